@@ -1,0 +1,2 @@
+export type * from './backend/api.js';
+export { type ErrorCode, SealringError } from './backend/errors.js';
