@@ -1,0 +1,40 @@
+#!/usr/bin/env bash
+# rank.sh TAG(0|1) OUTPUT_FOLDER(- for none) LINGER_SECONDS QUOTED_COMMAND
+# What mpirun starts for each rank. It runs the command, labels its output, and tells the launcher, in records on
+# standard error, when it began and how it ended.
+tag=$1 folder=${2#-} linger=$3
+eval "set -- $4"
+rank=${OMPI_COMM_WORLD_RANK:-${PMI_RANK:-$PMIX_RANK}}
+# Open MPI puts its own folder first on the PATH, and another `node` may live there.
+PATH=${SEALRING_RANK_PATH:-$PATH}
+
+exec {launcher}>&2
+record() { printf '\036sealring %s %s\n' "$rank" "$*" >&"$launcher"; }
+record started
+
+# Outlives a request to stop, so that the rank's last words arrive.
+relay() {
+  trap '' INT TERM HUP USR1 USR2
+  local label=(cat)
+  ((tag)) && label=(env LC_ALL=C sed -u -e "s/^/[$rank] /")
+  if [[ $folder ]]; then tee -a "$folder/rank.$rank/$1" | "${label[@]}"; else exec "${label[@]}"; fi
+}
+[[ -z $folder ]] || mkdir -p "$folder/rank.$rank"
+# Standard output always passes through a pipe: Open MPI's pseudo-terminal would make programs colour redirected output.
+exec {out}> >(relay stdout)
+exec {err}> >(relay stderr >&2)
+
+stopped=0
+trap 'stopped=1' INT TERM HUP
+trap : USR1 USR2
+# The shell's own "Killed" would come before the launcher's message, which names the rank.
+exec 2>/dev/null
+(exec "$@" >&"$out" 2>&"$err" {out}>&- {err}>&- {launcher}>&-)
+status=$?
+exec {out}>&- {err}>&-
+((stopped)) && exit "$status"
+record ended "$status"
+
+# While this script lives mpirun sees no failure, so the launcher speaks first and ends the job itself.
+((status == 0)) || sleep "$linger"
+exit "$status"

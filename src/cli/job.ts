@@ -1,0 +1,80 @@
+import { existsSync } from 'node:fs';
+import { split } from 'shlex';
+import {
+  describeLaunch,
+  fillSlots,
+  type LaunchSpec,
+  launch,
+  type Placement,
+  parseHostList,
+  parseLayout,
+  readHostFile,
+  spread,
+} from '../launch/index.js';
+import { backendSettings, type LaunchFlags } from './launch-flags.js';
+
+function emulatedHosts(emulate: string, ranks?: number): number[] {
+  if (/^[1-9]\d{0,3}$/.test(emulate)) return spread(ranks ?? Number(emulate), Number(emulate));
+  if (!/[x×+]/.test(emulate)) {
+    throw new RangeError(`--emulate takes a number of hosts or a layout such as 3+1+2, got ${JSON.stringify(emulate)}`);
+  }
+  const hostOfRank = parseLayout(emulate);
+  if (ranks !== undefined && ranks !== hostOfRank.length) {
+    throw new RangeError(`--emulate ${emulate} holds ${hostOfRank.length} ranks, but -np is ${ranks}`);
+  }
+  return hostOfRank;
+}
+
+export function placementOf(flags: LaunchFlags): Placement {
+  const { numProc, emulate, emulateRails: rails, emulateRate: rate, sshIdentityFile: identityFile } = flags;
+  if (emulate !== undefined) return { kind: 'emulated', hostOfRank: emulatedHosts(emulate, numProc), rails, rate };
+  if (rails !== undefined || rate !== undefined) {
+    throw new TypeError('--emulate-rails and --emulate-rate need --emulate HOSTS');
+  }
+  if (flags.hosts === undefined && flags.hostfile === undefined) return { kind: 'local', ranks: numProc ?? 1 };
+  if (identityFile && !existsSync(identityFile)) throw new TypeError(`there is no ssh identity file ${identityFile}`);
+  const hosts = flags.hostfile === undefined ? parseHostList(flags.hosts ?? '') : readHostFile(flags.hostfile);
+  return { kind: 'ssh', ...fillSlots(hosts, numProc), port: flags.sshPort, identityFile };
+}
+
+function mpiArguments(text = ''): string[] {
+  try {
+    return split(text);
+  } catch (cause) {
+    throw new TypeError(`--mpi-args: ${(cause as Error).message}`, { cause });
+  }
+}
+
+/** Runs `command` as the launch flags say, and sets this process's exit code. */
+export async function runJob(
+  command: readonly string[],
+  flags: LaunchFlags,
+  extra: Pick<LaunchSpec, 'env' | 'tagOutput'>,
+): Promise<void> {
+  const interruption = new AbortController();
+  const spec: LaunchSpec = {
+    command,
+    placement: placementOf(flags),
+    env: { ...extra.env, ...backendSettings(flags) },
+    tagOutput: extra.tagOutput,
+    outputFolder: flags.outputFilename,
+    networkInterfaces: flags.networkInterfaces,
+    mpiArgs: mpiArguments(flags.mpiArgs),
+    startTimeout: flags.startTimeout,
+    maxRestarts: flags.maxRestarts,
+    verbose: flags.verbose,
+    signal: interruption.signal,
+  };
+  if (flags.dryRun) {
+    console.log(describeLaunch(spec));
+    return;
+  }
+  const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+  const interrupt = (signal: NodeJS.Signals): void => interruption.abort(signal);
+  for (const signal of signals) process.on(signal, interrupt);
+  try {
+    process.exitCode = (await launch(spec)).exitCode;
+  } finally {
+    for (const signal of signals) process.off(signal, interrupt);
+  }
+}

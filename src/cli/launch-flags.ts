@@ -1,0 +1,124 @@
+import { resolve } from 'node:path';
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import type { Environment } from '../launch/index.js';
+import { choice, decimal, integer, list } from './arguments.js';
+
+export interface LaunchFlags {
+  numProc?: number;
+  hosts?: string;
+  hostfile?: string;
+  emulate?: string;
+  emulateRails?: number;
+  emulateRate?: string;
+  sshPort?: number;
+  sshIdentityFile?: string;
+  networkInterfaces?: string[];
+  startTimeout?: number;
+  maxRestarts?: number;
+  outputFilename?: string;
+  mpiArgs?: string;
+  env?: Environment;
+  verbose?: boolean;
+  dryRun?: boolean;
+  fusionThresholdMb?: number;
+  cycleTimeMs?: number;
+  timelineFilename?: string;
+  rails?: string;
+  cipher?: string;
+  timeout?: number;
+  logLevel?: string;
+}
+
+const DAY = 86_400;
+const RELAUNCHED = 'SEALRING_RELAUNCHED';
+
+/** An option with a short form of two letters, such as `-np`, which commander's own syntax cannot declare. */
+export function horovodOption(short: string, flags: string, description: string): Option {
+  const option = new Option(flags, description);
+  option.short = short;
+  option.flags = `${short}, ${flags}`;
+  return option;
+}
+
+function interfaceName(text: string): string {
+  if (/^\w[\w.:-]*$/.test(text)) return text;
+  throw new InvalidArgumentError('Expected interface names, such as eth0,eth1.');
+}
+
+function variable(text: string, earlier: Environment = {}): Environment {
+  const match = /^([A-Za-z_]\w*)(?:=(.*))?$/s.exec(text);
+  if (!match) throw new InvalidArgumentError('Expected NAME or NAME=VALUE.');
+  return { ...earlier, [match[1]]: match[2] ?? process.env[match[1]] };
+}
+
+export function addLaunchFlags(command: Command): Command {
+  const logLevel = choice(['debug', 'info', 'warn', 'error', 'silent']);
+  return command
+    .optionsGroup('Launch flags:')
+    .addOption(horovodOption('-np', '--num-proc <n>', 'ranks to start').argParser(integer(1, 1 << 20)))
+    .addOption(new Option('-H, --hosts <host:slots,…>', 'hosts to reach by ssh').conflicts(['hostfile', 'emulate']))
+    .addOption(horovodOption('-hostfile', '--hostfile <file>', 'the same, one host a line').conflicts('emulate'))
+    .option('--emulate <hosts>', 'hosts to make of network namespaces: a count, or ranks per host as in 3+1+2')
+    .option('--emulate-rails <n>', 'links from each emulated host', integer(1, 16))
+    .option('--emulate-rate <rate>', 'their speed: 2gbit, or one for each rail as in 1gbit,3gbit')
+    .option('-p, --ssh-port <port>', 'ssh port of every host', integer(1, 65535))
+    .option('-i, --ssh-identity-file <file>', 'private key for ssh')
+    .option('--network-interfaces <names>', 'the only interfaces to use, as in eth0,eth1', list(interfaceName))
+    .option('--start-timeout <seconds>', 'time for all ranks to start (default: 60)', decimal(0.1, DAY))
+    .option('--max-restarts <n>', 'start a failed job again, with fresh keys, up to n times', integer())
+    .option('--output-filename <folder>', "also write each rank's output to <folder>/rank.N/")
+    .option('--mpi-args <args>', 'further arguments for mpirun, as one quoted string')
+    .option('-x, --env <NAME[=VALUE]>', 'forward another variable to the ranks; may be repeated', variable)
+    .option('--verbose', 'print the mpirun command line')
+    .option('--dry-run', 'print it, and start nothing')
+    .optionsGroup('Backend settings:')
+    .option('--fusion-threshold-mb <MiB>', 'largest fused batch', decimal(0, 1 << 20))
+    .option('--cycle-time-ms <ms>', 'how long named tensors wait for company', decimal(0, 60_000))
+    .option('--timeline-filename <file>', 'write a timeline in Chrome trace format')
+    .option('--rails <devices>', 'auto, mpi, or devices such as eth0,eth1')
+    .option('--cipher <name>', 'aes-256-gcm, aes-128-gcm or none', choice(['aes-256-gcm', 'aes-128-gcm', 'none']))
+    .option('--timeout <seconds>', 'how long a call waits for other ranks', decimal(0))
+    .option('--log-level <level>', 'debug, info, warn, error or silent', (text) => logLevel(text.toLowerCase()))
+    .optionsGroup('Options:');
+}
+
+/** The variables through which the flags reach the backend. */
+export function backendSettings(flags: LaunchFlags): Environment {
+  const settings = {
+    SEALRING_FUSION_THRESHOLD: flags.fusionThresholdMb && Math.round(flags.fusionThresholdMb * 2 ** 20),
+    SEALRING_CYCLE_TIME: flags.cycleTimeMs,
+    SEALRING_TIMELINE: flags.timelineFilename && resolve(flags.timelineFilename),
+    SEALRING_RAILS: flags.rails,
+    SEALRING_CIPHER: flags.cipher,
+    SEALRING_TIMEOUT: flags.timeout,
+    SEALRING_LOG_LEVEL: flags.logLevel,
+    ...flags.env,
+  };
+  return Object.fromEntries(
+    Object.entries(settings).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]])),
+  );
+}
+
+const JOB_FLAGS = [
+  ...['numProc', 'hosts', 'hostfile', 'emulate', 'emulateRails', 'emulateRate', 'sshPort', 'sshIdentityFile'],
+  ...['networkInterfaces', 'startTimeout', 'maxRestarts', 'outputFilename', 'mpiArgs', 'dryRun'],
+] as (keyof LaunchFlags)[];
+
+/**
+ * With launch flags, runs this same command line as a job, sets the exit code and returns true.
+ * Otherwise returns false, and the caller goes on as a rank. `env` adds variables for the ranks of a new job.
+ */
+export async function relaunch(flags: LaunchFlags, env: Environment = {}): Promise<boolean> {
+  if (process.env[RELAUNCHED]) {
+    delete process.env[RELAUNCHED];
+    return false;
+  }
+  if (JOB_FLAGS.every((name) => flags[name] === undefined)) {
+    Object.assign(process.env, backendSettings(flags));
+    return false;
+  }
+  const { runJob } = await import('./job.js');
+  const command = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
+  await runJob(command, flags, { env: { ...env, [RELAUNCHED]: '1' } });
+  return true;
+}

@@ -1,0 +1,44 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command } from 'commander';
+
+// One line for each command, in the order that --help lists them.
+const commands = [
+  await import('./run.js'),
+  // Further commands go above this line.
+];
+
+function oneLine(message: string): string {
+  return `sealring: ${message
+    .trim()
+    .replace(/^error: /, '')
+    .replace(/\s*\n\s*/g, ' ')}\n`;
+}
+
+const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+const program = new Command('sealring')
+  .description('Encrypted, Horovod-style gradient allreduce for Node.js')
+  .version(version)
+  .enablePositionalOptions()
+  .configureOutput({ outputError: (message, write) => write(oneLine(message)) })
+  .addHelpText(
+    'after',
+    '\nExample:\n  sealring train -np 2 --emulate 2 --model resnet8 --data fashion-mnist --epochs 1',
+  );
+for (const { register } of commands) register(program);
+
+// A reader that has seen enough, such as `head`, is no failure.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') throw error;
+  process.exit();
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  const wantsStack = process.env.SEALRING_LOG_LEVEL === 'debug';
+  if (wantsStack) console.error(error);
+  else process.stderr.write(oneLine(error instanceof Error ? error.message : String(error)));
+  // At once: a rank that lingered would leave the others waiting for it.
+  process.exit(1);
+}

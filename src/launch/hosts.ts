@@ -1,0 +1,90 @@
+import { readFileSync } from 'node:fs';
+import { SealringError } from '../backend/errors.js';
+
+export interface HostSlots {
+  name: string;
+  slots: number;
+}
+
+// A name becomes an argument of ssh and of mpirun, so it may not look like an option or hold shell syntax.
+const ENTRY = /^((?:\w[\w.-]*@)?\w[\w.-]*)(?:\s*:\s*(\d+)|\s+slots\s*=\s*(\d+))?(?:\s+max[-_]slots\s*=\s*\d+)?$/i;
+
+function parseEntry(entry: string, where: string): HostSlots {
+  const match = ENTRY.exec(entry);
+  const slots = Number(match?.[2] ?? match?.[3] ?? 1);
+  if (!match || slots < 1 || slots > 65536) {
+    throw new SealringError(
+      'ERR_INPUT',
+      `${where}: expected "host", "host:2" or "host slots=2" with 1 to 65536 slots, got ${JSON.stringify(entry.slice(0, 80))}`,
+    );
+  }
+  return { name: match[1], slots };
+}
+
+/** A host named several times gets the sum of its slots, as in a PBS node file. */
+function merge(entries: HostSlots[], source: string): HostSlots[] {
+  if (entries.length === 0) throw new SealringError('ERR_INPUT', `${source} names no host`);
+  const totals = new Map<string, number>();
+  for (const { name, slots } of entries) totals.set(name, (totals.get(name) ?? 0) + slots);
+  return [...totals].map(([name, slots]) => ({ name, slots }));
+}
+
+/** `a:2,b:2`, as after `-H`. */
+export function parseHostList(list: string): HostSlots[] {
+  const entries = list.split(',').map((entry) => entry.trim());
+  return merge(
+    entries.filter(Boolean).map((entry) => parseEntry(entry, '-H')),
+    '-H',
+  );
+}
+
+function decode(bytes: Buffer): string {
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return new TextDecoder('utf-16le').decode(bytes);
+  if (bytes[0] === 0xfe && bytes[1] === 0xff) return new TextDecoder('utf-16be').decode(bytes);
+  return new TextDecoder().decode(bytes);
+}
+
+/** Reads the host files of Open MPI, MPICH and Horovod alike. */
+export function readHostFile(file: string): HostSlots[] {
+  let bytes: Buffer;
+  try {
+    bytes = readFileSync(file);
+  } catch (cause) {
+    throw new SealringError('ERR_INPUT', `cannot read the host file ${file}: ${(cause as Error).message}`, { cause });
+  }
+  const entries = decode(bytes)
+    .split(/\r\n|\r|\n/)
+    .map((line) => line.replace(/#.*/, '').trim())
+    .flatMap((entry, index) => (entry ? [parseEntry(entry, `${file}, line ${index + 1}`)] : []));
+  return merge(entries, file);
+}
+
+/** Fills the hosts' slots in order. Hosts that get no rank are left out. */
+export function fillSlots(hosts: readonly HostSlots[], ranks?: number): { hosts: string[]; hostOfRank: number[] } {
+  const slots = blocks(hosts.map((host) => host.slots));
+  if (ranks !== undefined && ranks > slots.length) {
+    throw new RangeError(`-np ${ranks} is more than the ${slots.length} slots of the hosts; give slots as host:N`);
+  }
+  const hostOfRank = slots.slice(0, ranks);
+  return { hosts: hosts.slice(0, new Set(hostOfRank).size).map((host) => host.name), hostOfRank };
+}
+
+/** The host of each rank when host h holds `counts[h]` consecutive ranks. */
+export function blocks(counts: readonly number[]): number[] {
+  return counts.flatMap((count, host) => new Array<number>(count).fill(host));
+}
+
+/** Spreads ranks as evenly as they go; the first hosts take the remainder. */
+export function spread(ranks: number, hosts: number): number[] {
+  if (ranks < hosts) throw new RangeError(`${hosts} hosts need at least ${hosts} ranks, got -np ${ranks}`);
+  const share = Math.floor(ranks / hosts);
+  return blocks(Array.from({ length: hosts }, (_, host) => share + (host < ranks % hosts ? 1 : 0)));
+}
+
+/** The host of each rank for `2x4` (hosts × ranks on each) or `3+1+2` (ranks on each host). */
+export function parseLayout(layout: string): number[] {
+  const grid = /^([1-9]\d{0,3})[x×]([1-9]\d{0,3})$/.exec(layout);
+  if (grid) return spread(Number(grid[1]) * Number(grid[2]), Number(grid[1]));
+  if (/^[1-9]\d{0,3}(\+[1-9]\d{0,3})*$/.test(layout)) return blocks(layout.split('+').map(Number));
+  throw new RangeError(`expected a layout such as 2x4 or 3+1+2, got ${JSON.stringify(layout)}`);
+}

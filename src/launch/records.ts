@@ -1,0 +1,42 @@
+/** What libexec/rank.sh says of its rank. */
+export type RankRecord = { rank: number; event: 'started' } | { rank: number; event: 'ended'; status: number };
+
+const MARK = '\x1e';
+const RECORD = new RegExp(`${MARK}sealring (\\d+) (?:started|ended (\\d+))\\n`);
+const LONGEST_RECORD = 40;
+
+/** Splits mpirun's standard error into the ranks' records and everything else, which passes through unchanged. */
+export class RecordReader {
+  #held = '';
+  readonly #onRecord: (record: RankRecord) => void;
+  readonly #onText: (chunk: Buffer) => void;
+
+  constructor(onRecord: (record: RankRecord) => void, onText: (chunk: Buffer) => void) {
+    this.#onRecord = onRecord;
+    this.#onText = onText;
+  }
+
+  push(chunk: Buffer): void {
+    // Latin-1 keeps every byte, whatever the ranks' encoding.
+    let text = this.#held + chunk.toString('latin1');
+    for (let match = RECORD.exec(text); match; match = RECORD.exec(text)) {
+      this.#pass(text.slice(0, match.index));
+      const rank = Number(match[1]);
+      this.#onRecord(match[2] ? { rank, event: 'ended', status: Number(match[2]) } : { rank, event: 'started' });
+      text = text.slice(match.index + match[0].length);
+    }
+    const mark = text.lastIndexOf(MARK);
+    const unfinished = mark >= 0 && text.length - mark < LONGEST_RECORD && !text.includes('\n', mark);
+    this.#held = unfinished ? text.slice(mark) : '';
+    this.#pass(unfinished ? text.slice(0, mark) : text);
+  }
+
+  end(): void {
+    this.#pass(this.#held);
+    this.#held = '';
+  }
+
+  #pass(text: string): void {
+    if (text) this.#onText(Buffer.from(text, 'latin1'));
+  }
+}

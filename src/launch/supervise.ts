@@ -1,0 +1,125 @@
+import { spawn } from 'node:child_process';
+import { constants } from 'node:os';
+import { type Environment, findProgram } from './programs.js';
+import { type RankRecord, RecordReader } from './records.js';
+import {
+  DEFAULT_FAILURE_GRACE,
+  DEFAULT_START_TIMEOUT,
+  hostNames,
+  hostOfEachRank,
+  type LaunchSpec,
+  say,
+  write,
+} from './spec.js';
+
+export interface Outcome {
+  exitCode: number;
+  failedRank?: number;
+}
+
+const KILL_AFTER_MS = 4000;
+
+/** The status that a shell gives to a process ended by this signal. */
+export function statusOfSignal(signal: unknown): number {
+  return 128 + (constants.signals[signal as NodeJS.Signals] ?? constants.signals.SIGTERM);
+}
+
+function describeStatus(status: number): string {
+  const signal = Object.entries(constants.signals).find(([, number]) => number === status - 128)?.[0];
+  if (signal) return `was killed by ${signal}`;
+  return status === 0 ? 'exited while the others still needed it' : `exited with code ${status}`;
+}
+
+/** Runs mpirun to its end. The first rank to fail is named at once, and the job is then ended. */
+export function supervise(argv: readonly string[], env: Environment, spec: LaunchSpec): Promise<Outcome> {
+  const names = hostNames(spec.placement);
+  const hostOfRank = hostOfEachRank(spec.placement).map((host) => names[host]);
+  const unstarted = new Set(hostOfRank.keys());
+  const ended = new Set<number>();
+  const timers: NodeJS.Timeout[] = [];
+  let outcome: Outcome | undefined;
+  let stopping = false;
+
+  // Should this process be killed outright, the kernel tells mpirun to end the job.
+  const [program, ...args] = findProgram('setpriv', env.PATH) ? ['setpriv', '--pdeathsig', 'TERM', ...argv] : argv;
+  // In a session of its own, mpirun hears of Ctrl-C once, from us. Twice makes it leave without cleaning up.
+  const child = spawn(program, args, {
+    env,
+    cwd: spec.cwd,
+    detached: true,
+    stdio: [spec.onOutput ? 'ignore' : 'inherit', spec.onOutput ? 'pipe' : 'inherit', 'pipe'],
+  });
+
+  function signalGroup(signal: NodeJS.Signals): void {
+    try {
+      process.kill(-(child.pid as number), signal);
+    } catch {
+      // It has ended already.
+    }
+  }
+
+  function stop(): void {
+    if (stopping) return;
+    stopping = true;
+    signalGroup('SIGTERM');
+    const kill = (): void => {
+      signalGroup('SIGKILL');
+      child.stdout?.destroy();
+      child.stderr?.destroy();
+    };
+    timers.push(setTimeout(kill, KILL_AFTER_MS));
+  }
+
+  function blame(rank: number, status: number): Outcome {
+    const where = hostOfRank[rank] === 'localhost' ? '' : ` on ${hostOfRank[rank]}`;
+    say(spec, `rank ${rank}${where} ${describeStatus(status)}`);
+    return { exitCode: status || 1, failedRank: rank };
+  }
+
+  function onRecord(record: RankRecord): void {
+    unstarted.delete(record.rank);
+    if (record.event === 'started') return;
+    ended.add(record.rank);
+    if (record.status !== 0 && !outcome) {
+      outcome = blame(record.rank, record.status);
+      timers.push(setTimeout(stop, (spec.failureGrace ?? DEFAULT_FAILURE_GRACE) * 1000));
+    }
+    // The pause lets the last rank's output through.
+    if (outcome && ended.size === hostOfRank.length) timers.push(setTimeout(stop, 100));
+  }
+
+  const startTimeout = spec.startTimeout ?? DEFAULT_START_TIMEOUT;
+  function checkStarted(): void {
+    if (unstarted.size === 0 || outcome) return;
+    const hosts = new Set([...unstarted].map((rank) => hostOfRank[rank]));
+    say(spec, `the ranks on ${[...hosts].join(', ')} did not start within ${startTimeout} s (--start-timeout)`);
+    outcome = { exitCode: 1 };
+    stop();
+  }
+  timers.push(setTimeout(checkStarted, startTimeout * 1000));
+
+  function onAbort(): void {
+    outcome ??= { exitCode: statusOfSignal(spec.signal?.reason) };
+    stop();
+  }
+  spec.signal?.addEventListener('abort', onAbort);
+
+  const reader = new RecordReader(onRecord, (chunk) => write(spec, 'stderr', chunk));
+  child.stderr?.on('data', (chunk: Buffer) => reader.push(chunk));
+  child.stdout?.on('data', (chunk: Buffer) => write(spec, 'stdout', chunk));
+
+  return new Promise<Outcome>((resolve, reject) => {
+    child.on('error', reject);
+    child.on('close', (code, signal) => {
+      reader.end();
+      const exitCode = code ?? statusOfSignal(signal);
+      const [first] = ended;
+      if (!outcome && first !== undefined && ended.size < hostOfRank.length && exitCode !== 0)
+        outcome = blame(first, 0);
+      resolve(outcome ?? { exitCode });
+    });
+  }).finally(() => {
+    for (const timer of timers) clearTimeout(timer);
+    spec.signal?.removeEventListener('abort', onAbort);
+  });
+}
