@@ -49,7 +49,7 @@ function mpiArguments(text = ''): string[] {
 export async function runJob(
   command: readonly string[],
   flags: LaunchFlags,
-  extra: Pick<LaunchSpec, 'env' | 'tagOutput'>,
+  extra: Pick<LaunchSpec, 'env' | 'tagOutput' | 'onOutput'>,
 ): Promise<void> {
   const interruption = new AbortController();
   const spec: LaunchSpec = {
@@ -57,6 +57,7 @@ export async function runJob(
     placement: placementOf(flags),
     env: { ...extra.env, ...backendSettings(flags) },
     tagOutput: extra.tagOutput,
+    onOutput: extra.onOutput,
     outputFolder: flags.outputFilename,
     networkInterfaces: flags.networkInterfaces,
     mpiArgs: mpiArguments(flags.mpiArgs),
