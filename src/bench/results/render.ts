@@ -1,0 +1,62 @@
+import { stringify } from 'csv-stringify/sync';
+import { FORMAT, FORMAT_VERSION } from './format.js';
+import type { Result, Table } from './schema.js';
+import { environmentLines, tablesOf, titleOf } from './tables.js';
+
+/** Control characters in a name must not reach a terminal, or end a Markdown row. */
+const oneLine = (text: string): string => text.replace(/\p{Cc}/gu, ' ');
+
+function textTable({ title, columns, rows }: Table): string {
+  const lines = [columns, ...rows].map((cells) => cells.map(oneLine));
+  const widths = columns.map((_, column) => Math.max(...lines.map((cells) => cells[column].length)));
+  const padded = lines.map((cells) => cells.map((cell, column) => cell.padStart(widths[column])).join('  '));
+  return [oneLine(title), ...padded.map((line) => line.trimEnd())].join('\n');
+}
+
+function toText(result: Result): string {
+  const heading = [titleOf(result), ...(result.environment ? environmentLines(result.environment) : [])];
+  return `${[heading.map((line) => `# ${oneLine(line)}`).join('\n'), ...tablesOf(result).map(textTable)].join('\n\n')}\n`;
+}
+
+const literal = (text: string): string => oneLine(text).replace(/[\\`*_[\]<>|&~]/g, '\\$&');
+
+function markdownTable({ title, columns, rows }: Table): string {
+  const line = (cells: readonly string[]): string => `| ${cells.map(literal).join(' | ')} |`;
+  return [`**${literal(title)}**`, '', line(columns), line(columns.map(() => '---')), ...rows.map(line)].join('\n');
+}
+
+function toMarkdown(result: Result): string {
+  const facts = result.environment ? [environmentLines(result.environment).map((line) => `- ${literal(line)}`)] : [];
+  const parts = [`### ${literal(titleOf(result))}`, ...facts.map((lines) => lines.join('\n'))];
+  return `${[...parts, ...tablesOf(result).map(markdownTable)].join('\n\n')}\n`;
+}
+
+/** One record per row, each with the environment, so that files can be joined. */
+function toCsv({ environment, ...measurement }: Result): string {
+  const { hosts = [], rails = [], ...facts } = environment ?? {};
+  const context = {
+    benchmark: measurement.kind === 'sweep' ? measurement.collective : measurement.kind,
+    ...facts,
+    hosts: hosts.map(({ name, ranks }) => `${name}:${ranks}`).join(' '),
+    railNames: rails.join(' '),
+  };
+  const rows: object[] = 'rows' in measurement ? measurement.rows : [measurement];
+  const records = rows.map((row) => {
+    const { phases, ...rest } = row as { phases?: object };
+    return { ...rest, ...phases };
+  });
+  const columns = [...new Set([...records, context].flatMap(Object.keys))];
+  // A spreadsheet would run text that starts like a formula. Numbers keep their minus sign.
+  const asText = (text: string): string => (/^\s*[=+\-@＝＋－＠]|^[\t\r]/.test(text) ? `'${text}` : text);
+  return stringify(
+    records.map((record) => ({ ...context, ...record })),
+    { header: true, columns, cast: { string: asText, boolean: String }, quoted_match: /[;\t\r]/ },
+  );
+}
+
+function toJson(result: Result): string {
+  return `${JSON.stringify({ format: FORMAT, version: FORMAT_VERSION, ...result }, null, 2)}\n`;
+}
+
+export const RENDERERS = { text: toText, markdown: toMarkdown, csv: toCsv, json: toJson } as const;
+export type OutputFormat = keyof typeof RENDERERS;

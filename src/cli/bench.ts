@@ -1,0 +1,14 @@
+import type { Command } from 'commander';
+
+// One line for each group of benchmarks, in the order that --help lists them.
+const groups: { register(bench: Command): void }[] = [
+  // Further groups go above this line.
+];
+
+export function register(program: Command): void {
+  const bench = program
+    .command('bench')
+    .description('measure collectives, ciphers, kernels and training')
+    .addHelpText('after', '\nExample:\n  sealring bench allreduce -np 2 --emulate 2 --sizes 4:64M --baseline');
+  for (const group of groups) group.register(bench);
+}
