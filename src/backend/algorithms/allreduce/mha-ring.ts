@@ -1,0 +1,29 @@
+/**
+ * Ring allreduce with the MHA all-gather (multi-HCA paper, §5.4): a reduce-scatter round a ring of all ranks, host by
+ * host, then MHA-inter with a ring. Any N and ℓ.
+ * Cost: (p−1) + (N−1) rounds; a host's first rank opens m(p−1)/p + m(N−1)/N, and its last rank seals m(p−1)/p.
+ */
+
+import type { Algorithm } from '../../plan/steps.js';
+import { INPUT, OUTPUT, planned, sharedAt } from '../pieces/builder.js';
+import { type Group, slotsIfShared } from '../pieces/groups.js';
+import { blocksOfRank, mhaGather, offloadOf } from '../pieces/mha.js';
+import { ring } from '../pieces/patterns.js';
+import { reduceScatter } from '../pieces/summing.js';
+
+export const mhaRingAllreduce: Algorithm = {
+  collective: 'allreduce',
+  name: 'mha-ring',
+  sumsOnce: true,
+  shape({ topology, offloadShare }) {
+    const split = topology.size * offloadOf(offloadShare).split;
+    return { split, sharedSlots: slotsIfShared(topology, 2 * split) };
+  },
+  plan: planned((b, { topology, offloadShare }) => {
+    const offload = offloadOf(offloadShare);
+    const members = topology.hosts.flat();
+    const group: Group = { members, piece: (member) => blocksOfRank(members[member], offload) };
+    reduceScatter(b, group, { pattern: ring, from: INPUT, work: OUTPUT, to: OUTPUT });
+    mhaGather(b, ring, offload, OUTPUT, sharedAt(topology.size * offload.split));
+  }),
+};

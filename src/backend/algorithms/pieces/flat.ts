@@ -1,0 +1,45 @@
+/** Algorithms in which all ranks are alike, wherever they run. A transfer within a host is plaintext in shared memory. */
+
+import type { Algorithm, Place } from '../../plan/steps.js';
+import type { Topology } from '../../topology.js';
+import { INPUT, OUTPUT, planned, range, sharedAt } from './builder.js';
+import { type Framing, resealed } from './framing.js';
+import { allGather } from './gathering.js';
+import { evenGroup, largestHost, slotsIfShared, worldGroup } from './groups.js';
+import { type Pattern, ring } from './patterns.js';
+import { reduceScatter } from './summing.js';
+
+type Body = Pick<Algorithm, 'shape' | 'plan'>;
+
+/** On a ring a block is in one rank's hands at a time, so a host's ranks can share one outbox. */
+function outboxes(topology: Topology, pattern: Pattern): { sharedSlots: number; outbox: (rank: number) => Place } {
+  const rows = pattern === ring ? 1 : largestHost(topology);
+  return {
+    sharedSlots: slotsIfShared(topology, rows * topology.size),
+    outbox: (rank) => sharedAt((topology.localRankOf[rank] % rows) * topology.size),
+  };
+}
+
+export function flatAllgather(pattern: Pattern, framing: Framing): Body {
+  return {
+    shape: ({ topology }) => ({ split: 1, sharedSlots: outboxes(topology, pattern).sharedSlots }),
+    plan: planned((b, { topology }) => {
+      const { outbox } = outboxes(topology, pattern);
+      const meanwhile = (): void => b.copy([b.rank], INPUT, OUTPUT);
+      allGather(b, worldGroup(topology), { pattern, framing, from: INPUT, to: OUTPUT, outbox, meanwhile });
+    }),
+  };
+}
+
+/** A reduce-scatter and an all-gather over the ranks in the given order, sealing anew at every hop between hosts. */
+export function flatAllreduce(pattern: Pattern, order: (ranks: number[]) => number[] = (ranks) => ranks): Body {
+  return {
+    shape: ({ topology }) => ({ split: topology.size, sharedSlots: outboxes(topology, pattern).sharedSlots }),
+    plan: planned((b, { topology }) => {
+      const { outbox } = outboxes(topology, pattern);
+      const group = evenGroup(order(range(topology.size)), range(topology.size));
+      reduceScatter(b, group, { pattern, from: INPUT, work: OUTPUT, to: OUTPUT, outbox });
+      allGather(b, group, { pattern, framing: resealed, from: OUTPUT, to: OUTPUT, outbox });
+    }),
+  };
+}

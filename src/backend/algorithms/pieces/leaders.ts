@@ -1,0 +1,47 @@
+/** The single-leader and multi-leader frames of the all-reduce paper, around an allreduce between hosts. */
+
+import type { Algorithm } from '../../plan/steps.js';
+import type { Topology } from '../../topology.js';
+import { type Blocks, planned, range } from './builder.js';
+import { laneCount, laneLeaders, largestHost, slotsIfShared } from './groups.js';
+import { copyOutShares, resultPlace, sumByTree, sumShares } from './host.js';
+import type { GroupAllreduce } from './summing.js';
+
+type Body = Pick<Algorithm, 'shape' | 'plan'>;
+
+/** A tree sums each host's data on its first rank; the leaders run `betweenHosts`; all ranks copy the result out. */
+export function singleLeader(betweenHosts: GroupAllreduce): Body {
+  return {
+    shape: ({ topology }) => ({ split: 1, sharedSlots: slotsIfShared(topology, largestHost(topology)) }),
+    plan: planned((b) => {
+      const sum = sumByTree(b, b.locals);
+      if (b.localRank === 0) betweenHosts(b, laneLeaders(b.topology, 0), [0], sum, resultPlace(b));
+      copyOutShares(b, [[0]]);
+    }),
+  };
+}
+
+/** One run of `width` blocks for each lane. */
+export const laneShares = (topology: Topology, width: number): Blocks[] =>
+  range(laneCount(topology)).map((lane) => range(width, lane * width));
+
+export function multiLeaderShape(topology: Topology, width: number): ReturnType<Algorithm['shape']> {
+  const split = laneCount(topology) * width;
+  return { split, sharedSlots: slotsIfShared(topology, largestHost(topology) * split) };
+}
+
+/** Each leader sums its share over the host and runs `betweenHosts` on it in its lane; all ranks copy all shares out. */
+export function multiLeader(betweenHosts: GroupAllreduce, blocksPerLane: (hosts: number) => number): Body {
+  return {
+    shape: ({ topology }) => multiLeaderShape(topology, blocksPerLane(topology.hosts.length)),
+    plan: planned((b, { topology }) => {
+      const width = blocksPerLane(topology.hosts.length);
+      const shares = laneShares(topology, width);
+      const sum = sumShares(b, shares, shares.length * width);
+      if (b.localRank < shares.length) {
+        betweenHosts(b, laneLeaders(topology, b.localRank), shares[b.localRank], sum, resultPlace(b));
+      }
+      copyOutShares(b, shares);
+    }),
+  };
+}

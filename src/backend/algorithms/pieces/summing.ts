@@ -1,0 +1,98 @@
+/** Reductions within a group. */
+
+import type { Place } from '../../plan/steps.js';
+import { type Blocks, type Builder, SHARED, tag } from './builder.js';
+import { forwarded } from './framing.js';
+import { allGather } from './gathering.js';
+import { blocksOf, evenGroup, type Group } from './groups.js';
+import { doubling, type Pattern } from './patterns.js';
+
+/** Hands partial sums to a peer: as a frame, or through `outbox` on this host, where the caller then signals. */
+function give(b: Builder, peer: number, round: number, blocks: Blocks, from: Place, outbox: Place): void {
+  if (b.isLocal(peer)) b.copy(blocks, from, outbox);
+  else b.sealAndSend(peer, { origin: b.rank, id: tag('reduce', round), blocks }, from);
+}
+
+/** The other end of `give`: to = the peer's blocks ⊕ onto. */
+function take(b: Builder, peer: number, round: number, blocks: Blocks, outbox: Place, onto: Place, to: Place): void {
+  if (b.isLocal(peer)) {
+    b.wait(peer, tag('reduce', round));
+    b.reduce(blocks, outbox, onto, to);
+  } else {
+    b.recvAndOpen({ origin: peer, id: tag('reduce', round), blocks }, to, onto);
+  }
+}
+
+export interface Scattering {
+  readonly pattern: Pattern;
+  /** This rank's contribution to all pieces. */
+  readonly from: Place;
+  /** Room for partial sums. */
+  readonly work: Place;
+  /** Where this rank's finished piece goes. */
+  readonly to: Place;
+  /** Where a rank leaves blocks for members on its own host. */
+  readonly outbox?: (rank: number) => Place;
+}
+
+/** An all-gather run backwards: a ring stays a ring, and recursive doubling becomes recursive halving. */
+export function reduceScatter(b: Builder, group: Group, how: Scattering): void {
+  const { members } = group;
+  const { from, to, outbox = () => SHARED } = how;
+  const me = members.indexOf(b.rank);
+  const rounds = how.pattern(members.length, me).reverse();
+  // Sums that a neighbour will read are made where it reads them.
+  const givesLocally = rounds.some(({ recvs }) => recvs.some(({ peer }) => b.isLocal(members[peer])));
+  const work = givesLocally ? outbox(b.rank) : how.work;
+  const placeOfPiece: Place[] = members.map(() => from);
+
+  rounds.forEach(({ sends: takes, recvs: gives }, round) => {
+    for (const given of gives) {
+      const peer = members[given.peer];
+      give(b, peer, round, blocksOf(group, given), placeOfPiece[given.first], outbox(b.rank));
+      if (b.isLocal(peer)) b.signal(tag('reduce', round));
+    }
+    for (const taken of takes) {
+      const peer = members[taken.peer];
+      const target = taken.count === 1 && taken.first === me ? to : work;
+      take(b, peer, round, blocksOf(group, taken), outbox(peer), placeOfPiece[taken.first], target);
+      placeOfPiece.fill(target, taken.first, taken.first + taken.count);
+    }
+  });
+  b.copy(group.piece(me), placeOfPiece[me], to);
+}
+
+/** An allreduce of `blocks` among `members`. It reads `from` and leaves the sum in `to`, which may be the same. */
+export type GroupAllreduce = (b: Builder, members: readonly number[], blocks: Blocks, from: Place, to: Place) => void;
+
+/** Recursive doubling on whole sums. Members on one host need an `outbox` for each round. */
+export function exchangeSums(outbox: (rank: number, round: number) => Place = () => SHARED): GroupAllreduce {
+  return (b, members, blocks, from, to) => {
+    const rounds = doubling(members.length, members.indexOf(b.rank));
+    const givesLocally = (round: number): boolean =>
+      round < rounds.length && rounds[round].sends.some(({ peer }) => b.isLocal(members[peer]));
+    let sum = from;
+    rounds.forEach(({ sends, recvs }, round) => {
+      for (const { peer } of sends) {
+        give(b, members[peer], round, blocks, sum, outbox(b.rank, round));
+        if (b.isLocal(members[peer])) sum = outbox(b.rank, round);
+      }
+      if (givesLocally(round)) b.signal(tag('reduce', round));
+      for (const { peer } of recvs) {
+        const target = givesLocally(round + 1) ? outbox(b.rank, round + 1) : to;
+        take(b, members[peer], round, blocks, outbox(members[peer], round), sum, target);
+        sum = target;
+      }
+    });
+    b.copy(blocks, sum, to);
+  };
+}
+
+/** A reduce-scatter, then an all-gather that forwards ciphertext. For groups with one member per host. */
+export function scatterThenGather(pattern: Pattern): GroupAllreduce {
+  return (b, members, blocks, from, to) => {
+    const group = evenGroup(members, blocks);
+    reduceScatter(b, group, { pattern, from, work: to, to });
+    allGather(b, group, { pattern, framing: forwarded, from: to, to });
+  };
+}

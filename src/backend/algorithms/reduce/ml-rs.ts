@@ -1,0 +1,53 @@
+/**
+ * Reduce as the first half of ML-RS, after which each leader sends its finished block to the root.
+ * Any N; on unequal hosts ℓ is the smallest. For large messages.
+ * Cost: ⌈lg N⌉ + 1 rounds; a rank seals m/ℓ; one on the root's host opens 2(m/ℓ)(N−1)/N.
+ */
+
+import type { Algorithm, Frame } from '../../plan/steps.js';
+import { type Blocks, type Builder, OUTPUT, planned, SCRATCH, SHARED, tag } from '../pieces/builder.js';
+import { evenGroup, laneLeaders } from '../pieces/groups.js';
+import { sumShares } from '../pieces/host.js';
+import { laneShares, multiLeaderShape } from '../pieces/leaders.js';
+import { doubling } from '../pieces/patterns.js';
+import { reduceScatter } from '../pieces/summing.js';
+
+function runLane(b: Builder, root: number, shares: readonly Blocks[]): void {
+  const ownRoom = b.alone ? SCRATCH : SHARED;
+  const total = b.rank === root ? OUTPUT : ownRoom;
+  const from = sumShares(b, shares, shares.flat().length, total);
+  if (b.localRank >= shares.length) return;
+
+  const lane = evenGroup(laneLeaders(b.topology, b.localRank), shares[b.localRank]);
+  const frameOf = (host: number): Frame => ({
+    origin: lane.members[host],
+    id: tag('gather'),
+    blocks: lane.piece(host),
+  });
+  reduceScatter(b, lane, { pattern: doubling, from, work: total, to: total });
+  if (b.isLocal(root)) {
+    for (let host = 0; host < lane.members.length; host++) if (host !== b.host) b.recvAndOpen(frameOf(host), total);
+  } else {
+    b.sealAndSend(lane.members[b.topology.hostOf[root]], frameOf(b.host), total);
+  }
+  b.signal(tag('release'));
+}
+
+export const reduceMlRs: Algorithm = {
+  collective: 'reduce',
+  name: 'ml-rs',
+  sumsOnce: true,
+  shape: ({ topology }) => multiLeaderShape(topology, topology.hosts.length),
+  plan: planned((b, { topology, root }) => {
+    const shares = laneShares(topology, topology.hosts.length);
+    runLane(b, root, shares);
+    if (b.rank === root) {
+      shares.forEach((blocks, lane) => {
+        b.wait(b.locals[lane], tag('release'));
+        if (lane !== b.localRank) b.copy(blocks, SHARED, OUTPUT);
+      });
+    } else if (b.localRank >= shares.length) {
+      b.wait(b.locals[0], tag('release'));
+    }
+  }),
+};

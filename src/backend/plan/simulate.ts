@@ -1,0 +1,133 @@
+/**
+ * Prices plans with Hockney parameters. A few ranks stand for all, so that 1,024 ranks cost little more than four.
+ *
+ * One slice takes its latencies, its processor time and its time on the wire, one after another. Further slices
+ * overlap, so each adds only the time of the busiest resource: a core, the machine's cores, its memory or its rails.
+ */
+
+import { regionCount, regionsInInput } from './blocks.js';
+import { microseconds, type Parameters } from './parameters.js';
+import type { Algorithm, Job, Shape } from './steps.js';
+import { sum, Tally } from './tally.js';
+
+export interface Cluster {
+  readonly rails: number;
+  readonly encrypted: boolean;
+  /** Ranks that share one machine's `cores`: more than a host's, where hosts are emulated. */
+  readonly machineRanks?: number;
+  readonly cores?: number;
+}
+
+const WINDOWS = { segmentBytes: 128 * 1024, sharedBytes: 32 * 2 ** 20, depth: 4 };
+
+function cutSlices(
+  call: { longestBlockBytes: number; regionsTimesSplit: number; sharedSlots: number },
+  { segmentBytes, sharedBytes, depth }: typeof WINDOWS,
+): { slices: number; depth: number } {
+  const sliceBytes = Math.min(segmentBytes, sharedBytes / depth / Math.max(1, call.sharedSlots));
+  return { slices: Math.max(1, Math.ceil(call.longestBlockBytes / sliceBytes)), depth };
+}
+
+/** A rank's tally, in blocks, and how many of its host's ranks it stands for. */
+interface Sample {
+  readonly tally: Tally;
+  readonly ranks: number;
+}
+
+/** The first, second and last rank of the root's host, the next, the largest and the smallest, unless those are alike. */
+function sampleHosts(algorithm: Algorithm, job: Job): Sample[][] {
+  const { hosts, hostOf } = job.topology;
+  const bySize = hosts.toSorted((a, b) => a.length - b.length);
+  const chosen = new Set([hosts[hostOf[job.root]]]);
+  if (algorithm.collective === 'broadcast' || algorithm.collective === 'reduce') {
+    chosen.add(hosts[(hostOf[job.root] + 1) % hosts.length]);
+  }
+  for (const extreme of [bySize[0], bySize[bySize.length - 1]]) {
+    if (![...chosen].some((ranks) => ranks.length === extreme.length)) chosen.add(extreme);
+  }
+  return [...chosen].map((ranks) =>
+    [...new Set([0, Math.min(1, ranks.length - 1), ranks.length - 1])].map((i) => ({
+      tally: new Tally(algorithm.plan(job, ranks[i]), (blocks) => blocks.length),
+      ranks: i === 1 ? Math.max(1, ranks.length - 2) : 1,
+    })),
+  );
+}
+
+function processorTime(tally: Tally, blockBytes: number, parameters: Parameters, cluster: Cluster): number {
+  const messaging = (blocks: number): number => {
+    const bytes = blocks * blockBytes;
+    return microseconds(parameters.messaging, bytes, Math.max(1, Math.ceil(bytes / WINDOWS.segmentBytes)));
+  };
+  const framedBytes = (tally.sealed + tally.opened) * blockBytes;
+  return (
+    sum(tally.sends.map(messaging)) +
+    sum(tally.recvs.map(messaging)) +
+    (cluster.encrypted
+      ? microseconds(parameters.cipher, framedBytes, tally.seals + tally.opens)
+      : microseconds(parameters.sharedMemory, framedBytes, 0)) +
+    microseconds(parameters.sharedMemory, tally.copied * blockBytes, tally.waits) +
+    microseconds(parameters.reduction, tally.reduced * blockBytes, tally.reductions)
+  );
+}
+
+/** µs for one slice on one host: from start to end, and of the busiest resource. */
+function priceSlice(samples: Sample[], blockBytes: number, parameters: Parameters, cluster: Cluster): [number, number] {
+  const overHost = (amount: (tally: Tally) => number): number => sum(samples.map((s) => s.ranks * amount(s.tally)));
+  const busy = (tally: Tally): number => processorTime(tally, blockBytes, parameters, cluster);
+  const ranksPerCore = cluster.machineRanks && cluster.cores ? cluster.machineRanks / cluster.cores : 1;
+
+  const waiting = ({ networkRounds, allRounds }: Tally): number => {
+    // A rank that ends by signalling leaves others with one more wait.
+    const rounds = allRounds.inward + (allRounds.last === 'outward' ? 1 : 0);
+    return (
+      networkRounds.inward * parameters.network.latency +
+      Math.max(0, rounds - networkRounds.inward) * parameters.sharedMemory.latency +
+      rounds * Math.max(0, ranksPerCore - 1) * parameters.contextSwitch
+    );
+  };
+  const touched = overHost((tally) => tally.copied + tally.reduced + tally.sealed + tally.opened);
+  const work = Math.max(
+    ...samples.map(({ tally }) => busy(tally)),
+    (overHost(busy) / overHost(() => 1)) * ranksPerCore,
+    (touched * blockBytes) / (parameters.hostBandwidth * 1000),
+  );
+  const carried = Math.max(
+    overHost((tally) => sum(tally.sends)),
+    overHost((tally) => sum(tally.recvs)),
+  );
+  const wire = microseconds(parameters.network, carried * blockBytes, 0) / cluster.rails;
+  return [Math.max(...samples.map(({ tally }) => waiting(tally))) + work + wire, Math.max(work, wire)];
+}
+
+/** One algorithm on one job, ready to be priced at any size. */
+export class Simulation {
+  private readonly hosts: Sample[][];
+  private readonly shape: Shape;
+  private readonly regions: number;
+  private readonly blocksInInput: number;
+
+  constructor(algorithm: Algorithm, job: Job) {
+    this.hosts = sampleHosts(algorithm, job);
+    this.shape = algorithm.shape(job);
+    this.regions = regionCount(algorithm.collective, job.topology.size);
+    this.blocksInInput = regionsInInput(algorithm.collective, job.topology.size) * this.shape.split;
+  }
+
+  /** µs for a call whose largest input is `bytes`. */
+  time(bytes: number, parameters: Parameters, cluster: Cluster): number {
+    const blockBytes = bytes / this.blocksInInput;
+    const { slices, depth } = cutSlices(
+      {
+        longestBlockBytes: Math.ceil(blockBytes),
+        regionsTimesSplit: this.regions * this.shape.split,
+        sharedSlots: this.shape.sharedSlots,
+      },
+      WINDOWS,
+    );
+    const times = this.hosts.map((samples) => {
+      const [first, busiest] = priceSlice(samples, blockBytes / slices, parameters, cluster);
+      return first + (slices - 1) * Math.max(busiest, first / depth);
+    });
+    return Math.max(...times);
+  }
+}

@@ -1,0 +1,127 @@
+/** Chooses algorithms. A choice depends only on the constructor's arguments, so all ranks must pass the same. */
+
+import { ALGORITHMS, findAlgorithm } from '../algorithms/index.js';
+import { largestHost } from '../algorithms/pieces/groups.js';
+import { OFFLOAD_STEPS, offloadOf } from '../algorithms/pieces/mha.js';
+import { MACHINES, type Parameters } from '../plan/parameters.js';
+import { type Cluster, Simulation } from '../plan/simulate.js';
+import type { Algorithm, Collective } from '../plan/steps.js';
+import type { Topology } from '../topology.js';
+import { MhaModel } from './mha-model.js';
+import type { Profile, Timing } from './profile.js';
+
+export { defaultProfilePath, loadProfile, type Profile, parseProfile, profileFits } from './profile.js';
+
+export interface ClusterFacts extends Cluster {
+  /** Ignored unless it was measured on this topology. */
+  readonly profile?: Profile;
+  /** Overrides the profile and equation 1. */
+  readonly offloadShare?: number;
+  /** Without a profile, take the parameters of InfiniBand instead of TCP. */
+  readonly rdma?: boolean;
+  /** Overrides both. */
+  readonly parameters?: Parameters;
+}
+
+/** Two classes to each doubling. */
+const sizeClass = (bytes: number): number => Math.round(2 * Math.log2(Math.max(1, bytes)));
+const typicalBytes = (bytes: number): number => 2 ** (sizeClass(bytes) / 2);
+
+function fastest(candidates: readonly Algorithm[], time: (algorithm: Algorithm) => number): Algorithm {
+  const times = candidates.map(time);
+  return candidates[times.indexOf(Math.min(...times))];
+}
+
+/** Interpolates between measured sizes; beyond them the nearest stands, which keeps its ranking. */
+function measuredTime(timings: readonly Timing[], name: string, bytes: number): number {
+  const above = timings.find((timing) => timing.bytes >= bytes) ?? timings[timings.length - 1];
+  const below = timings.findLast((timing) => timing.bytes <= bytes) ?? timings[0];
+  const [low, high] = [below.microseconds[name], above.microseconds[name]];
+  if (low === undefined || high === undefined) return Number.POSITIVE_INFINITY;
+  return above === below ? low : low + ((high - low) * (bytes - below.bytes)) / (above.bytes - below.bytes);
+}
+
+export class Selector {
+  readonly mhaModel: MhaModel;
+  private readonly cluster: ClusterFacts;
+  private readonly parameters: Parameters;
+  private readonly simulations = new Map<string, Simulation>();
+  /** By collective, then by size class and need. */
+  private readonly choices = new Map<Collective, Algorithm[]>();
+
+  constructor(
+    private readonly topology: Topology,
+    cluster: ClusterFacts,
+  ) {
+    const rails = Math.max(1, cluster.rails);
+    const fits = cluster.profile?.hostOf.join() === topology.hostOf.join();
+    this.cluster = { ...cluster, rails, profile: fits ? cluster.profile : undefined };
+    this.parameters =
+      cluster.parameters ?? this.cluster.profile?.parameters ?? MACHINES[cluster.rdma ? 'rdma' : 'tcp'].parameters;
+    this.mhaModel = new MhaModel(topology.hosts.length, largestHost(topology), this.parameters, this.cluster);
+  }
+
+  /** The fastest algorithm for a call whose largest input is `bytes`: as measured by `tune`, or else as simulated. */
+  choose(collective: Collective, bytes: number, needs?: { sumsOnce?: boolean }): Algorithm {
+    const choices = this.choices.get(collective) ?? [];
+    const index = 2 * sizeClass(bytes) + (needs?.sumsOnce ? 1 : 0);
+    if (!choices[index]) {
+      const sumOnce = needs?.sumsOnce ? ALGORITHMS[collective].filter(({ sumsOnce }) => sumsOnce) : [];
+      choices[index] = this.best(sumOnce.length > 0 ? sumOnce : ALGORITHMS[collective], typicalBytes(bytes));
+      this.choices.set(collective, choices);
+    }
+    return choices[index];
+  }
+
+  /** `name` is an algorithm's, or `auto`, or `mha`. */
+  resolve(collective: Collective, name: string, bytes: number): Algorithm {
+    if (name === 'auto') return this.choose(collective, bytes);
+    if (name !== 'mha' || collective !== 'allgather') return findAlgorithm(collective, name);
+    const [rd, ring] = ['mha-rd', 'mha-ring'].map((variant) => findAlgorithm(collective, variant));
+    const size = typicalBytes(bytes);
+    const share = this.offloadShare(size);
+    const modelled = (algorithm: Algorithm): number =>
+      this.mhaModel.inter(algorithm === rd ? 'rd' : 'ring', size, share);
+    return fastest([rd, ring], this.measured([rd, ring], size) ?? modelled);
+  }
+
+  /** For `Job.offloadShare`, in eighths. An allreduce gathers a p-th of its input from each rank. */
+  offloadShare(bytes: number, collective: Collective = 'allgather'): number {
+    const share =
+      this.cluster.offloadShare ?? this.bestShare(collective === 'allreduce' ? bytes / this.topology.size : bytes);
+    const { split, offloaded } = offloadOf(share);
+    return offloaded / split;
+  }
+
+  /** Simulated µs. */
+  predict(algorithm: Algorithm, bytes: number): number {
+    const offloadShare = algorithm.name.startsWith('mha') ? this.offloadShare(bytes, algorithm.collective) : 0;
+    const key = `${algorithm.collective} ${algorithm.name} ${offloadShare}`;
+    const simulation =
+      this.simulations.get(key) ?? new Simulation(algorithm, { topology: this.topology, root: 0, offloadShare });
+    this.simulations.set(key, simulation);
+    return simulation.time(bytes, this.parameters, this.cluster);
+  }
+
+  private bestShare(bytes: number): number {
+    const tuned = this.cluster.profile?.offload ?? [];
+    if (tuned.length > 0) return tuned.findLast((row) => row.bytes <= bytes)?.share ?? 0;
+    const transfers = largestHost(this.topology) - 1;
+    if (!this.parameters.rdma || transfers === 0) return 0;
+    // Rounded down: too much for the adapters costs P times what too little does.
+    return (
+      Math.floor((OFFLOAD_STEPS * this.mhaModel.offloadedTransfers(typicalBytes(bytes))) / transfers) / OFFLOAD_STEPS
+    );
+  }
+
+  private measured(candidates: readonly Algorithm[], bytes: number): ((algorithm: Algorithm) => number) | undefined {
+    const timings = this.cluster.profile?.timings[candidates[0].collective] ?? [];
+    const time = ({ name }: Algorithm): number => measuredTime(timings, name, bytes);
+    return timings.length > 0 && candidates.map(time).some(Number.isFinite) ? time : undefined;
+  }
+
+  private best(candidates: readonly Algorithm[], bytes: number): Algorithm {
+    if (candidates.length === 1 || this.topology.size === 1) return candidates[0];
+    return fastest(candidates, this.measured(candidates, bytes) ?? ((algorithm) => this.predict(algorithm, bytes)));
+  }
+}
