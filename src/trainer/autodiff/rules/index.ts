@@ -1,0 +1,45 @@
+/** The table of gradient rules, by operator. */
+import { DataType, intAttribute, type Node } from '../../onnx/graph.js';
+import type { Gradient, Rule } from '../rule.js';
+import { activationRules } from './activations.js';
+import { arithmeticRules } from './arithmetic.js';
+import { convRules } from './conv.js';
+import { linearRules } from './linear.js';
+import { movementRules } from './movement.js';
+import { normalizationRules } from './normalization.js';
+import { poolRules } from './pool.js';
+import { reductionRules } from './reductions.js';
+
+export const RULES: ReadonlyMap<string, Rule> = new Map(
+  [
+    activationRules,
+    arithmeticRules,
+    convRules,
+    linearRules,
+    movementRules,
+    normalizationRules,
+    poolRules,
+    reductionRules,
+  ].flatMap((rules) => Object.entries(rules)),
+);
+
+/** Their outputs do not move with small changes of their inputs. */
+const FLAT = new Set([
+  ...['Shape', 'Size', 'ArgMax', 'ArgMin', 'NonZero', 'Floor', 'Ceil', 'Round', 'Sign', 'IsNaN', 'IsInf'],
+  ...['Equal', 'Less', 'LessOrEqual', 'Greater', 'GreaterOrEqual', 'RandomNormalLike', 'RandomUniformLike'],
+]);
+const OTHER_FLOATS: readonly number[] = [DataType.float16, DataType.double, DataType.bfloat16];
+
+export function ruleFor(node: Node): Rule | undefined {
+  if (node.domain) return undefined;
+  if (FLAT.has(node.op)) return [];
+  if (node.op === 'Cast') {
+    const to = intAttribute(node, 'to', DataType.float);
+    if (to !== DataType.float) return OTHER_FLOATS.includes(to) ? undefined : [];
+  }
+  return RULES.get(node.op);
+}
+
+export function gradientOf(rule: Rule, index: number): Gradient | undefined {
+  return typeof rule === 'function' ? rule : (rule[index] ?? undefined);
+}

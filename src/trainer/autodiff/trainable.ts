@@ -1,0 +1,54 @@
+/** Which weights the output depends on smoothly, and whether every operator on the way has a rule. Needs no shapes. */
+import { SealringError } from '../../index.js';
+import { describeNode, type Graph, type Node } from '../onnx/graph.js';
+import { gradientOf, ruleFor } from './rules/index.js';
+
+/** An operator without a rule is taken to depend smoothly on all its inputs, so that none is passed over in silence. */
+export function passesGradient(node: Node, index: number): boolean {
+  const rule = ruleFor(node);
+  if (rule === undefined) return node.op !== 'Resize' || index === 0;
+  return gradientOf(rule, index) !== undefined;
+}
+
+/** The other outputs are places, masks and statistics. */
+const smoothOutputs = (node: Node): readonly string[] =>
+  ['MaxPool', 'Dropout'].includes(node.op) ? [node.outputs[0]] : node.outputs.filter(Boolean);
+
+/** The values through which a gradient flows from the graph's first output to any of `sources`. */
+export function activeValues(graph: Graph, sources: Iterable<string>): Set<string> {
+  const moved = new Set(sources);
+  const movers = (node: Node): string[] =>
+    node.inputs.filter((input, index) => moved.has(input) && passesGradient(node, index));
+  for (const node of graph.nodes) {
+    if (movers(node).length > 0) for (const output of smoothOutputs(node)) moved.add(output);
+  }
+  const active = new Set([graph.outputs[0].name].filter((name) => moved.has(name)));
+  for (const node of graph.nodes.toReversed()) {
+    if (node.outputs.some((output) => active.has(output))) for (const input of movers(node)) active.add(input);
+  }
+  return active;
+}
+
+/** Names every operator between `parameters` and the output that cannot be differentiated. */
+export function checkRules(graph: Graph, parameters: Iterable<string>): void {
+  const active = activeValues(graph, parameters);
+  const missing = new Map<string, string>();
+  for (const node of graph.nodes) {
+    const last = node.outputs.findLastIndex((output) => active.has(output));
+    if (last < 0 || missing.has(node.op)) continue;
+    const label = `${node.domain ? `${node.domain}.` : ''}${describeNode(node)}`;
+    if (ruleFor(node) === undefined) missing.set(node.op, label);
+    else if (last > 0 && node.op !== 'Split') missing.set(node.op, `output ${last} of ${label}`);
+  }
+  if (missing.size === 0) return;
+  throw new SealringError(
+    'ERR_INPUT',
+    `no gradient rule for ${[...missing.values()].join(', ')}; replace it, or freeze the parameters before it`,
+  );
+}
+
+/** The inputs whose numbers the rules may ask for. */
+export function settingInputs(graph: Graph): Set<string> {
+  const withSettings = graph.nodes.filter((node) => /^(Slice|Pad|Dropout|Reduce.*)$/.test(node.op));
+  return new Set(withSettings.flatMap((node) => node.inputs.slice(1)));
+}

@@ -1,0 +1,111 @@
+/** Forward pass, loss, backward pass and gates as one graph, for one input shape. */
+import type { Loss } from '../model-api.js';
+import { GraphBuilder } from '../onnx/builder.js';
+import { DataType, type Dims, type Graph, prune, weightsAsInputs } from '../onnx/graph.js';
+import { probe } from '../onnx/probe.js';
+import { emitBackward } from './backward.js';
+import { LOSSES } from './loss.js';
+import { lower, type Mask, type Statistic, shapeOf, withPlaces } from './lowering.js';
+import { heldBack, tokenAfter } from './order.js';
+import { activeValues, settingInputs } from './trainable.js';
+
+export interface Objective {
+  loss: Loss;
+  parameters: readonly string[];
+  /** Parameters that share a gate. */
+  groups: readonly (readonly string[])[];
+}
+
+export interface Port {
+  name: string;
+  dims: Dims;
+}
+
+export interface TrainingGraph {
+  /** Its inputs are the data, the weights, `labels`, `masks` and `gateValue`. */
+  graph: Graph;
+  /** The shape of the model's own output. */
+  outputDims: Dims;
+  labels: Port;
+  masks: Mask[];
+  gateValue: string;
+  loss: string;
+  /** By parameter. The shape may differ from the parameter's; the order of elements does not. */
+  gradients: Map<string, Port>;
+  statistics: Statistic[];
+  /** For each group, an output that takes `gateValue` once the group's gradients are written. */
+  flags: string[];
+}
+
+/**
+ * An output for a gradient that no node reads, since an allreduce may overwrite it while the graph still runs.
+ * Where it can be, that is the last node that computed something, which saves a copy.
+ */
+function gradientPort(g: GraphBuilder, gradient: string, dims: Dims): Port {
+  const last = g.nodes.findLast((node) => node.outputs[0] === gradient);
+  const source = last?.op === 'Reshape' ? last.inputs[0] : gradient;
+  const maker = g.nodes.findLast((node) => node.outputs[0] === source);
+  const sourceDims = g.shapes.get(source);
+  if (maker && sourceDims && ['Gemm', 'FusedMatMul', 'Transpose'].includes(maker.op)) {
+    // A twin, so that other readers of the original, if there are any, keep their own copy.
+    return { name: g.add(maker.op, maker.inputs, maker.attributes, maker.domain), dims: sourceDims };
+  }
+  return { name: g.add('Identity', [gradient]), dims };
+}
+
+export async function trainingGraph(forward: Graph, dims: Dims, objective: Objective): Promise<TrainingGraph> {
+  const facts = await probe(forward, dims, settingInputs(forward));
+  const g = new GraphBuilder('sealring');
+  const output = forward.outputs[0].name;
+  const outputDims = shapeOf(facts, output);
+  const { statistics, masks, ...lowered } = lower(g, forward.nodes, facts);
+  const active = activeValues({ ...forward, nodes: lowered.nodes }, objective.parameters);
+  const nodes = lowered.nodes.map((node) =>
+    node.op === 'MaxPool' && active.has(node.outputs[0]) ? withPlaces(g, node) : node,
+  );
+  g.nodes.push(...nodes);
+  g.scope = '/loss';
+  const loss = LOSSES[objective.loss](g, output, outputDims);
+  const gateValue = g.name('gate');
+
+  const gradients = new Map<string, Port>();
+  const flags: string[] = [];
+  const groupOf = new Map(objective.groups.flatMap((group, index) => group.map((name) => [name, index])));
+  const written = objective.groups.map((): string[] => []);
+  const finish = (parameter: string, gradient: string): string[] => {
+    const port = gradientPort(g, gradient, shapeOf(facts, parameter));
+    gradients.set(parameter, port);
+    const index = groupOf.get(parameter);
+    if (index === undefined || written[index].push(port.name) < objective.groups[index].length) return [port.name];
+    flags[index] = g.add('Identity', [heldBack(g, gateValue, [1], tokenAfter(g, written[index]))]);
+    return [flags[index]];
+  };
+  emitBackward({ g, nodes, facts, active, parameters: new Set(objective.parameters), finish }, output, loss.gradient);
+
+  const float = (port: Port) => ({ name: port.name, type: DataType.float, dims: port.dims });
+  const outputs = [loss.value, ...flags, ...statistics.map(({ value }) => value)].map((name) => ({ name }));
+  const graph = prune({
+    nodes: g.nodes,
+    inputs: [
+      float({ name: forward.inputs[0].name, dims }),
+      loss.labels,
+      ...masks.map(float),
+      float({ name: gateValue, dims: [1] }),
+    ],
+    outputs: [...outputs, ...[...gradients.values()].map(float)],
+    weights: new Map(),
+    constants: new Map([...forward.constants, ...g.constants]),
+    hints: g.hints,
+  });
+  return {
+    graph: weightsAsInputs({ ...graph, weights: forward.weights }),
+    outputDims,
+    labels: loss.labels,
+    masks,
+    gateValue,
+    loss: loss.value,
+    gradients,
+    statistics,
+    flags,
+  };
+}

@@ -1,0 +1,120 @@
+/** An ONNX graph as plain data, and the few things that every pass does with one. */
+
+/** Every graph is brought to this opset when it is read, so that the rules know one form of each operator. */
+export const OPSET = 21;
+
+export const DataType = { float: 1, int32: 6, int64: 7, bool: 9, float16: 10, double: 11, bfloat16: 16 } as const;
+
+export type Dims = readonly number[];
+
+export interface Tensor {
+  type: number;
+  dims: Dims;
+  /** Little-endian, and aligned for the type. */
+  bytes: Uint8Array;
+}
+
+/** Bare numbers are integers. */
+export type Attribute = number | Dims | string | { float: number } | { floats: readonly number[] } | { tensor: Tensor };
+export type Attributes = Readonly<Record<string, Attribute>>;
+
+export interface Node {
+  op: string;
+  name: string;
+  domain?: string;
+  /** An optional input that is left out is `''`. */
+  inputs: readonly string[];
+  outputs: readonly string[];
+  attributes: Attributes;
+}
+
+export interface ValueInfo {
+  name: string;
+  /** Left out where the runtime is to infer it. */
+  type?: number;
+  /** A string names a dimension that varies; `''` is an unknown one. */
+  dims?: readonly (number | string)[];
+}
+
+export interface Graph {
+  /** In topological order. */
+  nodes: readonly Node[];
+  inputs: readonly ValueInfo[];
+  outputs: readonly ValueInfo[];
+  /** Stored tensors that may be trained. */
+  weights: ReadonlyMap<string, Tensor>;
+  /** Stored tensors that never change. */
+  constants: ReadonlyMap<string, Tensor>;
+  /** Types and shapes of inner values. */
+  hints?: readonly ValueInfo[];
+}
+
+export const product = (dims: Dims): number => dims.reduce((a, b) => a * b, 1);
+export const range = (length: number): number[] => Array.from({ length }, (_, i) => i);
+export const sameDims = (a: Dims, b: Dims): boolean => a.length === b.length && a.every((d, i) => d === b[i]);
+export const describeNode = (node: Node): string => `${node.op} (node "${node.name}")`;
+
+export function tensorOf(type: number, data: ArrayBufferView, dims: Dims): Tensor {
+  return { type, dims, bytes: new Uint8Array(data.buffer, data.byteOffset, data.byteLength) };
+}
+
+export function floatTensor(values: Float32Array | readonly number[], dims: Dims = [values.length]): Tensor {
+  return tensorOf(DataType.float, values instanceof Float32Array ? values : Float32Array.from(values), dims);
+}
+
+export function intTensor(values: readonly number[], dims: Dims = [values.length]): Tensor {
+  return tensorOf(DataType.int64, BigInt64Array.from(values, BigInt), dims);
+}
+
+/** A view, not a copy. */
+export function floatsOf({ bytes }: Tensor): Float32Array {
+  return new Float32Array(bytes.buffer, bytes.byteOffset, bytes.byteLength / 4);
+}
+
+export function intsOf({ bytes }: Tensor): number[] {
+  return Array.from(new BigInt64Array(bytes.buffer, bytes.byteOffset, bytes.byteLength / 8), Number);
+}
+
+export function intAttribute(node: Node, name: string, fallback: number): number {
+  const value = node.attributes[name];
+  return typeof value === 'number' ? value : fallback;
+}
+
+export function intsAttribute(node: Node, name: string, fallback: Dims): Dims {
+  const value = node.attributes[name];
+  return Array.isArray(value) ? value : fallback;
+}
+
+export function floatAttribute(node: Node, name: string, fallback: number): number {
+  const value = node.attributes[name];
+  return typeof value === 'object' && 'float' in value ? value.float : fallback;
+}
+
+export function stringAttribute(node: Node, name: string, fallback: string): string {
+  const value = node.attributes[name];
+  return typeof value === 'string' ? value : fallback;
+}
+
+/** Drops the nodes and stored tensors that no output needs. */
+export function prune(graph: Graph): Graph {
+  const needed = new Set(graph.outputs.map((output) => output.name));
+  const nodes = graph.nodes.toReversed().filter((node) => {
+    if (!node.outputs.some((output) => output !== '' && needed.has(output))) return false;
+    for (const input of node.inputs) needed.add(input);
+    return true;
+  });
+  const keep = (tensors: Graph['weights']) => new Map([...tensors].filter(([name]) => needed.has(name)));
+  return {
+    ...graph,
+    nodes: nodes.reverse(),
+    weights: keep(graph.weights),
+    constants: keep(graph.constants),
+    hints: graph.hints?.filter((hint) => needed.has(hint.name)),
+  };
+}
+
+/** Makes the weights inputs, so that a session reads the caller's arrays on each run and keeps no copy. */
+export function weightsAsInputs(graph: Graph): Graph {
+  const weights = [...graph.weights].map(([name, { type, dims }]) => ({ name, type, dims }));
+  return { ...graph, inputs: [...graph.inputs, ...weights], weights: new Map() };
+}

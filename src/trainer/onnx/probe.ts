@@ -1,0 +1,60 @@
+/**
+ * Finds the shape of every value, and settings such as a Slice's bounds, for one input shape.
+ * ONNX Runtime does the work, so no operator needs a shape rule here. It folds most of the probe away without running it.
+ */
+import { GraphBuilder } from './builder.js';
+import { DataType, type Dims, floatsOf, type Graph, product, weightsAsInputs } from './graph.js';
+import { inferenceGraph } from './inference.js';
+import { createSession, type Value } from './runtime.js';
+
+export interface Facts {
+  shapes: ReadonlyMap<string, Dims>;
+  /** The wanted values that depend on neither the data nor the weights. */
+  settings: ReadonlyMap<string, readonly number[]>;
+}
+
+export function weightValues(graph: Graph): [string, Value][] {
+  return [...graph.weights].map(([name, tensor]) => [name, { data: floatsOf(tensor), dims: tensor.dims }]);
+}
+
+function staticValues(graph: Graph): Set<string> {
+  const values = new Set(['', ...graph.constants.keys()]);
+  for (const { op, inputs, outputs } of graph.nodes) {
+    const fixed = op === 'Shape' || op === 'Size' || inputs.every((input) => values.has(input));
+    if (fixed && !op.startsWith('Random')) for (const output of outputs) values.add(output);
+  }
+  return values;
+}
+
+export async function probe(graph: Graph, dims: Dims, wanted: ReadonlySet<string>): Promise<Facts> {
+  const g = new GraphBuilder('sealring.probe');
+  const fixed = staticValues(graph);
+  const values = graph.nodes.flatMap((node) =>
+    node.op === 'BatchNormalization' || node.op === 'Dropout' ? [node.outputs[0]] : node.outputs.filter(Boolean),
+  );
+  const shapes = values.map((value) => [value, g.op('Shape', [value])]);
+  const settings = [...wanted]
+    .filter((value) => value !== '' && fixed.has(value))
+    .map((value) => [value, g.op('Cast', [value], { to: DataType.double })]);
+  const outputs = [...shapes, ...settings].map(([, name]) => ({ name }));
+  const input = graph.inputs[0].name;
+  const probed = inferenceGraph({
+    ...graph,
+    nodes: [...graph.nodes, ...g.nodes],
+    inputs: [{ name: input, type: DataType.float, dims }],
+    outputs,
+  });
+
+  const session = await createSession(weightsAsInputs(probed), { threads: 1, optimize: 'basic' });
+  try {
+    const results = await session.run(
+      new Map([[input, { data: new Float32Array(product(dims)), dims }], ...weightValues(probed)]),
+      new Map(outputs.map(({ name }) => [name, null])),
+    );
+    const read = ([value, output]: string[]): [string, Dims] => [value, Array.from(results[output].data, Number)];
+    const stored = [...graph.weights, ...graph.constants].map(([name, t]): [string, Dims] => [name, t.dims]);
+    return { shapes: new Map([[input, dims], ...stored, ...shapes.map(read)]), settings: new Map(settings.map(read)) };
+  } finally {
+    await session.release();
+  }
+}

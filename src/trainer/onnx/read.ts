@@ -1,0 +1,137 @@
+/** Reads an ONNX file into a graph with one input and one output. */
+import { readFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { SealringError } from '../../index.js';
+import { freeBatch } from './fixed-batch.js';
+import {
+  type Attribute,
+  DataType,
+  describeNode,
+  type Graph,
+  type Node,
+  OPSET,
+  prune,
+  type Tensor,
+  type ValueInfo,
+} from './graph.js';
+import { normalize } from './normalize.js';
+import { readTensor } from './read-tensor.js';
+import {
+  AttributeKind,
+  decodeWire,
+  type WireAttribute,
+  type WireModel,
+  type WireNode,
+  type WireValue,
+} from './schema.js';
+
+const OLDEST_OPSET = 13;
+const isStandard = (domain: string): boolean => domain === '' || domain === 'ai.onnx';
+
+function decode(bytes: Buffer): WireModel & { graph: object } {
+  if (bytes.toString('latin1', 0, 2) === 'PK')
+    throw new Error('it is a zip archive, as torch.save writes; use torch.onnx.export');
+  if (bytes.toString('latin1', 0, 64).includes('git-lfs')) throw new Error('it is a Git LFS pointer; run git lfs pull');
+  let model: WireModel;
+  try {
+    model = decodeWire(bytes);
+  } catch (cause) {
+    throw new Error(`it is truncated, or not an ONNX file (${(cause as Error).message})`);
+  }
+  if (!model.graph) throw new Error(bytes.length === 0 ? 'it is empty' : 'it holds no ONNX graph');
+  return { producer: model.producer, opsets: model.opsets, graph: model.graph };
+}
+
+async function readAttribute(wire: WireAttribute, folder: string): Promise<Attribute | undefined> {
+  switch (wire.kind) {
+    case AttributeKind.int:
+      return Number(wire.int);
+    case AttributeKind.ints:
+      return wire.ints.map(Number);
+    case AttributeKind.float:
+      return { float: wire.float };
+    case AttributeKind.floats:
+      return { floats: wire.floats };
+    case AttributeKind.text:
+      return Buffer.from(wire.text).toString();
+    case AttributeKind.tensor:
+      return wire.tensor ? { tensor: await readTensor(wire.tensor, folder) } : undefined;
+    default:
+      return undefined;
+  }
+}
+
+async function readNode(wire: WireNode, name: string, folder: string): Promise<Node> {
+  const attributes: Record<string, Attribute> = {};
+  const domain = isStandard(wire.domain) ? undefined : wire.domain;
+  const node = { op: wire.op, name, domain, inputs: wire.inputs, outputs: wire.outputs, attributes };
+  for (const attribute of wire.attributes) {
+    const value = await readAttribute(attribute, folder);
+    if (value === undefined) {
+      throw new Error(
+        `${describeNode(node)} is not supported: its "${attribute.name}" is a subgraph or another nested value`,
+      );
+    }
+    attributes[attribute.name] = value;
+  }
+  return node;
+}
+
+function readValue({ name, type }: WireValue): ValueInfo {
+  const dims = type?.tensor?.shape?.dims.map((dim) => (Number(dim.size) > 0 ? Number(dim.size) : dim.name));
+  return { name, type: type?.tensor?.element, dims };
+}
+
+function checkEnds({ inputs, outputs, nodes, weights, constants }: Graph): void {
+  if (inputs.length !== 1) {
+    const names = inputs.map((input) => `"${input.name}"`).join(', ');
+    throw new Error(
+      `it must have one input besides its stored weights, but has ${inputs.length}${names && `: ${names}`}`,
+    );
+  }
+  if (outputs.length === 0) throw new Error('it has no output');
+  for (const { name, type } of [inputs[0], outputs[0]]) {
+    if (type !== DataType.float) throw new Error(`"${name}" must be float32, but has ONNX element type ${type}`);
+  }
+  const defined = new Set(['', inputs[0].name, ...weights.keys(), ...constants.keys()]);
+  for (const node of nodes) {
+    const missing = node.inputs.find((input) => !defined.has(input));
+    if (missing !== undefined)
+      throw new Error(`${describeNode(node)} reads "${missing}", which nothing before it makes`);
+    for (const output of node.outputs) defined.add(output);
+  }
+}
+
+async function parse(path: string): Promise<Graph> {
+  const { graph: wire, opsets, producer } = decode(await readFile(path));
+  const opset = Number(opsets.find(({ domain }) => isStandard(domain))?.version ?? 0);
+  if (opset === 0) throw new Error('it names no opset, so it may be truncated');
+  if (opset < OLDEST_OPSET || opset > OPSET) {
+    throw new Error(`it has opset ${opset}; export it with opset_version from ${OLDEST_OPSET} to ${OPSET}`);
+  }
+  const folder = dirname(path);
+  const weights = new Map<string, Tensor>();
+  const constants = new Map<string, Tensor>();
+  for (const tensor of wire.initializers) {
+    (tensor.type === DataType.float ? weights : constants).set(tensor.name, await readTensor(tensor, folder));
+  }
+  const nodes: Node[] = [];
+  const names = new Set(['']);
+  for (const node of wire.nodes) {
+    const name = names.has(node.name) ? `${node.name || node.op}#${nodes.length}` : node.name;
+    names.add(name);
+    nodes.push(await readNode(node, name, folder));
+  }
+  const inputs = wire.inputs.filter(({ name }) => !weights.has(name) && !constants.has(name)).map(readValue);
+  const graph = { nodes, inputs, outputs: wire.outputs.slice(0, 1).map(readValue), weights, constants };
+  checkEnds(graph);
+  return freeBatch(prune(normalize(graph, opset, producer)));
+}
+
+export async function readModel(path: string): Promise<Graph> {
+  try {
+    return await parse(path);
+  } catch (cause) {
+    throw new SealringError('ERR_INPUT', `cannot load ${path}: ${(cause as Error).message}`, { cause });
+  }
+}

@@ -1,0 +1,62 @@
+/** Turns a graph into the bytes of an ONNX file. */
+import { randomUUID } from 'node:crypto';
+import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { SealringError } from '../../index.js';
+import { type Attribute, type Graph, OPSET, type Tensor, type ValueInfo } from './graph.js';
+import { AttributeKind, encodeWire } from './schema.js';
+
+const IR_VERSION = 10;
+const PROTOBUF_LIMIT = 2 ** 31 - 2 ** 24;
+
+const wireTensor = (name: string, { type, dims, bytes }: Tensor): object => ({ name, type, dims, raw: bytes });
+
+function wireAttribute([name, value]: [string, Attribute]): object {
+  if (typeof value === 'number') return { name, kind: AttributeKind.int, int: value };
+  if (typeof value === 'string') return { name, kind: AttributeKind.text, text: Buffer.from(value) };
+  if ('float' in value) return { name, kind: AttributeKind.float, float: value.float };
+  if ('floats' in value) return { name, kind: AttributeKind.floats, floats: value.floats };
+  if ('tensor' in value) return { name, kind: AttributeKind.tensor, tensor: wireTensor('', value.tensor) };
+  return { name, kind: AttributeKind.ints, ints: value };
+}
+
+function wireValue({ name, type, dims }: ValueInfo): object {
+  if (type === undefined) return { name };
+  const shape = dims && { dims: dims.map((d) => (typeof d === 'number' ? { size: d } : d ? { name: d } : {})) };
+  return { name, type: { tensor: { element: type, shape } } };
+}
+
+export function encodeModel(graph: Graph, opset: number = OPSET): Uint8Array {
+  const domains = new Set(graph.nodes.flatMap((node) => (node.domain ? [node.domain] : [])));
+  return encodeWire({
+    irVersion: IR_VERSION,
+    producer: 'sealring',
+    opsets: [{ domain: '', version: opset }, ...[...domains].map((domain) => ({ domain, version: 1 }))],
+    graph: {
+      name: 'main',
+      nodes: graph.nodes.map((node) => ({ ...node, attributes: Object.entries(node.attributes).map(wireAttribute) })),
+      initializers: [...graph.weights, ...graph.constants].map(([name, tensor]) => wireTensor(name, tensor)),
+      inputs: graph.inputs.map(wireValue),
+      outputs: graph.outputs.map(wireValue),
+      hints: graph.hints?.map(wireValue),
+    },
+  });
+}
+
+/** Replaces `path` in one step, so that a failure leaves the old file. */
+export async function writeModel(path: string, graph: Graph): Promise<void> {
+  const size = [...graph.weights.values(), ...graph.constants.values()].reduce((sum, t) => sum + t.bytes.length, 0);
+  if (size > PROTOBUF_LIMIT) {
+    throw new SealringError('ERR_INPUT', `cannot write ${path}: ${size} bytes of weights pass ONNX's limit of 2 GiB`);
+  }
+  const bytes = encodeModel(graph);
+  const partial = join(dirname(path), `.${randomUUID()}.partial`);
+  try {
+    await mkdir(dirname(path), { recursive: true });
+    await writeFile(partial, bytes, { flush: true });
+    await rename(partial, path);
+  } catch (cause) {
+    await rm(partial, { force: true }).catch(() => undefined);
+    throw new SealringError('ERR_INPUT', `cannot write ${path}: ${(cause as Error).message}`, { cause });
+  }
+}
