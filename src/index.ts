@@ -1,2 +1,3 @@
 export type * from './backend/api.js';
 export { type ErrorCode, SealringError } from './backend/errors.js';
+export * from './backend/optimizer/index.js';

@@ -1,0 +1,44 @@
+import { type FloatArray, typeOf, zerosLike } from './named-arrays.js';
+
+/** Gradients that travel in one allreduce. */
+export interface Bucket<T extends FloatArray = Float32Array> {
+  readonly data: T;
+  /** In the order of the backward pass. */
+  readonly names: readonly string[];
+  /** Each name's part of `data`. */
+  readonly views: readonly T[];
+}
+
+const LAST_BUCKET_BYTES = 1 << 20;
+
+/**
+ * Cuts parameters, given in the order of the forward pass, into buckets in the order of the backward pass.
+ * Nothing is left to hide the last bucket behind, so it is small, and each earlier one may be twice as large.
+ */
+export function makeBuckets<T extends FloatArray>(parameters: [string, T][], maxBytes: number): Bucket<T>[] {
+  const groups: [string, T][][] = [];
+  let room = 0;
+  let type = '';
+  for (const entry of parameters) {
+    const array = entry[1];
+    if (typeOf(array) !== type || array.byteLength > room) {
+      room = Math.min(maxBytes, LAST_BUCKET_BYTES * 2 ** groups.length);
+      type = typeOf(array);
+      groups.unshift([]);
+    }
+    groups[0].unshift(entry);
+    room -= array.byteLength;
+  }
+  return groups.map(allocate);
+}
+
+function allocate<T extends FloatArray>(group: [string, T][]): Bucket<T> {
+  const length = group.reduce((sum, [, array]) => sum + array.length, 0);
+  const data = zerosLike(group[0][1], length);
+  let end = 0;
+  const views = group.map(([, array]) => {
+    end += array.length;
+    return data.subarray(end - array.length, end) as T;
+  });
+  return { data, views, names: group.map(([name]) => name) };
+}

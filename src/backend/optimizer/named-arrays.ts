@@ -1,0 +1,37 @@
+export type FloatArray = Float32Array | Float64Array;
+
+/** Values by name, in a `Map` or a plain object. */
+export type ByName<V> = ReadonlyMap<string, V> | Readonly<Record<string, V>>;
+
+export function entriesOf<V>(values: ByName<V>, what: string): [string, V][] {
+  if (values instanceof Map) return [...values];
+  if (typeof values !== 'object' || values === null || ArrayBuffer.isView(values) || Array.isArray(values)) {
+    throw new TypeError(`${what} must be a Map or an object that holds typed arrays by name, got ${typeOf(values)}`);
+  }
+  return Object.entries(values);
+}
+
+/** `Float32Array`, `Array`, `undefined` and so on. */
+export function typeOf(value: unknown): string {
+  if (typeof value !== 'object' || value === null) return value === null ? 'null' : typeof value;
+  return Object.prototype.toString.call(value).slice('[object '.length, -1);
+}
+
+export function isFloatArray(value: unknown): value is FloatArray {
+  return value instanceof Float32Array || value instanceof Float64Array;
+}
+
+export function zerosLike<T extends FloatArray>(array: T, length: number = array.length): T {
+  return (array instanceof Float64Array ? new Float64Array(length) : new Float32Array(length)) as T;
+}
+
+export function scale(array: FloatArray, factor: number): void {
+  for (let i = 0; i < array.length; i++) array[i] *= factor;
+}
+
+export function checkInteger(value: number, name: string, least: number): number {
+  if (!Number.isSafeInteger(value) || value < least) {
+    throw new RangeError(`${name} must be an integer of at least ${least}, got ${value}`);
+  }
+  return value;
+}
