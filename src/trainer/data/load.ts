@@ -1,0 +1,49 @@
+import { existsSync, statSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { SealringError } from '../../index.js';
+import { badFile } from '../files.js';
+import type { Loss } from '../model-api.js';
+import { isArrayFile, readArrayFiles } from './array-files.js';
+import { isCifarFile, readCifar } from './cifar.js';
+import type { Data } from './dataset.js';
+import { readImageFolder } from './image-folder.js';
+import { list } from './listing.js';
+
+export interface DataOptions {
+  /** The channels, height and width to which a folder's images are brought. The default is 3 × 224 × 224. */
+  imageShape?: readonly [number, number, number];
+  /** With `mse`, labels that are not bytes are targets rather than classes. */
+  loss?: Loss;
+}
+
+const FASHION_MNIST = '/usr/share/datasets/fashion-mnist';
+
+/** Opens `fashion-mnist`, or a folder of IDX files, .npy files, CIFAR-10 batches or images by class. */
+export async function loadData(source: string, options: DataOptions = {}): Promise<Data> {
+  const { imageShape = [3, 224, 224], loss = 'cross-entropy' } = options;
+  const isFashion = source === 'fashion-mnist' && !existsSync(source);
+  if (isFashion && !existsSync(FASHION_MNIST)) {
+    const remedy = 'run `sudo apt-get install dataset-fashion-mnist`, or give the folder that holds its four IDX files';
+    throw new SealringError('ERR_CONFIG', `Fashion-MNIST is not in ${FASHION_MNIST}: ${remedy}`);
+  }
+  const folder = isFashion ? FASHION_MNIST : folderOf(source);
+  const { files } = list(folder);
+  if (files.some(isCifarFile)) return readCifar(folder, files);
+  const arrays = files.filter(isArrayFile);
+  if (arrays.length > 0) return readArrayFiles(folder, arrays, loss, isFashion ? 10 : undefined);
+  if (files.includes('data_batch_1')) throw badFile(folder, "holds CIFAR-10's Python version; get the binary version");
+  const unpacked = join(folder, 'cifar-10-batches-bin');
+  return existsSync(unpacked) ? loadData(unpacked, options) : readImageFolder(folder, imageShape);
+}
+
+/** One file of a data set stands for its folder. */
+function folderOf(path: string): string {
+  if (!existsSync(path)) throw badFile(path, 'no such file or folder; the data is fashion-mnist or a path');
+  if (statSync(path).isDirectory()) return path;
+  if (isArrayFile(path) || isCifarFile(basename(path))) return dirname(path);
+  const isArchive = /\.(npz|zip|tar|tgz|tar\.gz)$/i.test(path);
+  throw badFile(
+    path,
+    isArchive ? 'is an archive: unpack it and give the folder' : 'is not an IDX, .npy or CIFAR-10 file',
+  );
+}
