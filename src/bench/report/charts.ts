@@ -53,7 +53,7 @@ const seriesOf = (rows: readonly { series: string }[]): string[] => rows.map((ro
 function sizeAxis(points: readonly Point[]): Plot.ScaleOptions {
   const sizes = [...new Set(points.map((point) => point.x))].sort((a, b) => a - b);
   const ticks = sizes.filter((_, i) => i % Math.ceil(sizes.length / 7) === 0);
-  return { type: 'log', label: 'Size', ticks, tickFormat: sizeText, grid: true };
+  return { type: 'log', base: 2, label: 'Size', ticks, tickFormat: sizeText, grid: true };
 }
 
 function railCharts(rows: readonly SweepRow[]): Chart[] {

@@ -19,6 +19,7 @@ a { color: #2b50b4 }
 .facts { color: #596273; font-size: 13px; list-style: none; margin: 0; padding: 0; overflow-wrap: anywhere }
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 480px), 1fr)); gap: 0 2rem }
 figure { margin: 1rem 0 }
+svg { font-size: 11px }
 figcaption, summary { font-weight: 600 }
 .legend { display: flex; flex-wrap: wrap; gap: 0 1rem; font-size: 13px; margin: .2rem 0 .5rem }
 .legend i { display: inline-block; width: .75em; height: .75em; margin-right: .35em; border-radius: 2px }
@@ -45,7 +46,7 @@ export function renderReport(files: readonly NamedResult[]): string {
     const keys = legend.map(([name, colour]) =>
       element('span', [element('i', [], { style: `background:${colour}` }), name]),
     );
-    const svg = plot({ ...options, document, style: 'font-size:11px' });
+    const svg = plot({ ...options, document });
     return element('figure', [element('figcaption', [title]), element('div', keys, { class: 'legend' }), svg]);
   };
 
