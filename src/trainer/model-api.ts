@@ -37,7 +37,7 @@ export interface Model {
   readonly shapes: ReadonlyMap<string, readonly number[]>;
   /** Of one example, such as `[3, undefined, undefined]` for colour images of any size. */
   readonly inputShape: readonly (number | undefined)[];
-  /** The last dimension of the output, where the model states it. */
+  /** The second dimension of the output, where the model states it. */
   readonly classes: number | undefined;
 
   /** One forward and backward pass in training mode. The first call with new `dims` compiles a graph for them. */
@@ -69,6 +69,8 @@ export interface ModelOptions {
   threads?: number;
   /** For initial weights and dropout. The default is 0. */
   seed?: number;
+  /** The start of a file name. ONNX Runtime's profile of each training graph is written there on `dispose`. */
+  profile?: string;
 }
 
 export interface BuildOptions extends ModelOptions {

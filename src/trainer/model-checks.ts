@@ -8,8 +8,10 @@ export function checkInteger(name: string, value: number, least: number): number
   throw new RangeError(`${name} must be an integer of at least ${least}, not ${String(value)}`);
 }
 
-export function checkOptions(options: ModelOptions): Required<ModelOptions> {
-  const { loss = 'cross-entropy', freeze = [], threads = 1, seed = 0 } = options;
+export type Settings = Required<Omit<ModelOptions, 'profile'>> & Pick<ModelOptions, 'profile'>;
+
+export function checkOptions(options: ModelOptions): Settings {
+  const { loss = 'cross-entropy', freeze = [], threads = 1, seed = 0, profile } = options;
   if (!Object.hasOwn(LOSSES, loss)) {
     throw new RangeError(`loss must be ${Object.keys(LOSSES).join(' or ')}, not "${String(loss)}"`);
   }
@@ -17,7 +19,7 @@ export function checkOptions(options: ModelOptions): Required<ModelOptions> {
     throw new TypeError('freeze must be an array of parameter names or patterns');
   }
   if (!Number.isSafeInteger(seed)) throw new RangeError(`seed must be an integer, not ${String(seed)}`);
-  return { loss, freeze, threads: checkInteger('threads', threads, 1), seed };
+  return { loss, freeze, threads: checkInteger('threads', threads, 1), seed, profile };
 }
 
 /** The runtime takes no shared memory. */

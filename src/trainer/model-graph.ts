@@ -1,8 +1,8 @@
 /** A model made of an ONNX graph. */
 import { type Gate, SealringError } from '../index.js';
-import type { BackwardOptions, BackwardResult, Batch, Labels, Loss, Model, ModelOptions } from './model-api.js';
+import type { BackwardOptions, BackwardResult, Batch, Labels, Loss, Model } from './model-api.js';
 import { ShapeCache } from './model-cache.js';
-import { checkBatch, checkFloats, checkGroups, checkInteger } from './model-checks.js';
+import { checkBatch, checkFloats, checkGroups, checkInteger, type Settings } from './model-checks.js';
 import { TrainingStep } from './model-step.js';
 import { assignRoles } from './model-weights.js';
 import { type Dims, floatsOf, floatTensor, type Graph, product, type Tensor, weightsAsInputs } from './onnx/graph.js';
@@ -39,7 +39,7 @@ export class GraphModel implements Model {
   constructor(
     readonly name: string,
     source: Graph,
-    private readonly options: Required<ModelOptions>,
+    private readonly options: Settings,
   ) {
     const { graph, parameters, buffers } = assignRoles(source, options.freeze);
     const arrays = (names: string[]) => new Map(names.map((key) => [key, floatsOf(graph.weights.get(key) as Tensor)]));
@@ -61,7 +61,7 @@ export class GraphModel implements Model {
     const { gradients } = this;
     try {
       return await this.inTurn(async () => {
-        const { seed, threads } = this.options;
+        const { seed, threads, profile } = this.options;
         const randomKey = [
           seed,
           checkInteger('step', options.step ?? calls, 0),
@@ -73,7 +73,7 @@ export class GraphModel implements Model {
             this.graph,
             checked.dims,
             { loss, groups, parameters: this.parameterNames },
-            { threads },
+            { threads, profile },
           ),
         );
         const value = await step.run(checked, labels, {

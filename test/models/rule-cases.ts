@@ -1,0 +1,230 @@
+/** At least one case for each gradient rule. A bare shape stands for a parameter of that shape. */
+import {
+  type Attributes,
+  DataType,
+  type Dims,
+  floatTensor,
+  intTensor,
+  type Tensor,
+  tensorOf,
+} from '../../src/trainer/onnx/graph.js';
+import { spacedTensor } from './graphs.js';
+
+export type Operand = Dims | { parameter: Tensor } | { fixed: Tensor } | null;
+export type Case = [op: string, operands: Operand[], attributes?: Attributes, outputs?: number];
+
+const ints = (...values: number[]): Operand => ({ fixed: intTensor(values) });
+const scalar = (value: number): Operand => ({ fixed: floatTensor([value], []) });
+const flags = (values: number[], dims: Dims): Operand => ({
+  fixed: tensorOf(DataType.bool, Uint8Array.from(values), dims),
+});
+const within = (low: number, high: number, dims: Dims) => ({
+  parameter: spacedTensor(`${low} ${high}`, dims, low, high),
+});
+const above0 = (...dims: number[]) => within(0.5, 2, dims);
+const float = (value: number) => ({ float: value });
+const each = (ops: string, operands: Operand[], attributes?: Attributes): Case[] =>
+  ops.split(' ').map((op) => [op, operands, attributes]);
+const norm = (dims: Dims): Operand[] => [dims, [dims[1]], [dims[1]], within(-1, 1, [dims[1]]), above0(dims[1])];
+
+const IMAGE = [2, 3, 7, 6];
+const END = 2 ** 40;
+
+const elementwise: Case[] = [
+  ...each('Relu LeakyRelu Elu Celu Selu Sigmoid Tanh Softplus Softsign Mish Gelu Softmax LogSoftmax', [[3, 5]]),
+  ...each('Neg Abs Exp Sin Cos Erf Identity Dropout', [[3, 5]]),
+  ...each('HardSigmoid HardSwish', [within(-5, 5, [3, 7])]),
+  ...each('LeakyRelu Elu Celu Selu HardSigmoid', [[3, 5]], { alpha: float(0.4) }),
+  ...each('Softmax LogSoftmax', [[2, 3, 4]], { axis: 1 }),
+  ...each('Sqrt Reciprocal Log', [above0(3, 5)]),
+  ['Gelu', [[3, 5]], { approximate: 'tanh' }],
+  [
+    'PRelu',
+    [
+      [2, 3, 4],
+      [3, 1],
+    ],
+  ],
+  ['Clip', [[3, 5], scalar(-0.5), scalar(1)]],
+  ['Clip', [[3, 5], null, scalar(1)]],
+  ['Cast', [[3]], { to: DataType.float }],
+  ['Dropout', [[4, 6], scalar(0.3), flags([1], [])]],
+  ...each('Add Sub Mul', [
+    [2, 1, 4],
+    [3, 1],
+  ]),
+  ...each('Add Mul', [[2, 3], []]),
+  ['Div', [[2, 1, 4], above0(3, 1)]],
+  ['Pow', [above0(2, 3), [3]]],
+  ['Pow', [[2, 3], ints(3)]],
+  ...each('Sum Mean', [[2, 3], [3], [2, 1]]),
+  ...each('Max Min', [[4, 4], within(-1, 1.2, [4])]),
+  ['Where', [flags([1, 0, 0, 1, 1, 0], [2, 3]), [3], [2, 1]]],
+];
+
+const products: Case[] = [
+  ['Gemm', [[3, 4], [4, 5], [5]], { alpha: float(0.7), beta: float(1.5) }],
+  [
+    'Gemm',
+    [
+      [4, 3],
+      [4, 5],
+      [3, 1],
+    ],
+    { transA: 1 },
+  ],
+  [
+    'Gemm',
+    [
+      [3, 4],
+      [5, 4],
+    ],
+    { transB: 1 },
+  ],
+  [
+    'Gemm',
+    [
+      [4, 3],
+      [5, 4],
+      [3, 5],
+    ],
+    { transA: 1, transB: 1 },
+  ],
+  [
+    'MatMul',
+    [
+      [2, 3, 4],
+      [4, 5],
+    ],
+  ],
+  [
+    'MatMul',
+    [
+      [2, 1, 3, 4],
+      [3, 4, 2],
+    ],
+  ],
+  [
+    'MatMul',
+    [
+      [3, 4],
+      [2, 4, 5],
+    ],
+  ],
+  ['MatMul', [[4], [2, 4, 5]]],
+  ['MatMul', [[2, 3, 4], [4]]],
+  ['Conv', [IMAGE, [4, 3, 3, 3], [4]], { pads: [1, 1, 1, 1] }],
+  ['Conv', [IMAGE, [4, 3, 3, 2]], { pads: [2, 0, 1, 3], strides: [2, 3] }],
+  ['Conv', [IMAGE, [2, 3, 2, 3]], { pads: [0, 2, 4, 1], dilations: [3, 2] }],
+  ['Conv', [IMAGE, [5, 3, 1, 1]]],
+  ['Conv', [IMAGE, [5, 3, 1, 1]], { strides: [2, 2] }],
+  ['Conv', [IMAGE, [6, 1, 3, 3], [6]], { group: 3, pads: [1, 1, 1, 1], strides: [2, 2] }],
+  ['Conv', [IMAGE, [2, 3, 2, 3]], { auto_pad: 'SAME_UPPER', strides: [1, 2] }],
+  ['Conv', [IMAGE, [2, 3, 2, 3]], { auto_pad: 'SAME_LOWER', strides: [1, 2] }],
+  [
+    'Conv',
+    [
+      [2, 8, 2, 2],
+      [6, 4, 3, 3],
+    ],
+    { group: 2, pads: [1, 1, 1, 1] },
+  ],
+  [
+    'Conv',
+    [
+      [3, 8, 1, 1],
+      [6, 8, 3, 3],
+    ],
+    { pads: [1, 1, 1, 1] },
+  ],
+  [
+    'Conv',
+    [
+      [3, 8, 2, 2],
+      [9, 8, 1, 1],
+    ],
+  ],
+  [
+    'Conv',
+    [
+      [2, 3, 9],
+      [4, 3, 3],
+    ],
+    { strides: [2], dilations: [2] },
+  ],
+  [
+    'Conv',
+    [
+      [1, 2, 4, 3, 5],
+      [3, 2, 2, 3, 2],
+    ],
+    { pads: [1, 1, 0, 0, 1, 1], strides: [1, 1, 2] },
+  ],
+];
+
+const statistics: Case[] = [
+  ['BatchNormalization', norm([3, 2, 3, 2]), { training_mode: 1 }, 3],
+  ['BatchNormalization', norm([2, 2, 20, 21]), { training_mode: 1 }, 3],
+  ['BatchNormalization', norm([5, 3]), { training_mode: 1, epsilon: float(0.1) }, 3],
+  ['BatchNormalization', norm([3, 2, 4])],
+  ['LayerNormalization', [[2, 3, 5], [5], [5]]],
+  [
+    'LayerNormalization',
+    [
+      [2, 3, 4],
+      [3, 4],
+    ],
+    { axis: 1, epsilon: float(0.1) },
+  ],
+  ['InstanceNormalization', [[2, 3, 5], [3], [3]]],
+  ...each('MaxPool AveragePool', [IMAGE], { kernel_shape: [3, 3], strides: [2, 2], pads: [1, 1, 1, 1] }),
+  ...each('MaxPool AveragePool', [IMAGE], { kernel_shape: [2, 3], strides: [2, 2], ceil_mode: 1 }),
+  ...each('MaxPool AveragePool', [IMAGE], { kernel_shape: [2, 2], dilations: [2, 1], strides: [3, 4] }),
+  ...each('MaxPool AveragePool', [IMAGE], { kernel_shape: [2, 3], strides: [2, 2], auto_pad: 'SAME_UPPER' }),
+  ...each('MaxPool AveragePool', [[2, 2, 9]], { kernel_shape: [3], strides: [2] }),
+  [
+    'AveragePool',
+    [IMAGE],
+    { kernel_shape: [3, 3], strides: [2, 2], pads: [1, 1, 1, 1], count_include_pad: 1, ceil_mode: 1 },
+  ],
+  ...each('GlobalAveragePool GlobalMaxPool', [[2, 3, 2, 3]]),
+  ...[0, 1].flatMap((keepdims) =>
+    each(
+      'ReduceSum ReduceMean ReduceMax ReduceMin ReduceSumSquare ReduceL1 ReduceL2 ReduceLogSumExp',
+      [[2, 3, 4], ints(0, -1)],
+      { keepdims },
+    ),
+  ),
+  ['ReduceMean', [above0(2, 3)]],
+  ['ReduceSum', [[2, 3]], { noop_with_empty_axes: 1 }],
+];
+
+const movement: Case[] = [
+  ['Reshape', [[2, 3, 4], ints(0, -1, 2)]],
+  ['Flatten', [[2, 3, 4]], { axis: 2 }],
+  ['Squeeze', [[2, 1, 4], ints(1)]],
+  ['Unsqueeze', [[2, 4], ints(-1)]],
+  ['Transpose', [[2, 3, 4]], { perm: [1, 2, 0] }],
+  ['Transpose', [[2, 3, 4]]],
+  ['Expand', [[3, 1], ints(2, 1, 4)]],
+  ['Tile', [[2, 3], ints(3, 2)]],
+  [
+    'Concat',
+    [
+      [2, 1],
+      [2, 3],
+      [2, 2],
+    ],
+    { axis: -1 },
+  ],
+  ['Split', [[2, 6], ints(1, 3, 2)], { axis: 1 }, 3],
+  ['Slice', [[4, 5], ints(1, -3), ints(3, END)]],
+  ['Slice', [[4, 7], ints(END, 1), ints(-END, 4), ints(-1, 0), ints(-2, 2)]],
+  ['Pad', [[3, 4], ints(1, -1, 2, 1), scalar(0.5)]],
+  ['Pad', [[3, 4], ints(1, 2), null, ints(-1)]],
+  ...['reflect', 'edge', 'wrap'].map((mode): Case => ['Pad', [[2, 3, 4], ints(0, 2, 1, 0, 1, 3)], { mode }]),
+  ['Gather', [[3, 4, 2], { fixed: intTensor([0, -1, 3, 1], [2, 2]) }], { axis: 1 }],
+  ['Gather', [[3, 4], { fixed: intTensor([1], []) }]],
+];
+
+export const CASES: Case[] = [...elementwise, ...products, ...statistics, ...movement];
