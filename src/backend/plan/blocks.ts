@@ -2,6 +2,12 @@
 
 import type { Collective } from './steps.js';
 
+export interface Regions {
+  readonly first: number;
+  readonly stride: number;
+  readonly count: number;
+}
+
 export function regionCount(collective: Collective, size: number): number {
   if (collective === 'barrier') return 0;
   if (collective === 'alltoall') return size * size;
@@ -19,13 +25,13 @@ export function holdsInput(collective: Collective, size: number, root: number, r
   return collective !== 'alltoall' || Math.floor(region / size) === rank;
 }
 
-/** The regions that a rank's output holds. */
-export function outputRegions(collective: Collective, size: number, root: number, rank: number): number[] {
-  if (collective === 'scatter' || collective === 'reduceScatter') return [rank];
-  if (collective === 'alltoall') return Array.from({ length: size }, (_, from) => from * size + rank);
-  if ((collective === 'reduce' || collective === 'gather') && rank !== root) return [];
-  if (collective === 'broadcast' && rank === root) return [];
-  return Array.from({ length: regionCount(collective, size) }, (_, region) => region);
+/** The regions that a rank's output holds: `count` of them, `stride` apart. */
+export function outputRegions(collective: Collective, size: number, root: number, rank: number): Regions {
+  if (collective === 'scatter' || collective === 'reduceScatter') return { first: rank, stride: 1, count: 1 };
+  if (collective === 'alltoall') return { first: rank, stride: size, count: size };
+  const isRooted = collective === 'reduce' || collective === 'gather';
+  const getsNothing = collective === 'broadcast' ? rank === root : isRooted && rank !== root;
+  return { first: 0, stride: 1, count: getsNothing ? 0 : regionCount(collective, size) };
 }
 
 export const isReduction = (collective: Collective): boolean =>

@@ -35,10 +35,8 @@ export class Tally {
   reductions = 0;
   reduced = 0;
   waits = 0;
-  /** Taken from shared memory, having been put there by another rank. */
+  /** Taken from shared memory right after a wait. */
   receivedLocally = 0;
-  /** The shared slots that this rank wrote. */
-  private readonly written = new Set<number>();
 
   constructor(plan: Plan, weigh: (blocks: readonly number[]) => number) {
     const weighFrames = (frames: readonly Frame[]): number => frames.reduce((sum, f) => sum + weigh(f.blocks), 0);
@@ -47,10 +45,9 @@ export class Tally {
         case 'copy':
         case 'reduce':
           this.noteLocalWork(step.kind === 'reduce', weigh(step.blocks));
-          if (step.from.space === 'shared' && !this.written.has(step.from.base + step.blocks[0])) {
+          if (step.from.space === 'shared' && this.allRounds.last === 'inward') {
             this.receivedLocally += weigh(step.blocks);
           }
-          if (step.to.space === 'shared') for (const block of step.blocks) this.written.add(step.to.base + block);
           break;
         case 'seal':
           this.seals++;
@@ -60,7 +57,6 @@ export class Tally {
           this.opens++;
           this.opened += weigh(step.frame.blocks);
           if (step.onto) this.noteLocalWork(true, weigh(step.frame.blocks));
-          if (step.to.space === 'shared') for (const block of step.frame.blocks) this.written.add(step.to.base + block);
           break;
         case 'send':
         case 'recv':

@@ -1,0 +1,41 @@
+/** The seven metrics of the all-reduce and all-gather papers, read off a plan. */
+
+import type { Plan, Shape } from './steps.js';
+import { sum, Tally } from './tally.js';
+
+/** r counts rounds and s bytes, of communication, reduction, encryption and decryption. */
+export const METRICS = ['rc', 'sc', 'sr', 're', 'se', 'rd', 'sd'] as const;
+
+export type Metrics = Record<(typeof METRICS)[number], number>;
+
+export interface Counting {
+  /** Elements in each region: one number for all, or a list. */
+  readonly length: number | readonly number[];
+  readonly elementBytes: number;
+  /** Count transfers through shared memory as communication, as the papers do for their flat algorithms. */
+  readonly withinHosts?: boolean;
+}
+
+/** One rank's metrics. `se` and `sd` are what the call adds to `sealedBytes` and `openedBytes` of `stats()`. */
+export function countPlan(plan: Plan, { split }: Shape, { length, elementBytes, withinHosts }: Counting): Metrics {
+  const blockBytes = (block: number): number => {
+    const elements = typeof length === 'number' ? length : length[Math.floor(block / split)];
+    return (Math.floor(elements / split) + (block % split < elements % split ? 1 : 0)) * elementBytes;
+  };
+  const tally = new Tally(plan, (blocks) => blocks.reduce((bytes, block) => bytes + blockBytes(block), 0));
+  return {
+    rc: (withinHosts ? tally.allRounds : tally.networkRounds).count,
+    sc: Math.max(sum(tally.sends), sum(tally.recvs) + (withinHosts ? tally.receivedLocally : 0)),
+    sr: tally.reduced,
+    re: tally.seals,
+    se: tally.sealed,
+    rd: tally.opens,
+    sd: tally.opened,
+  };
+}
+
+/** Each metric's maximum over the ranks. */
+export function countPlans(plans: readonly Plan[], shape: Shape, counting: Counting): Metrics {
+  const counts = plans.map((plan) => countPlan(plan, shape, counting));
+  return Object.fromEntries(METRICS.map((name) => [name, Math.max(...counts.map((count) => count[name]))])) as Metrics;
+}

@@ -1,0 +1,28 @@
+import { ALGORITHMS } from '../../src/backend/algorithms/index.js';
+import type { Algorithm, Job } from '../../src/backend/plan/steps.js';
+import { Topology } from '../../src/backend/topology.js';
+
+export const EVERY_ALGORITHM = Object.values(ALGORITHMS)
+  .flat()
+  .map((algorithm): [string, Algorithm] => [`${algorithm.collective} ${algorithm.name}`, algorithm]);
+
+export const jobOf = (topology: Topology, root = 0, offloadShare = 0): Job => ({ topology, root, offloadShare });
+
+/** Whole numbers below a limit, the same for the same seed (the Lehmer generator). */
+export function seeded(seed: number): (limit: number) => number {
+  let state = seed;
+  return (limit) => {
+    state = (state * 48271) % 2147483647;
+    return state % limit;
+  };
+}
+
+/** Up to 9 hosts, equal or not, with ranks in block order or shuffled; any root and offload share. */
+export function randomJob(below: (limit: number) => number): Job {
+  const common = below(2) === 0 ? 1 + below(4) : 0;
+  const hostOf = Array.from({ length: 1 + below(9) }, (_, host) => Array(common || 1 + below(5)).fill(host)).flat();
+  if (below(3) > 0) {
+    for (let i = hostOf.length - 1; i > 0; i--) hostOf.push(...hostOf.splice(below(i + 1), 1));
+  }
+  return jobOf(new Topology(hostOf), below(hostOf.length), below(2) * (below(9) / 8));
+}
