@@ -6,21 +6,24 @@
 
 import type { Algorithm } from '../plan/steps.js';
 import { OUTPUT, planned, range, SCRATCH, SHARED, tag } from './pieces/builder.js';
-import { allBlocks, laneCount, laneGroup, largestHost, slotsIfShared } from './pieces/groups.js';
-import { sumShares } from './pieces/host.js';
+import { allBlocks, laneCount, laneGroup, slotsIfShared } from './pieces/groups.js';
+import { type HostSum, sumAtOnce, sumInTurn } from './pieces/host.js';
 import { doubling, type Pattern, ring } from './pieces/patterns.js';
 import { reduceScatter } from './pieces/summing.js';
 
-const inLanes = (name: string, pattern: Pattern): Algorithm => ({
+const inLanes = (name: string, withinHost: HostSum, pattern: Pattern): Algorithm => ({
   collective: 'reduceScatter',
   name,
   sumsOnce: true,
-  shape: ({ topology }) => ({ split: 1, sharedSlots: slotsIfShared(topology, largestHost(topology) * topology.size) }),
+  shape: ({ topology }) => ({
+    split: 1,
+    sharedSlots: slotsIfShared(topology, withinHost.rows(topology) * topology.size),
+  }),
   plan: planned((b, { topology }) => {
     const count = laneCount(topology);
     const lanes = range(count).map((lane) => laneGroup(topology, count, lane));
     const lane = lanes[b.localRank % count];
-    const from = sumShares(b, lanes.map(allBlocks), topology.size, topology.hosts.length === 1 ? OUTPUT : SHARED);
+    const from = withinHost.run(b, lanes.map(allBlocks), topology.hosts.length === 1 ? OUTPUT : SHARED);
     // A leader that also stands for other ranks finishes its piece where they can read it.
     const to = lane.piece(b.host).length > 1 ? SHARED : OUTPUT;
     if (b.localRank < count) {
@@ -32,5 +35,5 @@ const inLanes = (name: string, pattern: Pattern): Algorithm => ({
   }),
 });
 
-export const reduceScatterHalving = inLanes('ml-rs', doubling);
-export const reduceScatterRing = inLanes('ml-ring', ring);
+export const reduceScatterHalving = inLanes('ml-rs', sumAtOnce, doubling);
+export const reduceScatterRing = inLanes('ml-ring', sumInTurn, ring);

@@ -27,9 +27,14 @@ export interface ClusterFacts extends Cluster {
 const sizeClass = (bytes: number): number => Math.round(2 * Math.log2(Math.max(1, bytes)));
 const typicalBytes = (bytes: number): number => 2 ** (sizeClass(bytes) / 2);
 
+/** With one rank on each host many algorithms have the same plan. Ties go to those that also scale. */
+const FAVOURITES = ['ml-rs', 'ml-ring', 'ml-rd', 'c-rd', 'c-ring'];
+
 function fastest(candidates: readonly Algorithm[], time: (algorithm: Algorithm) => number): Algorithm {
   const times = candidates.map(time);
-  return candidates[times.indexOf(Math.min(...times))];
+  const least = Math.min(...times);
+  const tied = candidates.filter((_, i) => times[i] <= least * 1.001);
+  return FAVOURITES.flatMap((favourite) => tied.filter(({ name }) => name === favourite))[0] ?? tied[0];
 }
 
 /** Interpolates between measured sizes; beyond them the nearest stands, which keeps its ranking. */

@@ -1,7 +1,7 @@
 /**
  * Ring allreduce with the MHA all-gather (multi-HCA paper, §5.4): a reduce-scatter round a ring of all ranks, host by
  * host, then MHA-inter with a ring. Any N and ℓ.
- * Cost: (p−1) + (N−1) rounds; a host's first rank opens m(p−1)/p + m(N−1)/N, and its last rank seals m(p−1)/p.
+ * Cost: (p−1) + (N−1) rounds; a leader seals m(p−1)/p + m/N and opens m(N−1)/N; a host's last rank opens m(p−1)/p.
  */
 
 import type { Algorithm } from '../../plan/steps.js';

@@ -5,7 +5,12 @@
  */
 
 import type { Algorithm } from '../../plan/steps.js';
+import { sumAtOnce } from '../pieces/host.js';
 import { multiLeader } from '../pieces/leaders.js';
 import { exchangeSums } from '../pieces/summing.js';
 
-export const mlRd: Algorithm = { collective: 'allreduce', name: 'ml-rd', ...multiLeader(exchangeSums(), () => 1) };
+export const mlRd: Algorithm = {
+  collective: 'allreduce',
+  name: 'ml-rd',
+  ...multiLeader(sumAtOnce, exchangeSums(), () => 1),
+};

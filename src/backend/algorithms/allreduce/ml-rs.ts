@@ -5,6 +5,7 @@
  */
 
 import type { Algorithm } from '../../plan/steps.js';
+import { sumAtOnce } from '../pieces/host.js';
 import { multiLeader } from '../pieces/leaders.js';
 import { doubling } from '../pieces/patterns.js';
 import { scatterThenGather } from '../pieces/summing.js';
@@ -13,5 +14,5 @@ export const mlRs: Algorithm = {
   collective: 'allreduce',
   name: 'ml-rs',
   sumsOnce: true,
-  ...multiLeader(scatterThenGather(doubling), (hosts) => hosts),
+  ...multiLeader(sumAtOnce, scatterThenGather(doubling), (hosts) => hosts),
 };

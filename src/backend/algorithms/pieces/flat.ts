@@ -38,7 +38,9 @@ export function flatAllreduce(pattern: Pattern, order: (ranks: number[]) => numb
     plan: planned((b, { topology }) => {
       const { outbox } = outboxes(topology, pattern);
       const group = evenGroup(order(range(topology.size)), range(topology.size));
-      reduceScatter(b, group, { pattern, from: INPUT, work: OUTPUT, to: OUTPUT, outbox });
+      // Run backwards, a ring would turn the other way; over the mirrored group both halves turn alike.
+      const mirrored = evenGroup(group.members.toReversed(), range(topology.size).reverse());
+      reduceScatter(b, pattern === ring ? mirrored : group, { pattern, from: INPUT, work: OUTPUT, to: OUTPUT, outbox });
       allGather(b, group, { pattern, framing: resealed, from: OUTPUT, to: OUTPUT, outbox });
     }),
   };

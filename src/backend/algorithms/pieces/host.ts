@@ -1,29 +1,52 @@
 /** Work within one host, through shared memory. */
 
 import type { Place } from '../../plan/steps.js';
+import type { Topology } from '../../topology.js';
 import { type Blocks, type Builder, INPUT, OUTPUT, SHARED, sharedAt, tag } from './builder.js';
+import { largestHost } from './groups.js';
+import { ring } from './patterns.js';
+import { reduceScatter } from './summing.js';
 
 /** Where a host collects its result: shared memory, unless nobody else needs it. */
 export const resultPlace = (b: Builder): Place => (b.alone ? OUTPUT : SHARED);
 
-/**
- * Local rank i sums `shares[i]` over the host, and the place of that sum is returned. Uses one row of `rowLength`
- * slots per rank: row 0 for the sums, and row d for what comes from the rank d places after the one that sums.
- */
-export function sumShares(b: Builder, shares: readonly Blocks[], rowLength: number, to: Place = SHARED): Place {
-  if (b.alone) return INPUT;
-  const size = b.locals.length;
-  for (let row = 1; row < size; row++) {
-    b.copy(shares[(b.localRank - row + size) % size] ?? [], INPUT, sharedAt(row * rowLength));
-  }
-  b.signal(tag('arrive'));
-  if (b.localRank >= shares.length) return to;
-  for (let row = 1; row < size; row++) {
-    b.wait(b.locals[(b.localRank + row) % size], tag('arrive'));
-    b.reduce(shares[b.localRank], sharedAt(row * rowLength), row === 1 ? INPUT : to, to);
-  }
-  return to;
+/** A reduce-scatter within a host, over rows of shared slots that each have room for all shares. Row 0 is `SHARED`. */
+export interface HostSum {
+  rows(topology: Topology): number;
+  /** Local rank i gets the sum of `shares[i]`, if there is such a share. Returns where that lies. */
+  run(b: Builder, shares: readonly Blocks[], to?: Place): Place;
 }
+
+/** One round. Row d holds what comes from the rank d places after the one that sums it. */
+export const sumAtOnce: HostSum = {
+  rows: largestHost,
+  run(b, shares, to = SHARED) {
+    if (b.alone) return INPUT;
+    const size = b.locals.length;
+    const rowLength = shares.reduce((length, blocks) => length + blocks.length, 0);
+    for (let row = 1; row < size; row++) {
+      b.copy(shares[(b.localRank - row + size) % size] ?? [], INPUT, sharedAt(row * rowLength));
+    }
+    b.signal(tag('arrive'));
+    if (b.localRank >= shares.length) return to;
+    for (let row = 1; row < size; row++) {
+      b.wait(b.locals[(b.localRank + row) % size], tag('arrive'));
+      b.reduce(shares[b.localRank], sharedAt(row * rowLength), row === 1 ? INPUT : to, to);
+    }
+    return to;
+  },
+};
+
+/** ℓ−1 rounds, in which ranks add their input to one share after another: hardly any copying, and only one row. */
+export const sumInTurn: HostSum = {
+  rows: () => 1,
+  run(b, shares, to = SHARED) {
+    if (b.alone) return INPUT;
+    const host = { members: b.locals, piece: (member: number): Blocks => shares[member] ?? [] };
+    reduceScatter(b, host, { pattern: ring, from: INPUT, work: SHARED, to });
+    return to;
+  },
+};
 
 /** Sums block 0 over a binomial tree towards `ranks[0]`, with one slot per rank. Returns the place of the sum. */
 export function sumByTree(b: Builder, ranks: readonly number[], to: Place = SHARED): Place {

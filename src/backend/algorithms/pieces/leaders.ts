@@ -1,10 +1,10 @@
 /** The single-leader and multi-leader frames of the all-reduce paper, around an allreduce between hosts. */
 
-import type { Algorithm } from '../../plan/steps.js';
+import type { Algorithm, Shape } from '../../plan/steps.js';
 import type { Topology } from '../../topology.js';
 import { type Blocks, planned, range } from './builder.js';
 import { laneCount, laneLeaders, largestHost, slotsIfShared } from './groups.js';
-import { copyOutShares, resultPlace, sumByTree, sumShares } from './host.js';
+import { copyOutShares, type HostSum, resultPlace, sumByTree } from './host.js';
 import type { GroupAllreduce } from './summing.js';
 
 type Body = Pick<Algorithm, 'shape' | 'plan'>;
@@ -25,19 +25,23 @@ export function singleLeader(betweenHosts: GroupAllreduce): Body {
 export const laneShares = (topology: Topology, width: number): Blocks[] =>
   range(laneCount(topology)).map((lane) => range(width, lane * width));
 
-export function multiLeaderShape(topology: Topology, width: number): ReturnType<Algorithm['shape']> {
+export function multiLeaderShape(topology: Topology, withinHost: HostSum, width: number): Shape {
   const split = laneCount(topology) * width;
-  return { split, sharedSlots: slotsIfShared(topology, largestHost(topology) * split) };
+  return { split, sharedSlots: slotsIfShared(topology, withinHost.rows(topology) * split) };
 }
 
 /** Each leader sums its share over the host and runs `betweenHosts` on it in its lane; all ranks copy all shares out. */
-export function multiLeader(betweenHosts: GroupAllreduce, blocksPerLane: (hosts: number) => number): Body {
+export function multiLeader(
+  withinHost: HostSum,
+  betweenHosts: GroupAllreduce,
+  blocksPerLane: (hosts: number) => number,
+): Body {
   return {
-    shape: ({ topology }) => multiLeaderShape(topology, blocksPerLane(topology.hosts.length)),
+    shape: ({ topology }) => multiLeaderShape(topology, withinHost, blocksPerLane(topology.hosts.length)),
     plan: planned((b, { topology }) => {
       const width = blocksPerLane(topology.hosts.length);
       const shares = laneShares(topology, width);
-      const sum = sumShares(b, shares, shares.length * width);
+      const sum = withinHost.run(b, shares);
       if (b.localRank < shares.length) {
         betweenHosts(b, laneLeaders(topology, b.localRank), shares[b.localRank], sum, resultPlace(b));
       }

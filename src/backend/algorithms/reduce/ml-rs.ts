@@ -7,7 +7,7 @@
 import type { Algorithm, Frame } from '../../plan/steps.js';
 import { type Blocks, type Builder, OUTPUT, planned, SCRATCH, SHARED, tag } from '../pieces/builder.js';
 import { evenGroup, laneLeaders } from '../pieces/groups.js';
-import { sumShares } from '../pieces/host.js';
+import { sumInTurn } from '../pieces/host.js';
 import { laneShares, multiLeaderShape } from '../pieces/leaders.js';
 import { doubling } from '../pieces/patterns.js';
 import { reduceScatter } from '../pieces/summing.js';
@@ -15,7 +15,7 @@ import { reduceScatter } from '../pieces/summing.js';
 function runLane(b: Builder, root: number, shares: readonly Blocks[]): void {
   const ownRoom = b.alone ? SCRATCH : SHARED;
   const total = b.rank === root ? OUTPUT : ownRoom;
-  const from = sumShares(b, shares, shares.flat().length, total);
+  const from = sumInTurn.run(b, shares, total);
   if (b.localRank >= shares.length) return;
 
   const lane = evenGroup(laneLeaders(b.topology, b.localRank), shares[b.localRank]);
@@ -37,7 +37,7 @@ export const reduceMlRs: Algorithm = {
   collective: 'reduce',
   name: 'ml-rs',
   sumsOnce: true,
-  shape: ({ topology }) => multiLeaderShape(topology, topology.hosts.length),
+  shape: ({ topology }) => multiLeaderShape(topology, sumInTurn, topology.hosts.length),
   plan: planned((b, { topology, root }) => {
     const shares = laneShares(topology, topology.hosts.length);
     runLane(b, root, shares);
