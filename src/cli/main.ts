@@ -7,6 +7,8 @@ const commands = [
   await import('./run.js'),
   await import('./bench.js'),
   await import('./report.js'),
+  await import('./plan.js'),
+  await import('./simulate.js'),
   // Further commands go above this line.
 ];
 

@@ -53,9 +53,9 @@ const infiniband = (gigabits: number, hostBandwidth: number): Parameters => ({
 const copyBandwidth = (channels: number, megatransfers: number): number => (channels * megatransfers * 8) / 1000 / 3;
 
 export const MACHINES = {
-  tcp: { rails: 1, parameters: tcp },
-  rdma: { rails: 1, parameters: { ...infiniband(100, tcp.hostBandwidth), cipher: tcp.cipher } },
-  noleland: { rails: 1, parameters: infiniband(100, copyBandwidth(12, 2666)) },
-  bridges2: { rails: 1, parameters: infiniband(200, copyBandwidth(16, 3200)) },
-  thor: { rails: 2, parameters: infiniband(100, copyBandwidth(8, 2400)) },
-} satisfies Record<string, { rails: number; parameters: Parameters }>;
+  tcp: { layout: [2, 2], rails: 1, parameters: tcp },
+  rdma: { layout: [2, 2], rails: 1, parameters: { ...infiniband(100, tcp.hostBandwidth), cipher: tcp.cipher } },
+  noleland: { layout: [8, 16], rails: 1, parameters: infiniband(100, copyBandwidth(12, 2666)) },
+  bridges2: { layout: [16, 64], rails: 1, parameters: infiniband(200, copyBandwidth(16, 3200)) },
+  thor: { layout: [32, 32], rails: 2, parameters: infiniband(100, copyBandwidth(8, 2400)) },
+} satisfies Record<string, { layout: [hosts: number, ranksPerHost: number]; rails: number; parameters: Parameters }>;

@@ -103,6 +103,7 @@ function parseTimings(collective: string, value: unknown): Timing[] {
 export function parseProfile(value: unknown): Profile {
   const fields = object(value, 'a profile');
   if (fields.version !== PROFILE_VERSION) refuse('version', String(PROFILE_VERSION), fields.version);
+  if (Array.isArray(fields.hostOf) && fields.hostOf.length === 0) refuse('hostOf', 'a list of ranks', fields.hostOf);
   const timings = Object.entries(object(fields.timings, 'timings'));
   return {
     version: PROFILE_VERSION,

@@ -1,0 +1,101 @@
+import { regionsInInput } from '../backend/plan/blocks.js';
+import { countPlans, METRICS, type Metrics } from '../backend/plan/count.js';
+import { describeStep } from '../backend/plan/describe.js';
+import { countsWithinHosts, lowerBounds, paperMetrics } from '../backend/plan/formulas.js';
+import type { Algorithm, Collective, Job, Plan } from '../backend/plan/steps.js';
+import { allPlans, PlanFault, verify } from '../backend/plan/verify/index.js';
+import { Selector } from '../backend/selection/index.js';
+import { sizeText } from '../bench/results/format.js';
+import { RENDERERS } from '../bench/results/render.js';
+import { tabulate } from '../bench/results/tables.js';
+import { algorithmChoice, describeTopology, type LayoutFlags, topologyOf } from './layout-flags.js';
+
+export interface PlanFlags extends LayoutFlags {
+  algorithm: string;
+  bytes: number;
+  root: number;
+  steps?: boolean;
+  json?: boolean;
+}
+
+/** The verifier holds all ranks' plans, and a ring's grow with the square of the ranks. */
+const MOST_RANKS = 1024;
+const MOST_RANKS_WITH_STEPS = 64;
+
+const MEANINGS: Record<keyof Metrics, string> = {
+  rc: 'rounds of communication',
+  sc: 'bytes sent, or received',
+  sr: 'bytes reduced',
+  re: 'frames sealed',
+  se: 'bytes sealed',
+  rd: 'frames opened',
+  sd: 'bytes opened',
+};
+
+function faultIn(algorithm: Algorithm, job: Job, plans: readonly Plan[]): string | undefined {
+  try {
+    verify(algorithm, job, plans);
+  } catch (error) {
+    if (!(error instanceof PlanFault)) throw error;
+    return error.message;
+  }
+}
+
+function examine(collective: Collective, flags: PlanFlags) {
+  const { bytes, root } = flags;
+  const topology = topologyOf(flags, [2, 2], MOST_RANKS);
+  if (root >= topology.size) throw new RangeError(`--root ${root} is no rank of a job of ${topology.size}`);
+  if (flags.steps && topology.size > MOST_RANKS_WITH_STEPS) {
+    throw new RangeError(`--steps prints up to ${MOST_RANKS_WITH_STEPS} ranks, but the job has ${topology.size}`);
+  }
+  const selector = new Selector(topology, { rails: 1, encrypted: true, offloadShare: flags.offloadShare });
+  const algorithm = selector.resolve(collective, algorithmChoice(collective, flags.algorithm), bytes);
+  const job = { topology, root, offloadShare: selector.offloadShare(bytes, collective) };
+  const plans = allPlans(algorithm, job);
+  const length = Math.ceil(bytes / regionsInInput(collective, topology.size));
+  const counting = { length, elementBytes: 1, withinHosts: countsWithinHosts(algorithm) };
+  const [hosts, ranksPerHost] = [topology.hosts.length, topology.hosts[0].length];
+  const isRegular = topology.hosts.every((ranks) => ranks.length === ranksPerHost);
+  const fault = faultIn(algorithm, job, plans);
+  return {
+    collective,
+    algorithm: algorithm.name,
+    layout: describeTopology(topology),
+    bytes,
+    verified: fault === undefined,
+    fault,
+    ...countPlans(plans, algorithm.shape(job), counting),
+    countsWithinHosts: counting.withinHosts,
+    paper: isRegular ? paperMetrics(algorithm, hosts, ranksPerHost, bytes) : undefined,
+    lowerBound: isRegular ? lowerBounds(collective, hosts, ranksPerHost, bytes) : undefined,
+    steps: flags.steps ? plans.map((plan) => plan.map(describeStep)) : undefined,
+  };
+}
+
+function asText(report: ReturnType<typeof examine>): string {
+  const { collective, algorithm, layout, bytes, fault } = report;
+  const cell = (metrics: Metrics | undefined) => (name: keyof Metrics) =>
+    metrics?.[name].toLocaleString('en-US', { maximumFractionDigits: 1 }) ?? '-';
+  const table = tabulate('The maximum over ranks', METRICS, [
+    ['Metric', (name) => `${MEANINGS[name]}  ${name}`],
+    ['Counted', cell(report)],
+    ['Paper', cell(report.paper)],
+    ['Lower bound', cell(report.lowerBound)],
+  ]);
+  const title = `${collective} ${algorithm} on ${layout}, ${sizeText(bytes)}: ${fault ? `WRONG: ${fault}` : 'verified'}`;
+  const notes = [
+    `rc and sc ${report.countsWithinHosts ? 'include' : 'leave out'} transfers within a host.`,
+    ...(report.paper && ['rd', 'rs'].includes(algorithm)
+      ? ["The paper's row is the worst case: --mapping scattered."]
+      : []),
+  ];
+  const steps = (report.steps ?? []).flatMap((plan, rank) => ['', `rank ${rank}`, ...plan.map((step) => `  ${step}`)]);
+  const text = RENDERERS.text({ kind: 'study', title, passed: report.verified, tables: [table], rows: [] });
+  return [text, ...notes, ...steps].join('\n');
+}
+
+export function reportPlan(collective: Collective, flags: PlanFlags): void {
+  const report = examine(collective, flags);
+  console.log(flags.json ? JSON.stringify(report, null, 2) : asText(report));
+  if (!report.verified) process.exitCode = 1;
+}
