@@ -15,6 +15,7 @@ record started
 # Outlives a request to stop, so that the rank's last words arrive.
 relay() {
   trap '' INT TERM HUP USR1 USR2
+  [[ -z $PMI_FD ]] || exec {PMI_FD}>&-
   local label=(cat)
   ((tag)) && label=(env LC_ALL=C sed -u -e "s/^/[$rank] /")
   if [[ $folder ]]; then tee -a "$folder/rank.$rank/$1" | "${label[@]}"; else exec "${label[@]}"; fi
@@ -36,5 +37,12 @@ exec {out}>&- {err}>&-
 record ended "$status"
 
 # While this script lives mpirun sees no failure, so the launcher speaks first and ends the job itself.
-((status == 0)) || sleep "$linger"
+if ((status != 0)); then
+  sleep "$linger"
+elif [[ $PMI_FD ]] && ! read -rt 0 -u "$PMI_FD"; then
+  # The rank did not sign off from MPICH. If it had signed on, Hydra now kills this script and with it the job;
+  # had the script exited first, Hydra would leave the other hosts waiting for ever.
+  exec {PMI_FD}>&-
+  sleep 0.5
+fi
 exit "$status"

@@ -94,11 +94,20 @@ function openMpiArguments({ spec, folders, hostOfRank }: Job, forwarded: string[
   ];
 }
 
+/** Hydra goes round its list of hosts until all ranks are placed. It would take a host named twice for two hosts. */
+function hydraHosts(hostOfRank: readonly string[]): string {
+  const round = hostOfRank.findIndex((host, rank) => host !== hostOfRank[rank - 1] && hostOfRank.indexOf(host) < rank);
+  if (round < 0) return runs(hostOfRank).join();
+  if (hostOfRank.every((host, rank) => host === hostOfRank[rank % round]))
+    return runs(hostOfRank.slice(0, round)).join();
+  throw new RangeError(`MPICH places ranks in blocks or in a repeating cycle, not as ${hostOfRank.join()}`);
+}
+
 function hydraArguments({ spec, folders, hostOfRank }: Job, forwarded: string[]): string[] {
   const variables = ['-genvlist', forwarded.join()];
   if (!hostOfRank) return ['-launcher', 'fork', '-hosts', '127.0.0.1', '-iface', 'lo', ...variables];
   return [
-    ...['-launcher', 'ssh', '-launcher-exec', join(folders.scratch, 'ssh'), '-hosts', runs(hostOfRank).join()],
+    ...['-launcher', 'ssh', '-launcher-exec', join(folders.scratch, 'ssh'), '-hosts', hydraHosts(hostOfRank)],
     ...(spec.networkInterfaces ? ['-iface', spec.networkInterfaces[0]] : []),
     ...variables,
   ];

@@ -4,9 +4,13 @@ export type RankRecord = { rank: number; event: 'started' } | { rank: number; ev
 const MARK = '\x1e';
 const RECORD = new RegExp(`${MARK}sealring (\\d+) (?:started|ended (\\d+))\\n`);
 const LONGEST_RECORD = 40;
+// Open MPI's boxes about a rank's end. They can overtake the record that says which rank it was.
+const OBITUARY =
+  /^-{74}\n(?:An MPI communication peer|mpirun\S* (?:has exited|noticed|detected)|Primary job).*?^-{74}\n/gms;
 
-/** Splits mpirun's standard error into the ranks' records and everything else, which passes through unchanged. */
+/** Splits mpirun's standard error into the ranks' records, MPI's obituaries, and the rest, which passes unchanged. */
 export class RecordReader {
+  obituaries = '';
   #held = '';
   readonly #onRecord: (record: RankRecord) => void;
   readonly #onText: (chunk: Buffer) => void;
@@ -37,6 +41,8 @@ export class RecordReader {
   }
 
   #pass(text: string): void {
-    if (text) this.#onText(Buffer.from(text, 'latin1'));
+    this.obituaries += text.match(OBITUARY)?.join('') ?? '';
+    const rest = text.replace(OBITUARY, '');
+    if (rest) this.#onText(Buffer.from(rest, 'latin1'));
   }
 }

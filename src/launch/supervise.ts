@@ -76,6 +76,17 @@ export function supervise(argv: readonly string[], env: Environment, spec: Launc
     return { exitCode: status || 1, failedRank: rank };
   }
 
+  /** MPI has given up on the job, though no rank has failed: one must have left without a goodbye. */
+  function blameEarlyLeaver(): void {
+    const [first] = ended;
+    if (first !== undefined && ended.size < hostOfRank.length) outcome ??= blame(first, 0);
+  }
+
+  function onText(chunk: Buffer): void {
+    if (/^\[(proxy:|mpiexec@)/.test(chunk.toString('latin1', 0, 9))) blameEarlyLeaver();
+    write(spec, 'stderr', chunk);
+  }
+
   function onRecord(record: RankRecord): void {
     unstarted.delete(record.rank);
     if (record.event === 'started') return;
@@ -104,7 +115,7 @@ export function supervise(argv: readonly string[], env: Environment, spec: Launc
   }
   spec.signal?.addEventListener('abort', onAbort);
 
-  const reader = new RecordReader(onRecord, (chunk) => write(spec, 'stderr', chunk));
+  const reader = new RecordReader(onRecord, onText);
   child.stderr?.on('data', (chunk: Buffer) => reader.push(chunk));
   child.stdout?.on('data', (chunk: Buffer) => write(spec, 'stdout', chunk));
 
@@ -113,9 +124,8 @@ export function supervise(argv: readonly string[], env: Environment, spec: Launc
     child.on('close', (code, signal) => {
       reader.end();
       const exitCode = code ?? statusOfSignal(signal);
-      const [first] = ended;
-      if (!outcome && first !== undefined && ended.size < hostOfRank.length && exitCode !== 0)
-        outcome = blame(first, 0);
+      if (exitCode !== 0) blameEarlyLeaver();
+      if (spec.verbose || !outcome) write(spec, 'stderr', Buffer.from(reader.obituaries, 'latin1'));
       resolve(outcome ?? { exitCode });
     });
   }).finally(() => {

@@ -18,7 +18,7 @@ describe.each(['openmpi', 'mpich'] as const)('under %s', (mpi) => {
     expect(reports).toMatchObject([0, 1, 2].map((rank) => ({ rank, args: AWKWARD, pretendHosts: '0,0,1' })));
   });
 
-  it.skipIf(!canEmulate).each([[[0, 0, 1, 2, 2]], [[0, 1, 0, 1, 1]]])(
+  it.skipIf(!canEmulate).each([[[0, 0, 1, 2, 2]], [[0, 1, 0, 1, 0]]])(
     'places ranks on emulated hosts %j, with their arguments intact',
     async (layout) => {
       const { exitCode, reports } = await runRanks<Echo>('launch-echo.js', {

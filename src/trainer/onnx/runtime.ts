@@ -1,6 +1,8 @@
 /** The only file that loads onnxruntime-node, and it does so on first use. */
+import { createRequire } from 'node:module';
 import type * as Ort from 'onnxruntime-node';
 import { SealringError } from '../../index.js';
+import { locateOnnxRuntime } from '../../setup/onnx-runtime.js';
 import type { Dims, Graph } from './graph.js';
 import { encodeModel } from './write.js';
 
@@ -29,8 +31,8 @@ export interface SessionOptions {
   profile?: string;
 }
 
-function loadRuntime(): Promise<typeof Ort> {
-  return import('onnxruntime-node');
+async function loadRuntime(): Promise<typeof Ort> {
+  return createRequire(import.meta.url)(await locateOnnxRuntime());
 }
 
 async function explained<T>(what: string, work: Promise<T>): Promise<T> {
