@@ -160,6 +160,15 @@ const products: Case[] = [
     ],
     { pads: [1, 1, 0, 0, 1, 1], strides: [1, 1, 2] },
   ],
+  ['Conv', [[2, 3, 23, 20], [4, 3, 1, 1], [4]], { strides: [2, 2] }],
+  ['Conv', [IMAGE, [4, 3, 1, 1], [4]], { strides: [3, 1] }],
+  [
+    'Conv',
+    [
+      [2, 3, 11, 10],
+      [4, 3, 1, 1],
+    ],
+  ],
 ];
 
 const statistics: Case[] = [

@@ -7,6 +7,7 @@ import { emitBackward } from './backward.js';
 import { LOSSES } from './loss.js';
 import { lower, type Mask, type Statistic, shapeOf, withPlaces } from './lowering.js';
 import { heldBack, tokenAfter } from './order.js';
+import { emitConvolution } from './rules/conv.js';
 import { activeValues, settingInputs } from './trainable.js';
 
 export interface Objective {
@@ -63,7 +64,11 @@ export async function trainingGraph(forward: Graph, dims: Dims, objective: Objec
   const nodes = lowered.nodes.map((node) =>
     node.op === 'MaxPool' && active.has(node.outputs[0]) ? withPlaces(g, node) : node,
   );
-  g.nodes.push(...nodes);
+  for (const node of nodes) {
+    g.scope = `.forward/${node.name}`;
+    if (node.op === 'Conv' && !node.domain) emitConvolution(g, node, (value) => shapeOf(facts, value));
+    else g.nodes.push(node);
+  }
   g.scope = '/loss';
   const loss = LOSSES[objective.loss](g, output, outputDims);
   const gateValue = g.name('gate');

@@ -89,7 +89,7 @@ export class GraphBuilder {
   }
 
   reshape(x: string, dims: Dims): string {
-    return this.op('Reshape', [x, this.ints(dims)], { allowzero: 1 });
+    return this.op('Reshape', [x, this.ints(dims)], { allowzero: Number(dims.includes(0)) });
   }
 
   transpose(x: string, perm: Dims): string {

@@ -1,36 +1,31 @@
-import { intAttribute, product } from '../../onnx/graph.js';
-import type { Rules, Site } from '../rule.js';
-import { type Convolution, weightGradient } from './conv-weights.js';
-import { channelSum } from './normalization.js';
-import { axesOf, span, transposedAttributes } from './window.js';
+import type { GraphBuilder } from '../../onnx/builder.js';
+import type { Dims, Node } from '../../onnx/graph.js';
+import { direct } from '../conv/direct.js';
+import { type Convolution, convolutionOf, type Method } from '../conv/method.js';
+import { pointwise } from '../conv/pointwise.js';
+import { winograd } from '../conv/winograd.js';
+import type { Gradient, Rules } from '../rule.js';
+import { channelSum, perChannel } from './normalization.js';
 
-function convolutionAt({ node, inputShape, outputShape }: Site): Convolution {
-  const [filters, channels, ...kernel] = inputShape(1);
-  const groups = intAttribute(node, 'group', 1);
-  const axes = axesOf(node, kernel, inputShape(0), outputShape());
-  return { batch: inputShape(0)[0], groups, channels, filters: filters / groups, axes };
+const methodFor = (conv: Convolution): Method => [winograd, pointwise].find((method) => method.suits(conv)) ?? direct;
+
+/** Emits a Conv node's forward pass in the form that its gradients will build on. */
+export function emitConvolution(g: GraphBuilder, node: Node, shape: (value: string) => Dims): void {
+  const [x, w, bias] = node.inputs;
+  const dims = shape(node.outputs[0]);
+  const conv = convolutionOf(node, shape(x), shape(w), dims);
+  const y = methodFor(conv).forward(g, conv, { x, w });
+  if (y === undefined) g.nodes.push(node);
+  else if (bias) g.nodes.push({ ...node, op: 'Add', inputs: [y, perChannel(g, bias, dims)], attributes: {} });
+  else g.nodes.push({ ...node, op: 'Identity', inputs: [y], attributes: {} });
 }
 
-function inputGradient(site: Site): string {
-  const { g, dy, input } = site;
-  const { groups, channels, filters, axes } = convolutionAt(site);
-  const kernel = axes.map((a) => a.taps);
-  const pads = [...axes.map((a) => span(a) - 1 - a.before), ...axes.map((a) => span(a) - 1 - a.after)];
-  if (axes.some((a) => a.stride > 1) || pads.some((pad) => pad < 0)) {
-    return g.op('ConvTranspose', [dy, input(1)], { group: groups, ...transposedAttributes(axes) });
-  }
-  // With unit strides this is a convolution by the mirrored kernel, which is quicker than ConvTranspose.
-  const taps = product(kernel);
-  const swapped = g.transpose(g.reshape(input(1), [groups, filters, channels, taps]), [0, 2, 1, 3]);
-  const mirrored = taps === 1 ? swapped : g.slice(swapped, [3], [-1], [-taps - 1], [-1]);
-  const weights = g.reshape(mirrored, [groups * channels, filters, ...kernel]);
-  return g.op('Conv', [dy, weights], { group: groups, pads, dilations: axes.map((a) => a.dilation) });
-}
+const operandGradient: Gradient = ({ g, node, dy, input, inputShape, outputShape }, index) => {
+  const conv = convolutionOf(node, inputShape(0), inputShape(1), outputShape());
+  const values = { x: input(0), w: input(1), dy, original: { x: node.inputs[0], w: node.inputs[1] } };
+  return methodFor(conv)[index === 0 ? 'inputGradient' : 'weightGradient'](g, conv, values);
+};
 
 export const convRules: Rules = {
-  Conv: [
-    inputGradient,
-    (site) => weightGradient(site.g, convolutionAt(site), site.input(0), site.dy),
-    ({ g, dy, outputShape }) => channelSum(g, dy, outputShape()),
-  ],
+  Conv: [operandGradient, operandGradient, ({ g, dy, outputShape }) => channelSum(g, dy, outputShape())],
 };

@@ -24,7 +24,8 @@ function channelAffine(g: GraphBuilder, x: string, dims: Dims, center: string, s
   return g.op('BatchNormalization', [x, scale, shift, center, g.filled(1, [dims[1]])], { epsilon: { float: 0 } });
 }
 
-const perChannel = (g: GraphBuilder, vector: string, dims: Dims): string => g.reshape(vector, dims.slice(1).fill(1, 1));
+export const perChannel = (g: GraphBuilder, vector: string, dims: Dims): string =>
+  g.reshape(vector, dims.slice(1).fill(1, 1));
 
 const inverseRoot = ({ g, node }: Site, variance: string): string =>
   g.op('Reciprocal', [g.op('Sqrt', [g.plus(variance, floatAttribute(node, 'epsilon', 1e-5))])]);

@@ -1,7 +1,7 @@
 import { intAttribute, intsAttribute, product, range } from '../../onnx/graph.js';
 import type { Rules, Site } from '../rule.js';
+import { type Axis, axesOf, transposedAttributes } from '../window.js';
 import { extremeGradient, spread } from './reductions.js';
-import { type Axis, axesOf, transposedAttributes } from './window.js';
 
 /** The forward node was given its second output, the place of each maximum in the flattened input. */
 function maxPoolGradient({ g, dy, output, inputShape }: Site): string {

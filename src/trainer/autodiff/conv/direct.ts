@@ -1,19 +1,8 @@
-/**
- * A convolution's weight gradient as one matrix product of shifted copies of its input and of its output's gradient.
- * As a `Conv` with the gradient for a kernel, it would be several times slower.
- */
+/** The method for any convolution: any rank, groups, strides, dilation and padding. */
 import type { GraphBuilder } from '../../onnx/builder.js';
 import { type Dims, product, range } from '../../onnx/graph.js';
-import type { Axis } from './window.js';
-
-export interface Convolution {
-  batch: number;
-  groups: number;
-  /** Of the input and of the output, in one group. */
-  channels: number;
-  filters: number;
-  axes: readonly Axis[];
-}
+import { span, transposedAttributes } from '../window.js';
+import { type Backward, type Convolution, inputSpace, type Method, outputSpace } from './method.js';
 
 interface Shaped {
   name: string;
@@ -41,11 +30,15 @@ function stacked(g: GraphBuilder, x: Shaped, rows: number, axis: number, starts:
   return { name, dims: x.dims.with(axis, count).with(rows, x.dims[rows] * copies.length) };
 }
 
-export function weightGradient(g: GraphBuilder, conv: Convolution, input: string, dy: string): string {
+/**
+ * One matrix product of shifted copies of the input and of the output's gradient.
+ * As a `Conv` with the gradient for a kernel, it would be several times slower.
+ */
+function weightGradient(g: GraphBuilder, conv: Convolution, { x: input, dy }: Backward): string {
   const { batch, groups, channels, filters, axes } = conv;
   const kernel = axes.map((a) => a.taps);
   const taps = product(kernel);
-  const pixels = product(axes.map((a) => a.output));
+  const pixels = product(outputSpace(conv));
 
   // Large images get one product each, and a sum. Where those products would outweigh the images, the batch is
   // moved next to the pixels for a single product.
@@ -57,16 +50,8 @@ export function weightGradient(g: GraphBuilder, conv: Convolution, input: string
     const moved = g.transpose(g.reshape(name, [batch, groups * width, product(space)]), [1, 0, 2]);
     return { name: g.reshape(moved, [groups, width, batch, ...space]), dims: [groups, width, batch, ...space] };
   };
-  let x = arrange(
-    input,
-    channels,
-    axes.map((a) => a.input),
-  );
-  let y = arrange(
-    dy,
-    filters,
-    axes.map((a) => a.output),
-  );
+  let x = arrange(input, channels, inputSpace(conv));
+  let y = arrange(dy, filters, outputSpace(conv));
 
   // Shifting the gradient along the first axis and the input along the others takes 3 + 3 copies for 3×3, not 9.
   const split = axes[0].stride === 1 && axes[0].taps * filters < (taps - taps / axes[0].taps) * channels * 2;
@@ -99,3 +84,19 @@ export function weightGradient(g: GraphBuilder, conv: Convolution, input: string
   const byChannel = g.transpose(g.reshape(byFilter, [groups * filters, taps, channels]), [0, 2, 1]);
   return g.reshape(g.shaped(byChannel, [groups * filters, channels, taps]), shape);
 }
+
+function inputGradient(g: GraphBuilder, { groups, channels, filters, axes }: Convolution, { w, dy }: Backward): string {
+  const kernel = axes.map((a) => a.taps);
+  const pads = [...axes.map((a) => span(a) - 1 - a.before), ...axes.map((a) => span(a) - 1 - a.after)];
+  if (axes.some((a) => a.stride > 1) || pads.some((pad) => pad < 0)) {
+    return g.op('ConvTranspose', [dy, w], { group: groups, ...transposedAttributes(axes) });
+  }
+  // With unit strides this is a convolution by the mirrored kernel, which is quicker than ConvTranspose.
+  const taps = product(kernel);
+  const swapped = g.transpose(g.reshape(w, [groups, filters, channels, taps]), [0, 2, 1, 3]);
+  const mirrored = taps === 1 ? swapped : g.slice(swapped, [3], [-1], [-taps - 1], [-1]);
+  const weights = g.reshape(mirrored, [groups * channels, filters, ...kernel]);
+  return g.op('Conv', [dy, weights], { group: groups, pads, dilations: axes.map((a) => a.dilation) });
+}
+
+export const direct: Method = { suits: () => true, forward: () => undefined, inputGradient, weightGradient };

@@ -1,5 +1,5 @@
 /** The geometry that convolutions and pools share. */
-import { type Attributes, type Dims, intsAttribute, type Node, stringAttribute } from '../../onnx/graph.js';
+import { type Attributes, type Dims, intsAttribute, type Node, stringAttribute } from '../onnx/graph.js';
 
 /** One spatial axis. Output `o` reads inputs `o * stride + tap * dilation - before`. */
 export interface Axis {
