@@ -54,7 +54,7 @@ export function labelsAt({ labels, count }: Dataset, indices: ArrayLike<number>)
   return picked;
 }
 
-function subset(whole: Dataset, indices: Uint32Array): Dataset {
+export function subset(whole: Dataset, indices: Uint32Array): Dataset {
   const read = (index: number): Example | Promise<Example> => whole.read(indices[index]);
   return { count: indices.length, shape: whole.shape, labels: labelsAt(whole, indices), source: whole.source, read };
 }
