@@ -10,6 +10,9 @@ PATH=${SEALRING_RANK_PATH:-$PATH}
 
 exec {launcher}>&2
 record() { printf '\036sealring %s %s\n' "$rank" "$*" >&"$launcher"; }
+# The keeper of this folder signals the ranks that are listed in it.
+listing=${0%/*}/$$.rank
+: >"$listing" || exit
 record started
 
 # Outlives a request to stop, so that the rank's last words arrive.
@@ -33,11 +36,11 @@ exec 2>/dev/null
 (exec "$@" >&"$out" 2>&"$err" {out}>&- {err}>&- {launcher}>&-)
 status=$?
 exec {out}>&- {err}>&-
-((stopped)) && exit "$status"
-record ended "$status"
+rm -f "$listing"
+if ((stopped)); then record stopped; else record ended "$status"; fi
 
 # While this script lives mpirun sees no failure, so the launcher speaks first and ends the job itself.
-if ((status != 0)); then
+if ((stopped || status != 0)); then
   sleep "$linger"
 elif [[ $PMI_FD ]] && ! read -rt 0 -u "$PMI_FD"; then
   # The rank did not sign off from MPICH. If it had signed on, Hydra now kills this script and with it the job;

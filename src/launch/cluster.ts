@@ -95,7 +95,9 @@ async function build(hosts: number, rates: number[], env: Environment, ownUser: 
 
   const enter = [
     ...['nsenter', '-t', String(holder.pid), ...(ownUser ? ['--user', '--preserve-credentials'] : [])],
-    ...['--net', '--mount', `--pid=/proc/${holder.pid}/ns/pid_for_children`],
+    ...['--net', '--mount', `--pid=/proc/${holder.pid}/ns/pid_for_children`, '--no-fork'],
+    // This parent stays outside and outlives a signal. An orphan would hold up the cluster's removal until it is reaped.
+    ...['bash', '--norc', '-c', 'trap : INT TERM; { "$@" 2>&3 3>&-; } 3>&2 2>/dev/null; exit', 'enter'],
   ];
   return {
     on: (host, command, cwd = process.cwd()) => [

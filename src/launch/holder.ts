@@ -6,6 +6,7 @@ export interface Holder {
   pid: number;
   /** What it printed before "ready". */
   report: string;
+  tell(line: string): void;
   release(): Promise<void>;
 }
 
@@ -61,5 +62,5 @@ export async function startHolder([program, ...args]: readonly string[], options
     clearTimeout(timer);
     options.signal?.removeEventListener('abort', onAbort);
   }
-  return { pid: child.pid as number, report, release: () => release() };
+  return { pid: child.pid as number, report, tell: (line) => child.stdin.write(`${line}\n`), release: () => release() };
 }

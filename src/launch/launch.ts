@@ -61,7 +61,7 @@ async function runOnce(mpi: Mpi, spec: LaunchSpec, restarts: number, cluster?: C
     for (const [name, text] of Object.entries(files)) writeFileSync(join(folders.scratch, name), text, { mode: 0o700 });
     if (spec.verbose) say(spec, commandLine({ ...call.settings, ...variables }, call.argv));
     const argv = cluster ? cluster.on(0, call.argv, spec.cwd) : call.argv;
-    return await supervise(argv, { ...base, ...call.settings, ...variables }, spec);
+    return await supervise(argv, { ...base, ...call.settings, ...variables }, spec, keepers);
   } finally {
     await Promise.all(keepers.map((keeper) => keeper.release()));
     rmSync(folders.scratch, { recursive: true, force: true });

@@ -6,7 +6,7 @@ import { forwardedNames } from './environment.js';
 import type { NetworkSurvey } from './interfaces.js';
 import type { Mpi } from './mpi.js';
 import type { Environment } from './programs.js';
-import { DEFAULT_FAILURE_GRACE, hostNames, hostOfEachRank, type LaunchSpec } from './spec.js';
+import { DEFAULT_FAILURE_GRACE, hostNames, hostOfEachRank, type LaunchSpec, STOP_GRACE } from './spec.js';
 
 export interface JobFolders {
   /** On every host: the secret and rank.sh. */
@@ -42,7 +42,11 @@ function crossMemoryMayBeFiltered(): boolean {
 
 function openMpiSettings({ spec, folders, network, hostOfRank }: Job): Environment {
   const { placement, networkInterfaces } = spec;
-  const mca: Environment = { hwloc_base_binding_policy: 'none' };
+  const mca: Environment = {
+    hwloc_base_binding_policy: 'none',
+    // The launcher gives ranks their time to stop. Open MPI would add two seconds for each host in turn.
+    odls_base_sigkill_timeout: '0',
+  };
   if (placement.kind !== 'ssh') {
     // Left to itself Open MPI spends a quarter of a second looking for adapters that these jobs cannot use.
     Object.assign(mca, { pml: 'ob1', btl: hostOfRank ? 'self,vader,tcp' : 'self,vader' });
@@ -138,7 +142,7 @@ export function mpirunCall(
   const forwarded = forwardedNames(spec, { ...env, ...settings });
 
   const cwd = resolve(spec.cwd ?? '.');
-  const linger = (spec.failureGrace ?? DEFAULT_FAILURE_GRACE) + 4;
+  const linger = (spec.failureGrace ?? DEFAULT_FAILURE_GRACE) + STOP_GRACE + 2;
   const argv = [
     ...[mpi.mpirun, '-np', String(hostOfEachRank(placement).length), '-wdir', cwd],
     ...(openMpi ? openMpiArguments(job, forwarded) : hydraArguments(job, forwarded)),

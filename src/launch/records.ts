@@ -1,8 +1,9 @@
 /** What libexec/rank.sh says of its rank. */
-export type RankRecord = { rank: number; event: 'started' } | { rank: number; event: 'ended'; status: number };
+export type RankRecord =
+  { rank: number; event: 'started' | 'stopped' } | { rank: number; event: 'ended'; status: number };
 
 const MARK = '\x1e';
-const RECORD = new RegExp(`${MARK}sealring (\\d+) (?:started|ended (\\d+))\\n`);
+const RECORD = new RegExp(`${MARK}sealring (\\d+) (started|stopped|ended (\\d+))\\n`);
 const LONGEST_RECORD = 40;
 // Open MPI's boxes about a rank's end. They can overtake the record that says which rank it was.
 const OBITUARY =
@@ -26,7 +27,8 @@ export class RecordReader {
     for (let match = RECORD.exec(text); match; match = RECORD.exec(text)) {
       this.#pass(text.slice(0, match.index));
       const rank = Number(match[1]);
-      this.#onRecord(match[2] ? { rank, event: 'ended', status: Number(match[2]) } : { rank, event: 'started' });
+      const event = match[2] as 'started' | 'stopped';
+      this.#onRecord(match[3] ? { rank, event: 'ended', status: Number(match[3]) } : { rank, event });
       text = text.slice(match.index + match[0].length);
     }
     const mark = text.lastIndexOf(MARK);

@@ -55,6 +55,8 @@ export interface LaunchResult {
 
 export const DEFAULT_START_TIMEOUT = 60;
 export const DEFAULT_FAILURE_GRACE = 2;
+/** Seconds between SIGTERM and SIGKILL. */
+export const STOP_GRACE = 3;
 
 export function hostOfEachRank(placement: Placement): readonly number[] {
   return placement.kind === 'local' ? new Array<number>(placement.ranks).fill(0) : placement.hostOfRank;

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { constants } from 'node:os';
+import type { Holder } from './holder.js';
 import { type Environment, findProgram } from './programs.js';
 import { type RankRecord, RecordReader } from './records.js';
 import {
@@ -8,6 +9,7 @@ import {
   hostNames,
   hostOfEachRank,
   type LaunchSpec,
+  STOP_GRACE,
   say,
   write,
 } from './spec.js';
@@ -17,7 +19,7 @@ export interface Outcome {
   failedRank?: number;
 }
 
-const KILL_AFTER_MS = 4000;
+const KILL_AFTER_MS = 2000;
 
 /** The status that a shell gives to a process ended by this signal. */
 export function statusOfSignal(signal: unknown): number {
@@ -31,11 +33,17 @@ function describeStatus(status: number): string {
 }
 
 /** Runs mpirun to its end. The first rank to fail is named at once, and the job is then ended. */
-export function supervise(argv: readonly string[], env: Environment, spec: LaunchSpec): Promise<Outcome> {
+export function supervise(
+  argv: readonly string[],
+  env: Environment,
+  spec: LaunchSpec,
+  keepers: readonly Holder[],
+): Promise<Outcome> {
   const names = hostNames(spec.placement);
   const hostOfRank = hostOfEachRank(spec.placement).map((host) => names[host]);
   const unstarted = new Set(hostOfRank.keys());
-  const ended = new Set<number>();
+  const running = new Set<number>();
+  const ended: number[] = [];
   const timers: NodeJS.Timeout[] = [];
   let outcome: Outcome | undefined;
   let stopping = false;
@@ -58,7 +66,7 @@ export function supervise(argv: readonly string[], env: Environment, spec: Launc
     }
   }
 
-  function stop(): void {
+  function stopMpirun(): void {
     if (stopping) return;
     stopping = true;
     signalGroup('SIGTERM');
@@ -70,6 +78,12 @@ export function supervise(argv: readonly string[], env: Environment, spec: Launc
     timers.push(setTimeout(kill, KILL_AFTER_MS));
   }
 
+  /** Ranks hear first, and have a moment to save their work. */
+  function stop(): void {
+    for (const keeper of keepers) keeper.tell('TERM');
+    timers.push(setTimeout(stopMpirun, running.size > 0 ? STOP_GRACE * 1000 : 0));
+  }
+
   function blame(rank: number, status: number): Outcome {
     const where = hostOfRank[rank] === 'localhost' ? '' : ` on ${hostOfRank[rank]}`;
     say(spec, `rank ${rank}${where} ${describeStatus(status)}`);
@@ -78,8 +92,7 @@ export function supervise(argv: readonly string[], env: Environment, spec: Launc
 
   /** MPI has given up on the job, though no rank has failed: one must have left without a goodbye. */
   function blameEarlyLeaver(): void {
-    const [first] = ended;
-    if (first !== undefined && ended.size < hostOfRank.length) outcome ??= blame(first, 0);
+    if (ended.length > 0 && ended.length < hostOfRank.length) outcome ??= blame(ended[0], 0);
   }
 
   function onText(chunk: Buffer): void {
@@ -89,14 +102,15 @@ export function supervise(argv: readonly string[], env: Environment, spec: Launc
 
   function onRecord(record: RankRecord): void {
     unstarted.delete(record.rank);
-    if (record.event === 'started') return;
-    ended.add(record.rank);
-    if (record.status !== 0 && !outcome) {
+    if (record.event === 'started') running.add(record.rank);
+    else running.delete(record.rank);
+    if (record.event === 'ended') ended.push(record.rank);
+    if (record.event === 'ended' && record.status !== 0 && !outcome) {
       outcome = blame(record.rank, record.status);
       timers.push(setTimeout(stop, (spec.failureGrace ?? DEFAULT_FAILURE_GRACE) * 1000));
     }
     // The pause lets the last rank's output through.
-    if (outcome && ended.size === hostOfRank.length) timers.push(setTimeout(stop, 100));
+    if (outcome && running.size + unstarted.size === 0) timers.push(setTimeout(stopMpirun, 100));
   }
 
   const startTimeout = spec.startTimeout ?? DEFAULT_START_TIMEOUT;

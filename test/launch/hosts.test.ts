@@ -1,0 +1,87 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, describe, expect, it } from 'vitest';
+import { fillSlots, parseHostList, parseLayout, railRates, readHostFile, spread } from '../../src/launch/index.js';
+import { surveyNetworks } from '../../src/launch/interfaces.js';
+import { type RankRecord, RecordReader } from '../../src/launch/records.js';
+
+const folder = mkdtempSync(join(tmpdir(), 'sealring-test-'));
+afterAll(() => rmSync(folder, { recursive: true }));
+
+function read(content: string | Buffer) {
+  writeFileSync(join(folder, 'hosts'), content);
+  return readHostFile(join(folder, 'hosts'));
+}
+
+describe('host files', () => {
+  const hosts = [
+    { name: 'alpha', slots: 2 },
+    { name: '10.0.0.2', slots: 1 },
+  ];
+
+  it.each([
+    ['Open MPI', 'alpha slots=2\n10.0.0.2 slots=1 max_slots=4\n'],
+    ['MPICH', 'alpha:2\n10.0.0.2'],
+    ['a PBS node file', 'alpha\nalpha\n10.0.0.2\n'],
+    ['comments and blank lines', '# rack 1\n\n  alpha\tslots = 2  # fast\n\n10.0.0.2\n\n'],
+    ['CRLF and a byte-order mark', '\ufeffalpha slots=2\r\n10.0.0.2\r\n'],
+    ['UTF-16', Buffer.from('\ufeffalpha:2\r\n10.0.0.2\r\n', 'utf16le')],
+  ])('reads %s', (_, content) => expect(read(content)).toEqual(hosts));
+
+  it('reads -H', () => expect(parseHostList('alpha:2, 10.0.0.2')).toEqual(hosts));
+
+  it.each(['alpha slots=0', 'alpha:two', '-oOption=1', 'a;b', 'alpha beta'])('names the line of %j', (entry) => {
+    expect(() => read(`good\n${entry}\n`)).toThrow(/hosts, line 2: expected/);
+  });
+
+  it('refuses a file with no host', () => expect(() => read('# none\n')).toThrow(/names no host/));
+
+  it('fills slots in order and leaves idle hosts out', () => {
+    expect(fillSlots(hosts)).toEqual({ hosts: ['alpha', '10.0.0.2'], hostOfRank: [0, 0, 1] });
+    expect(fillSlots(hosts, 2)).toEqual({ hosts: ['alpha'], hostOfRank: [0, 0] });
+    expect(() => fillSlots(hosts, 4)).toThrow(/more than the 3 slots/);
+  });
+});
+
+it('lays ranks out', () => {
+  expect(parseLayout('2x2')).toEqual([0, 0, 1, 1]);
+  expect(parseLayout('3+1+2')).toEqual([0, 0, 0, 1, 2, 2]);
+  expect(spread(5, 3)).toEqual([0, 0, 1, 1, 2]);
+  expect(() => parseLayout('2+0')).toThrow(RangeError);
+});
+
+it('reads rail rates', () => {
+  expect(railRates({})).toEqual([0]);
+  expect(railRates({ rails: 2, rate: '2.5Gbit' })).toEqual([2.5e9, 2.5e9]);
+  expect(railRates({ rate: '1gbit,300mbit' })).toEqual([1e9, 3e8]);
+  expect(() => railRates({ rails: 3, rate: '1gbit,2gbit' })).toThrow(/2 rates were given for 3 rails/);
+  expect(() => railRates({ rate: '2gb' })).toThrow(/expected a rate/);
+});
+
+it('finds the interfaces whose address is on several hosts', () => {
+  const host = (address: string) =>
+    `1: lo inet 127.0.0.1/8\n2: eth0    inet ${address}/24\n3: docker0 inet 172.17.0.1/16\n/sys/class/infiniband/mlx5_0/ports/1\n`;
+  const survey = surveyNetworks([host('10.0.0.1'), host('10.0.0.1'), host('10.0.0.2')]);
+  expect(survey).toEqual({ ambiguous: ['docker0'], usable: ['mlx5_0:1', 'eth0'] });
+});
+
+it('finds records wherever the stream is cut, and passes all other bytes', () => {
+  const stream = Buffer.from('é\x1esealring 0 started\nhalf a line\x1esealring 12 ended 137\n\x1eend');
+  for (let cut = 0; cut <= stream.length; cut++) {
+    const records: RankRecord[] = [];
+    const text: Buffer[] = [];
+    const reader = new RecordReader(
+      (record) => records.push(record),
+      (chunk) => text.push(chunk),
+    );
+    reader.push(stream.subarray(0, cut));
+    reader.push(stream.subarray(cut));
+    reader.end();
+    expect(Buffer.concat(text).toString()).toBe('éhalf a line\x1eend');
+    expect(records).toEqual([
+      { rank: 0, event: 'started' },
+      { rank: 12, event: 'ended', status: 137 },
+    ]);
+  }
+});
