@@ -11,8 +11,8 @@ export const sharedAt = (base: number): Place => ({ space: 'shared', base });
 export const samePlace = (a: Place, b: Place): boolean => a.space === b.space && a.base === b.base;
 
 export const range = (count: number, first = 0): number[] => {
-  const numbers: number[] = [];
-  for (let i = 0; i < count; i++) numbers.push(first + i);
+  const numbers = new Array<number>(count);
+  for (let i = 0; i < count; i++) numbers[i] = first + i;
   return numbers;
 };
 

@@ -5,7 +5,7 @@ import type { Topology } from '../../topology.js';
 import { INPUT, OUTPUT, planned, range, sharedAt } from './builder.js';
 import { type Framing, resealed } from './framing.js';
 import { allGather } from './gathering.js';
-import { evenGroup, largestHost, slotsIfShared, worldGroup } from './groups.js';
+import { evenGroup, type Group, largestHost, slotsIfShared, worldGroup } from './groups.js';
 import { type Pattern, ring } from './patterns.js';
 import { reduceScatter } from './summing.js';
 
@@ -14,9 +14,10 @@ type Body = Pick<Algorithm, 'shape' | 'plan'>;
 /** On a ring a block is in one rank's hands at a time, so a host's ranks can share one outbox. */
 function outboxes(topology: Topology, pattern: Pattern): { sharedSlots: number; outbox: (rank: number) => Place } {
   const rows = pattern === ring ? 1 : largestHost(topology);
+  const places = range(rows).map((row) => sharedAt(row * topology.size));
   return {
     sharedSlots: slotsIfShared(topology, rows * topology.size),
-    outbox: (rank) => sharedAt((topology.localRankOf[rank] % rows) * topology.size),
+    outbox: (rank) => places[topology.localRankOf[rank] % rows],
   };
 }
 
@@ -39,7 +40,7 @@ export function flatAllreduce(pattern: Pattern, order: (ranks: number[]) => numb
       const { outbox } = outboxes(topology, pattern);
       const group = evenGroup(order(range(topology.size)), range(topology.size));
       // Run backwards, a ring would turn the other way; over the mirrored group both halves turn alike.
-      const mirrored = evenGroup(group.members.toReversed(), range(topology.size).reverse());
+      const mirrored: Group = { members: group.members.toReversed(), piece: (i) => group.piece(topology.size - 1 - i) };
       reduceScatter(b, pattern === ring ? mirrored : group, { pattern, from: INPUT, work: OUTPUT, to: OUTPUT, outbox });
       allGather(b, group, { pattern, framing: resealed, from: OUTPUT, to: OUTPUT, outbox });
     }),

@@ -25,7 +25,8 @@ export function partOf(blocks: Blocks, parts: number, index: number): Blocks {
 }
 
 export function evenGroup(members: readonly number[], blocks: Blocks): Group {
-  return { members, piece: (member) => partOf(blocks, members.length, member) };
+  const pieces = members.map((_, member) => partOf(blocks, members.length, member));
+  return { members, piece: (member) => pieces[member] };
 }
 
 /** Every rank in order, each with the block of its own number. */

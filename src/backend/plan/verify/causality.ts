@@ -3,31 +3,51 @@
  * the mere arrival of a frame proves nothing until the frame is opened.
  */
 
+/** For each rank, the last of its steps that is known to be over. Recycled, since a ring needs millions. */
+interface Knowledge {
+  readonly times: Int32Array;
+  holders: number;
+}
+
 /** A signal or a seal. It keeps what its rank knew only as long as some step is yet to learn it. */
 export class Moment {
   listeners = 0;
   rank = -1;
   /** The number of the step, from 1; 0 until it has happened. */
   time = 0;
-  known?: Int32Array;
+  known?: Knowledge;
+}
+
+function merge(a: Int32Array, b: Int32Array, into: Int32Array): void {
+  for (let i = 0; i < into.length; i++) {
+    // The larger, without a branch to mispredict.
+    const difference = (a[i] - b[i]) | 0;
+    into[i] = a[i] - (difference & (difference >> 31));
+  }
 }
 
 export class Clock {
   /** The number of the step that is running, from 1. */
   now = 1;
-  private known: Int32Array;
-  /** A moment refers to `known`, so it must be copied before it changes. */
-  private lent = false;
+  private known: Knowledge;
+  /** The one rank that all was learnt from, as on a ring, or -1. Its news then include all that is known here. */
+  private onlySource?: number;
 
-  constructor(
+  private constructor(
     readonly rank: number,
     size: number,
+    private readonly spare: Knowledge[],
   ) {
-    this.known = new Int32Array(size);
+    this.known = { times: new Int32Array(size), holders: 1 };
+  }
+
+  static forJob(size: number): Clock[] {
+    const spare: Knowledge[] = [];
+    return Array.from({ length: size }, (_, rank) => new Clock(rank, size, spare));
   }
 
   follows(rank: number, time: number): boolean {
-    return rank === this.rank || this.known[rank] >= time;
+    return rank === this.rank || this.known.times[rank] >= time;
   }
 
   mark(moment: Moment): void {
@@ -35,22 +55,32 @@ export class Clock {
     moment.time = this.now;
     if (moment.listeners === 0) return;
     moment.known = this.known;
-    this.lent = true;
+    this.known.holders++;
   }
 
   learn(moment: Moment): void {
-    const theirs = moment.known;
-    if (--moment.listeners === 0) moment.known = undefined;
-    if (!theirs || this.follows(moment.rank, moment.time)) return;
-    const mine = this.lent ? this.known.slice() : this.known;
-    for (let rank = 0; rank < mine.length; rank++) if (theirs[rank] > mine[rank]) mine[rank] = theirs[rank];
-    mine[moment.rank] = moment.time;
-    this.known = mine;
-    this.lent = false;
+    const theirs = moment.known as Knowledge;
+    if (!this.follows(moment.rank, moment.time)) {
+      const { times } = this.known;
+      this.release(this.known);
+      this.known = this.spare.pop() ?? { times: new Int32Array(times.length), holders: 0 };
+      this.known.holders++;
+      this.onlySource = (this.onlySource ?? moment.rank) === moment.rank ? moment.rank : -1;
+      if (this.onlySource >= 0) this.known.times.set(theirs.times);
+      else merge(times, theirs.times, this.known.times);
+      this.known.times[moment.rank] = moment.time;
+    }
+    if (--moment.listeners > 0) return;
+    this.release(theirs);
+    moment.known = undefined;
   }
 
   /** A rank that this one has not heard from, or -1. */
   unheard(): number {
-    return this.known.findIndex((time, rank) => time === 0 && rank !== this.rank);
+    return this.known.times.findIndex((time, rank) => time === 0 && rank !== this.rank);
+  }
+
+  private release(knowledge: Knowledge): void {
+    if (--knowledge.holders === 0) this.spare.push(knowledge);
   }
 }

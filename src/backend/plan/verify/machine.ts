@@ -11,7 +11,7 @@ import { Values } from './values.js';
 /** A frame as its origin sealed it. */
 class Sealed extends Moment {
   frame?: Frame;
-  contents: number[] = [];
+  contents?: number[];
 }
 
 /** In `held`, a frame that is not in shared memory. */
@@ -62,10 +62,9 @@ export class Machine {
     const blocks = regionCount(call.collective, size) * call.shape.split;
     this.values = new Values(blocks, isReduction(call.collective) ? size : 1);
     const shared = hosts.map(() => new SharedMemory(call.shape.sharedSlots));
-    this.ranks = plans.map((plan, rank) => {
-      const clock = new Clock(rank, size);
-      return new Rank(plan, clock, new RankMemory(call, this.values, shared[hostOf[rank]], clock));
-    });
+    this.ranks = Clock.forJob(size).map(
+      (clock, rank) => new Rank(plans[rank], clock, new RankMemory(call, this.values, shared[hostOf[rank]], clock)),
+    );
   }
 
   run(): void {
@@ -168,7 +167,7 @@ export class Machine {
         const sealed = this.use(rank, step.frame);
         clock.learn(sealed);
         step.frame.blocks.forEach((block, i) => {
-          const value = sealed.contents[i];
+          const value = (sealed.contents as number[])[i];
           memory.write(step.to, block, step.onto ? this.values.add(value, memory.read(step.onto, block)) : value);
         });
         return;

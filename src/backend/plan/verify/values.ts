@@ -2,7 +2,7 @@
 
 import { PlanFault } from './fault.js';
 
-const KEY_BASE = 2 ** 26;
+const NONE = -1;
 
 export class Values {
   private readonly inputCount: number;
@@ -10,7 +10,9 @@ export class Values {
   private readonly left: number[] = [];
   private readonly right: number[] = [];
   private readonly computed: number[] = [];
-  private readonly sums = new Map<number, number>();
+  /** The sums with one right operand form a list, from the latest back. */
+  private readonly latestSumOf = new Map<number, number>();
+  private readonly previous: number[] = [];
 
   /** Each block has `contributors` inputs: one from every rank in a reduction, and otherwise one. */
   constructor(
@@ -26,14 +28,16 @@ export class Values {
 
   /** Commutes, but does not associate. */
   add(a: number, b: number): number {
-    const key = Math.min(a, b) * KEY_BASE + Math.max(a, b);
-    let index = this.sums.get(key);
-    if (index === undefined) {
-      index = this.left.push(a) - 1;
-      this.right.push(b);
+    const [low, high] = a < b ? [a, b] : [b, a];
+    const latest = this.latestSumOf.get(high) ?? NONE;
+    let index = latest;
+    while (index !== NONE && this.left[index] !== low) index = this.previous[index];
+    if (index === NONE) {
+      index = this.left.push(low) - 1;
+      this.right.push(high);
       this.computed.push(0);
-      this.sums.set(key, index);
-      if (this.inputCount + index >= KEY_BASE) throw new RangeError('the job is too large to verify');
+      this.previous.push(latest);
+      this.latestSumOf.set(high, index);
     }
     this.computed[index]++;
     return this.inputCount + index;
