@@ -49,7 +49,7 @@ function measuredTime(timings: readonly Timing[], name: string, bytes: number): 
 export class Selector {
   readonly mhaModel: MhaModel;
   private readonly cluster: ClusterFacts;
-  private readonly parameters: Parameters;
+  readonly parameters: Parameters;
   private readonly simulations = new Map<string, Simulation>();
   /** By collective, then by size class and need. */
   private readonly choices = new Map<Collective, Algorithm[]>();
@@ -99,13 +99,13 @@ export class Selector {
   }
 
   /** Simulated µs. */
-  predict(algorithm: Algorithm, bytes: number): number {
+  predict(algorithm: Algorithm, bytes: number, parameters: Parameters = this.parameters): number {
     const offloadShare = algorithm.name.startsWith('mha') ? this.offloadShare(bytes, algorithm.collective) : 0;
     const key = `${algorithm.collective} ${algorithm.name} ${offloadShare}`;
     const simulation =
       this.simulations.get(key) ?? new Simulation(algorithm, { topology: this.topology, root: 0, offloadShare });
     this.simulations.set(key, simulation);
-    return simulation.time(bytes, this.parameters, this.cluster);
+    return simulation.time(bytes, parameters, this.cluster);
   }
 
   private bestShare(bytes: number): number {
