@@ -30,14 +30,14 @@ export function checkFloats(name: string, array: unknown, length: number): Float
   return array;
 }
 
-export function checkBatch(batch: Batch, example: readonly (number | undefined)[] | undefined): Batch {
+export function checkBatch(batch: Batch, wanted: readonly (number | undefined)[] | undefined): Batch {
   if (!Array.isArray(batch?.dims)) throw new TypeError('a batch must be { data, dims }');
   const dims = batch.dims.map((size) => checkInteger("each of a batch's dims", size, 1));
-  const fits = (sizes: NonNullable<typeof example>): boolean =>
-    dims.length === sizes.length + 1 && sizes.every((size, i) => size === undefined || size === dims[i + 1]);
-  if (example && !fits(example)) {
-    const wanted = ['batch', ...example.map((size) => size ?? 'any')];
-    throw new RangeError(`the model takes [${wanted.join(', ')}], but the batch is [${dims.join(', ')}]`);
+  const fits = (size: number | undefined, axis: number): boolean => size === undefined || size === dims[axis];
+  if (wanted && !(wanted.length === dims.length && wanted.every(fits))) {
+    const shape = wanted.map((size) => size ?? 'any').join(', ');
+    const advice = wanted[0] === undefined ? '' : '; export it with a dynamic batch to allow other batch sizes';
+    throw new RangeError(`the model takes [${shape}], but the batch is [${dims.join(', ')}]${advice}`);
   }
   const shared = batch.data instanceof Float32Array && batch.data.buffer instanceof SharedArrayBuffer;
   const data = shared ? batch.data.slice() : batch.data;

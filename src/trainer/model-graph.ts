@@ -12,7 +12,8 @@ import { writeModel } from './onnx/write.js';
 
 /** Gate values count from 1 and stay exact as float32. */
 const GATE_VALUES = 2 ** 24;
-const CACHED_SHAPES = 3;
+/** A full batch and a short last one. */
+const CACHED_SHAPES = 2;
 
 const fixedSize = (size: number | string | undefined): number | undefined =>
   typeof size === 'number' ? size : undefined;
@@ -149,7 +150,7 @@ export class GraphModel implements Model {
   }
 
   private checked(batch: Batch): Batch {
-    return checkBatch(batch, this.graph.inputs[0].dims && this.inputShape);
+    return checkBatch(batch, this.graph.inputs[0].dims?.map(fixedSize));
   }
 
   /** Read afresh on each call, so that a caller may also replace an entry of `parameters` or `buffers`. */

@@ -47,6 +47,8 @@ const elementwise: Case[] = [
   ],
   ['Clip', [[3, 5], scalar(-0.5), scalar(1)]],
   ['Clip', [[3, 5], null, scalar(1)]],
+  ['Clip', [[3, 5], scalar(0)]],
+  ['CastLike', [[3], scalar(0)]],
   ['Cast', [[3]], { to: DataType.float }],
   ['Dropout', [[4, 6], scalar(0.3), flags([1], [])]],
   ...each('Add Sub Mul', [

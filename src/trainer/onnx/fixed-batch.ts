@@ -17,12 +17,11 @@ const SHAPE_INPUT: ReadonlyMap<string, number> = new Map([
 
 const shapeInput = (node: Node): string => node.inputs[SHAPE_INPUT.get(node.op) ?? -1] ?? '';
 
-/** The values that vary with the data, and those that vary at least with its shape. */
-function dependents(graph: Graph, through: (node: Node) => boolean): Set<string> {
+/** The values that follow from the data or from its shape. */
+function dependents(graph: Graph): Set<string> {
   const values = new Set([graph.inputs[0].name]);
   for (const node of graph.nodes) {
-    if (through(node) && node.inputs.some((input) => values.has(input)))
-      for (const output of node.outputs) values.add(output);
+    if (node.inputs.some((input) => values.has(input))) for (const output of node.outputs) values.add(output);
   }
   return values;
 }
@@ -61,22 +60,23 @@ export async function freeBatch(graph: Graph): Promise<Graph> {
   const [input] = graph.inputs;
   const batch = input.dims?.[0];
   if (typeof batch !== 'number' || !input.dims) return graph;
-  const varying = dependents(graph, () => true);
+  const varying = dependents(graph);
   const baked = graph.nodes.filter((node) => shapeInput(node) !== '' && !varying.has(shapeInput(node)));
   if (baked.length === 0) return withBatch(graph, 'batch');
   if (!input.dims.every((size) => typeof size === 'number')) return graph;
   const dims = input.dims as Dims;
-  const { shapes } = await probe(graph, dims, new Set());
+  const { shapes, settings } = await probe(graph, dims, new Set(baked.map(shapeInput)));
 
-  // The batch leads most shapes. Attention layers put the sequence first and the batch second.
-  for (const axisOf of [leading, (shape: Dims) => (shape.length > 2 ? 1 : 0)]) {
+  // The batch leads most shapes, comes second in attention layers, or is in none of the baked ones.
+  for (const axisOf of [() => 0, (shape: Dims) => (shape.length > 2 ? 1 : 0), (shape: Dims) => shape.length]) {
     const g = new GraphBuilder('sealring.batch');
     const size = g.op('Shape', [input.name], { end: 1 });
     for (const node of graph.nodes) {
       const shape = shapes.get(node.outputs[0]) ?? [];
       const axis = axisOf(shape);
       const candidate = baked.includes(node) && (node.op !== 'Reshape' || varying.has(node.inputs[0]));
-      if (!candidate || shape[axis] % batch !== 0) {
+      const inferred = (settings.get(shapeInput(node))?.[0] ?? 1) <= 0;
+      if (!candidate || inferred || shape[axis] % batch !== 0) {
         g.nodes.push(node);
         continue;
       }
@@ -92,5 +92,3 @@ export async function freeBatch(graph: Graph): Promise<Graph> {
   }
   return graph;
 }
-
-const leading = (): number => 0;

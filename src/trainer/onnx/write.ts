@@ -49,7 +49,15 @@ export async function writeModel(path: string, graph: Graph): Promise<void> {
   if (size > PROTOBUF_LIMIT) {
     throw new SealringError('ERR_INPUT', `cannot write ${path}: ${size} bytes of weights pass ONNX's limit of 2 GiB`);
   }
-  const bytes = encodeModel(graph);
+  // As initializers, constants would pass for parameters when the file is trained again.
+  const constants = [...graph.constants].map(([name, tensor]) => ({
+    op: 'Constant',
+    name: `${name}.constant`,
+    inputs: [],
+    outputs: [name],
+    attributes: { value: { tensor } },
+  }));
+  const bytes = encodeModel({ ...graph, nodes: [...constants, ...graph.nodes], constants: new Map() });
   const partial = join(dirname(path), `.${randomUUID()}.partial`);
   try {
     await mkdir(dirname(path), { recursive: true });

@@ -15,7 +15,7 @@ const PRODUCTS = PATCH * PATCH;
 /** With infinity, the six points of interpolation. Reciprocal pairs round less than the usual 0, ±1, ±2. */
 const POINTS = [0, 2 / 3, -2 / 3, 3 / 2, -3 / 2];
 /** With fewer channels the transforms cost more than they save; with fewer tiles, that of the weights does. */
-const LEAST_CHANNELS = 48;
+const LEAST_CHANNELS = 32;
 const LEAST_TILES = 32;
 
 /** The coefficients of the polynomial with these roots, lowest first. */

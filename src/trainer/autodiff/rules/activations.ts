@@ -14,9 +14,10 @@ function between({ g }: Site, x: string, low: string | number, high: string | nu
   return g.times(positive(g, g.minus(x, low)), positive(g, g.minus(high, x)));
 }
 
-function clipSlope(site: Site): string {
-  // The output equals the input where nothing was clipped, bounds included, as in PyTorch's clamp.
-  return site.g.indicator('Equal', site.input(0), site.output());
+/** 0 on the bounds too, as in PyTorch's ReLU6, whose input is often exactly 0. */
+function clipSlope({ g, node, input }: Site): string {
+  const aboveLow = positive(g, g.minus(input(0), node.inputs[1] ? input(1) : -Infinity));
+  return node.inputs[2] ? g.times(aboveLow, positive(g, g.minus(input(2), input(0)))) : aboveLow;
 }
 
 function geluSlope({ g, node, input }: Site): string {

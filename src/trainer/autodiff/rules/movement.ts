@@ -102,6 +102,7 @@ function tileGradient({ g, dy, inputShape, outputShape }: Site): string {
 export const movementRules: Rules = {
   Identity: [({ dy }) => dy],
   Cast: [({ dy }) => dy],
+  CastLike: [({ dy }) => dy],
   Reshape: reshaped,
   Flatten: reshaped,
   Squeeze: reshaped,
