@@ -11,6 +11,8 @@ import {
   readHostFile,
   spread,
 } from '../launch/index.js';
+import { locateOnnxRuntime } from '../setup/onnx-runtime.js';
+import { logToStderr } from '../setup/workspace.js';
 import { backendSettings, type LaunchFlags } from './launch-flags.js';
 
 function emulatedHosts(emulate: string, ranks?: number): number[] {
@@ -69,6 +71,10 @@ export async function runJob(
   if (flags.dryRun) {
     console.log(describeLaunch(spec));
     return;
+  }
+  if (spec.placement.kind === 'emulated') {
+    // Emulated hosts cannot reach the registry. The job may not need the runtime, so it starts either way.
+    await locateOnnxRuntime().catch((error: Error) => logToStderr(error.message));
   }
   const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
   const interrupt = (signal: NodeJS.Signals): void => interruption.abort(signal);

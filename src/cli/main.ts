@@ -42,7 +42,7 @@ try {
 } catch (error) {
   const wantsStack = process.env.SEALRING_LOG_LEVEL === 'debug';
   if (wantsStack) console.error(error);
-  else process.stderr.write(oneLine(error instanceof Error ? error.message : String(error)));
+  else console.error(`sealring: ${error instanceof Error ? error.message : error}`);
   // At once: a rank that lingered would leave the others waiting for it.
   process.exit(1);
 }

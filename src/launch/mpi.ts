@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { basename, dirname, join } from 'node:path';
 import { SealringError } from '../backend/errors.js';
+import { installAdvice, missingNeeds } from '../setup/system-packages.js';
 import { type Environment, findProgram } from './programs.js';
 
 export interface Mpi {
@@ -25,9 +26,7 @@ function findMpirun(env: Environment): string {
   }
   throw new SealringError(
     'ERR_CONFIG',
-    mpicc
-      ? `there is no mpirun beside ${mpicc}; name it in SEALRING_MPIRUN`
-      : 'no MPI was found; `sealring setup` names the packages to install',
+    mpicc ? `there is no mpirun beside ${mpicc}; name it in SEALRING_MPIRUN` : installAdvice(missingNeeds(['build'])),
   );
 }
 

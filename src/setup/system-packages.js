@@ -1,6 +1,10 @@
 // Plain JavaScript with no dependency, because `npm run setup` uses it before anything is installed or compiled.
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+
+/** Where this Node keeps its headers, if it came with any. */
+export const NODE_HEADERS = join(process.execPath, '../../include/node');
 
 /**
  * @typedef {object} Need
@@ -51,7 +55,7 @@ const NEEDS = [
     level: 'build',
     apt: ['libssl-dev'],
     dnf: ['openssl-devel'],
-    present: header('openssl/evp.h'),
+    present: () => existsSync(`${NODE_HEADERS}/openssl/evp.h`) || header('openssl/evp.h')(),
   },
   {
     what: 'UCX',
@@ -92,6 +96,7 @@ const NEEDS = [
     dnf: [],
     present: header('mpi.h', 'mpicc.mpich'),
   },
+  { what: 'libcrypto', level: 'test', apt: ['libssl-dev'], dnf: ['openssl-devel'], present: header('openssl/evp.h') },
   { what: 'nftables', level: 'test', apt: ['nftables'], dnf: ['nftables'], present: programs('nft') },
   { what: 'tcpdump', level: 'test', apt: ['tcpdump'], dnf: ['tcpdump'], present: programs('tcpdump') },
   {

@@ -1,0 +1,54 @@
+import { describe, expect, it } from 'vitest';
+import { choice, decimal, integer, size, sizes } from '../../src/cli/arguments.js';
+import { runCli } from '../support/command.js';
+
+describe('argument parsers', () => {
+  it('reads numbers, and nothing that only looks like one', () => {
+    expect([integer(1)('12'), decimal(0)('5e-4'), decimal()('-.5')]).toEqual([12, 5e-4, -0.5]);
+    for (const text of ['', '0', '1.5', '2x', '0x10']) expect(() => integer(1)(text)).toThrow(/at least 1/);
+    for (const text of ['', '1,5', 'NaN', '1e999']) expect(() => decimal()(text)).toThrow(/Expected a number/);
+  });
+
+  it('reads sizes and ranges', () => {
+    expect(['4', '64k', '4MiB', '1.5 KB'].map(size)).toEqual([4, 65536, 4 << 20, 1536]);
+    expect(sizes('4,1k:4k,1M:20M:4')).toEqual([4, 1024, 2048, 4096, 1 << 20, 4 << 20, 16 << 20, 20 << 20]);
+    for (const text of ['', '-1', '1.5', '4X', '0:4', '8:4', '4:8:1']) expect(() => sizes(text)).toThrow(/Expected/);
+  });
+
+  it('suggests only a near choice', () => {
+    const parse = choice(['ml-ring', 'ml-rs']);
+    expect(() => parse('mlring')).toThrow('Did you mean ml-ring?');
+    expect(() => parse('butterfly')).toThrow(/^Choose from ml-ring, ml-rs/);
+  });
+});
+
+it('has help with an example for every command', async () => {
+  const check = async (path: string[]): Promise<number> => {
+    const { exitCode, stdout } = await runCli([...path, '--help']);
+    expect(exitCode).toBe(0);
+    expect(stdout, path.join(' ')).toMatch(/\nExamples?:\s+.*sealring /);
+    let count = 1;
+    for (const [, name] of (stdout.split('\nCommands:')[1] ?? '').split('\nExample')[0].matchAll(/^ {2}(\w[\w-]*)/gm)) {
+      if (name !== 'help') count += await check([...path, name]);
+    }
+    return count;
+  };
+  expect(await check([])).toBeGreaterThan(5);
+});
+
+it.each([
+  ['rnu', /Did you mean run\?/],
+  ['run --emulat 2 true', /Did you mean --emulate/],
+  ['run --cipher aes256-gcm true', /Did you mean aes-256-gcm\?/],
+  ['run -np 0 true', /-np.*whole number/],
+  ['run -np 2', /needs a command/],
+  ['run train.js', /try `node train.js`/],
+  ['run -np 1 --emulate 2 true', /2 hosts need at least 2 ranks/],
+  ['run --emulate-rate 1gbit true', /need --emulate/],
+  ['run --hostfile absent true', /cannot read the host file absent/],
+])('answers `sealring %s` in one line', async (line, message) => {
+  const { exitCode, stdout, stderr } = await runCli(line.split(' '));
+  expect([exitCode, stdout]).toEqual([1, '']);
+  expect(stderr).toMatch(/^sealring: .*\n$/);
+  expect(stderr).toMatch(message);
+});
