@@ -1,7 +1,7 @@
-// onnxruntime-node is an optional dependency: its install script downloads CUDA libraries, and where that fails npm
-// drops the package. The CPU runtime is inside the package itself, so we then install it again without the script.
+// onnxruntime-node is an optional peer, because its install script downloads CUDA libraries and fails the whole install
+// on a closed network. The CPU runtime is inside the package itself, so we install it on first use without the script.
 import { execFile } from 'node:child_process';
-import { mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -9,6 +9,7 @@ import { SealringError } from '../backend/errors.js';
 import { buildOnce, type Log, logToStderr } from './workspace.js';
 
 const NAME = 'onnxruntime-node';
+const run = promisify(execFile);
 const require = createRequire(import.meta.url);
 
 async function install(folder: string, range: string): Promise<void> {
@@ -16,8 +17,10 @@ async function install(folder: string, range: string): Promise<void> {
   try {
     writeFileSync(join(staging, 'package.json'), JSON.stringify({ private: true, dependencies: { [NAME]: range } }));
     const flags = ['--ignore-scripts', '--no-audit', '--no-fund', '--global=false', '--loglevel=error'];
-    await promisify(execFile)('npm', ['install', '--prefix', staging, ...flags]);
-    await promisify(execFile)('chmod', ['-R', 'a+rX', staging]);
+    // The user's project may name a registry of its own, which npm would not see from the staging folder.
+    const registry = (await run('npm', ['config', 'get', 'registry']).catch(() => undefined))?.stdout.trim();
+    await run('npm', ['install', '--prefix', staging, ...flags, ...(registry ? ['--registry', registry] : [])]);
+    chmodSync(staging, 0o755);
     renameSync(staging, folder);
   } catch (cause) {
     const reason = ((cause as { stderr?: string }).stderr || (cause as Error).message).trim().split('\n')[0];
@@ -33,7 +36,7 @@ export async function locateOnnxRuntime(log: Log = logToStderr): Promise<string>
   try {
     return require.resolve(NAME);
   } catch {
-    const range: string = require('../../package.json').optionalDependencies[NAME];
+    const range: string = require('../../package.json').peerDependencies[NAME];
     const folder = await buildOnce(`${NAME}-${range.replace(/[^\w.]/g, '')}`, (path) => {
       log(`installing the CPU runtime of ${NAME} into ${path} (once)`);
       return install(path, range);
