@@ -1,0 +1,37 @@
+#include "binding/bindings.h"
+#include "crypto/gcm.h"
+#include "engine/host_memory.h"
+#include "mpi/session.h"
+#include "rails/ucx_rail.h"
+#include "reduce/dispatch.h"
+
+namespace sealring {
+namespace {
+
+void SetErrorMaker(const Napi::CallbackInfo& info) {
+  info.Env().GetInstanceData<ErrorMaker>()->Reset(info[0].As<Napi::Function>(), 1);
+}
+
+void Finalize(const Napi::CallbackInfo&) { FinalizeMpi(); }
+
+}  // namespace
+
+Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  env.SetInstanceData(new ErrorMaker());
+  exports.Set("Engine", DefineEngine(env));
+  exports.Set("MpiWorld", DefineMpiWorld(env));
+  exports.Set("setErrorMaker", Napi::Function::New<Translated<SetErrorMaker>>(env));
+  exports.Set("finalizeMpi", Napi::Function::New<Translated<Finalize>>(env));
+  exports.Set("measureCipher", Napi::Function::New<Translated<MeasureCipher>>(env));
+  exports.Set("mpiVersion", MpiVersion());
+  exports.Set("ucxVersion", UcxVersion());
+  exports.Set("hasIpsecMb", HasIpsecMb());
+  exports.Set("vectorInstructions", kVectorNames[static_cast<int>(ActiveVectors())]);
+  exports.Set("counterBytesPerRank", HostMemory::CounterBytes(1));
+  return exports;
+}
+
+}  // namespace sealring
+
+using sealring::Init;
+NODE_API_MODULE(sealring, Init)

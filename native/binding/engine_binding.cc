@@ -1,0 +1,279 @@
+#include <algorithm>
+
+#include "binding/bindings.h"
+#include "binding/calls.h"
+#include "rails/memory_rail.h"
+#include "rails/mpi_rail.h"
+#include "rails/ucx_rail.h"
+
+namespace sealring {
+namespace {
+
+using Info = const Napi::CallbackInfo&;
+
+EngineSettings SettingsOf(Napi::Object settings) {
+  const auto get = [&](const char* name) { return settings.Get(name); };
+  return {
+      .rank = IndexOf(get("rank")),
+      .size = IndexOf(get("size"), kFrameIdLimit),
+      .segment_bytes = CountOf(get("segmentBytes")),
+      .keys = {ChoiceOf(get("cipher"), Cipher::kAes256Gcm), ChoiceOf(get("cipherLibrary"), CipherLibrary::kIpsecMb),
+               CountOf(get("keyLifetimeBytes")), CountOf(get("keyLifetimeSegments"))},
+      .watch = {NumberOf(get("timeout")), NumberOf(get("stallWarning")), FlagOf(get("quiet"))},
+      .trace = FlagOf(get("trace")),
+  };
+}
+
+class EngineBinding {
+ public:
+  explicit EngineBinding(Info info) : settings_(SettingsOf(info[0].As<Napi::Object>())) {
+    const auto job_key = BytesOf(info[1]);
+    notifier_ = Napi::ThreadSafeFunction::New(info.Env(), info[2].As<Napi::Function>(), "sealring", 0, 1);
+    notifier_.Unref(info.Env());
+    driver_ = std::make_unique<Driver>(settings_, job_key, [this] { notifier_.NonBlockingCall(); });
+  }
+
+  // Stops the thread, closes the rails and wipes the keys.
+  void Destroy(Info) {
+    if (!driver_) return;
+    driver_.reset();
+    calls_ = {};
+    files_.clear();
+    notifier_.Release();
+  }
+
+  size_t AddMpiRail(Info info) {
+    return AddRail([&](BufferPool& pool, Engine& engine) { return MakeMpiRail(MpiWorldOf(info[0]), pool, engine); });
+  }
+
+  size_t AddUcxRail(Info info) {
+    const UcxDevice device{TextOf(info[0]), FlagOf(info[1]), FlagOf(info[2])};
+    const int rank = static_cast<int>(settings_.rank), size = static_cast<int>(settings_.size);
+    return AddRail([&](BufferPool& pool, Engine& engine) { return MakeUcxRail(device, rank, size, pool, engine); });
+  }
+
+  size_t AddMemoryRail(Info) {
+    return AddRail([&](BufferPool& pool, Engine& engine) {
+      auto rail = std::make_unique<MemoryRail>(pool, engine);
+      memory_rail_ = rail.get();
+      return rail;
+    });
+  }
+
+  Napi::Value TakeSent(Info info) {
+    const auto engine = Hold();
+    return ToArray(info.Env(), memory_rail().TakeSent(), [&](const MemoryRail::Letter& letter) {
+      auto sent = Napi::Object::New(info.Env());
+      sent.Set("to", letter.peer);
+      sent.Set("bytes", ToBytes(info.Env(), letter.bytes));
+      return sent;
+    });
+  }
+
+  void Deliver(Info info) {
+    const auto bytes = BytesOf(info[1]);
+    const auto engine = Hold();
+    memory_rail().Deliver({static_cast<int>(RankOf(info[0])), {bytes.begin(), bytes.end()}});
+    engine->Tick(Now());
+  }
+
+  Napi::Value RailAddress(Info info) {
+    return ToBytes(info.Env(), Hold()->services().rails.at(IndexOf(info[0])).Address());
+  }
+
+  void SetPeerAddress(Info info) {
+    Hold()->services().rails.at(IndexOf(info[0])).SetPeerAddress(static_cast<int>(RankOf(info[1])), BytesOf(info[2]));
+  }
+
+  void SetRoutes(Info info) {
+    const auto lists = info[0].As<Napi::Array>();
+    std::vector<std::vector<uint32_t>> routes;
+    for (uint32_t peer = 0; peer < lists.Length(); peer++) routes.push_back(IndexesOf(lists.Get(peer), UINT32_MAX));
+    Hold()->services().rails.SetRoutes(routes, IndexesOf(info[1], UINT32_MAX));
+  }
+
+  void Ping(Info info) { Hold()->SendPing(IndexOf(info[0]), RankOf(info[1]), FlagOf(info[2])); }
+
+  Napi::Value TakePings(Info info) {
+    const auto engine = Hold();
+    engine->Tick(Now());
+    return ToArray(info.Env(), engine->TakePings(), [&](const Engine::Ping& ping) {
+      return ToArray(info.Env(), std::array{ping.from, ping.senders_rail}, std::identity());
+    });
+  }
+
+  bool MapSharedFile(Info info) {
+    const std::string name = TextOf(info[0]);
+    auto file = (FlagOf(info[2]) ? SharedFile::Create : SharedFile::Attach)(name, CountOf(info[1]));
+    if (file) files_[name] = file;
+    return file != nullptr;
+  }
+
+  // The mapping lives on in the lanes that use it.
+  void UnlinkSharedFile(Info info) {
+    if (files_.erase(TextOf(info[0]))) SharedFile::Unlink(TextOf(info[0]));
+  }
+
+  void OpenLane(Info info) {
+    Membership membership{IndexesOf(info[1], settings_.size), IndexesOf(info[2], settings_.size), std::nullopt};
+    const auto& neighbours = membership.neighbours;
+    const auto own_index = static_cast<size_t>(std::ranges::find(neighbours, settings_.rank) - neighbours.begin());
+    Require(!membership.members.empty() && own_index < neighbours.size(), "a lane must include this rank");
+    if (neighbours.size() > 1) {
+      membership.host.emplace(files_.at(TextOf(info[3])), CountOf(info[4]), CountOf(info[5]), neighbours.size(),
+                              own_index);
+      membership.host->MarkAttached();
+    }
+    LaneOf(*Hold(), info[0]).Open(std::move(membership));
+  }
+
+  bool NeighboursAttached(Info info) {
+    const auto engine = Hold();
+    const auto& host = LaneOf(*engine, info[0]).membership().host;
+    return !host || host->AllAttached();
+  }
+
+  void CloseLane(Info info) {
+    const auto engine = Hold();
+    engine->CloseLane(LaneOf(*engine, info[0]));
+  }
+
+  void FailLane(Info info) {
+    const auto engine = Hold();
+    engine->Fail(&LaneOf(*engine, info[0]), {ChoiceOf(info[1], Code::kClosed), TextOf(info[2])});
+  }
+
+  Napi::Value Peek(Info info) {
+    const auto engine = Hold();
+    engine->Tick(Now());
+    const auto description = engine->watchdog().Peek(LaneOf(*engine, info[0]));
+    return description ? Napi::String::New(info.Env(), *description) : info.Env().Undefined();
+  }
+
+  uint32_t Compile(Info info) {
+    const auto engine = Hold();
+    Lane& lane = LaneOf(*engine, info[0]);
+    Require(lane.is_open(), "no such lane");
+    return calls_.AddPlan(lane,
+                          {ElementsOf<int32_t>(info[1]), settings_.rank, settings_.size, lane.membership().neighbours});
+  }
+
+  uint32_t Prepare(Info info) {
+    return calls_.AddRecipe(info[0].As<Napi::Object>(), settings_.segment_bytes + kSegmentOverhead);
+  }
+
+  void Release(Info info) { calls_.Release(IndexOf(info[0])); }
+
+  void Run(Info info) {
+    Driver& running = driver();
+    Call call = calls_.MakeCall(info);
+    running.Run(call);
+    if (call.failure) throw *call.failure;
+  }
+
+  bool Start(Info info) {
+    if (calls_.Start(info, driver())) return true;
+    notifier_.Ref(info.Env());
+    return false;
+  }
+
+  Napi::Value TakeFinished(Info info) {
+    if (!driver_) return Napi::Array::New(info.Env());
+    const Napi::Value outcomes = calls_.TakeFinished(info.Env(), *driver_);
+    if (!calls_.has_pending()) notifier_.Unref(info.Env());
+    return outcomes;
+  }
+
+  Napi::Value ReadTotals(Info info) {
+    const auto engine = Hold();
+    const Services& services = engine->services();
+    std::vector<uint64_t> totals{services.totals.collectives, services.totals.sealed_bytes,
+                                 services.totals.opened_bytes};
+    for (size_t rail = 0; rail < services.rails.count(); rail++) totals.push_back(services.rails.sent_bytes(rail));
+    return ToArray(info.Env(), totals, [](uint64_t total) { return static_cast<double>(total); });
+  }
+
+  Napi::Value TakeTrace(Info info) {
+    const auto events = Hold()->services().trace.Take();
+    auto numbers = Napi::Float64Array::New(info.Env(), events.size() * sizeof(Trace::Event) / sizeof(double));
+    if (!events.empty()) std::memcpy(numbers.Data(), events.data(), numbers.ByteLength());
+    return numbers;
+  }
+
+  void Leave(Info) { Hold()->Leave(); }
+  bool HasFailed(Info) { return Hold()->has_failed(); }
+
+ private:
+  Driver& driver() {
+    if (!driver_) throw Failure(Code::kClosed, "this communicator is closed");
+    return *driver_;
+  }
+
+  Driver::Access Hold() { return Driver::Access(driver()); }
+  uint32_t RankOf(Napi::Value value) const { return IndexOf(value, settings_.size); }
+
+  MemoryRail& memory_rail() const {
+    Require(memory_rail_ != nullptr, "there is no memory rail");
+    return *memory_rail_;
+  }
+
+  static Lane& LaneOf(Engine& engine, Napi::Value value) {
+    bool lossless = false;
+    const uint64_t id = value.As<Napi::BigInt>().Uint64Value(&lossless);
+    Require(lossless && id != kControlLane, "no such lane");
+    return engine.LaneFor(id);
+  }
+
+  template <class Make>
+  size_t AddRail(Make make) {
+    const auto engine = Hold();
+    return engine->services().rails.Add(make(engine->services().pool, *engine));
+  }
+
+  const EngineSettings settings_;
+  Napi::ThreadSafeFunction notifier_;
+  CallTable calls_;
+  std::map<std::string, std::shared_ptr<SharedFile>> files_;
+  MemoryRail* memory_rail_ = nullptr;
+  std::unique_ptr<Driver> driver_;  // Last, so that its thread stops before the calls' arrays are let go.
+};
+
+}  // namespace
+
+Napi::Function DefineEngine(Napi::Env env) {
+  using E = EngineBinding;
+  using W = Wrapped<E>;
+  return W::DefineClass(env, "Engine",
+                        {
+                            W::Method<&E::Destroy>("destroy"),
+                            W::Method<&E::AddMpiRail>("addMpiRail"),
+                            W::Method<&E::AddUcxRail>("addUcxRail"),
+                            W::Method<&E::AddMemoryRail>("addMemoryRail"),
+                            W::Method<&E::TakeSent>("takeSent"),
+                            W::Method<&E::Deliver>("deliver"),
+                            W::Method<&E::RailAddress>("railAddress"),
+                            W::Method<&E::SetPeerAddress>("setPeerAddress"),
+                            W::Method<&E::SetRoutes>("setRoutes"),
+                            W::Method<&E::Ping>("ping"),
+                            W::Method<&E::TakePings>("takePings"),
+                            W::Method<&E::MapSharedFile>("mapSharedFile"),
+                            W::Method<&E::UnlinkSharedFile>("unlinkSharedFile"),
+                            W::Method<&E::OpenLane>("openLane"),
+                            W::Method<&E::NeighboursAttached>("neighboursAttached"),
+                            W::Method<&E::CloseLane>("closeLane"),
+                            W::Method<&E::FailLane>("failLane"),
+                            W::Method<&E::Peek>("peek"),
+                            W::Method<&E::Compile>("compile"),
+                            W::Method<&E::Prepare>("prepare"),
+                            W::Method<&E::Release>("release"),
+                            W::Method<&E::Run>("run"),
+                            W::Method<&E::Start>("start"),
+                            W::Method<&E::TakeFinished>("takeFinished"),
+                            W::Method<&E::ReadTotals>("totals"),
+                            W::Method<&E::TakeTrace>("takeTrace"),
+                            W::Method<&E::Leave>("leave"),
+                            W::Method<&E::HasFailed>("hasFailed"),
+                        });
+}
+
+}  // namespace sealring

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "engine/plan.h"
+#include "failure.h"
+#include "reduce/convert.h"
+#include "reduce/reduce.h"
+
+namespace sealring {
+
+constexpr size_t kMostSlicesInFlight = 48;
+constexpr size_t kLongestDescription = 2048;
+
+// Where a block lies in the caller's arrays, in elements.
+struct Extent {
+  size_t input, output, count;
+};
+
+struct RecipeSettings {
+  std::shared_ptr<const Plan> plan;
+  std::vector<Extent> extents;  // By block index.
+  size_t slice_elements, slices, depth, segment_bytes;
+  size_t shared_slots;  // The most that any rank of the host uses.
+  Type stored, working, wire;
+  Op op;
+  double prescale;
+  Scale postscale;
+  std::string description;  // The arguments that all ranks must agree on, in words.
+};
+
+// A plan with all else that a call needs except its arrays. It is checked once, and shared by the calls made from it.
+struct Recipe : RecipeSettings {
+  Recipe(RecipeSettings settings, size_t largest_message);
+
+  uint64_t signature;
+  // Staged calls run on a copy of each slice in the working type, which is converted on the way in and out.
+  bool staged;
+  Conversion conversion, wire_conversion;
+  ReduceKernel reduce;
+  size_t slot_bytes, part_elements;
+  size_t input_bytes = 0, output_bytes = 0;
+  std::vector<size_t> first_part;  // By frame index, with the total at the end.
+};
+
+struct Gate {
+  const uint32_t* flag = nullptr;
+  uint32_t bits = 0;
+  bool is_open() const { return flag == nullptr || __atomic_load_n(flag, __ATOMIC_ACQUIRE) == bits; }
+};
+
+class Lane;
+
+struct Call {
+  Lane* lane = nullptr;
+  std::shared_ptr<const Recipe> recipe;
+  const uint8_t* input = nullptr;
+  uint8_t* output = nullptr;
+  Gate gate;
+  uint32_t ticket = 0;
+  bool detached = false;  // Whether the engine reports its end, as nobody is blocked on it.
+  bool done = false;
+  std::optional<Failure> failure;
+  Call* next = nullptr;
+};
+
+}  // namespace sealring

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <bitset>
+
+#include "engine/services.h"
+
+namespace sealring {
+
+// The lane of control messages. Each is one segment, whose `frame` is its recipient and whose `slice` counts up.
+constexpr uint64_t kControlLane = 0;
+
+struct ControlMessage {
+  enum class Kind : uint8_t {
+    kPing,     // `call` is the sender's index of the rail that it took.
+    kEcho,     // Asks for a ping on the base rail.
+    kProbe,    // "I am in this call; are you?" Without text, it only asks.
+    kNotYet,   // The three answers.
+    kArrived,  // With the call's description.
+    kGone,
+    kFailure,  // With a code and a message. For kControlLane, all lanes have failed.
+    kCount
+  };
+
+  Kind kind;
+  Code code = Code::kClosed;
+  uint64_t lane = 0;
+  uint64_t call = 0;
+  std::string text{};
+};
+
+// Seals, sends and opens control messages.
+class ControlChannel {
+ public:
+  explicit ControlChannel(Services& services) : services_(services), peers_(services.size) {}
+
+  void Send(uint32_t peer, const ControlMessage& message, size_t rail = RailSet::kBaseRail);
+  // Nothing for a message that is too old to tell from a replay.
+  std::optional<ControlMessage> Open(const HeldSegment& held);
+
+ private:
+  struct Peer {
+    uint64_t sent = 0;
+    uint64_t next_unseen = 0;
+    std::bitset<64> seen;  // Bit i stands for message next_unseen - 1 - i, as rails may reorder them.
+  };
+
+  Services& services_;
+  std::vector<Peer> peers_;
+};
+
+}  // namespace sealring

@@ -1,0 +1,171 @@
+#include "engine/driver.h"
+
+#include <pthread.h>
+#include <sched.h>
+#include <signal.h>
+#include <sys/prctl.h>
+
+#include <algorithm>
+
+namespace sealring {
+namespace {
+
+// An idle rank wakes this often to answer its peers' watchdogs.
+constexpr auto kIdleTick = std::chrono::milliseconds(20);
+
+// Waits by spinning, then yielding, then sleeping for ever longer: ranks often outnumber cores.
+class Backoff {
+ public:
+  explicit Backoff(double yield_seconds) : yield_seconds_(yield_seconds) {}
+
+  double now() const { return now_; }
+
+  void Pace(bool moved, bool may_spin = true) {
+    now_ = Now();
+    if (moved) last_move_ = now_;
+    const double idle = now_ - last_move_;
+    if (moved || (may_spin && idle < kSpinSeconds)) return;
+    if (may_spin && idle < yield_seconds_) {
+      sched_yield();
+    } else {
+      std::this_thread::sleep_for(std::chrono::duration<double>(std::clamp(idle / 16, 50e-6, 1e-3)));
+    }
+  }
+
+ private:
+  static constexpr double kSpinSeconds = 2e-6;
+  const double yield_seconds_;
+  double now_ = Now(), last_move_ = now_;
+};
+
+// A blocked caller has nothing better to do; the progress thread shares its core with computation.
+constexpr double kCallerYieldSeconds = 5e-3;
+constexpr double kThreadYieldSeconds = 150e-6;
+
+}  // namespace
+
+Driver::Access::Access(Driver& driver) : driver_(driver) {
+  if (driver.engine_mutex_.try_lock()) return;
+  driver.caller_wants_engine_ = true;
+  driver.engine_mutex_.lock();
+  driver.caller_wants_engine_ = false;
+}
+
+Driver::Access::~Access() {
+  driver_.Publish();
+  const bool work_is_left = driver_.engine_.is_busy() || driver_.has_submitted_;
+  driver_.engine_mutex_.unlock();
+  if (work_is_left) driver_.Wake();
+}
+
+Driver::Driver(const EngineSettings& settings, std::span<const uint8_t> job_key, std::function<void()> on_finished)
+    : engine_(settings, job_key), on_finished_(std::move(on_finished)), thread_([this] { Progress(); }) {}
+
+Driver::~Driver() {
+  caller_wants_engine_ = true;
+  {
+    const std::lock_guard lock(queue_mutex_);
+    stopping_ = true;
+  }
+  Wake();
+  thread_.join();
+}
+
+void Driver::Run(Call& call) {
+  const Access access(*this);
+  Backoff backoff(kCallerYieldSeconds);
+  Admit();
+  engine_.Enqueue(call);
+  for (bool moved = Turn(backoff.now()); !call.done; moved = Turn(backoff.now())) backoff.Pace(moved);
+}
+
+bool Driver::Start(Call& call, double patience) {
+  if (patience > 0) {
+    const Access access(*this);
+    Backoff backoff(patience);
+    const double deadline = backoff.now() + patience;
+    Admit();
+    engine_.Enqueue(call);
+    for (bool moved = Turn(backoff.now()); !call.done && backoff.now() < deadline; moved = Turn(backoff.now())) {
+      backoff.Pace(moved);
+    }
+    call.detached = !call.done;
+    return call.done;
+  }
+  call.detached = true;
+  {
+    const std::lock_guard lock(queue_mutex_);
+    submitted_.push_back(&call);
+    has_submitted_ = true;
+  }
+  Wake();
+  return false;
+}
+
+std::vector<Call*> Driver::TakeFinished() {
+  const std::lock_guard lock(queue_mutex_);
+  return std::exchange(finished_, {});
+}
+
+void Driver::Admit() {
+  if (!has_submitted_) return;
+  const std::lock_guard lock(queue_mutex_);
+  for (Call* call : submitted_) engine_.Enqueue(*call);
+  submitted_.clear();
+  has_submitted_ = false;
+}
+
+bool Driver::Turn(double now) {
+  const bool moved = engine_.Turn(now);
+  Publish();
+  return moved;
+}
+
+void Driver::Publish() {
+  std::vector<Call*>& ended = engine_.services().finished;
+  if (ended.empty()) return;
+  std::unique_lock lock(queue_mutex_);
+  const bool announced = !finished_.empty();
+  finished_.insert(finished_.end(), ended.begin(), ended.end());
+  ended.clear();
+  lock.unlock();
+  if (!announced) on_finished_();
+}
+
+void Driver::Wake() {
+  {
+    const std::lock_guard lock(queue_mutex_);
+    woken_ = true;
+  }
+  wake_.notify_one();
+}
+
+void Driver::Progress() {
+  sigset_t all;
+  sigfillset(&all);
+  pthread_sigmask(SIG_BLOCK, &all, nullptr);
+  pthread_setname_np(pthread_self(), "sealring");
+  prctl(PR_SET_TIMERSLACK, 10'000);
+  for (;;) {
+    {
+      std::unique_lock lock(queue_mutex_);
+      wake_.wait_for(lock, kIdleTick, [&] { return woken_ || stopping_; });
+      if (stopping_) return;
+      woken_ = false;
+    }
+    // If the caller has the engine, it wakes this thread again on letting go.
+    const std::unique_lock hold(engine_mutex_, std::try_to_lock);
+    if (!hold) continue;
+    Backoff backoff(kThreadYieldSeconds);
+    if (!has_submitted_ && !engine_.is_busy()) engine_.Tick(backoff.now());
+    while (!caller_wants_engine_) {
+      Admit();
+      const bool moved = Turn(backoff.now());
+      if (!engine_.is_busy()) break;
+      // Behind a closed gate there is nothing to be quick for.
+      backoff.Pace(moved, engine_.is_running());
+    }
+  }
+}
+
+}  // namespace sealring

@@ -1,0 +1,84 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+
+#include "engine/plan.h"
+
+namespace sealring {
+
+// A file in /dev/shm, mapped by the ranks of one host. Only its owner can open it.
+class SharedFile {
+ public:
+  // Null when there is no room. All pages are reserved now, so a full /dev/shm cannot raise SIGBUS later.
+  static std::shared_ptr<SharedFile> Create(const std::string& name, size_t bytes);
+  static std::shared_ptr<SharedFile> Attach(const std::string& name, size_t bytes);
+  static void Unlink(const std::string& name);
+
+  SharedFile(int descriptor, size_t bytes);
+  SharedFile(const SharedFile&) = delete;
+  ~SharedFile();
+
+  std::span<uint8_t> bytes() const { return bytes_; }
+
+ private:
+  std::span<uint8_t> bytes_;
+};
+
+// A lane's part of a shared file: each rank's counters, then two halves for data. Calls take turns with the halves,
+// so a rank may begin one while its neighbours still read the last.
+class HostMemory {
+ public:
+  static constexpr size_t kCounters = 64;
+
+  HostMemory(std::shared_ptr<SharedFile> file, size_t offset, size_t bytes, size_t ranks, size_t own_index);
+
+  static size_t CounterBytes(size_t ranks) { return ranks * sizeof(RankState); }
+
+  std::span<uint8_t> Half(uint64_t call) const {
+    return data_.subspan(call % 2 * (data_.size() / 2), data_.size() / 2);
+  }
+
+  void MarkAttached() { ranks_[own_index_].attached.store(1, std::memory_order_release); }
+  bool AllAttached() const;
+
+  void Signal(uint64_t slice, uint32_t stage, uint64_t signature) {
+    Counter& counter = ranks_[own_index_].counters[slice % kCounters];
+    counter.signature.store(signature, std::memory_order_relaxed);
+    counter.position.store(Position(slice, stage), std::memory_order_release);
+  }
+
+  // The neighbour's signature, once it has reached `stage`.
+  std::optional<uint64_t> Reached(size_t neighbour, uint64_t slice, uint32_t stage) const {
+    const Counter& counter = ranks_[neighbour].counters[slice % kCounters];
+    if (counter.position.load(std::memory_order_acquire) < Position(slice, stage)) return std::nullopt;
+    return counter.signature.load(std::memory_order_relaxed);
+  }
+
+  void SetFinished(uint64_t slices) { ranks_[own_index_].finished.store(slices, std::memory_order_release); }
+  // A neighbour that has not yet finished this many slices, if there is one.
+  std::optional<size_t> Straggler(uint64_t slices);
+
+ private:
+  struct alignas(64) Counter {
+    std::atomic<uint64_t> position, signature;
+  };
+  struct RankState {
+    alignas(64) std::atomic<uint64_t> finished;
+    std::atomic<uint64_t> attached;
+    Counter counters[kCounters];
+  };
+
+  static uint64_t Position(uint64_t slice, uint32_t stage) { return slice << kStageBits | stage; }
+
+  std::shared_ptr<SharedFile> file_;
+  std::span<RankState> ranks_;
+  std::span<uint8_t> data_;
+  size_t own_index_;
+  uint64_t known_finished_ = 0;
+};
+
+}  // namespace sealring

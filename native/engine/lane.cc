@@ -1,0 +1,163 @@
+#include "engine/lane.h"
+
+#include <bit>
+
+namespace sealring {
+
+void Lane::Open(Membership membership) {
+  Require(!is_open() && !closed_, "a lane is opened once, or its nonces would repeat");
+  membership_ = std::move(membership);
+}
+
+void Lane::Close() {
+  closed_ = true;
+  Fail({Code::kClosed, "this communicator is closed"});
+  membership_.host.reset();
+  history_ = {};
+  slices_.clear();
+  scratch_ = {};
+}
+
+void Lane::Fail(const Failure& failure) {
+  if (failure_) return;
+  failure_ = failure;
+  for (Slice& slice : slices_) slice.DropFrames();
+  early_.clear();
+  while (first_) EndCall(failure_);
+  services_.keys.Forget(id_);
+}
+
+void Lane::Enqueue(Call& call) {
+  (first_ ? last_->next : first_) = &call;
+  last_ = &call;
+  if (failure_) EndCall(failure_);
+}
+
+void Lane::BeginCall() {
+  const Recipe& recipe = *first_->recipe;
+  HostMemory* host = membership_.host ? &*membership_.host : nullptr;
+  const size_t window_bytes = recipe.shared_slots * recipe.slot_bytes;
+  depth_ = std::min(recipe.depth, recipe.slices);
+  // A spare window lets a slice begin while a neighbour still reads the one before.
+  windows_ = depth_ + 1;
+  if (host && window_bytes > 0) windows_ = std::min(windows_, host->Half(calls_begun_).size() / window_bytes);
+  if (windows_ == 0) throw Failure(Code::kConfig, "shared memory is too small for " + recipe.description);
+
+  scratch_per_slice_ = (Slice::ScratchSlots(recipe) + (host ? 0 : recipe.plan->shared_slots)) * recipe.slot_bytes;
+  if (scratch_.size() < depth_ * scratch_per_slice_) scratch_ = Pages(std::bit_ceil(depth_ * scratch_per_slice_));
+  while (slices_.size() < depth_) slices_.emplace_back(services_);
+
+  context_ = {id_, first_, {recipe.signature, calls_begun_}, host, &unsent_};
+  history_[calls_begun_++ % history_.size()] = first_->recipe;
+  started_at_ = services_.trace.Start();
+}
+
+void Lane::EndCall(const std::optional<Failure>& failure) {
+  Call& call = *std::exchange(first_, first_->next);
+  context_.call = nullptr;
+  call.failure = failure;
+  call.done = true;
+  if (call.detached) services_.finished.push_back(&call);
+}
+
+bool Lane::Advance() {
+  bool moved = false;
+  try {
+    while (first_ && !dissenter_ && (is_running() || first_->gate.is_open())) {
+      if (!is_running()) BeginCall();
+      if (!AdvanceCall()) break;
+      moved = true;
+      if (is_running()) break;
+    }
+  } catch (const Disagreement& disagreement) {
+    dissenter_ = disagreement.peer;
+  }
+  activity_ += moved;
+  return moved;
+}
+
+bool Lane::AdvanceCall() {
+  const Recipe& recipe = *first_->recipe;
+  bool moved = false;
+  for (size_t index = retired_; index < begun_; index++) moved |= SliceAt(index).Advance();
+  // One new slice a turn, so that what has arrived is dealt with while it is still in cache.
+  if (begun_ < recipe.slices && begun_ - retired_ < depth_) moved |= BeginSlice();
+
+  const size_t retired_before = retired_;
+  while (retired_ < begun_ && SliceAt(retired_).done()) SliceAt(retired_++).DropFrames();
+  if (context_.host && retired_ > retired_before) context_.host->SetFinished(first_slice_ + retired_);
+  if (retired_ < recipe.slices || unsent_ > 0) return moved;
+
+  previous_first_slice_ = std::exchange(first_slice_, first_slice_ + recipe.slices);
+  begun_ = retired_ = 0;
+  services_.totals.collectives++;
+  services_.trace.RecordSince(started_at_, Activity::kCall, first_->ticket, recipe.input_bytes);
+  EndCall(std::nullopt);
+  return true;
+}
+
+bool Lane::BeginSlice() {
+  const Recipe& recipe = *first_->recipe;
+  const uint64_t number = first_slice_ + begun_;
+  uint8_t* scratch = scratch_.data() + begun_ % depth_ * scratch_per_slice_;
+  uint8_t* shared = scratch + Slice::ScratchSlots(recipe) * recipe.slot_bytes;
+  if (HostMemory* host = context_.host) {
+    // Every neighbour must be done with the window and the counter that this slice takes over.
+    const uint64_t window_free = begun_ < windows_ ? previous_first_slice_ : number - windows_ + 1;
+    const uint64_t counter_free = number < HostMemory::kCounters ? 0 : number - HostMemory::kCounters + 1;
+    const auto straggler = host->Straggler(std::max(window_free, counter_free));
+    straggler_ = straggler ? std::optional(membership_.neighbours[*straggler]) : std::nullopt;
+    if (straggler_) return false;
+    shared = host->Half(context_.signature.call).data() + begun_ % windows_ * recipe.shared_slots * recipe.slot_bytes;
+  }
+  Slice& slice = SliceAt(begun_);
+  slice.Begin(context_, begun_++, number, scratch, shared);
+  for (size_t index = early_.size(); index-- > 0;) {
+    if (early_[index].segment.header.slice != number) continue;
+    std::swap(early_[index], early_.back());
+    HeldSegment held = std::move(early_.back());
+    early_.pop_back();
+    slice.Accept(std::move(held));
+  }
+  slice.Advance();
+  return true;
+}
+
+void Lane::Accept(HeldSegment held) {
+  if (failure_ || dissenter_) return;
+  const uint64_t number = held.segment.header.slice;
+  if (number < first_slice_ + retired_) throw Tampering(held, "was replayed or changed: its call is over");
+  if (number >= first_slice_ + begun_) {
+    if (early_.size() >= kMostEarlySegments) {
+      throw Failure(Code::kInput,
+                    std::to_string(kMostEarlySegments) + " messages wait to be received, which is the limit");
+    }
+    return early_.push_back(std::move(held));
+  }
+  activity_++;
+  try {
+    SliceAt(number - first_slice_).Accept(std::move(held));
+  } catch (const Disagreement& disagreement) {
+    dissenter_ = disagreement.peer;
+  }
+}
+
+void Lane::AuditEarlySegments() {
+  std::vector<uint8_t> payload;
+  for (HeldSegment& held : early_) {
+    if (std::exchange(held.audited, true)) continue;
+    if (!services_.keys.OpenStray(held.segment, payload)) throw Tampering(held, kForged);
+  }
+}
+
+const Recipe* Lane::RecipeOf(uint64_t call) const {
+  if (call >= calls_begun_ || calls_begun_ - call > history_.size()) return nullptr;
+  return history_[call % history_.size()].get();
+}
+
+std::optional<uint32_t> Lane::AwaitedPeer() const {
+  if (dissenter_) return dissenter_;
+  return retired_ < begun_ ? slices_[retired_ % depth_].AwaitedPeer() : straggler_;
+}
+
+}  // namespace sealring

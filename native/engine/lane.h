@@ -1,0 +1,81 @@
+#pragma once
+
+#include <array>
+
+#include "engine/slice.h"
+
+namespace sealring {
+
+struct Membership {
+  std::vector<uint32_t> members;     // World ranks.
+  std::vector<uint32_t> neighbours;  // The members on this host, this rank among them.
+  std::optional<HostMemory> host;
+};
+
+// An ordered queue of calls among a set of ranks. It exists from the first frame that names it, which may come
+// before this rank opens it.
+class Lane {
+ public:
+  Lane(uint64_t id, Services& services) : id_(id), services_(services) {}
+
+  void Open(Membership membership);
+  // Later calls fail, and peers that wait for one are told so.
+  void Close();
+  void Fail(const Failure& failure);
+
+  void Enqueue(Call& call);
+  void Accept(HeldSegment held);
+  bool Advance();
+  // Authenticates the segments that wait for a later slice: a changed header can send one there.
+  void AuditEarlySegments();
+
+  uint64_t id() const { return id_; }
+  const Membership& membership() const { return membership_; }
+  bool is_open() const { return !membership_.members.empty(); }
+  bool is_closed() const { return closed_; }
+  const std::optional<Failure>& failure() const { return failure_; }
+  bool has_calls() const { return first_ != nullptr; }
+  bool is_running() const { return context_.call != nullptr; }
+  bool needs_rails() const { return is_running() && !context_.call->recipe->plan->frames.empty(); }
+
+  uint64_t calls_begun() const { return calls_begun_; }
+  // The recipe of a recent call, by its number.
+  const Recipe* RecipeOf(uint64_t call) const;
+  // Grows whenever anything happens.
+  uint64_t activity() const { return activity_; }
+  std::optional<uint32_t> AwaitedPeer() const;
+  // A peer that seems to be in a different call. The lane stands still from then on.
+  std::optional<uint32_t> dissenter() const { return dissenter_; }
+
+ private:
+  static constexpr size_t kMostEarlySegments = 1 << 18;
+
+  void BeginCall();
+  void EndCall(const std::optional<Failure>& failure);
+  bool AdvanceCall();
+  bool BeginSlice();
+  Slice& SliceAt(size_t index) { return slices_[index % depth_]; }
+
+  const uint64_t id_;
+  Services& services_;
+  Membership membership_;
+  bool closed_ = false;
+  std::optional<Failure> failure_;
+  std::optional<uint32_t> dissenter_, straggler_;
+  uint64_t activity_ = 0;
+
+  Call *first_ = nullptr, *last_ = nullptr;
+  uint64_t calls_begun_ = 0;
+  std::array<std::shared_ptr<const Recipe>, 16> history_;
+
+  CallContext context_;
+  double started_at_ = 0;
+  uint64_t first_slice_ = 0, previous_first_slice_ = 0;  // The lane's numbers for this call's and the last's slice 0.
+  size_t begun_ = 0, retired_ = 0, depth_ = 1, windows_ = 1, unsent_ = 0;
+  std::vector<Slice> slices_;
+  Pages scratch_;
+  size_t scratch_per_slice_ = 0;
+  std::vector<HeldSegment> early_;
+};
+
+}  // namespace sealring

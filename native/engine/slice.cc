@@ -1,0 +1,142 @@
+#include "engine/slice.h"
+
+namespace sealring {
+
+void Slice::Begin(const CallContext& context, size_t index, uint64_t number, uint8_t* scratch, uint8_t* shared) {
+  context_ = &context;
+  recipe_ = context.call->recipe.get();
+  index_ = index;
+  number_ = number;
+  scratch_ = scratch;
+  shared_ = shared;
+  next_step_ = next_item_ = 0;
+  done_ = false;
+  parts_.clear();
+  parts_.resize(recipe_->first_part.back());
+  if (recipe_->staged) Load();
+}
+
+size_t Slice::Length(uint32_t block) const {
+  const size_t count = recipe_->extents[block].count, before = index_ * recipe_->slice_elements;
+  return count > before ? std::min(count - before, recipe_->slice_elements) : 0;
+}
+
+size_t Slice::Length(const Frame& frame) const {
+  size_t count = 0;
+  for (const uint32_t block : frame.blocks) count += Length(block);
+  return count;
+}
+
+uint8_t* Slice::Staged(uint32_t block) const {
+  return scratch_ + (recipe_->plan->scratch_slots + block) * recipe_->slot_bytes;
+}
+
+uint8_t* Slice::Address(const Place& place, uint32_t block, size_t offset) const {
+  offset *= SizeOf(recipe_->working);
+  if (place.space == Space::kScratch || place.space == Space::kShared) {
+    const auto slot = static_cast<size_t>(place.base + recipe_->plan->block_numbers[block]);
+    return (place.space == Space::kScratch ? scratch_ : shared_) + slot * recipe_->slot_bytes + offset;
+  }
+  if (recipe_->staged) return Staged(block) + offset;
+  const Extent& extent = recipe_->extents[block];
+  // The parser has made sure that no step writes to the input.
+  if (place.space == Space::kInput) return const_cast<uint8_t*>(context_->call->input) + Offset(extent.input) + offset;
+  return context_->call->output + Offset(extent.output) + offset;
+}
+
+void Slice::Load() {
+  for (uint32_t block = 0; block < recipe_->extents.size(); block++) {
+    if (!recipe_->plan->reads_input[block] || Length(block) == 0) continue;
+    const uint8_t* input = context_->call->input + Offset(recipe_->extents[block].input);
+    recipe_->conversion.load(Staged(block), input, Length(block), {1, recipe_->prescale});
+  }
+}
+
+void Slice::Store() {
+  for (uint32_t block = 0; block < recipe_->extents.size(); block++) {
+    const size_t count = Length(block);
+    if (!recipe_->plan->uses_output[block] || count == 0) continue;
+    uint8_t* sum = Address({Space::kOutput, 0}, block);
+    if (recipe_->wire != recipe_->working) {
+      // Other ranks got this sum rounded, so the rank that made it must round it too.
+      const Buffer narrow = services_.pool.Take(count * SizeOf(recipe_->wire));
+      recipe_->wire_conversion.store(narrow.data(), sum, count, {});
+      recipe_->wire_conversion.load(sum, narrow.data(), count, {});
+    }
+    recipe_->conversion.store(context_->call->output + Offset(recipe_->extents[block].output), sum, count,
+                              recipe_->postscale);
+  }
+}
+
+bool Slice::Advance() {
+  if (done_) return false;
+  const std::vector<Step>& steps = recipe_->plan->steps;
+  const size_t first = next_step_;
+  for (; next_step_ < steps.size(); next_step_++) {
+    if (!Run(steps[next_step_])) return next_step_ > first;
+  }
+  if (recipe_->staged || !recipe_->postscale.is_identity()) Store();
+  done_ = true;
+  return true;
+}
+
+bool Slice::Run(const Step& step) {
+  using enum StepKind;
+  switch (step.kind) {
+    case kCopy:
+    case kReduce: Combine(step); return true;
+    case kSignal:
+      if (context_->host) context_->host->Signal(number_, step.value, context_->signature.arguments);
+      return true;
+    case kWait: return Wait(step);
+    case kRecv: return Receive(step);
+    case kSend:
+      Send(step);
+      for (const uint32_t frame : step.items) Release(frame);
+      return true;
+    case kSeal: Seal(step); break;
+    case kOpen: Open(step); break;
+    case kPark: Park(step); break;
+    default: Claim(step);
+  }
+  Release(step.subject);
+  return true;
+}
+
+void Slice::Combine(const Step& step) {
+  auto span = services_.trace.Measure(step.kind == StepKind::kCopy ? Activity::kCopy : Activity::kReduce);
+  for (const uint32_t block : step.items) {
+    const size_t count = Length(block), bytes = count * SizeOf(recipe_->working);
+    if (count == 0) continue;
+    uint8_t* to = Address(step.to, block);
+    const uint8_t* from = Address(step.from, block);
+    if (step.kind == StepKind::kReduce) {
+      recipe_->reduce(to, from, Address(step.onto, block), count);
+    } else if (to != from) {
+      std::memmove(to, from, bytes);
+    }
+    span.Add(bytes);
+  }
+}
+
+bool Slice::Wait(const Step& step) const {
+  if (!context_->host) return true;
+  const auto signature = context_->host->Reached(step.neighbour, number_, step.value);
+  if (signature && *signature != context_->signature.arguments) throw Disagreement{step.subject};
+  return signature.has_value();
+}
+
+void Slice::Release(uint32_t frame) {
+  if (recipe_->plan->frames[frame].last_step != next_step_) return;
+  for (size_t part = recipe_->first_part[frame]; part < recipe_->first_part[frame + 1]; part++)
+    parts_[part].buffer = {};
+}
+
+std::optional<uint32_t> Slice::AwaitedPeer() const {
+  if (done_ || next_step_ == recipe_->plan->steps.size()) return std::nullopt;
+  const Step& step = recipe_->plan->steps[next_step_];
+  if (step.kind != StepKind::kWait && step.kind != StepKind::kRecv) return std::nullopt;
+  return step.subject;
+}
+
+}  // namespace sealring

@@ -1,0 +1,110 @@
+#pragma once
+
+#include "engine/host_memory.h"
+#include "engine/services.h"
+
+namespace sealring {
+
+// What the slices of one call have in common.
+struct CallContext {
+  uint64_t lane = 0;
+  const Call* call = nullptr;
+  Signature signature;
+  HostMemory* host = nullptr;  // Null for a rank that is alone on its host.
+  size_t* unsent = nullptr;
+};
+
+// One run of a plan, over one slice of every block.
+class Slice {
+ public:
+  explicit Slice(Services& services) : services_(services) {}
+
+  // `index` counts within the call and `number` within the lane.
+  void Begin(const CallContext& context, size_t index, uint64_t number, uint8_t* scratch, uint8_t* shared);
+  // Runs steps until one blocks. True if any ran.
+  bool Advance();
+  bool done() const { return done_; }
+  std::optional<uint32_t> AwaitedPeer() const;
+
+  // Takes in a segment that names this slice.
+  void Accept(HeldSegment held);
+  void DropFrames() { parts_.clear(); }
+
+  static size_t ScratchSlots(const Recipe& recipe) {
+    return recipe.plan->scratch_slots + (recipe.staged ? recipe.extents.size() : 0);
+  }
+
+ private:
+  // A position in the row of a frame's blocks.
+  struct Cursor {
+    std::span<const uint32_t> blocks;
+    size_t offset = 0;
+  };
+
+  size_t Length(uint32_t block) const;
+  size_t Length(const Frame& frame) const;
+  size_t Offset(size_t start) const { return (start + index_ * recipe_->slice_elements) * SizeOf(recipe_->stored); }
+  uint8_t* Address(const Place& place, uint32_t block, size_t offset = 0) const;
+  uint8_t* Staged(uint32_t block) const;
+  // Calls `visit(block, offset, count, done)` for each run within the next `count` elements.
+  template <class Visit>
+  void Walk(Cursor& cursor, size_t count, Visit visit) const;
+  // Calls `visit(part, number, count)` for each segment of a frame.
+  template <class Visit>
+  void ForEachPart(uint32_t frame, Visit visit);
+
+  void Load();
+  void Store();
+  bool Run(const Step& step);
+  void Combine(const Step& step);
+  bool Wait(const Step& step) const;
+  void Release(uint32_t frame);
+
+  // The steps on frames are in slice_frames.cc.
+  void Seal(const Step& step);
+  void Open(const Step& step);
+  void OpenInto(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count);
+  void OpenAndMerge(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count);
+  void Send(const Step& step);
+  bool Receive(const Step& step);
+  void Park(const Step& step);
+  void Claim(const Step& step);
+  [[noreturn]] void Reject(const HeldSegment& held) const;
+
+  Services& services_;
+  const CallContext* context_ = nullptr;
+  const Recipe* recipe_ = nullptr;
+  size_t index_ = 0;
+  uint64_t number_ = 0;
+  uint8_t *scratch_ = nullptr, *shared_ = nullptr;
+  size_t next_step_ = 0, next_item_ = 0;
+  bool done_ = true;
+  std::vector<HeldSegment> parts_;  // A part that has come keeps its `bytes` pointer after its buffer is let go.
+};
+
+template <class Visit>
+void Slice::Walk(Cursor& cursor, size_t count, Visit visit) const {
+  for (size_t done = 0; done < count;) {
+    const uint32_t block = cursor.blocks.front();
+    const size_t run = std::min(count - done, Length(block) - cursor.offset);
+    if (run == 0) {
+      cursor = {cursor.blocks.subspan(1)};
+      continue;
+    }
+    visit(block, cursor.offset, run, done);
+    cursor.offset += run;
+    done += run;
+  }
+}
+
+template <class Visit>
+void Slice::ForEachPart(uint32_t frame, Visit visit) {
+  size_t left = Length(recipe_->plan->frames[frame]);
+  for (uint32_t number = 0; number == 0 || left > 0; number++) {
+    const size_t count = std::min(left, recipe_->part_elements);
+    visit(parts_[recipe_->first_part[frame] + number], number, count);
+    left -= count;
+  }
+}
+
+}  // namespace sealring

@@ -1,0 +1,180 @@
+// The steps of a slice that make, move and open frames.
+#include "engine/slice.h"
+
+namespace sealring {
+
+void Slice::Seal(const Step& step) {
+  const Frame& frame = recipe_->plan->frames[step.subject];
+  const size_t width = SizeOf(recipe_->wire);
+  auto span = services_.trace.Measure(Activity::kSeal);
+  Cursor cursor{frame.blocks};
+  ForEachPart(step.subject, [&](HeldSegment& part, uint32_t number, size_t count) {
+    const auto bytes = static_cast<uint32_t>(count * width);
+    part.buffer = services_.pool.Take(kSegmentOverhead + bytes);
+    part.segment = {{.origin = services_.rank,
+                     .lane = context_->lane,
+                     .slice = number_,
+                     .frame = frame.id,
+                     .part = number,
+                     .payload_bytes = bytes},
+                    part.buffer.data()};
+    Gcm& gcm = services_.keys.BeginSeal(part.segment.header, context_->signature, part.buffer.data());
+    uint8_t* payload = part.buffer.data() + kPayloadOffset;
+    const Buffer narrow = recipe_->wire == recipe_->working ? Buffer() : services_.pool.Take(bytes);
+    Walk(cursor, count, [&](uint32_t block, size_t offset, size_t run, size_t done) {
+      const uint8_t* plaintext = Address(step.from, block, offset);
+      if (narrow) recipe_->wire_conversion.store(narrow.data(), plaintext, run, {});
+      gcm.Update(payload + done * width, narrow ? narrow.data() : plaintext, run * width);
+    });
+    gcm.WriteTag(payload + bytes);
+    if (services_.keys.encrypts()) services_.totals.sealed_bytes += bytes;
+    span.Add(bytes);
+  });
+}
+
+void Slice::Open(const Step& step) {
+  Cursor cursor{recipe_->plan->frames[step.subject].blocks};
+  const bool direct = step.onto.space == Space::kNone && recipe_->wire == recipe_->working;
+  ForEachPart(step.subject, [&](const HeldSegment& part, uint32_t, size_t count) {
+    Signature signature;
+    Gcm& gcm = services_.keys.BeginOpen(part.segment, signature);
+    if (signature != context_->signature) Reject(part);
+    if (direct) {
+      OpenInto(step, part, gcm, cursor, count);
+    } else {
+      OpenAndMerge(step, part, gcm, cursor, count);
+    }
+    if (services_.keys.encrypts()) services_.totals.opened_bytes += part.segment.header.payload_bytes;
+  });
+}
+
+// Decrypts straight into the target, and wipes that again if the tag is wrong.
+void Slice::OpenInto(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count) {
+  const size_t width = SizeOf(recipe_->working);
+  const auto span = services_.trace.Measure(Activity::kOpen, 0, count * width);
+  Cursor start = cursor;
+  Walk(cursor, count, [&](uint32_t block, size_t offset, size_t run, size_t done) {
+    gcm.Update(Address(step.to, block, offset), part.segment.payload() + done * width, run * width);
+  });
+  if (gcm.CheckTag(part.segment.tag())) return;
+  Walk(start, count, [&](uint32_t block, size_t offset, size_t run, size_t) {
+    std::memset(Address(step.to, block, offset), 0, run * width);
+  });
+  throw Tampering(part, kForged);
+}
+
+// Decrypts aside, so that only authentic bytes are widened or reduced.
+void Slice::OpenAndMerge(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count) {
+  const size_t width = SizeOf(recipe_->working), bytes = part.segment.header.payload_bytes;
+  const uint8_t* plaintext = part.segment.payload();
+  Buffer opened, widened;
+  if (services_.keys.encrypts()) {
+    const auto span = services_.trace.Measure(Activity::kOpen, 0, bytes);
+    opened = services_.pool.Take(bytes);
+    gcm.Update(opened.data(), plaintext, bytes);
+    if (!gcm.CheckTag(part.segment.tag())) throw Tampering(part, kForged);
+    plaintext = opened.data();
+  }
+  const auto span = services_.trace.Measure(Activity::kReduce, 0, count * width);
+  if (recipe_->wire != recipe_->working) {
+    widened = services_.pool.Take(count * width);
+    recipe_->wire_conversion.load(widened.data(), plaintext, count, {});
+    plaintext = widened.data();
+  }
+  Walk(cursor, count, [&](uint32_t block, size_t offset, size_t run, size_t done) {
+    uint8_t* to = Address(step.to, block, offset);
+    if (step.onto.space == Space::kNone) {
+      std::memcpy(to, plaintext + done * width, run * width);
+    } else {
+      recipe_->reduce(to, plaintext + done * width, Address(step.onto, block, offset), run);
+    }
+  });
+}
+
+// A large segment leaves from its own buffer. Small ones are packed together, to save trips into the kernel.
+void Slice::Send(const Step& step) {
+  const auto send = [&](Buffer buffer, std::span<const uint8_t> bytes) {
+    services_.rails.Send(static_cast<int>(step.subject), {std::move(buffer), bytes, SendTicket(*context_->unsent)});
+  };
+  const size_t capacity = recipe_->segment_bytes + kSegmentOverhead;
+  Buffer packed;
+  size_t filled = 0;
+  const auto flush = [&] {
+    if (filled > 0) send(packed, {packed.data(), std::exchange(filled, 0)});
+  };
+  for (const uint32_t frame : step.items) {
+    ForEachPart(frame, [&](const HeldSegment& part, uint32_t, size_t) {
+      const size_t bytes = part.segment.size();
+      if (part.buffer && (step.items.size() == 1 || bytes > BufferPool::kSmallBytes)) {
+        return send(part.buffer, {part.segment.bytes, bytes});
+      }
+      if (filled + bytes > capacity) flush();
+      if (filled == 0) packed = services_.pool.Take(capacity);
+      std::memcpy(packed.data() + filled, part.segment.bytes, bytes);
+      filled += bytes;
+    });
+  }
+  flush();
+}
+
+void Slice::Accept(HeldSegment held) {
+  const SegmentHeader& header = held.segment.header;
+  const auto frame = recipe_->plan->FindReceived(header.origin, header.frame);
+  if (!frame) Reject(held);
+  const size_t index = recipe_->first_part[*frame] + header.part;
+  if (index >= recipe_->first_part[*frame + 1] || parts_[index].segment.bytes) Reject(held);
+  parts_[index] = std::move(held);
+}
+
+bool Slice::Receive(const Step& step) {
+  for (; next_item_ < step.items.size(); next_item_++) {
+    bool whole = true;
+    ForEachPart(step.items[next_item_], [&](const HeldSegment& part, uint32_t, size_t count) {
+      if (!part.segment.bytes) {
+        whole = false;
+      } else if (part.segment.header.payload_bytes != count * SizeOf(recipe_->wire)) {
+        Reject(part);
+      }
+    });
+    if (!whole) return false;
+  }
+  next_item_ = 0;
+  return true;
+}
+
+void Slice::Park(const Step& step) {
+  auto span = services_.trace.Measure(Activity::kCopy);
+  uint8_t* to = shared_ + step.value * recipe_->slot_bytes;
+  ForEachPart(step.subject, [&](const HeldSegment& part, uint32_t, size_t) {
+    std::memmove(to, part.segment.bytes, part.segment.size());
+    to += part.segment.size();
+    span.Add(part.segment.size());
+  });
+}
+
+void Slice::Claim(const Step& step) {
+  const Frame& frame = recipe_->plan->frames[step.subject];
+  const uint8_t* from = shared_ + step.value * recipe_->slot_bytes;
+  ForEachPart(step.subject, [&](HeldSegment& part, uint32_t number, size_t count) {
+    const size_t bytes = kSegmentOverhead + count * SizeOf(recipe_->wire);
+    const auto segment = ParseSegment({from, bytes});
+    const bool expected = segment && segment->size() == bytes && segment->header.origin == frame.origin &&
+                          segment->header.lane == context_->lane && segment->header.slice == number_ &&
+                          segment->header.frame == frame.id && segment->header.part == number;
+    // Only a neighbour in a different call writes anything else here.
+    if (!expected) throw Disagreement{frame.origin};
+    part.segment = *segment;
+    from += bytes;
+  });
+}
+
+// A segment that does not fit the plan is either forged, or sent again, or honest but from a different call.
+void Slice::Reject(const HeldSegment& held) const {
+  std::vector<uint8_t> payload;
+  const auto signature = services_.keys.OpenStray(held.segment, payload);
+  if (!signature) throw Tampering(held, kForged);
+  if (*signature != context_->signature) throw Disagreement{held.segment.header.origin};
+  throw Tampering(held, "was replayed or sent to the wrong rank");
+}
+
+}  // namespace sealring

@@ -1,0 +1,130 @@
+#include "engine/watchdog.h"
+
+#include <cmath>
+#include <cstdio>
+
+namespace sealring {
+namespace {
+
+using Kind = ControlMessage::Kind;
+
+// How long a rank in a different call gets to say how it differs.
+constexpr double kExplanationSeconds = 3;
+
+std::string ListRanks(const std::vector<uint32_t>& ranks) {
+  constexpr size_t kMostListed = 32;
+  std::string list = ranks.size() == 1 ? "rank " : "ranks ";
+  for (size_t i = 0; i < std::min(ranks.size(), kMostListed); i++) list += (i ? ", " : "") + std::to_string(ranks[i]);
+  return ranks.size() > kMostListed ? list + " and " + std::to_string(ranks.size() - kMostListed) + " more" : list;
+}
+
+const std::string& CurrentCall(const Lane& lane) { return lane.RecipeOf(lane.calls_begun() - 1)->description; }
+
+}  // namespace
+
+bool Watchdog::Inspect(const Lane& lane, double now) {
+  if (!lane.is_running()) return false;
+  Watch& watch = watches_[lane.id()];
+  if (watch.activity != lane.activity() || watch.call != lane.calls_begun()) {
+    watch.activity = lane.activity();
+    watch.call = lane.calls_begun();
+    watch.since = now;
+    watch.next_probe = now + ProbeInterval() / 4;
+    watch.next_warning = now + settings_.stall_warning;
+    watch.answers.clear();
+  }
+  if (lane.dissenter() && !watch.dissent_since) watch.dissent_since = watch.next_probe = now;
+  if (watch.dissent_since && now > *watch.dissent_since + kExplanationSeconds) {
+    throw Failure(Code::kMismatch, RankName(services_.rank) + " called " + CurrentCall(lane) + ", but " +
+                                       RankName(*lane.dissenter()) + " made a different call");
+  }
+  const double deadline = watch.since + settings_.timeout;
+  if (now >= deadline) throw Failure(Code::kTimeout, Report(lane, watch, now));
+  if (now >= watch.next_warning) {
+    watch.next_warning += settings_.stall_warning;
+    if (!settings_.quiet) std::fprintf(stderr, "sealring: warning: stalled: %s\n", Report(lane, watch, now).c_str());
+  }
+  if (now < watch.next_probe) return false;
+  watch.next_probe = now + ProbeInterval();
+  // Asking the awaited rank finds any mismatch, since ranks in the same call cannot wait on each other in a circle.
+  // Everyone is asked only in time for a report.
+  Probe(lane, now + 2 * ProbeInterval() >= std::min(deadline, watch.next_warning));
+  return true;
+}
+
+void Watchdog::Probe(const Lane& lane, bool everyone) {
+  const ControlMessage probe{
+      .kind = Kind::kProbe, .lane = lane.id(), .call = lane.calls_begun() - 1, .text = CurrentCall(lane)};
+  const auto awaited = lane.AwaitedPeer();
+  for (const uint32_t member : lane.membership().members) {
+    if (member != services_.rank && (everyone || member == awaited)) control_.Send(member, probe);
+  }
+}
+
+std::string Watchdog::Report(const Lane& lane, const Watch& watch, double now) const {
+  std::vector<uint32_t> late, silent;
+  for (const uint32_t member : lane.membership().members) {
+    if (member == services_.rank) continue;
+    const auto answer = watch.answers.find(member);
+    if (answer == watch.answers.end() || now - answer->second.at > 3 * ProbeInterval()) {
+      silent.push_back(member);
+    } else if (!answer->second.arrived) {
+      late.push_back(member);
+    }
+  }
+  std::string report = RankName(services_.rank) + " has waited " + std::to_string(std::lround(now - watch.since)) +
+                       " s in " + CurrentCall(lane);
+  if (!late.empty()) report += "; missing, as the call was not made there: " + ListRanks(late);
+  if (!silent.empty()) report += "; missing, and frozen or cut off: " + ListRanks(silent);
+  if (!late.empty() || !silent.empty()) return report;
+  const auto awaited = lane.AwaitedPeer();
+  return report + "; every rank has made the call, but " +
+         (awaited ? "nothing arrives from " + RankName(*awaited) : "this rank's frames do not leave") +
+         ": a rail may be cut";
+}
+
+void Watchdog::AnswerProbe(const Lane& lane, uint32_t from, const ControlMessage& probe, bool leaving) {
+  ControlMessage answer{.kind = Kind::kArrived, .lane = lane.id(), .call = probe.call};
+  if (const Recipe* recipe = lane.RecipeOf(probe.call)) answer.text = recipe->description;
+  if (!probe.text.empty() && !answer.text.empty() && probe.text != answer.text && !lane.failure()) {
+    std::string sides[] = {RankName(from) + " called " + probe.text,
+                           RankName(services_.rank) + " called " + answer.text};
+    if (from > services_.rank) std::swap(sides[0], sides[1]);
+    throw Failure(Code::kMismatch, sides[0] + ", but " + sides[1]);
+  }
+  if (probe.call >= lane.calls_begun()) answer.kind = leaving || lane.is_closed() ? Kind::kGone : Kind::kNotYet;
+  if (lane.failure() && lane.failure()->code != Code::kClosed) {
+    answer = {Kind::kFailure, lane.failure()->code, lane.id(), 0, lane.failure()->what()};
+  }
+  control_.Send(from, answer);
+}
+
+void Watchdog::Receive(const Lane& lane, uint32_t from, const ControlMessage& message, bool leaving) {
+  if (message.kind == Kind::kProbe) return AnswerProbe(lane, from, message, leaving);
+  const auto found = watches_.find(lane.id());
+  if (found == watches_.end()) return;
+  Watch& watch = found->second;
+  watch.unanswered_peeks.erase(from);
+  if (message.kind == Kind::kArrived && message.call == lane.calls_begun()) watch.peeked = {message.call, message.text};
+  if (!lane.is_running() || message.call != lane.calls_begun() - 1) return;
+  if (message.kind == Kind::kGone) {
+    throw Failure(Code::kPeerLost, RankName(from) + " exited or closed its communicator while " +
+                                       RankName(services_.rank) + " waited in " + CurrentCall(lane));
+  }
+  watch.answers[from] = {Now(), message.kind == Kind::kArrived};
+}
+
+std::optional<std::string> Watchdog::Peek(const Lane& lane) {
+  if (lane.failure()) throw *lane.failure();
+  if (lane.has_calls()) return std::nullopt;
+  Watch& watch = watches_[lane.id()];
+  if (watch.peeked && watch.peeked->first == lane.calls_begun()) return watch.peeked->second;
+  for (const uint32_t member : lane.membership().members) {
+    // One question at a time, so that they do not pile up at a rank that is busy.
+    if (member == services_.rank || !watch.unanswered_peeks.insert(member).second) continue;
+    control_.Send(member, {.kind = Kind::kProbe, .lane = lane.id(), .call = lane.calls_begun()});
+  }
+  return std::nullopt;
+}
+
+}  // namespace sealring

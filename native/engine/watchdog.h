@@ -1,0 +1,57 @@
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "engine/control.h"
+#include "engine/lane.h"
+
+namespace sealring {
+
+struct WatchSettings {
+  double timeout = 600;
+  double stall_warning = 60;
+  bool quiet = false;
+};
+
+// The slow path. When a call stands still, it asks other ranks what they are doing, so as to name a different call,
+// a rank that has left, or the ranks that are missing. A call that moves costs it nothing.
+class Watchdog {
+ public:
+  Watchdog(const WatchSettings& settings, Services& services, ControlChannel& control)
+      : settings_(settings), services_(services), control_(control) {}
+
+  // Both throw the Failure that ends the lane. Inspect says whether the lane has stood still for long enough to ask.
+  bool Inspect(const Lane& lane, double now);
+  void Receive(const Lane& lane, uint32_t from, const ControlMessage& message, bool leaving);
+
+  // Asks every member about the call that this rank would make next, and returns an answer to earlier asking.
+  std::optional<std::string> Peek(const Lane& lane);
+  void Forget(const Lane& lane) { watches_.erase(lane.id()); }
+
+ private:
+  struct Answer {
+    double at;
+    bool arrived;
+  };
+  struct Watch {
+    uint64_t activity = UINT64_MAX, call = 0;
+    double since = 0, next_probe = 0, next_warning = 0;
+    std::optional<double> dissent_since;
+    std::map<uint32_t, Answer> answers;
+    std::set<uint32_t> unanswered_peeks;
+    std::optional<std::pair<uint64_t, std::string>> peeked;
+  };
+
+  double ProbeInterval() const { return std::min({1.0, settings_.timeout / 4, settings_.stall_warning / 4}); }
+  void Probe(const Lane& lane, bool everyone);
+  void AnswerProbe(const Lane& lane, uint32_t from, const ControlMessage& probe, bool leaving);
+  std::string Report(const Lane& lane, const Watch& watch, double now) const;
+
+  const WatchSettings settings_;
+  Services& services_;
+  ControlChannel& control_;
+  std::map<uint64_t, Watch> watches_;
+};
+
+}  // namespace sealring

@@ -1,0 +1,260 @@
+// What this file relies on, from ucp.h and ucp_def.h:
+// - A worker in UCS_THREAD_MODE_SERIALIZED may be used by any thread, one at a time.
+// - Transfers advance, and callbacks run, only inside calls on the worker, chiefly ucp_worker_progress.
+// - A non-blocking call returns null (done), an error, or a request that we free once it is complete. Its buffer is
+//   UCX's until then, also after ucp_request_cancel.
+// - With UCP_ERR_HANDLING_MODE_PEER every send completes even if the peer dies, and an endpoint may be closed by force.
+#include "rails/ucx_rail.h"
+
+#include "failure.h"
+
+#ifdef SEALRING_HAS_UCX
+
+#include <ucp/api/ucp.h>
+
+#include "clock.h"
+
+namespace sealring {
+namespace {
+
+void Check(ucs_status_t status, const std::string& doing) {
+  if (status != UCS_OK) throw Failure(Code::kConfig, "UCX could not " + doing + ": " + ucs_status_string(status));
+}
+
+using Settings = std::vector<std::pair<std::string, std::string>>;
+
+Settings SettingsFor(const UcxDevice& device, size_t largest_message) {
+  if (device.rdma) return {{"TLS", "ib"}};
+  // A frame must fit one TCP segment of UCX's, or it is copied in pieces; a rendezvous would only add a round trip.
+  const std::string segment = std::to_string(largest_message + 256);
+  Settings settings = {{"TLS", "tcp"},           {"RNDV_THRESH", "inf"},   {"ZCOPY_THRESH", "8k"},
+                       {"TX_SEG_SIZE", segment}, {"RX_SEG_SIZE", segment}, {"CONN_NB", "y"}};
+  // A send completes when the socket takes it. Only with a short socket buffer does that show how fast a rail drains.
+  if (device.striped) settings.emplace_back("SNDBUF", "192k");
+  return settings;
+}
+
+auto MakeContext(const UcxDevice& device, size_t largest_message) {
+  ucp_config_t* read = nullptr;
+  Check(ucp_config_read(nullptr, nullptr, &read), "read its settings");
+  const std::unique_ptr<ucp_config_t, decltype(&ucp_config_release)> config(read, ucp_config_release);
+  Check(ucp_config_modify(read, "NET_DEVICES", device.name.c_str()), "select " + device.name);
+  for (const auto& [name, value] : SettingsFor(device, largest_message)) {
+    Check(ucp_config_modify(read, name.c_str(), value.c_str()), "set " + name);
+  }
+  ucp_params_t params{};
+  params.field_mask = UCP_PARAM_FIELD_FEATURES;
+  params.features = UCP_FEATURE_TAG;
+  ucp_context_h context = nullptr;
+  Check(ucp_init(&params, read, &context), "open " + device.name);
+  return std::unique_ptr<ucp_context, decltype(&ucp_cleanup)>(context, ucp_cleanup);
+}
+
+auto MakeWorker(ucp_context_h context) {
+  ucp_worker_params_t params{};
+  params.field_mask = UCP_WORKER_PARAM_FIELD_THREAD_MODE;
+  params.thread_mode = UCS_THREAD_MODE_SERIALIZED;
+  ucp_worker_h worker = nullptr;
+  Check(ucp_worker_create(context, &params, &worker), "make a worker");
+  return std::unique_ptr<ucp_worker, decltype(&ucp_worker_destroy)>(worker, ucp_worker_destroy);
+}
+
+class UcxRail final : public Rail {
+ public:
+  UcxRail(const UcxDevice& device, int rank, int size, BufferPool& pool, RailListener& listener)
+      : Rail(device.name, pool, listener),
+        rank_(rank),
+        depth_(device.rdma ? 4 : 1),
+        peers_(size),
+        receives_(device.rdma ? 16 : 2),
+        context_(MakeContext(device, pool.largest_message())),
+        worker_(MakeWorker(context_.get())) {
+    for (Receive& receive : receives_) {
+      receive.buffer = pool.Take(pool.largest_message());
+      Post(receive);
+    }
+  }
+
+  ~UcxRail() override {
+    for (Receive& receive : receives_) ucp_request_cancel(worker_.get(), receive.request);
+    for (Peer& peer : peers_) Disconnect(peer);
+    for (Receive& receive : receives_) Finish(receive.request);
+    for (Sending& sending : sends_) Finish(sending.request);
+    worker_.reset();
+    for (ucp_mem_h memory : registered_) ucp_mem_unmap(context_.get(), memory);
+  }
+
+  void Send(int rank, Message message) override {
+    Peer& peer = peers_[rank];
+    if (peer.endpoint == nullptr) Connect(peer);
+    if (peer.failure != UCS_OK) return;
+    const ucp_request_param_t params{};
+    void* request = ucp_tag_send_nbx(peer.endpoint, message.bytes.data(), message.bytes.size(), rank_, &params);
+    if (UCS_PTR_IS_ERR(request)) {
+      Fail(peer, UCS_PTR_STATUS(request));
+    } else if (request != nullptr) {
+      peer.unsent++;
+      sends_.push_back({request, rank, std::move(message)});
+    }
+  }
+
+  bool Poll() override {
+    bool moved = ucp_worker_progress(worker_.get()) != 0;
+    while (TakeReceive(receives_[next_receive_])) moved = true;
+    moved |= std::erase_if(sends_, [&](const Sending& sending) { return IsSent(sending); }) > 0;
+    for (const int rank : std::exchange(failed_, {})) {
+      listener_.OnPeerLost(*this, rank, ucs_status_string(peers_[rank].failure));
+    }
+    return moved;
+  }
+
+  bool IsBackedUp(int rank) const override { return peers_[rank].unsent >= depth_; }
+
+  std::vector<uint8_t> Address() const override {
+    ucp_address_t* address = nullptr;
+    size_t length = 0;
+    Check(ucp_worker_get_address(worker_.get(), &address, &length), "find its address");
+    const auto* bytes = reinterpret_cast<const uint8_t*>(address);
+    std::vector<uint8_t> copy(bytes, bytes + length);
+    ucp_worker_release_address(worker_.get(), address);
+    return copy;
+  }
+
+  void SetPeerAddress(int rank, std::span<const uint8_t> address) override {
+    Disconnect(peers_[rank]);
+    peers_[rank].address.assign(address.begin(), address.end());
+  }
+
+  void Register(const Pages& pages) override {
+    ucp_mem_map_params_t params{};
+    params.field_mask = UCP_MEM_MAP_PARAM_FIELD_ADDRESS | UCP_MEM_MAP_PARAM_FIELD_LENGTH;
+    params.address = pages.data();
+    params.length = pages.size();
+    ucp_mem_h memory = nullptr;
+    Check(ucp_mem_map(context_.get(), &params, &memory), "register memory with " + name());
+    registered_.push_back(memory);
+  }
+
+ private:
+  struct Peer {
+    std::vector<uint8_t> address;
+    ucp_ep_h endpoint = nullptr;
+    ucs_status_t failure = UCS_OK;
+    int unsent = 0;
+  };
+  struct Receive {
+    Buffer buffer;
+    void* request = nullptr;
+  };
+  struct Sending {
+    void* request;
+    int rank;
+    Message message;
+  };
+
+  void Connect(Peer& peer) {
+    if (peer.address.empty()) return Fail(peer, UCS_ERR_UNREACHABLE);
+    ucp_ep_params_t params{};
+    params.field_mask =
+        UCP_EP_PARAM_FIELD_REMOTE_ADDRESS | UCP_EP_PARAM_FIELD_ERR_HANDLING_MODE | UCP_EP_PARAM_FIELD_ERR_HANDLER;
+    params.address = reinterpret_cast<const ucp_address_t*>(peer.address.data());
+    params.err_mode = UCP_ERR_HANDLING_MODE_PEER;
+    params.err_handler = {OnEndpointError, this};
+    const ucs_status_t status = ucp_ep_create(worker_.get(), &params, &peer.endpoint);
+    if (status != UCS_OK) Fail(peer, status);
+  }
+
+  void Disconnect(Peer& peer) {
+    if (peer.endpoint == nullptr) return;
+    ucp_request_param_t params{};
+    params.op_attr_mask = UCP_OP_ATTR_FIELD_FLAGS;
+    params.flags = UCP_EP_CLOSE_FLAG_FORCE;
+    Finish(ucp_ep_close_nbx(std::exchange(peer.endpoint, nullptr), &params));
+  }
+
+  // Only notes the failure: nothing may be thrown through UCX's frames.
+  static void OnEndpointError(void* self, ucp_ep_h endpoint, ucs_status_t status) {
+    auto& rail = *static_cast<UcxRail*>(self);
+    for (Peer& peer : rail.peers_) {
+      if (peer.endpoint == endpoint) rail.Fail(peer, status);
+    }
+  }
+
+  void Fail(Peer& peer, ucs_status_t status) {
+    if (peer.failure != UCS_OK) return;
+    peer.failure = status;
+    failed_.push_back(static_cast<int>(&peer - peers_.data()));
+  }
+
+  void Post(Receive& receive) {
+    ucp_request_param_t params{};
+    params.op_attr_mask = UCP_OP_ATTR_FLAG_NO_IMM_CMPL;
+    receive.request = ucp_tag_recv_nbx(worker_.get(), receive.buffer.data(), pool_.largest_message(), 0, 0, &params);
+    if (UCS_PTR_IS_ERR(receive.request)) Check(UCS_PTR_STATUS(receive.request), "receive on " + name());
+  }
+
+  // Receives match in the order that they were posted, so only the oldest needs a look.
+  bool TakeReceive(Receive& receive) {
+    ucp_tag_recv_info_t info{};
+    const ucs_status_t status = ucp_tag_recv_request_test(receive.request, &info);
+    if (status == UCS_INPROGRESS) return false;
+    const bool whole = status == UCS_OK && info.length > 0 && info.sender_tag < peers_.size();
+    Message message = whole ? Collect(receive.buffer, info.length) : Message{};
+    ucp_request_free(receive.request);
+    Post(receive);
+    next_receive_ = (next_receive_ + 1) % receives_.size();
+    if (whole) {
+      listener_.OnMessage(*this, static_cast<int>(info.sender_tag), std::move(message));
+    } else {
+      listener_.OnGarbage(*this, static_cast<int>(info.sender_tag));
+    }
+    return true;
+  }
+
+  bool IsSent(const Sending& sending) {
+    const ucs_status_t status = ucp_request_check_status(sending.request);
+    if (status == UCS_INPROGRESS) return false;
+    ucp_request_free(sending.request);
+    peers_[sending.rank].unsent--;
+    if (status != UCS_OK) Fail(peers_[sending.rank], status);
+    return true;
+  }
+
+  void Finish(void* request) {
+    if (!UCS_PTR_IS_PTR(request)) return;
+    const double deadline = Now() + 1;
+    while (ucp_request_check_status(request) == UCS_INPROGRESS && Now() < deadline) ucp_worker_progress(worker_.get());
+    ucp_request_free(request);
+  }
+
+  const int rank_, depth_;
+  std::vector<Peer> peers_;
+  std::vector<Receive> receives_;
+  size_t next_receive_ = 0;
+  std::vector<Sending> sends_;
+  std::vector<int> failed_;
+  std::vector<ucp_mem_h> registered_;
+  std::unique_ptr<ucp_context, decltype(&ucp_cleanup)> context_;
+  std::unique_ptr<ucp_worker, decltype(&ucp_worker_destroy)> worker_;
+};
+
+}  // namespace
+
+std::string UcxVersion() { return ucp_get_version_string(); }
+
+std::unique_ptr<Rail> MakeUcxRail(const UcxDevice& device, int rank, int size, BufferPool& pool,
+                                  RailListener& listener) {
+  return std::make_unique<UcxRail>(device, rank, size, pool, listener);
+}
+
+}  // namespace sealring
+
+#else
+
+std::string sealring::UcxVersion() { return {}; }
+
+std::unique_ptr<sealring::Rail> sealring::MakeUcxRail(const UcxDevice&, int, int, BufferPool&, RailListener&) {
+  throw Failure(Code::kConfig, "this build has no UCX");
+}
+
+#endif
