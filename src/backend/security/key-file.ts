@@ -1,0 +1,65 @@
+/** A key file holds the job's secret as 64 hexadecimal digits, and only its owner may read it. */
+
+import { randomBytes } from 'node:crypto';
+import { closeSync, constants, fstatSync, mkdirSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { quote } from 'shlex';
+import { SealringError } from '../errors.js';
+
+const LONGEST_FILE = 4096;
+
+export function defaultKeyPath(): string {
+  return join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'sealring', 'key');
+}
+
+function refuse(path: string, problem: string, cause?: unknown): never {
+  throw new SealringError('ERR_CONFIG', `the key file ${path} ${problem}`, { cause });
+}
+
+function readPrivately(path: string): Buffer {
+  let descriptor: number;
+  try {
+    descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  } catch (cause) {
+    const { code } = cause as NodeJS.ErrnoException;
+    if (code !== 'ENOENT') refuse(path, `cannot be read (${code})`, cause);
+    refuse(path, `does not exist; run \`sealring keygen ${quote(path)}\` and copy the file to every host`, cause);
+  }
+  try {
+    const status = fstatSync(descriptor);
+    if (!status.isFile() || status.size > LONGEST_FILE) refuse(path, 'is not a small regular file');
+    if ((status.mode & 0o077) !== 0) refuse(path, `is open to other users; run: chmod 600 ${quote(path)}`);
+    return readFileSync(descriptor);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+export function readKeyFile(path: string): Uint8Array {
+  if (/^\s*[0-9a-f]{64}\s*$/i.test(path)) {
+    throw new SealringError('ERR_CONFIG', 'a key was given where the path of a key file belongs');
+  }
+  const bytes = readPrivately(path);
+  const encoding = bytes[0] === 0xff ? 'utf-16le' : bytes[0] === 0xfe ? 'utf-16be' : 'utf-8';
+  const digits = new TextDecoder(encoding).decode(bytes).trim();
+  bytes.fill(0);
+  // The message must not quote the file, which may be all but a key.
+  if (!/^[0-9a-f]{64}$/i.test(digits)) {
+    const found = digits.length === 64 ? 'other characters' : `${digits.length} characters`;
+    refuse(path, `must hold 64 hexadecimal digits, but holds ${found}; \`sealring keygen\` makes one`);
+  }
+  return Uint8Array.from({ length: 32 }, (_, i) => Number.parseInt(digits.slice(2 * i, 2 * i + 2), 16));
+}
+
+/** Never replaces a file: checkpoints sealed with the old key would be lost. */
+export function writeKeyFile(path: string): void {
+  try {
+    mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+    writeFileSync(path, `${randomBytes(32).toString('hex')}\n`, { mode: 0o600, flag: 'wx' });
+  } catch (cause) {
+    const { code, syscall } = cause as NodeJS.ErrnoException;
+    const exists = code === 'EEXIST' && syscall === 'open';
+    refuse(path, exists ? 'exists already; move it away to make a new one' : `cannot be written (${code})`, cause);
+  }
+}

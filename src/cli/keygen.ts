@@ -1,0 +1,19 @@
+import type { Command } from 'commander';
+import { defaultKeyPath, writeKeyFile } from '../backend/security/key-file.js';
+
+export function register(program: Command): void {
+  program
+    .command('keygen')
+    .description('make the secret that ranks share under plain mpirun or srun')
+    .argument('[file]', 'where to write it (default: ~/.config/sealring/key)')
+    .option('-o, --output <file>', 'the same as [file]')
+    .addHelpText(
+      'after',
+      '\nExample:\n  sealring keygen job.key\n  SEALRING_KEY_FILE=$PWD/job.key mpirun -x SEALRING_KEY_FILE -np 2 node train.js',
+    )
+    .action((file: string | undefined, { output }: { output?: string }) => {
+      const path = file ?? output ?? defaultKeyPath();
+      writeKeyFile(path);
+      console.log(`Wrote a new key to ${path}. Copy it to every host over a channel that you trust, such as scp.`);
+    });
+}
