@@ -161,6 +161,15 @@ export interface Communicator extends SyncCollectives {
   broadcast<T extends TypedArray>(data: T, options?: RootOptions & Named): Promise<T>;
   reduceScatter<T extends TypedArray>(data: T, options?: ReductionOptions & Output<T> & Named): Promise<T>;
   alltoall<T extends TypedArray>(data: T, options?: AlltoallOptions & Output<T> & Named): Promise<AlltoallResult<T>>;
+  /** In place on the root; other ranks' arrays are left alone. */
+  reduce<T extends TypedArray>(data: T, options?: ReductionOptions & RootOptions & Output<T>): Promise<T>;
+  reduceSync<T extends TypedArray>(data: T, options?: ReductionOptions & RootOptions & Output<T>): T;
+  /** The root gets the ranks' arrays joined; the others get an empty array. */
+  gather<T extends TypedArray>(data: T, options?: RootOptions & Output<T>): Promise<T>;
+  gatherSync<T extends TypedArray>(data: T, options?: RootOptions & Output<T>): T;
+  /** Cuts the root's array as `reduceScatter` does. On other ranks `data` gives only the type, and may be empty. */
+  scatter<T extends TypedArray>(data: T, options?: RootOptions & Output<T>): Promise<T>;
+  scatterSync<T extends TypedArray>(data: T, options?: RootOptions & Output<T>): T;
   send(data: TypedArray, to: number): Promise<void>;
   recv<T extends TypedArray>(data: T, from: number): Promise<T>;
   barrier(): Promise<void>;

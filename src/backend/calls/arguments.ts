@@ -1,0 +1,78 @@
+/** Checks of the arguments that several collectives share. */
+
+import type { Compression, Gate, ReductionOptions, TypedArray } from '../api.js';
+import { type Arithmetic, type ElementType, elementTypeOf, isFloat, NATIVE_OPS } from './element-types.js';
+
+export const NO_OPTIONS: Readonly<Record<string, never>> = Object.freeze({});
+
+const OPS: readonly unknown[] = ['average', ...NATIVE_OPS];
+const COMPRESSIONS: readonly unknown[] = ['none', 'fp16', 'bf16'];
+
+export function checkOptions(options: unknown): void {
+  if (typeof options !== 'object' || options === null)
+    throw new TypeError(`options must be an object, not ${String(options)}`);
+}
+
+export function checkScale(scale: number, name: string): number {
+  if (typeof scale !== 'number') throw new TypeError(`${name} must be a number, not ${typeof scale}`);
+  if (!Number.isFinite(scale)) throw new RangeError(`${name} must be finite, not ${scale}`);
+  return scale;
+}
+
+export function arithmeticOf(type: ElementType, options: ReductionOptions & { compression?: Compression }): Arithmetic {
+  const { op = 'average', compression = 'none', prescale = 1, postscale = 1 } = options;
+  if (op === 'adasum' || !OPS.includes(op))
+    throw new RangeError(`op must be one of ${OPS.join(', ')} here, not ${String(op)}`);
+  if (compression !== 'none') {
+    if (!COMPRESSIONS.includes(compression)) {
+      throw new RangeError(`compression must be one of ${COMPRESSIONS.join(', ')}, not ${String(compression)}`);
+    }
+    if (!isFloat(type)) throw new TypeError(`compression is for floats, but data holds ${type}`);
+  }
+  return { op, compression, prescale: checkScale(prescale, 'prescale'), postscale: checkScale(postscale, 'postscale') };
+}
+
+export function checkRank(rank: number, name: string, size: number): number {
+  if (typeof rank !== 'number') throw new TypeError(`${name} must be a rank's number, not ${typeof rank}`);
+  if (!Number.isInteger(rank) || rank < 0 || rank >= size)
+    throw new RangeError(`${name} must be a rank from 0 to ${size - 1}, not ${rank}`);
+  return rank;
+}
+
+export function checkOut<T extends TypedArray>(out: T, data: T, length?: number): T {
+  const [given, needed] = [elementTypeOf(out, 'out'), elementTypeOf(data, 'data')];
+  if (given !== needed) throw new TypeError(`out must hold ${needed} as data does, not ${given}`);
+  if (length !== undefined && out.length !== length)
+    throw new RangeError(`out must have ${length} elements, not ${out.length}`);
+  return out;
+}
+
+/** `data`, or a copy if it overlaps `out` anywhere but at element `alias`, which plans allow for. */
+export function apartFrom<T extends TypedArray>(out: T, data: T, alias?: number): T {
+  if (out.buffer !== data.buffer) return data;
+  const shift = data.byteOffset - out.byteOffset;
+  const clear = shift >= out.byteLength || -shift >= data.byteLength || shift / data.BYTES_PER_ELEMENT === alias;
+  // A Buffer's own slice() would not copy.
+  return clear ? data : (Uint8Array.prototype.slice.call(data) as T);
+}
+
+/** Memory that is in flight can be kept alive, but a resizable buffer could still shrink under it. */
+export function checkFixedLength(array: TypedArray): void {
+  if ((array.buffer as { resizable?: boolean }).resizable) {
+    throw new TypeError(
+      'an asynchronous call cannot use a resizable ArrayBuffer; copy the array, or use the Sync call',
+    );
+  }
+}
+
+/** The bits that a gate's flag must take. */
+export function gateBits({ flag, value }: Gate): number {
+  const type = elementTypeOf(flag, 'after.flag');
+  if ((type !== 'float32' && type !== 'int32') || flag.length === 0 || typeof value !== 'number') {
+    throw new TypeError(
+      'after needs a Float32Array or Int32Array with one element as its flag, and a number as its value',
+    );
+  }
+  checkFixedLength(flag);
+  return new Uint32Array((type === 'float32' ? Float32Array.of(value) : Int32Array.of(value)).buffer)[0];
+}

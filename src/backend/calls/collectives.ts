@@ -1,0 +1,241 @@
+/** Each collective as the rounds that a lane runs for it. Arguments are checked here, before anything is sent. */
+
+import { algorithmNames } from '../algorithms/index.js';
+import type {
+  AllgatherOptions,
+  AllreduceOptions,
+  AlltoallOptions,
+  AlltoallResult,
+  Output,
+  ReductionOptions,
+  RootOptions,
+  TypedArray,
+} from '../api.js';
+import { apartFrom, arithmeticOf, checkOptions, checkOut, checkRank } from './arguments.js';
+import { elementTypeOf, newArrayLike } from './element-types.js';
+import { evenParts } from './layout.js';
+import { type CallSpec, totalOf } from './spec.js';
+
+export interface Member {
+  readonly rank: number;
+  readonly size: number;
+}
+
+/** One run of a plan, then either the call's result or a round that depends on this one's output. */
+export type Round<Result, Spec = CallSpec> = {
+  readonly spec: Spec;
+  readonly input: TypedArray;
+  readonly output: TypedArray;
+} & (
+  | { readonly result: Result; readonly refusal?: Error; readonly next?: undefined }
+  | { readonly next: () => Round<Result, Spec> }
+);
+
+const NOTHING = new Uint8Array();
+const NAMES = { allreduce: algorithmNames('allreduce'), allgather: algorithmNames('allgather') };
+
+function algorithmOf(collective: keyof typeof NAMES, name = 'auto'): string {
+  if (name === 'auto' || NAMES[collective].includes(name)) return name;
+  throw new RangeError(`algorithm must be one of ${NAMES[collective].join(', ')}, not ${String(name)}`);
+}
+
+const uniform = (counts: number[]): number | number[] =>
+  counts.every((count) => count === counts[0]) ? counts[0] : counts;
+
+/** Tells all ranks each rank's `lengths`, then goes on. */
+export function afterLengths<Result>(
+  { size }: Member,
+  lengths: ArrayLike<number>,
+  purpose: string,
+  next: (all: number[]) => Round<Result>,
+): Round<Result> {
+  const output = new Float64Array(size * lengths.length);
+  const spec: CallSpec = {
+    collective: 'allgather',
+    type: 'float64',
+    counts: lengths.length,
+    algorithm: 'auto',
+    purpose: `${purpose}: the lengths`,
+  };
+  return { spec, input: Float64Array.from(lengths), output, next: () => next(Array.from(output)) };
+}
+
+/** An `out` that turns out not to fit is refused only after the call, as the other ranks are in it already. */
+function outputFor<T extends TypedArray>(data: T, out: T | undefined, length: number): { output: T; refusal?: Error } {
+  if (out?.length === length) return { output: out };
+  return {
+    output: newArrayLike(data, length),
+    refusal: out && new RangeError(`out must have ${length} elements, not ${out.length}`),
+  };
+}
+
+export function allreduce<T extends TypedArray>(data: T, options: AllreduceOptions<T>): Round<T> {
+  checkOptions(options);
+  const type = elementTypeOf(data, 'data', options.dtype);
+  const algorithm = algorithmOf('allreduce', options.algorithm);
+  const spec: CallSpec = {
+    collective: 'allreduce',
+    type,
+    counts: data.length,
+    algorithm,
+    arithmetic: arithmeticOf(type, options),
+  };
+  if (options.out === undefined) return { spec, input: data, output: data, result: data };
+  const output = checkOut(options.out, data, data.length);
+  return { spec, input: apartFrom(output, data, 0), output, result: output };
+}
+
+export function reduce<T extends TypedArray>(
+  { rank, size }: Member,
+  data: T,
+  options: ReductionOptions & RootOptions & Output<T>,
+): Round<T> {
+  checkOptions(options);
+  const type = elementTypeOf(data, 'data', options.dtype);
+  const root = checkRank(options.root ?? 0, 'root', size);
+  const spec: CallSpec = {
+    collective: 'reduce',
+    type,
+    counts: data.length,
+    algorithm: 'auto',
+    root,
+    arithmetic: arithmeticOf(type, options),
+  };
+  const output = rank === root && options.out !== undefined ? checkOut(options.out, data, data.length) : data;
+  return { spec, input: apartFrom(output, data, 0), output, result: output };
+}
+
+export function broadcast<T extends TypedArray>({ size }: Member, data: T, options: RootOptions): Round<T> {
+  checkOptions(options);
+  const type = elementTypeOf(data, 'data');
+  const root = checkRank(options.root ?? 0, 'root', size);
+  return {
+    spec: { collective: 'broadcast', type, counts: data.length, algorithm: 'auto', root },
+    input: data,
+    output: data,
+    result: data,
+  };
+}
+
+/** An all-gather, or with `root` a gather, whose lengths are known. */
+export function gatherKnown<T extends TypedArray>(
+  { rank, size }: Member,
+  data: T,
+  counts: number | number[],
+  options: Output<T> & RootOptions & { algorithm?: string },
+): Round<T> {
+  const { root, out, algorithm = 'auto' } = options;
+  const total = typeof counts === 'number' ? counts * size : totalOf(counts);
+  const before = typeof counts === 'number' ? counts * rank : totalOf(counts.slice(0, rank));
+  const { output, refusal } =
+    root === undefined || root === rank ? outputFor(data, out, total) : outputFor(data, undefined, 0);
+  const spec: CallSpec = {
+    collective: root === undefined ? 'allgather' : 'gather',
+    type: elementTypeOf(data, 'data'),
+    counts,
+    algorithm,
+    root,
+  };
+  return { spec, input: apartFrom(output, data, before), output, result: output, refusal };
+}
+
+export function allgather<T extends TypedArray>(member: Member, data: T, options: AllgatherOptions<T>): Round<T> {
+  checkOptions(options);
+  const type = elementTypeOf(data, 'data');
+  const known = {
+    algorithm: algorithmOf('allgather', options.algorithm),
+    out: options.out === undefined ? undefined : checkOut(options.out, data),
+  };
+  if (known.out?.length === member.size * data.length) return gatherKnown(member, data, data.length, known);
+  return afterLengths(member, [data.length], `allgather of ${type}`, (all) =>
+    gatherKnown(member, data, uniform(all), known),
+  );
+}
+
+export function gather<T extends TypedArray>(member: Member, data: T, options: RootOptions & Output<T>): Round<T> {
+  checkOptions(options);
+  const type = elementTypeOf(data, 'data');
+  const known = {
+    root: checkRank(options.root ?? 0, 'root', member.size),
+    out: options.out === undefined ? undefined : checkOut(options.out, data),
+  };
+  return afterLengths(member, [data.length], `gather of ${type} to root ${known.root}`, (all) =>
+    gatherKnown(member, data, uniform(all), known),
+  );
+}
+
+export function scatter<T extends TypedArray>(member: Member, data: T, options: RootOptions & Output<T>): Round<T> {
+  checkOptions(options);
+  const type = elementTypeOf(data, 'data');
+  const root = checkRank(options.root ?? 0, 'root', member.size);
+  const out = options.out === undefined ? undefined : checkOut(options.out, data);
+  return afterLengths(member, [data.length], `scatter of ${type} from root ${root}`, (all) => {
+    const parts = evenParts(all[root], member.size);
+    const { output, refusal } = outputFor(data, out, parts[member.rank]);
+    const spec: CallSpec = { collective: 'scatter', type, counts: uniform(parts), algorithm: 'auto', root };
+    return { spec, input: apartFrom(output, data), output, result: output, refusal };
+  });
+}
+
+export function reduceScatter<T extends TypedArray>(
+  { rank, size }: Member,
+  data: T,
+  options: ReductionOptions & Output<T>,
+): Round<T> {
+  checkOptions(options);
+  const type = elementTypeOf(data, 'data', options.dtype);
+  const parts = evenParts(data.length, size);
+  const output = options.out === undefined ? newArrayLike(data, parts[rank]) : checkOut(options.out, data, parts[rank]);
+  const spec: CallSpec = {
+    collective: 'reduceScatter',
+    type,
+    counts: uniform(parts),
+    algorithm: 'auto',
+    arithmetic: arithmeticOf(type, options),
+  };
+  return { spec, input: apartFrom(output, data), output, result: output };
+}
+
+export function splitsOf(length: number, size: number, given: ArrayLike<number> | undefined): number[] {
+  if (given === undefined) {
+    if (length % size === 0) return evenParts(length, size);
+    throw new RangeError(`without splits, the length of data must be a multiple of ${size}, not ${length}`);
+  }
+  if (typeof given !== 'object' || given === null) throw new TypeError('splits must be a list of numbers');
+  const splits = Array.from(given);
+  if (splits.length !== size || !splits.every((count) => Number.isSafeInteger(count) && count >= 0)) {
+    throw new RangeError(
+      `splits must be ${size} whole numbers, one for each rank, not [${splits.slice(0, 32).join(', ')}]`,
+    );
+  }
+  if (totalOf(splits) !== length)
+    throw new RangeError(`splits add up to ${totalOf(splits)}, but data has ${length} elements`);
+  return splits;
+}
+
+export function alltoall<T extends TypedArray>(
+  member: Member,
+  data: T,
+  options: AlltoallOptions & Output<T>,
+): Round<AlltoallResult<T>> {
+  checkOptions(options);
+  const { rank, size } = member;
+  const type = elementTypeOf(data, 'data');
+  const mine = splitsOf(data.length, size, options.splits);
+  const out = options.out === undefined ? undefined : checkOut(options.out, data);
+  const exchange = (counts: number | number[]): Round<AlltoallResult<T>> => {
+    const splits = mine.map((_, from) => (typeof counts === 'number' ? counts : counts[from * size + rank]));
+    const { output, refusal } = outputFor(data, out, totalOf(splits));
+    const spec: CallSpec = { collective: 'alltoall', type, counts, algorithm: 'auto' };
+    return { spec, input: apartFrom(output, data), output, result: { data: output, splits }, refusal };
+  };
+  if (options.splits === undefined && out?.length === data.length) return exchange(mine[0]);
+  return afterLengths(member, mine, `alltoall of ${type}`, (all) => exchange(uniform(all)));
+}
+
+export const BARRIER: Round<undefined> = {
+  spec: { collective: 'barrier', type: 'uint8', counts: 0, algorithm: 'auto' },
+  input: NOTHING,
+  output: NOTHING,
+  result: undefined,
+};

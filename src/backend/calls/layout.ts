@@ -1,0 +1,54 @@
+/** Where each block of a plan lies in the caller's arrays. */
+
+import { holdsInput, outputRegions, regionCount } from '../plan/blocks.js';
+import type { CallSpec } from './spec.js';
+
+/** The length of part `index` of `count` cut into `parts`; the first parts take the remainder. */
+export function partLength(count: number, parts: number, index: number): number {
+  return Math.floor(count / parts) + (index < count % parts ? 1 : 0);
+}
+
+export function evenParts(count: number, parts: number): number[] {
+  return Array.from({ length: parts }, (_, index) => partLength(count, parts, index));
+}
+
+export function longestRegion({ counts }: CallSpec): number {
+  return typeof counts === 'number' ? counts : counts.reduce((a, b) => Math.max(a, b), 0);
+}
+
+/** Input offset, output offset and count for each of `blocks`. Each array holds its regions back to back. */
+export function extentsOf(
+  spec: CallSpec,
+  blocks: readonly number[],
+  split: number,
+  rank: number,
+  size: number,
+): Float64Array {
+  const { collective, counts, root = 0 } = spec;
+  const countOf = (region: number): number => (typeof counts === 'number' ? counts : counts[region]);
+  const startsOf = (regions: readonly number[]): Map<number, number> => {
+    let end = 0;
+    return new Map(
+      regions.map((region) => {
+        end += countOf(region);
+        return [region, end - countOf(region)];
+      }),
+    );
+  };
+  const first = collective === 'alltoall' ? rank * size : 0;
+  const candidates = Array.from({ length: Math.min(size, regionCount(collective, size)) }, (_, i) => first + i);
+  const inputStarts = startsOf(candidates.filter((region) => holdsInput(collective, size, root, rank, region)));
+  const outputs = outputRegions(collective, size, root, rank);
+  const outputStarts = startsOf(Array.from({ length: outputs.count }, (_, i) => outputs.first + i * outputs.stride));
+
+  const extents = new Float64Array(3 * blocks.length);
+  for (const [index, block] of blocks.entries()) {
+    const [region, part] = [Math.floor(block / split), block % split];
+    const count = countOf(region);
+    const offset = part * Math.floor(count / split) + Math.min(part, count % split);
+    extents[3 * index] = (inputStarts.get(region) ?? 0) + offset;
+    extents[3 * index + 1] = (outputStarts.get(region) ?? 0) + offset;
+    extents[3 * index + 2] = partLength(count, split, part);
+  }
+  return extents;
+}

@@ -1,0 +1,161 @@
+/** From a call's arguments to a recipe that the executor can run: choose, plan, compile, cut. Each is done once. */
+
+import { SealringError } from '../errors.js';
+import type { Log } from '../log.js';
+import type { NativeEngine } from '../native/addon.js';
+import { regionCount, regionsInInput } from '../plan/blocks.js';
+import { encodePlan } from '../plan/encode.js';
+import { cutSlices, type Slicing, type Windows } from '../plan/slicing.js';
+import type { Algorithm, Job, Plan, Shape } from '../plan/steps.js';
+import type { Selector } from '../selection/index.js';
+import type { Topology } from '../topology.js';
+import {
+  bytesOf,
+  ELEMENT_TYPES,
+  type ElementType,
+  NATIVE_OPS,
+  type NativeArithmetic,
+  nativeArithmetic,
+} from './element-types.js';
+import { extentsOf, longestRegion } from './layout.js';
+import { RecipeCache } from './recipe-cache.js';
+import { type CallSpec, describeCall, sameSpec } from './spec.js';
+
+/** A communicator's ranks, and this rank's place among them. */
+export interface Group {
+  readonly rank: number;
+  readonly topology: Topology;
+  /** The world's number for each rank. */
+  readonly worldRanks: readonly number[];
+  readonly selector: Selector;
+}
+
+export interface CompiledPlan {
+  readonly handle: number;
+  readonly blocks: readonly number[];
+}
+
+export function compilePlan(
+  engine: NativeEngine,
+  lane: bigint,
+  plan: Plan,
+  worldRanks: readonly number[],
+): CompiledPlan {
+  const { words, blocks } = encodePlan(plan, worldRanks);
+  return { handle: engine.compile(lane, words), blocks };
+}
+
+export interface RecipeParts {
+  readonly plan: CompiledPlan;
+  readonly extents: Float64Array;
+  readonly slicing: Slicing;
+  readonly segmentBytes: number;
+  readonly sharedSlots: number;
+  readonly type: ElementType;
+  readonly arithmetic: NativeArithmetic;
+  readonly description: string;
+}
+
+export function prepareRecipe(engine: NativeEngine, parts: RecipeParts): number {
+  const { plan, slicing, type, arithmetic, extents, segmentBytes, sharedSlots, description } = parts;
+  return engine.prepare({
+    ...arithmetic,
+    ...{ extents, segmentBytes, sharedSlots, description, slices: slicing.slices, depth: slicing.depth },
+    plan: plan.handle,
+    sliceElements: slicing.sliceBytes / bytesOf(arithmetic.working),
+    stored: ELEMENT_TYPES.indexOf(type),
+    working: ELEMENT_TYPES.indexOf(arithmetic.working),
+    wire: ELEMENT_TYPES.indexOf(arithmetic.wire),
+    op: NATIVE_OPS.indexOf(arithmetic.op),
+  });
+}
+
+/** The recipes of one lane of a communicator. */
+export class Recipes {
+  private readonly plans = new Map<string, CompiledPlan & Shape>();
+  private readonly cache: RecipeCache<CallSpec>;
+  private readonly announced = new Set<string>();
+
+  constructor(
+    private readonly engine: NativeEngine,
+    private readonly lane: bigint,
+    private readonly group: Group,
+    private readonly windows: Windows,
+    private readonly log: Log,
+  ) {
+    this.cache = new RecipeCache(engine, sameSpec, (spec) => this.prepare(spec));
+  }
+
+  for(spec: CallSpec): number {
+    const { counts } = spec;
+    return this.cache.get(
+      typeof counts === 'number' ? counts : counts.reduce((hash, n) => (hash * 31 + n) % 2 ** 30, 0),
+      spec,
+    );
+  }
+
+  release(): void {
+    this.cache.clear();
+    for (const { handle } of this.plans.values()) this.engine.release(handle);
+    this.plans.clear();
+  }
+
+  private prepare(spec: CallSpec): number {
+    const { collective, type } = spec;
+    const { rank, topology, selector } = this.group;
+    const { size } = topology;
+    const inputBytes = longestRegion(spec) * regionsInInput(collective, size) * bytesOf(type);
+    const compressed = (spec.arithmetic?.compression ?? 'none') !== 'none' && topology.hosts.length > 1;
+    const algorithm =
+      spec.algorithm === 'auto'
+        ? selector.choose(collective, inputBytes, { sumsOnce: compressed })
+        : selector.resolve(collective, spec.algorithm, inputBytes);
+    if (spec.algorithm === 'auto' && !spec.purpose) this.announce(algorithm, inputBytes);
+
+    const offloadShare = algorithm.name.startsWith('mha') ? selector.offloadShare(inputBytes, collective) : 0;
+    const plan = this.planOf(algorithm, { topology, root: spec.root ?? 0, offloadShare });
+    const { split, sharedSlots } = plan;
+    const arithmetic = nativeArithmetic(type, spec.arithmetic, size, compressed && algorithm.sumsOnce === true);
+    const slicing = cutSlices(
+      {
+        longestBlockBytes: Math.ceil(longestRegion(spec) / split) * bytesOf(arithmetic.working),
+        regionsTimesSplit: Math.min(regionCount(collective, size), 2 * size) * split,
+        sharedSlots,
+      },
+      this.windows,
+    );
+    const description = describeCall(spec, algorithm.name, size);
+    if (slicing.sliceBytes === 0) throw new SealringError('ERR_CONFIG', `/dev/shm is too small for ${description}`);
+    const extents = extentsOf(spec, plan.blocks, split, rank, size);
+    const { segmentBytes } = this.windows;
+    return prepareRecipe(this.engine, {
+      plan,
+      extents,
+      slicing,
+      segmentBytes,
+      sharedSlots,
+      type,
+      arithmetic,
+      description,
+    });
+  }
+
+  private planOf(algorithm: Algorithm, job: Job): CompiledPlan & Shape {
+    const key = `${algorithm.collective} ${algorithm.name} ${job.root} ${job.offloadShare}`;
+    const { rank, worldRanks } = this.group;
+    const plan = this.plans.get(key) ?? {
+      ...compilePlan(this.engine, this.lane, algorithm.plan(job, rank), worldRanks),
+      ...algorithm.shape(job),
+    };
+    this.plans.set(key, plan);
+    return plan;
+  }
+
+  /** Once for each choice and doubling of size. */
+  private announce({ collective, name }: Algorithm, bytes: number): void {
+    const key = `${collective} ${name} ${Math.floor(Math.log2(bytes))}`;
+    if (this.group.rank !== 0 || !this.log.shows('info') || this.announced.has(key)) return;
+    this.announced.add(key);
+    this.log.write('info', `auto chose ${name} for ${collective} of ${bytes} bytes`);
+  }
+}

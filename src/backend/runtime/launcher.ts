@@ -1,0 +1,45 @@
+/** Whether this process is a rank of an MPI job, going by what launchers put in its environment. */
+
+import { isMainThread } from 'node:worker_threads';
+import { SealringError } from '../errors.js';
+
+export interface Launcher {
+  readonly name: 'Open MPI' | 'MPICH' | 'another launcher';
+  /** Where the launcher says. */
+  readonly size: number | undefined;
+}
+
+function detect(env: NodeJS.ProcessEnv): Launcher | undefined {
+  if (env.OMPI_COMM_WORLD_SIZE) return { name: 'Open MPI', size: Number(env.OMPI_COMM_WORLD_SIZE) };
+  if (env.PMI_SIZE && env.MPI_LOCALNRANKS) return { name: 'MPICH', size: Number(env.PMI_SIZE) };
+  const size = env.PMI_SIZE ?? env.SLURM_STEP_NUM_TASKS;
+  return size || env.PMIX_RANK ? { name: 'another launcher', size: size ? Number(size) : undefined } : undefined;
+}
+
+/** A rank's children and worker threads inherit its variables, so the first process to load us claims the rank. */
+function claim(env: NodeJS.ProcessEnv): Launcher | undefined {
+  const launcher = isMainThread ? detect(env) : undefined;
+  if (!launcher) return undefined;
+  env.SEALRING_RANK_PID ??= String(process.pid);
+  return env.SEALRING_RANK_PID === String(process.pid) ? launcher : undefined;
+}
+
+export const LAUNCHER: Launcher | undefined = claim(process.env);
+
+function refuse(launcher: Launcher, mpi: string, detail = ''): never {
+  const advice = "start it with that MPI's mpirun, or set MPICC to the launcher's mpicc and run `sealring setup`";
+  throw new SealringError(
+    'ERR_CONFIG',
+    `the addon is built for ${mpi}, but this job was started by ${launcher.name}${detail}; ${advice}`,
+  );
+}
+
+/** Under a foreign launcher, MPI would make each process a world of one. */
+export function checkLauncher(launcher: Launcher, mpi: string): void {
+  if (launcher.name !== 'another launcher' && (launcher.name === 'Open MPI') !== mpi.includes('Open MPI'))
+    refuse(launcher, mpi);
+}
+
+export function checkWorldSize(launcher: Launcher, mpi: string, size: number): void {
+  if (size === 1 && (launcher.size ?? 1) > 1) refuse(launcher, mpi, `, whose ${launcher.size} ranks it cannot see`);
+}

@@ -1,0 +1,37 @@
+import type { Stats } from '../api.js';
+import type { Log } from '../log.js';
+import type { CipherLibrary, NativeEngine, NativeMpiWorld } from '../native/addon.js';
+import type { Windows } from '../plan/slicing.js';
+import type { Rails } from '../rails/connect.js';
+import type { ClusterFacts } from '../selection/index.js';
+import type { Settings } from '../settings.js';
+import type { Topology } from '../topology.js';
+import type { Dispatcher } from './dispatcher.js';
+
+/** What a world shares with the communicators that are split from it. */
+export interface Runtime {
+  readonly rank: number;
+  readonly topology: Topology;
+  readonly hostNames: readonly string[];
+  /** This rank's, but with rank 0's value wherever ranks must agree. */
+  readonly settings: Settings;
+  readonly cipherLibrary: CipherLibrary;
+  readonly log: Log;
+  readonly engine: NativeEngine;
+  readonly dispatcher: Dispatcher;
+  /** Absent in a world of one that no launcher started. */
+  readonly mpi: NativeMpiWorld | undefined;
+  readonly rails: Rails;
+  readonly pipeline: Omit<Windows, 'sharedBytes'>;
+  readonly cluster: ClusterFacts;
+}
+
+export function readStats({ engine, rails }: Runtime): Stats {
+  const [collectives, sealedBytes, openedBytes, ...sent] = engine.totals();
+  return {
+    collectives,
+    sealedBytes,
+    openedBytes,
+    rails: rails.inUse.map(({ name, index }) => ({ name, sentBytes: sent[index] })),
+  };
+}

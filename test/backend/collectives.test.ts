@@ -1,0 +1,23 @@
+import { describe, expect, it } from 'vitest';
+import { runRanks } from '../support/ranks.js';
+
+describe('ordered collectives are exact', () => {
+  it.each(['1x1', '1x3', '2x2', '3x1', '3+1+2'])('on %s', async (layout) => {
+    const { exitCode, stderr, reports } = await runRanks('exact-collectives.js', { layout });
+    expect(exitCode, stderr).toBe(0);
+    for (const { count, failures, stats } of reports) {
+      expect(failures).toEqual([]);
+      expect(count).toBeGreaterThan(75);
+      expect(stats.sealedBytes > 0).toBe(layout !== '1x1');
+    }
+    if (layout !== '3+1+2') return;
+    expect(reports.map(({ place }) => place.join())).toEqual([
+      '0,3,0,3',
+      '1,3,0,2',
+      '2,3,0,1',
+      '0,1,1,3',
+      '0,2,2,3',
+      '1,2,1,2',
+    ]);
+  });
+});
