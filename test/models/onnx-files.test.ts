@@ -98,6 +98,40 @@ test.each([1, 4])('a model exported for a batch of %i takes another', async (siz
   await model.dispose();
 });
 
+test.each([1, 2])('a batch of %i is followed when it leaves the first axis', async (size) => {
+  const nodes = [
+    node('Reshape', ['x', 'tokens'], 'a'),
+    node('Transpose', ['a'], 'b', { perm: [1, 0, 2] }),
+    node('Reshape', ['b', 'rows'], 'c'),
+    node('MatMul', ['c', 'w'], 'd'),
+    node('Reshape', ['d', 'sequence'], 'e'),
+    node('ReduceSum', ['e', 'first'], 'y', { keepdims: 0 }),
+  ];
+  const shapes = { tokens: [size, 4, 3], rows: [4 * size, 3], sequence: [4, size, 2], first: [0] };
+  const constants = Object.fromEntries(Object.entries(shapes).map(([name, dims]) => [name, intTensor(dims)]));
+  const model = await loadModel(
+    saved(encodeModel(graphOf([size, 12], nodes, { w: randomTensor('w', [3, 2]) }, constants))),
+  );
+  await expectGradients(model, randomBatch('x', [3, 12]), Int32Array.of(1, 0, 1));
+  await model.dispose();
+});
+
+test("a fixed batch is freed in PyTorch's form of expand(1, -1)", async () => {
+  const nodes = [
+    node('ConstantOfShape', ['rank'], 'ones', { value: { tensor: intTensor([1]) } }),
+    node('Equal', ['wanted', 'any'], 'kept'),
+    node('Where', ['kept', 'ones', 'wanted'], 'shape'),
+    node('Expand', ['token', 'shape'], 'tokens'),
+    node('Concat', ['tokens', 'x'], 'y', { axis: 1 }),
+  ];
+  const constants = { rank: intTensor([2]), wanted: intTensor([1, -1]), any: intTensor([-1]) };
+  const model = await loadModel(
+    saved(encodeModel(graphOf([1, 2], nodes, { token: randomTensor('token', [1, 2]) }, constants))),
+  );
+  await expectGradients(model, randomBatch('x', [3, 2]), Int32Array.of(1, 0, 3));
+  await model.dispose();
+});
+
 test('a fixed batch stays fixed where freeing it would mix examples', async () => {
   const nodes = [node('Reshape', ['x', 'shape'], 'a'), node('Transpose', ['a'], 'b'), node('Mul', ['b', 'w'], 'y')];
   const model = await loadModel(

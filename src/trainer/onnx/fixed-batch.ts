@@ -4,9 +4,9 @@
  */
 import { uniform } from '../models/random.js';
 import { GraphBuilder } from './builder.js';
-import { type Dims, type Graph, type Node, product, weightsAsInputs } from './graph.js';
+import { type Dims, type Graph, type Node, product, prune, weightsAsInputs } from './graph.js';
 import { inferenceGraph } from './inference.js';
-import { probe, weightValues } from './probe.js';
+import { type Facts, probe, weightValues } from './probe.js';
 import { createSession } from './runtime.js';
 
 const SHAPE_INPUT: ReadonlyMap<string, number> = new Map([
@@ -55,40 +55,84 @@ async function agrees(original: Graph, freed: Graph, dims: Dims): Promise<boolea
   return actual.length === expected.length && actual.every((value, i) => Math.abs(value - expected[i]) <= tolerance);
 }
 
+/** Makes the batch size of a run count along one axis of the shape that each node in `axes` is given. */
+function rescaled(graph: Graph, shapes: Facts['shapes'], axes: ReadonlyMap<Node, number>): Graph {
+  const g = new GraphBuilder('sealring.batch');
+  const input = graph.inputs[0].name;
+  const [batch] = shapes.get(input) as Dims;
+  for (const node of graph.nodes) {
+    const shape = shapes.get(node.outputs[0]) ?? [];
+    const axis = axes.get(node) ?? shape.length;
+    if (shape[axis] % batch !== 0) {
+      g.nodes.push(node);
+      continue;
+    }
+    const perExample = g.ints(shape.map((length, i) => (i === axis ? length / batch : 0)));
+    const scaled = g.plus(g.times(perExample, g.op('Shape', [input], { end: 1 })), g.ints(shape.with(axis, 0)));
+    g.nodes.push({ ...node, inputs: node.inputs.with(SHAPE_INPUT.get(node.op) ?? 0, scaled) });
+  }
+  return withBatch({ ...graph, nodes: g.nodes, constants: new Map([...graph.constants, ...g.constants]) }, 'batch');
+}
+
+/** The axis of a Reshape's output that takes over the batch from axis `axis` of its input. */
+function heir(from: Dims, axis: number, to: Dims, batch: number): number {
+  const before = product(from.slice(0, axis));
+  const ends = to.map((_, i) => product(to.slice(0, i + 1)));
+  const exact = to.findIndex(
+    (size, i) => size === batch && ends[i] >= before * batch && ends[i] <= before * from[axis],
+  );
+  if (exact >= 0) return exact;
+  // The last axis holds features, so a batch just before it has merged with the axis on its left.
+  const next = ends.findIndex((end) => end > before);
+  return Math.max(0, Math.min(next, to.length - 2));
+}
+
+/** Attention layers move the batch off the first axis. This follows it, with a probe at twice its size for each Reshape. */
+async function followBatch(graph: Graph, shapes: Facts['shapes'], baked: readonly Node[]): Promise<Map<Node, number>> {
+  const dims = shapes.get(graph.inputs[0].name) as Dims;
+  const axes = new Map<Node, number>();
+  for (const node of baked) {
+    axes.set(node, 0);
+    if (node.op !== 'Reshape') continue;
+    const [source] = node.inputs;
+    const soFar = prune({ ...rescaled(graph, shapes, axes), outputs: [{ name: source }] });
+    const doubled = dims.with(0, 2 * dims[0]);
+    const grown = soFar.nodes.length > 0 ? (await probe(soFar, doubled, new Set())).shapes.get(source) : doubled;
+    const from = shapes.get(source) as Dims;
+    const axis = from.findIndex((size, i) => size !== grown?.[i]);
+    if (axis < 0) axes.delete(node);
+    else axes.set(node, heir(from, axis, shapes.get(node.outputs[0]) as Dims, dims[0]));
+  }
+  return axes;
+}
+
 /** Returns the graph unchanged, with its fixed batch, if no guess passes the test. */
 export async function freeBatch(graph: Graph): Promise<Graph> {
   const [input] = graph.inputs;
-  const batch = input.dims?.[0];
-  if (typeof batch !== 'number' || !input.dims) return graph;
+  if (typeof input.dims?.[0] !== 'number') return graph;
   const varying = dependents(graph);
-  const baked = graph.nodes.filter((node) => shapeInput(node) !== '' && !varying.has(shapeInput(node)));
+  const baked = graph.nodes.filter(
+    (node) =>
+      shapeInput(node) !== '' &&
+      !varying.has(shapeInput(node)) &&
+      (node.op !== 'Reshape' || varying.has(node.inputs[0])),
+  );
   if (baked.length === 0) return withBatch(graph, 'batch');
   if (!input.dims.every((size) => typeof size === 'number')) return graph;
   const dims = input.dims as Dims;
-  const { shapes, settings } = await probe(graph, dims, new Set(baked.map(shapeInput)));
+  const { shapes } = await probe(graph, dims, new Set());
 
-  // The batch leads most shapes, comes second in attention layers, or is in none of the baked ones.
-  for (const axisOf of [() => 0, (shape: Dims) => (shape.length > 2 ? 1 : 0), (shape: Dims) => shape.length]) {
-    const g = new GraphBuilder('sealring.batch');
-    const size = g.op('Shape', [input.name], { end: 1 });
-    for (const node of graph.nodes) {
-      const shape = shapes.get(node.outputs[0]) ?? [];
-      const axis = axisOf(shape);
-      const candidate = baked.includes(node) && (node.op !== 'Reshape' || varying.has(node.inputs[0]));
-      const inferred = (settings.get(shapeInput(node))?.[0] ?? 1) <= 0;
-      if (!candidate || inferred || shape[axis] % batch !== 0) {
-        g.nodes.push(node);
-        continue;
-      }
-      const perExample = g.ints(shape.map((length, i) => (i === axis ? length / batch : 0)));
-      const scaled = g.plus(g.times(perExample, size), g.ints(shape.with(axis, 0)));
-      g.nodes.push({ ...node, inputs: node.inputs.with(SHAPE_INPUT.get(node.op) ?? 0, scaled) });
-    }
-    const freed = withBatch(
-      { ...graph, nodes: g.nodes, constants: new Map([...graph.constants, ...g.constants]) },
-      'batch',
-    );
-    if (await agrees(graph, freed, dims)) return freed;
+  const reshapes = baked.filter((node) => node.op === 'Reshape');
+  const leading = (nodes: readonly Node[]) => async () => new Map(nodes.map((node) => [node, 0]));
+  for (const guess of [
+    leading(reshapes),
+    leading(baked),
+    () => followBatch(graph, shapes, reshapes),
+    () => followBatch(graph, shapes, baked),
+  ]) {
+    const axes = await guess().catch(() => undefined);
+    const freed = axes && rescaled(graph, shapes, axes);
+    if (freed && (await agrees(graph, freed, dims))) return prune(freed);
   }
   return graph;
 }
