@@ -1,7 +1,11 @@
 import type { Command } from 'commander';
 
 // One line for each group of benchmarks, in the order that --help lists them.
-const groups: { register(bench: Command): void }[] = [
+const groups = [
+  await import('./bench-suite.js'),
+  await import('./bench-sweeps.js'),
+  await import('./bench-kernels.js'),
+  await import('./bench-studies.js'),
   // Further groups go above this line.
 ];
 

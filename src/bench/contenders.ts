@@ -1,0 +1,55 @@
+import { type Cipher, type Communicator, init, plaintextMpi, type SyncCollectives } from '../index.js';
+import { counted } from './results/format.js';
+
+/** What is to be compared. Every combination of the lists runs. */
+export interface Comparison {
+  algorithms?: readonly string[];
+  ciphers?: readonly Cipher[];
+  railCounts?: readonly number[] | 'all';
+  baseline?: boolean;
+}
+
+/** One way to run collectives. */
+export interface Contender {
+  series: string;
+  world: SyncCollectives;
+  /** Absent for plaintext MPI. */
+  communicator?: Communicator;
+  cipher: Cipher;
+  algorithm?: string;
+  rails?: number;
+}
+
+function firstRails(world: Communicator, count: number): readonly string[] {
+  const { rails } = world.info;
+  if (count > rails.length) {
+    throw new RangeError(
+      `--rail-counts asks for ${count}, but this job has ${counted(rails.length, 'rail')}: ${rails}`,
+    );
+  }
+  return rails.slice(0, count);
+}
+
+/** Joins the job. `world` has the first cipher and all rails. */
+export async function openContenders(
+  comparison: Comparison,
+): Promise<{ world: Communicator; contenders: Contender[] }> {
+  const { algorithms = [undefined], ciphers = [undefined] } = comparison;
+  const world = await init({ cipher: ciphers[0] });
+  const everyCount = world.info.rails.length > 1 ? world.info.rails.map((_, index) => index + 1) : undefined;
+  const railCounts = (comparison.railCounts === 'all' ? everyCount : comparison.railCounts) ?? [undefined];
+  const contenders: Contender[] = [];
+  for (const cipher of new Set(ciphers)) {
+    for (const rails of new Set(railCounts)) {
+      const communicator = await init(rails ? { cipher, rails: firstRails(world, rails) } : { cipher });
+      const used = communicator.info.cipher;
+      for (const algorithm of new Set(algorithms)) {
+        const parts = [algorithm, used === 'none' ? 'no cipher' : used, rails && counted(rails, 'rail')];
+        const series = parts.filter(Boolean).join(', ');
+        contenders.push({ series, world: communicator, communicator, cipher: used, algorithm, rails });
+      }
+    }
+  }
+  if (comparison.baseline) contenders.push({ series: 'plaintext MPI', world: plaintextMpi(world), cipher: 'none' });
+  return { world, contenders };
+}

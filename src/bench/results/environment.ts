@@ -1,0 +1,27 @@
+import { createRequire } from 'node:module';
+import { availableParallelism, cpus, release, totalmem } from 'node:os';
+import { buildInfo, type Communicator } from '../../index.js';
+import type { Environment } from './schema.js';
+
+/** This machine and its software, with the job's topology if there is a job. */
+export function describeEnvironment(world?: Communicator): Environment {
+  const build = buildInfo();
+  const info = world?.info;
+  const manifest: { version: string } = createRequire(import.meta.url)('sealring/package.json');
+  return {
+    date: new Date().toISOString(),
+    command: ['sealring', ...process.argv.slice(2)].join(' '),
+    cpu: cpus()[0]?.model.trim() ?? 'unknown',
+    cores: cpus().length || availableParallelism(),
+    memoryBytes: totalmem(),
+    kernel: release(),
+    node: process.version,
+    sealring: manifest.version,
+    mpi: build.mpi,
+    ucx: build.ucx || 'none',
+    cipherLibrary: info?.cipherLibrary ?? build.cipherLibraries.join(', '),
+    vectorInstructions: build.vectorInstructions,
+    hosts: info?.hosts.map((name, host) => ({ name, ranks: info.hostOf.filter((of) => of === host).length })) ?? [],
+    rails: [...(info?.rails ?? [])],
+  };
+}

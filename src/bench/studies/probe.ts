@@ -1,0 +1,40 @@
+/** The rank program with which studies time Sealring. Its arguments and output are those of libexec/peers/mpi.c. */
+
+import { init } from '../../index.js';
+import { maxOverRanks } from '../../kernels/accounts.js';
+import { median } from '../statistics.js';
+import { awaitedAllreduce, OPERATIONS } from '../sweep/operations.js';
+import { Trial } from '../sweep/trial.js';
+import { decodePoint } from './points.js';
+
+const points = process.argv.slice(2).map(decodePoint);
+const longest = (lengths: number[]): Float32Array => new Float32Array(Math.max(0, ...lengths)).fill(1);
+
+// The caller's arrays are resident before the first reading, or are taken off, so that the rest is the library's.
+const dataSpace = longest(points.map(({ bytes }) => bytes / 4));
+const memoryBefore = process.memoryUsage.rss();
+const start = performance.now();
+const encrypted = await init();
+const initSeconds = (performance.now() - start) / 1000;
+const outSpace = longest(
+  points.map((point) => OPERATIONS[point.collective].outLength(point.bytes / 4, encrypted.size)),
+);
+
+const lines: string[] = [];
+for (const [index, { collective, bytes, calls, warmUp, variant }] of points.entries()) {
+  const world = variant === 'none' ? await init({ cipher: 'none' }) : encrypted;
+  const operation = variant === 'awaited' ? awaitedAllreduce : OPERATIONS[collective];
+  const trial = new Trial(operation, {
+    world,
+    data: dataSpace.subarray(0, bytes / 4),
+    out: outSpace.subarray(0, operation.outLength(bytes / 4, world.size)),
+    algorithm: variant === 'none' || variant === 'awaited' ? undefined : variant,
+    partner: 0,
+  });
+  const times = await trial.run(warmUp + calls);
+  lines.push(`time ${index} ${median(times.subarray(warmUp))} ${trial.wrong}`);
+}
+
+const memoryBytes = 1024 * process.resourceUsage().maxRSS - memoryBefore - outSpace.byteLength;
+lines.push(`init ${maxOverRanks(encrypted, initSeconds)}`, `memory ${maxOverRanks(encrypted, memoryBytes)}`);
+if (encrypted.rank === 0) console.log(lines.join('\n'));

@@ -1,0 +1,102 @@
+import type { Communicator } from '../../index.js';
+import type { Contender } from '../contenders.js';
+import type { SweepRow } from '../results/schema.js';
+import { median, quantile, rotated } from '../statistics.js';
+import { OPERATIONS, type OperationName } from './operations.js';
+import { Trial } from './trial.js';
+
+const FLOAT_BYTES = 4;
+const ROUNDS = 4;
+const FEWEST_CALLS = 8;
+const MOST_CALLS = 2000;
+
+export interface SweepOptions {
+  collective: OperationName;
+  /** Bytes that each rank hands in. They are rounded up to what the operation accepts. */
+  sizes: readonly number[];
+  /** Timed calls per size and contender. The default is as many as fit in `seconds`. */
+  iterations?: number;
+  seconds: number;
+  onSize?(bytes: number): void;
+}
+
+/** The first rank on another host than rank 0, so that ping-pong crosses the network where there is one. */
+function partnerOf(world: Communicator): number {
+  const remote = world.info.hostOf.findIndex((host) => host !== world.info.hostOf[0]);
+  return remote < 0 ? world.size - 1 : remote;
+}
+
+function algorithmOf({ communicator, algorithm }: Contender, collective: OperationName, bytes: number): string {
+  if (!communicator || (collective !== 'allreduce' && collective !== 'allgather')) return '';
+  return algorithm && algorithm !== 'auto' ? algorithm : communicator.algorithmFor(collective, bytes);
+}
+
+/** Times the trials in alternating rounds, so that a slow spell of the machine falls on all alike. */
+async function interleave(trials: readonly Trial[], { iterations, seconds }: SweepOptions): Promise<number[][]> {
+  let slowestUs = 0;
+  for (const trial of trials) slowestUs = Math.max(slowestUs, Math.min(...(await trial.run(2))));
+  const calls = iterations ?? Math.min(Math.max(Math.round((1e6 * seconds) / slowestUs), FEWEST_CALLS), MOST_CALLS);
+  const warmUp = Math.floor(calls / 10);
+  if (warmUp > 0) for (const trial of trials) await trial.run(warmUp);
+
+  const samples = trials.map((): number[] => []);
+  for (let round = 0; round < Math.min(ROUNDS, calls); round++) {
+    for (const index of rotated([...trials.keys()], round)) {
+      for (const time of await trials[index].run(Math.ceil((calls - round) / ROUNDS))) samples[index].push(time);
+    }
+  }
+  return samples;
+}
+
+export async function runSweep(
+  world: Communicator,
+  contenders: readonly Contender[],
+  options: SweepOptions,
+): Promise<SweepRow[]> {
+  const { collective } = options;
+  const operation = OPERATIONS[collective];
+  if (collective === 'pingpong' && world.size < 2) throw new RangeError('pingpong needs two ranks: add -np 2');
+  const lengths = new Set(
+    options.sizes
+      .map((bytes) => Math.ceil(bytes / FLOAT_BYTES))
+      .map((elements) => operation.inLength?.(elements, world.size) ?? elements),
+  );
+  const longest = Math.max(...lengths);
+  const dataSpace = new Float32Array(longest);
+  const outSpace = new Float32Array(operation.outLength(longest, world.size));
+  const partner = partnerOf(world);
+
+  const rows: SweepRow[] = [];
+  for (const length of lengths) {
+    const bytes = length * FLOAT_BYTES;
+    options.onSize?.(bytes);
+    const data = dataSpace.subarray(0, length);
+    const out = outSpace.subarray(0, operation.outLength(length, world.size));
+    const trials = contenders.map(
+      ({ world, algorithm }) => new Trial(operation, { world, algorithm, data, out, partner }),
+    );
+    const samples = await interleave(trials, options);
+    const plaintext = samples.find((_, index) => !contenders[index].communicator);
+    contenders.forEach((contender, index) => {
+      const medianUs = median(samples[index]);
+      const algorithmGBps = (bytes * (operation.sizeFactor?.(world.size) ?? 1)) / medianUs / 1000;
+      rows.push({
+        series: contender.series,
+        baseline: !contender.communicator,
+        algorithm: algorithmOf(contender, collective, bytes),
+        cipher: contender.cipher,
+        rails: contender.rails,
+        bytes,
+        iterations: samples[index].length,
+        medianUs,
+        p10Us: quantile(samples[index], 0.1),
+        p90Us: quantile(samples[index], 0.9),
+        algorithmGBps,
+        busGBps: algorithmGBps * operation.busFactor(world.size),
+        wrong: trials[index].wrong,
+        overheadPercent: plaintext && contender.communicator && 100 * (medianUs / median(plaintext) - 1),
+      });
+    });
+  }
+  return rows;
+}

@@ -1,0 +1,82 @@
+import { join, parse } from 'node:path';
+import type { Command } from 'commander';
+import type { NamedResult } from '../bench/report/charts.js';
+import { type SuiteStep, suiteSteps } from '../bench/suite.js';
+import { choice, list } from './arguments.js';
+import { example, progress, SEALRING } from './bench-flags.js';
+import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
+
+interface SuiteFlags extends LaunchFlags {
+  output: string;
+  only?: string[];
+  quick?: boolean;
+}
+
+/** The exit codes of a job that Ctrl-C, SIGTERM or SIGHUP ended. */
+const INTERRUPTED = [129, 130, 143];
+
+const namesHosts = (flags: LaunchFlags): boolean =>
+  [flags.numProc, flags.hosts, flags.hostfile, flags.emulate].some((flag) => flag !== undefined);
+
+async function runStep(step: SuiteStep, flags: SuiteFlags) {
+  const { runJob } = await import('./job.js');
+  const links = { emulateRails: step.links?.rails, emulateRate: step.links?.rate };
+  const ownLinks = flags.emulateRails !== undefined || flags.emulateRate !== undefined;
+  const hosts = namesHosts(flags) ? {} : { emulate: step.layout, ...(ownLinks ? {} : links) };
+  const chunks = { stdout: [] as Buffer[], stderr: [] as Buffer[] };
+  await runJob(
+    [...SEALRING, 'bench', ...step.args, '--json'],
+    { ...flags, ...hosts },
+    {
+      onOutput: (stream, chunk) => chunks[stream].push(chunk),
+    },
+  );
+  const [stdout, stderr] = [chunks.stdout, chunks.stderr].map((parts) => Buffer.concat(parts).toString());
+  return { exitCode: Number(process.exitCode ?? 0), stdout, stderr };
+}
+
+async function runSuite(flags: SuiteFlags): Promise<void> {
+  const { parseResult, prepareOutput, writeOutput } = await import('../bench/results/files.js');
+  const { checkReportName, writeReport } = await import('../bench/report/write.js');
+  const steps = suiteSteps(flags.quick ?? false).filter(
+    (step) => flags.only?.includes(step.name) ?? !(step.scalesDown && namesHosts(flags)),
+  );
+  const { dir, name: stem } = parse(flags.output);
+  checkReportName(flags.output);
+  if (!flags.dryRun) prepareOutput(flags.output);
+
+  const start = performance.now();
+  const files: NamedResult[] = [];
+  const failed: string[] = [];
+  for (const [index, step] of steps.entries()) {
+    progress(`[${index + 1}/${steps.length}] bench ${step.args.join(' ')}`);
+    const { exitCode, stdout, stderr } = await runStep(step, flags);
+    if (flags.dryRun) continue;
+    // The launcher's notes matter: one says that the hosts are only pretended.
+    process.stderr.write(exitCode === 0 ? (stderr.match(/^sealring: .*\n/gm) ?? []).join('') : stderr);
+    if (exitCode === 0) {
+      const name = `${step.name}.json`;
+      writeOutput(join(dir, `${stem}-results`, name), stdout);
+      files.push({ name, result: parseResult(stdout, name) });
+    } else {
+      failed.push(step.name);
+      if (INTERRUPTED.includes(exitCode)) break;
+    }
+  }
+  if (files.length > 0) {
+    writeReport(flags.output, files);
+    progress(`wrote ${flags.output} after ${Math.round((performance.now() - start) / 1000)} s`);
+  }
+  if (failed.length > 0) throw new Error(`these steps failed, and are not in the report: ${failed.join(', ')}`);
+}
+
+export function register(bench: Command): void {
+  const names = suiteSteps(false).map((step) => step.name);
+  const command = bench
+    .command('suite')
+    .description('run every benchmark, on emulated hosts unless others are named, and write a report')
+    .option('-o, --output <file>', 'the report; the results go to NAME-results/ beside it', 'report.html')
+    .option('--only <steps>', `some of ${names.join(', ')}`, list(choice(names)))
+    .option('--quick', 'tiny sizes, to see that everything runs');
+  example(addLaunchFlags(command), '-H node1:8,node2:8 -o report.html').action(runSuite);
+}
