@@ -5,6 +5,7 @@ import { Command } from 'commander';
 // One line for each command, in the order that --help lists them.
 const commands = [
   await import('./run.js'),
+  await import('./train.js'),
   await import('./bench.js'),
   await import('./report.js'),
   await import('./plan.js'),

@@ -47,6 +47,11 @@ describe('IDX', () => {
     expect(error.message).toMatch(cause);
   });
 
+  test('files one folder down are found', async () => {
+    const nested = Object.entries(files).map(([name, content]) => [`raw/${name}`, content]);
+    expect((await loadData(folderWith(Object.fromEntries(nested)))).train.count).toBe(20);
+  });
+
   test('a missing partner or folder is named', async () => {
     await expect(loadData(folderWith({ [IMAGES]: files[IMAGES] }))).rejects.toThrow(/has no file of labels/);
     await expect(loadData(join(folderWith(), 'gone'))).rejects.toThrow(/gone: no such file or folder/);
@@ -136,6 +141,8 @@ describe('folders of images', () => {
       'train/dog/more/turned.JPG': await turned.jpeg({ quality: 100 }).toBuffer(),
       'train/.ipynb_checkpoints/copy.png': grey,
       'train/labels.csv': 'stray',
+      'mean.npy': 'stray',
+      'test/unlabelled.png': grey,
       'val/dog/a.webp': await plain('#0000ff').resize(20, 9).webp({ lossless: true }).toBuffer(),
     });
     const { train, test, classNames, notes } = await loadData(folder, { imageShape: [3, 8, 8] });

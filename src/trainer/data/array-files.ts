@@ -20,6 +20,10 @@ export function isArrayFile(name: string): boolean {
   return NPY.test(name) || IDX.test(name);
 }
 
+export function holdsExamples(name: string): boolean {
+  return isArrayFile(name) && partOf(name) === 'training examples';
+}
+
 /** Tells a file's part from the words of its name, as in `x_train.npy`, `trainY.npy` or `t10k-labels-idx1-ubyte`. */
 function partOf(name: string): `${Split} ${'examples' | 'labels'}` | undefined {
   const words = name

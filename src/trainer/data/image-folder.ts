@@ -25,14 +25,16 @@ async function loadSharp(): Promise<typeof Sharp> {
 export async function readImageFolder(root: string, shape: Shape): Promise<Data> {
   if (shape[0] !== 1 && shape[0] !== 3) throw badFile(root, `images have 1 or 3 channels, but ${shape[0]} are wanted`);
   const { folders } = list(root);
-  const named = (pattern: RegExp): string | undefined => folders.find((name) => pattern.test(name));
-  const trainName = named(/^train(ing)?$/i);
-  const testName = named(/^test(ing)?$/i) ?? named(/^val(id(ation)?)?$/i);
-  // Without folders inside it, "train" is a class, beside "bus" and "car".
-  const isSplit = trainName !== undefined && list(join(root, trainName)).folders.length > 0;
+  // Without folders inside it, "train" is a class, beside "bus" and "car", and "test" holds unlabelled images.
+  const split = (pattern: RegExp): string | undefined =>
+    folders
+      .filter((name) => pattern.test(name))
+      .map((name) => join(root, name))
+      .find((path) => list(path).folders.length > 0);
+  const trainFolder = split(/^train(ing)?$/i) ?? root;
+  const testFolder = trainFolder === root ? undefined : (split(/^test(ing)?$/i) ?? split(/^val(id(ation)?)?$/i));
 
   const skipped: string[] = [];
-  const trainFolder = isSplit ? join(root, trainName) : root;
   const trainImages = imagesByClass(trainFolder, skipped);
   const classNames = [...trainImages.keys()];
   if (classNames.length < 2) {
@@ -49,7 +51,6 @@ export async function readImageFolder(root: string, shape: Shape): Promise<Data>
     const read = reader(sharp, [...images.values()].flat(), shape);
     return { count: labels.length, shape, labels: Int32Array.from(labels), source, read };
   };
-  const testFolder = isSplit && testName ? join(root, testName) : undefined;
   const test = testFolder ? dataset(testFolder, imagesByClass(testFolder, skipped)) : undefined;
   const data = makeData(dataset(trainFolder, trainImages), test, classNames.length);
   const notes = [...(data.notes ?? [])];

@@ -3,7 +3,7 @@ import { basename, dirname, join } from 'node:path';
 import { SealringError } from '../../index.js';
 import { badFile } from '../files.js';
 import type { Loss } from '../model-api.js';
-import { isArrayFile, readArrayFiles } from './array-files.js';
+import { holdsExamples, isArrayFile, readArrayFiles } from './array-files.js';
 import { isCifarFile, readCifar } from './cifar.js';
 import type { Data } from './dataset.js';
 import { readImageFolder } from './image-folder.js';
@@ -27,13 +27,18 @@ export async function loadData(source: string, options: DataOptions = {}): Promi
     throw new SealringError('ERR_CONFIG', `Fashion-MNIST is not in ${FASHION_MNIST}: ${remedy}`);
   }
   const folder = isFashion ? FASHION_MNIST : folderOf(source);
-  const { files } = list(folder);
+  const { files, folders } = list(folder);
   if (files.some(isCifarFile)) return readCifar(folder, files);
   const arrays = files.filter(isArrayFile);
-  if (arrays.length > 0) return readArrayFiles(folder, arrays, loss, isFashion ? 10 : undefined);
+  // Beside folders of images, a lone array such as mean.npy is a stray file.
+  const areArrays = folders.length > 0 ? arrays.some(holdsExamples) : arrays.length > 0;
+  if (areArrays) return readArrayFiles(folder, arrays, loss, isFashion ? 10 : undefined);
   if (files.includes('data_batch_1')) throw badFile(folder, "holds CIFAR-10's Python version; get the binary version");
-  const unpacked = join(folder, 'cifar-10-batches-bin');
-  return existsSync(unpacked) ? loadData(unpacked, options) : readImageFolder(folder, imageShape);
+  // Archives and download tools put the files one folder down, as in cifar-10-batches-bin/ or MNIST/raw/.
+  const inner = folders.length === 1 ? join(folder, folders[0]) : undefined;
+  if (inner && list(inner).files.some((name) => isCifarFile(name) || holdsExamples(name)))
+    return loadData(inner, options);
+  return readImageFolder(folder, imageShape);
 }
 
 /** One file of a data set stands for its folder. */

@@ -1,0 +1,95 @@
+import { existsSync } from 'node:fs';
+import { type Command, InvalidArgumentError } from 'commander';
+import type { TrainOptions, TrainResult } from '../trainer/index.js';
+import { RESNETS } from '../trainer/models/resnet.js';
+import { SCHEDULE_NAMES } from '../trainer/optim/schedule.js';
+import { choice, decimal, integer, list, nearest, type Parser } from './arguments.js';
+import { addLaunchFlags, type LaunchFlags, relaunch } from './launch-flags.js';
+
+type Flags = LaunchFlags & TrainOptions & { lr?: number; json?: boolean };
+
+const EXAMPLES = `
+Examples:
+  sealring train -np 2 --emulate 2 --model resnet8 --data fashion-mnist --epochs 1
+  sealring train -H a:4,b:4 --model net.onnx --data photos/ --flip --checkpoint run.safetensors --resume`;
+
+/** A path is checked by the ranks, on whose hosts it lies; only a mistyped name is caught here. */
+function nameOrPath(names: readonly string[]): Parser<string> {
+  return (text) => {
+    const match = names.includes(text) || /[./]/.test(text) || existsSync(text) ? undefined : nearest(text, names);
+    if (match)
+      throw new InvalidArgumentError(`Did you mean ${match}? Give a path, or choose from ${names.join(', ')}.`);
+    return text;
+  };
+}
+
+function summary(result: TrainResult): string {
+  const { testAccuracy, exposedCommunicationFraction: exposed, hosts, cipher } = result;
+  const percent = (share: number, digits: number): string => `${(100 * share).toFixed(digits)} %`;
+  const rows = [
+    testAccuracy === null ? ['Test loss', result.testLoss.toPrecision(5)] : ['Test accuracy', percent(testAccuracy, 2)],
+    ['Images/sec', `${result.imagesPerSecond.toFixed(1)} (${percent(exposed, 1)} of a step waits on communication)`],
+    ['Algorithm', result.algorithm],
+    ['Cipher', hosts > 1 ? cipher : `${cipher} (one host, so nothing crossed a network)`],
+    ['Bytes sealed', result.sealedBytes.toLocaleString('en-US')],
+    ['Replicas', result.replicasIdentical ? `identical (SHA-256 ${result.digest.slice(0, 16)}…)` : 'DIFFERENT'],
+  ];
+  return rows.map(([name, value]) => `${name.padEnd(15)}${value}`).join('\n');
+}
+
+async function run(flags: Flags): Promise<void> {
+  if (await relaunch(flags)) return;
+  const { init } = await import('../index.js');
+  const { printProgress, train } = await import('../trainer/index.js');
+  const world = await init();
+  const result = await train(world, { ...flags, learningRate: flags.lr, progress: printProgress() });
+  if (world.rank === 0) console.log(flags.json ? JSON.stringify(result, null, 2) : summary(result));
+  await world.close();
+  if (!result.replicasIdentical) throw new Error('the replicas ended with different bits');
+}
+
+export function register(program: Command): void {
+  const models = [...RESNETS.keys()];
+  const command = program
+    .command('train')
+    .description('train a ResNet or an ONNX model across ranks')
+    .optionsGroup('Model and data:')
+    .option('--model <name|file>', `${models.join(', ')} or an ONNX file (default: resnet8)`, nameOrPath(models))
+    .option(
+      '--data <name|path>',
+      'fashion-mnist (the default), or a folder of IDX, .npy or CIFAR-10 files, or of images by class',
+      nameOrPath(['fashion-mnist']),
+    )
+    .option('--loss <name>', 'cross-entropy (the default) or mse', choice(['cross-entropy', 'mse']))
+    .option('--freeze <names>', 'parameters to leave alone, as in conv1,layer1,*.bias', list(String))
+    .option('--image-size <pixels>', "side to scale a folder's images to (default: the model's)", integer(1, 8192))
+    .option('--max-examples <n>', 'train on only this many examples', integer(1))
+    .option('--crop <pixels>', 'pad images by this much and crop them at random', integer())
+    .option('--flip', 'mirror half of the images')
+    .option('--mean <values>', 'subtract from the inputs, per channel; pixels run from 0 to 1', list(decimal()))
+    .option('--std <values>', 'then divide by these', list(decimal(0)))
+    .optionsGroup('Training:')
+    .option('--epochs <n>', 'passes over the data (default: 1)', integer(1))
+    .option('--batch-size <n>', 'examples per rank and step (default: 128 ÷ ranks, at least 16)', integer(1))
+    .option('--optimizer <name>', 'sgd (the default) or adamw', choice(['sgd', 'adamw']))
+    .option('--lr <rate>', 'peak learning rate (default: by optimizer, model and batch size)', decimal(0))
+    .option('--momentum <share>', "for sgd, or adamw's beta1 (default: 0.9)", decimal(0, 1))
+    .option('--nesterov', "use Nesterov's momentum")
+    .option('--weight-decay <rate>', '(default: 0.0005 for sgd, 0.01 for adamw)', decimal(0))
+    .option('--schedule <name>', `${SCHEDULE_NAMES.join(', ')} (default: one-cycle)`, choice(SCHEDULE_NAMES))
+    .option('--warmup-epochs <n>', 'how long the rate rises (default: a fifth of a one-cycle run, else 0)', decimal(0))
+    .option('--clip-norm <norm>', 'limit the norm of the averaged gradients', decimal(0))
+    .option('--seed <n>', 'for weights, order, augmentation and dropout (default: 0)', integer())
+    .option('--threads <n>', 'compute threads per rank (default: cores ÷ ranks on the machine)', integer(1, 1024))
+    .option('--algorithm <name>', 'allreduce algorithm (default: auto)')
+    .option('--compression <type>', 'send gradients as fp16 or bf16', choice(['none', 'fp16', 'bf16']))
+    .option('--no-overlap', 'send gradients only after the backward pass')
+    .optionsGroup('Files and output:')
+    .option('--checkpoint <file>', 'keep the state of the run here, on rank 0')
+    .option('--checkpoint-every <steps>', 'beside the end of each epoch (default: 100)', integer(1))
+    .option('--checkpoint-key <file>', 'seal checkpoints with this key from `sealring keygen`')
+    .option('--resume [file]', 'go on from this checkpoint, or from --checkpoint if it exists')
+    .option('--export <file>', 'write the trained model as ONNX, for inference')
+    .option('--json', 'print the result as JSON');
+  addLaunchFlags(command).addHelpText('after', EXAMPLES).action(run);
+}

@@ -1,0 +1,40 @@
+/** Steps that may fail on one rank alone, made to fail on all, so that no rank is left waiting. */
+import { type Communicator, type ErrorCode, SealringError } from '../index.js';
+
+interface Failure {
+  message: string;
+  code: ErrorCode;
+}
+
+/** Runs `work` on every rank. If it throws on any, it throws on all. */
+export async function together<T>(world: Communicator, work: () => T | Promise<T>): Promise<T> {
+  let result: T | undefined;
+  let own: Error | undefined;
+  try {
+    result = await work();
+  } catch (error) {
+    own = error instanceof Error ? error : new Error(String(error));
+  }
+  const code = own instanceof SealringError ? own.code : 'ERR_INPUT';
+  const failures = await world.allgatherObject<Failure | null>(own ? { message: own.message, code } : null);
+  if (own) throw own;
+  const rank = failures.findIndex((failure) => failure !== null);
+  const failure = failures[rank];
+  if (failure) throw new SealringError(failure.code, `${failure.message} (on rank ${rank})`);
+  return result as T;
+}
+
+/** Runs `work` on rank 0 alone; the others get undefined. */
+export function onRankZero<T>(world: Communicator, work: () => T | Promise<T>): Promise<T | undefined> {
+  return together(world, () => (world.rank === 0 ? work() : undefined));
+}
+
+/** The first rank whose value differs from rank 0's, with both values. */
+export async function findOddRank(
+  world: Communicator,
+  value: string,
+): Promise<{ rank: number; value: string; expected: string } | undefined> {
+  const values = await world.allgatherObject(value);
+  const rank = values.findIndex((each) => each !== values[0]);
+  return rank < 0 ? undefined : { rank, value: values[rank], expected: values[0] };
+}
