@@ -8,7 +8,7 @@ export interface AccumulationOptions {
 }
 
 /** Sums gradients over the backward passes of one step. */
-export class Accumulator {
+export class GradientAccumulator {
   readonly passesPerStep: number;
   private readonly factor: number;
   private readonly sums = new Map<string, FloatArray>();

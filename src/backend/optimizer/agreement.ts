@@ -30,7 +30,7 @@ export function throwOnAnyComplaint(world: SyncCollectives, complaint: string | 
  * Checks that all ranks hold the same facts, in any order, and returns them in rank 0's order.
  * Otherwise every rank throws an `ERR_MISMATCH` that names the first difference.
  */
-export function agree(world: SyncCollectives, facts: ReadonlyMap<string, string>): ReadonlyMap<string, string> {
+export function agreeSync(world: SyncCollectives, facts: ReadonlyMap<string, string>): ReadonlyMap<string, string> {
   const reference = broadcastValueSync(world, facts, 0);
   const subject = [...reference.keys(), ...facts.keys()].find((key) => reference.get(key) !== facts.get(key));
   const complaint =

@@ -1,7 +1,7 @@
 import type { AllreduceOptions, Communicator, Gate, RootOptions, TypedArray } from '../api.js';
 import { SealringError } from '../errors.js';
-import { Accumulator } from './accumulator.js';
-import { agree } from './agreement.js';
+import { GradientAccumulator } from './accumulator.js';
+import { agreeSync } from './agreement.js';
 import { type Bucket, makeBuckets } from './buckets.js';
 import { clip } from './clipping.js';
 import { type ByName, entriesOf, type FloatArray, isFloatArray, typeOf } from './named-arrays.js';
@@ -31,7 +31,7 @@ export class DistributedOptimizer<T extends FloatArray = Float32Array> {
 
   private readonly world: Communicator;
   private readonly options: DistributedOptimizerOptions<T>;
-  private readonly accumulator: Accumulator;
+  private readonly accumulator: GradientAccumulator;
   /** Per parameter, whether a rank has its gradient; then whether a rank has yet to join. */
   private readonly present: Uint8Array;
   private readonly indexOf: ReadonlyMap<string, number>;
@@ -51,7 +51,7 @@ export class DistributedOptimizer<T extends FloatArray = Float32Array> {
     this.world = world;
     this.optimizer = optimizer;
     this.options = { ...options, bucketBytes };
-    this.accumulator = new Accumulator(options);
+    this.accumulator = new GradientAccumulator(options);
     this.parameters = this.agreeOn(checkParameters(options.parameters ?? optimizer.parameters));
     this.buckets = makeBuckets([...this.parameters], bucketBytes);
     const views = this.buckets.flatMap(({ names, views }) => names.map((name, i): [string, T] => [name, views[i]]));
@@ -155,7 +155,7 @@ export class DistributedOptimizer<T extends FloatArray = Float32Array> {
     const entries = new Map([...parameters].map((entry) => [`parameter "${entry[0]}"`, entry]));
     const facts = new Map(optionFacts(this.options));
     for (const [subject, [, array]] of entries) facts.set(subject, `${typeOf(array)}(${array.length})`);
-    const subjects = [...agree(this.world, facts).keys()];
+    const subjects = [...agreeSync(this.world, facts).keys()];
     return new Map(subjects.map((subject) => entries.get(subject)).filter((entry) => entry !== undefined));
   }
 

@@ -1,3 +1,5 @@
+export { type AccumulationOptions, GradientAccumulator } from './accumulator.js';
+export { agreeSync, allgatherValueSync } from './agreement.js';
 export type { Bucket } from './buckets.js';
 export { DistributedOptimizer, type Gradients } from './distributed-optimizer.js';
 export { averageMetrics, type ShardOptions, shard, shardIndices, warmupLearningRate } from './helpers.js';
