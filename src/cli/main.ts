@@ -10,6 +10,7 @@ const commands = [
   await import('./report.js'),
   await import('./plan.js'),
   await import('./simulate.js'),
+  await import('./tune.js'),
   await import('./keygen.js'),
   // Further commands go above this line.
 ];

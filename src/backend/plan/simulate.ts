@@ -7,6 +7,7 @@
 
 import { regionCount, regionsInInput } from './blocks.js';
 import { microseconds, type Parameters } from './parameters.js';
+import { cutSlices, type Windows } from './slicing.js';
 import type { Algorithm, Job, Shape } from './steps.js';
 import { sum, Tally } from './tally.js';
 
@@ -18,15 +19,14 @@ export interface Cluster {
   readonly cores?: number;
 }
 
-const WINDOWS = { segmentBytes: 128 * 1024, sharedBytes: 32 * 2 ** 20, depth: 4 };
+const SEGMENT_BYTES = 128 * 1024;
 
-function cutSlices(
-  call: { longestBlockBytes: number; regionsTimesSplit: number; sharedSlots: number },
-  { segmentBytes, sharedBytes, depth }: typeof WINDOWS,
-): { slices: number; depth: number } {
-  const sliceBytes = Math.min(segmentBytes, sharedBytes / depth / Math.max(1, call.sharedSlots));
-  return { slices: Math.max(1, Math.ceil(call.longestBlockBytes / sliceBytes)), depth };
-}
+/** What the executor has by default. */
+const windowsFor = (ranksPerHost: number, { rails }: Cluster): Windows => ({
+  segmentBytes: SEGMENT_BYTES,
+  sharedBytes: Math.max(4, ranksPerHost) * 2 ** 20,
+  depth: rails > 1 ? 48 : 4,
+});
 
 /** A rank's tally, in blocks, and how many of its host's ranks it stands for. */
 interface Sample {
@@ -56,7 +56,7 @@ function sampleHosts(algorithm: Algorithm, job: Job): Sample[][] {
 function processorTime(tally: Tally, blockBytes: number, parameters: Parameters, cluster: Cluster): number {
   const messaging = (blocks: number): number => {
     const bytes = blocks * blockBytes;
-    return microseconds(parameters.messaging, bytes, Math.max(1, Math.ceil(bytes / WINDOWS.segmentBytes)));
+    return microseconds(parameters.messaging, bytes, Math.max(1, Math.ceil(bytes / SEGMENT_BYTES)));
   };
   const framedBytes = (tally.sealed + tally.opened) * blockBytes;
   return (
@@ -103,27 +103,31 @@ function priceSlice(samples: Sample[], blockBytes: number, parameters: Parameter
 export class Simulation {
   private readonly hosts: Sample[][];
   private readonly shape: Shape;
+  /** Those that one rank handles. */
   private readonly regions: number;
+  private readonly ranksPerHost: number;
   private readonly blocksInInput: number;
 
   constructor(algorithm: Algorithm, job: Job) {
     this.hosts = sampleHosts(algorithm, job);
     this.shape = algorithm.shape(job);
-    this.regions = regionCount(algorithm.collective, job.topology.size);
+    this.regions = Math.min(regionCount(algorithm.collective, job.topology.size), 2 * job.topology.size);
+    this.ranksPerHost = Math.max(...job.topology.hosts.map((ranks) => ranks.length));
     this.blocksInInput = regionsInInput(algorithm.collective, job.topology.size) * this.shape.split;
   }
 
   /** µs for a call whose largest input is `bytes`. */
   time(bytes: number, parameters: Parameters, cluster: Cluster): number {
     const blockBytes = bytes / this.blocksInInput;
-    const { slices, depth } = cutSlices(
+    const { sliceBytes, slices, depth } = cutSlices(
       {
         longestBlockBytes: Math.ceil(blockBytes),
         regionsTimesSplit: this.regions * this.shape.split,
         sharedSlots: this.shape.sharedSlots,
       },
-      WINDOWS,
+      windowsFor(this.ranksPerHost, cluster),
     );
+    if (sliceBytes === 0) return Number.POSITIVE_INFINITY;
     const times = this.hosts.map((samples) => {
       const [first, busiest] = priceSlice(samples, blockBytes / slices, parameters, cluster);
       return first + (slices - 1) * Math.max(busiest, first / depth);

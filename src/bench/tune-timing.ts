@@ -1,0 +1,65 @@
+/** Times a collective's algorithms against each other on the running job. */
+
+import { ALGORITHMS } from '../backend/algorithms/index.js';
+import type { Communicator } from '../index.js';
+import { runSweep } from './sweep/sweep.js';
+
+export const TUNED_COLLECTIVES = ['allreduce', 'allgather'] as const;
+export type TunedCollective = (typeof TUNED_COLLECTIVES)[number];
+
+export interface TuneOptions {
+  readonly sizes: readonly number[];
+  /** To spend on each algorithm at each size. */
+  readonly seconds: number;
+  readonly onProgress?: (task: string) => void;
+}
+
+/** Algorithms this close to the fastest are timed again, and for longer. */
+const FINALIST_RATIO = 1.3;
+const LARGEST_GATHERED_BYTES = 256 * 2 ** 20;
+
+/** Whole floats, rising, and without those whose all-gather would be too large. */
+export function sizesFor(collective: TunedCollective, world: Communicator, sizes: readonly number[]): number[] {
+  const floats = [...new Set(sizes.map((bytes) => Math.max(4, Math.ceil(bytes / 4) * 4)))].sort((a, b) => a - b);
+  return floats.filter((bytes) => collective === 'allreduce' || bytes * world.size <= LARGEST_GATHERED_BYTES);
+}
+
+/** Median µs by algorithm, timed in alternating rounds, and the same on every rank. */
+export async function timeAlgorithms(
+  world: Communicator,
+  collective: TunedCollective,
+  algorithms: readonly string[],
+  bytes: number,
+  seconds: number,
+): Promise<Record<string, number>> {
+  const { cipher } = world.info;
+  const contenders = algorithms.map((algorithm) => ({
+    series: algorithm,
+    algorithm,
+    world,
+    communicator: world,
+    cipher,
+  }));
+  const rows = await runSweep(world, contenders, { collective, sizes: [bytes], seconds });
+  const wrong = rows.find((row) => row.wrong);
+  if (wrong) throw new Error(`${collective} ${wrong.series} gave ${wrong.wrong} wrong elements at ${bytes} bytes`);
+  return Object.fromEntries(rows.map(({ series, medianUs }) => [series, medianUs]));
+}
+
+/** A heat of all algorithms, then a final of the fastest, which `guests` join. */
+export async function raceAlgorithms(
+  world: Communicator,
+  collective: TunedCollective,
+  bytes: number,
+  seconds: number,
+  guests: readonly string[] = [],
+): Promise<Record<string, number>> {
+  const names = ALGORITHMS[collective].map(({ name }) => name);
+  const heat = await timeAlgorithms(world, collective, names, bytes, seconds / 2);
+  const heatBest = Math.min(...Object.values(heat));
+  const finalists = names.filter((name) => heat[name] <= FINALIST_RATIO * heatBest);
+  const final = await timeAlgorithms(world, collective, [...finalists, ...guests], bytes, seconds);
+  // The machine's pace may have changed between the two, so the others keep their distance rather than their time.
+  const pace = Math.min(...finalists.map((name) => final[name])) / heatBest;
+  return { ...Object.fromEntries(names.map((name) => [name, heat[name] * pace])), ...final };
+}

@@ -1,0 +1,138 @@
+/** Measures the running job for `sealring tune`, and checks `auto` against the fixed algorithms. */
+
+import { readFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { findAlgorithm } from '../backend/algorithms/index.js';
+import type { Parameters } from '../backend/plan/parameters.js';
+import { fitParameters } from '../backend/selection/fit.js';
+import { Selector } from '../backend/selection/index.js';
+import { searchOffload } from '../backend/selection/offload-search.js';
+import { PROFILE_VERSION, type Profile, type Timing } from '../backend/selection/profile.js';
+import { Topology } from '../backend/topology.js';
+import { type Communicator, init } from '../index.js';
+import { sizeText } from './results/format.js';
+import { geometricMean, groupBy } from './statistics.js';
+import {
+  raceAlgorithms,
+  sizesFor,
+  TUNED_COLLECTIVES,
+  type TunedCollective,
+  type TuneOptions,
+  timeAlgorithms,
+} from './tune-timing.js';
+
+/** Below this, a message's start-up alone takes longer than the copy it would save. */
+const SMALLEST_OFFLOAD_BYTES = 64 * 1024;
+
+async function withOffload<T>(offloadShare: number, body: (world: Communicator) => Promise<T>): Promise<T> {
+  const world = await init({ offloadShare });
+  const result = await body(world);
+  await world.close();
+  return result;
+}
+
+async function tuneOffload(world: Communicator, options: TuneOptions): Promise<Profile['offload']> {
+  const sizes = sizesFor('allgather', world, options.sizes).filter((bytes) => bytes >= SMALLEST_OFFLOAD_BYTES);
+  if (world.crossSize === world.size) return [];
+  return searchOffload(sizes, (share, open) =>
+    withOffload(share, async (offloading) => {
+      const times: number[] = [];
+      options.onProgress?.(`offload ${share}`);
+      for (const bytes of open) {
+        times.push((await timeAlgorithms(offloading, 'allgather', ['mha-ring'], bytes, options.seconds))['mha-ring']);
+      }
+      return times;
+    }),
+  );
+}
+
+/** Each size is timed with the offload that it will have. */
+async function tuneCollective(
+  world: Communicator,
+  collective: TunedCollective,
+  selector: Selector,
+  options: TuneOptions,
+): Promise<Timing[]> {
+  const timings: Timing[] = [];
+  const shareAt = (bytes: number): number => selector.offloadShare(bytes, collective);
+  for (const [share, sizes] of groupBy(sizesFor(collective, world, options.sizes), shareAt)) {
+    await withOffload(share, async (offloading) => {
+      for (const bytes of sizes) {
+        options.onProgress?.(`${collective} ${sizeText(bytes)}`);
+        timings.push({ bytes, microseconds: await raceAlgorithms(offloading, collective, bytes, options.seconds) });
+      }
+    });
+  }
+  return timings.sort((a, b) => a.bytes - b.bytes);
+}
+
+/** Emulated hosts and containers share a kernel, and so its cores. */
+async function ranksOnThisMachine(world: Communicator): Promise<number> {
+  const kernels = await world.allgatherObject(readFileSync('/proc/sys/kernel/random/boot_id', 'utf8'));
+  return kernels.filter((kernel) => kernel === kernels[world.rank]).length;
+}
+
+/** Every rank must call this; only rank 0 gets the profile. */
+export async function tune(world: Communicator, options: TuneOptions): Promise<Profile | undefined> {
+  const { hostOf, rails, cipher } = world.info;
+  const topology = new Topology(hostOf);
+  const cluster = {
+    rails: rails.length,
+    // Only RDMA devices are named with a port, as in mlx5_0:1.
+    rdma: rails.some((name) => name.includes(':')),
+    encrypted: cipher !== 'none',
+    machineRanks: await ranksOnThisMachine(world),
+    cores: availableParallelism(),
+  };
+  const draft: Profile = {
+    version: PROFILE_VERSION,
+    hostOf: topology.hostOf,
+    rails: cluster.rails,
+    parameters: new Selector(topology, cluster).parameters,
+    timings: {},
+    offload: await tuneOffload(world, options),
+  };
+  const selector = new Selector(topology, { ...cluster, profile: draft });
+  const timings: Record<TunedCollective, Timing[]> = {
+    allreduce: await tuneCollective(world, 'allreduce', selector, options),
+    allgather: await tuneCollective(world, 'allgather', selector, options),
+  };
+  if (world.rank !== 0) return undefined;
+
+  const observations = TUNED_COLLECTIVES.flatMap((collective) =>
+    timings[collective].flatMap(({ bytes, microseconds }) =>
+      Object.entries(microseconds).map(([name, time]) => ({
+        microseconds: time,
+        predict: (parameters: Parameters) => selector.predict(findAlgorithm(collective, name), bytes, parameters),
+      })),
+    ),
+  );
+  return { ...draft, timings, parameters: fitParameters(draft.parameters, observations) };
+}
+
+export interface AutoCheck {
+  readonly collective: TunedCollective;
+  readonly rows: { bytes: number; auto: string; autoUs: number; best: string; bestUs: number; ratio: number }[];
+  readonly geometricMean: number;
+  readonly worst: number;
+}
+
+export const winnerOf = (microseconds: Timing['microseconds']): [string, number] =>
+  Object.entries(microseconds).reduce((best, entry) => (entry[1] < best[1] ? entry : best));
+
+export async function checkAuto(world: Communicator, options: TuneOptions): Promise<AutoCheck[]> {
+  const checks: AutoCheck[] = [];
+  for (const collective of TUNED_COLLECTIVES) {
+    const rows: AutoCheck['rows'] = [];
+    for (const bytes of sizesFor(collective, world, options.sizes)) {
+      options.onProgress?.(`${collective} ${sizeText(bytes)}`);
+      const { auto: autoUs, ...fixed } = await raceAlgorithms(world, collective, bytes, options.seconds, ['auto']);
+      const [best, bestUs] = winnerOf(fixed);
+      rows.push({ bytes, auto: world.algorithmFor(collective, bytes), autoUs, best, bestUs, ratio: autoUs / bestUs });
+    }
+    const ratios = rows.map(({ ratio }) => ratio);
+    if (rows.length > 0)
+      checks.push({ collective, rows, geometricMean: geometricMean(ratios), worst: Math.max(...ratios) });
+  }
+  return checks;
+}
