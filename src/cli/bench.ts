@@ -5,6 +5,7 @@ const groups = [
   await import('./bench-suite.js'),
   await import('./bench-sweeps.js'),
   await import('./bench-kernels.js'),
+  await import('./bench-train.js'),
   await import('./bench-studies.js'),
   // Further groups go above this line.
 ];

@@ -24,10 +24,10 @@ export const CONTESTANTS = {
 export type Contestant = keyof typeof CONTESTANTS;
 
 const PROBE = [process.execPath, fileURLToPath(new URL('./probe.js', import.meta.url))];
-const PYTHON = '/usr/bin/python3';
+export const PYTHON = '/usr/bin/python3';
 /** Without these, MPI maps a fresh buffer in each large call and spends most of its time in page faults. */
-const ALLOCATOR = { MALLOC_MMAP_MAX_: '0', MALLOC_TRIM_THRESHOLD_: String(2 ** 32) };
-const GLOO = { MASTER_ADDR: 'n0', MASTER_PORT: '29500', GLOO_SOCKET_IFNAME: 'rail0' };
+export const ALLOCATOR = { MALLOC_MMAP_MAX_: '0', MALLOC_TRIM_THRESHOLD_: String(2 ** 32) };
+export const GLOO = { MASTER_ADDR: 'n0', MASTER_PORT: '29500', GLOO_SOCKET_IFNAME: 'rail0' };
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 interface Peer {

@@ -1,0 +1,58 @@
+import type { Command } from 'commander';
+import type { TrainBenchSettings } from '../bench/train.js';
+import type { PeerOptions } from '../bench/train-peer.js';
+import { RESNETS } from '../trainer/models/resnet.js';
+import { choice, integer } from './arguments.js';
+import { example, progress, SEALRING } from './bench-flags.js';
+import { study } from './bench-studies.js';
+import { addLaunchFlags, type LaunchFlags, relaunch } from './launch-flags.js';
+
+/** Horovod's flags, with fewer batches, since these run on CPUs. */
+function addWorkloadFlags(command: Command, models: string[], warmup: number): Command {
+  return command
+    .option('--model <name>', models.join(', '), choice(models), 'resnet50')
+    .option('--batch-size <n>', 'images per rank and step', integer(1), 16)
+    .option('--num-warmup-batches <n>', 'steps before the timing starts', integer(), warmup)
+    .option('--num-batches-per-iter <n>', 'steps in each timed iteration', integer(1), 2)
+    .option('--num-iters <n>', 'timed iterations', integer(1), 5);
+}
+
+async function run(flags: TrainBenchSettings & LaunchFlags & { json?: boolean }): Promise<void> {
+  if (await relaunch(flags)) return;
+  const { init } = await import('../index.js');
+  const { benchTrain } = await import('../bench/train.js');
+  const world = await init();
+  const log = world.rank !== 0 ? () => {} : flags.json ? progress : console.log;
+  const result = await benchTrain(world, flags, log);
+  if (world.rank === 0 && flags.json) console.log(JSON.stringify(result, null, 2));
+  await world.close();
+}
+
+export function register(bench: Command): void {
+  const models = [...RESNETS.keys()];
+  const train = bench
+    .command('train')
+    .description("run Horovod's synthetic benchmark: training steps on random images");
+  addWorkloadFlags(train, models, 2)
+    .option('--fp16-allreduce', 'send gradients as float16')
+    .option('--use-adasum', 'combine gradients with Adasum')
+    .option('--no-cuda', "accepted for Horovod's sake; the trainer always runs on CPUs")
+    .option('--threads <n>', 'compute threads per rank (default: cores ÷ ranks on the machine)', integer(1, 1024))
+    .option('--image-size <pixels>', '(default: 32 for resnet8 and resnet20, else 224)', integer(1, 8192))
+    .option('--algorithm <name>', 'allreduce algorithm (default: auto)')
+    .option('--no-overlap', 'send gradients only after the backward pass')
+    .option('--no-scaling', 'leave out the run of one rank alone')
+    .option('--json', 'print the result as JSON');
+  example(addLaunchFlags(train), '-np 2 --emulate 2 --emulate-rate 1gbit --model resnet50').action(run);
+
+  const peer = bench.command('ddp').description('check encrypted training against plaintext PyTorch DDP on two hosts');
+  const torchvisionModels = models.filter((name) => !RESNETS.get(name)?.small);
+  // PyTorch reaches its full speed only in its fourth step.
+  addWorkloadFlags(peer, torchvisionModels, 4)
+    .option('--image-size <pixels>', 'side of the images', integer(32, 8192), 224)
+    .option('--rate <rate>', 'speed of the link', '1gbit')
+    .option('--rounds <n>', 'jobs of each contestant, in alternation', integer(1), 3);
+  study<PeerOptions>(peer, '--model resnet50 --markdown', async (lab, options) =>
+    (await import('../bench/train-peer.js')).studyAgainstDdp(lab, options, SEALRING),
+  );
+}
