@@ -118,6 +118,8 @@ export async function relaunch(flags: LaunchFlags, env: Environment = {}): Promi
     return false;
   }
   const { runJob } = await import('./job.js');
+  // Here a missing compiler is one message, not one for each rank.
+  if (!flags.dryRun) (await import('../setup/addon-path.js')).locateAddon({ ...process.env, ...flags.env, ...env });
   const command = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
   await runJob(command, flags, { env: { ...env, [RELAUNCHED]: '1' } });
   return true;

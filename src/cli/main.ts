@@ -12,6 +12,7 @@ const commands = [
   await import('./simulate.js'),
   await import('./tune.js'),
   await import('./keygen.js'),
+  await import('./setup.js'),
   // Further commands go above this line.
 ];
 

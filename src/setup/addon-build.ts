@@ -1,17 +1,17 @@
 /** Compiles native/ with the C++ compiler alone: node-gyp would need Python, and a download of Node's headers. */
 
 import { execFile } from 'node:child_process';
-import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { randomUUID } from 'node:crypto';
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { split } from 'shlex';
 import { SealringError } from '../backend/errors.js';
-import { type OptionalLibrary, PACKAGE_ROOT, type Variant, variantOf } from './variant.js';
-
-const NATIVE = join(PACKAGE_ROOT, 'native');
+import { installAdvice, missingNeeds, NODE_HEADERS } from './system-packages.js';
+import { digestOf, NATIVE, nativeFiles, type OptionalLibrary, type Variant, variantOf } from './variant.js';
+import { buildOnce, type Log } from './workspace.js';
 
 const COMPILE_FLAGS = [
   ...['-std=c++20', '-O3', '-fPIC', '-fvisibility=hidden', '-pthread', '-Wall', '-Wextra'],
@@ -31,7 +31,9 @@ async function run(program: string, args: readonly string[]): Promise<string> {
   } catch (cause) {
     const { code, stderr } = cause as { code?: string; stderr?: string };
     const reason = code === 'ENOENT' ? `${program} was not found` : `${program} failed:\n${stderr}`;
-    throw new SealringError('ERR_CONFIG', `cannot build the addon: ${reason}`, { cause });
+    const missing = missingNeeds(['build']);
+    const advice = code === 'ENOENT' ? `${reason}; ${installAdvice(missing)}` : installAdvice(missing);
+    throw new SealringError('ERR_CONFIG', `cannot build the addon: ${missing.length > 0 ? advice : reason}`, { cause });
   }
 }
 
@@ -43,8 +45,6 @@ function textOf(file: string, seen = new Set<string>()): string {
   return text + Array.from(text.matchAll(/^#include "(.+)"/gm), ([, header]) => textOf(header, seen)).join('');
 }
 
-const digestOf = (...parts: unknown[]): string => createHash('sha256').update(JSON.stringify(parts)).digest('hex');
-
 async function findLibraries(compiler: string, variant: Variant): Promise<(typeof LIBRARIES)[OptionalLibrary][]> {
   const found = [];
   for (const [name, library] of Object.entries(LIBRARIES)) {
@@ -55,8 +55,23 @@ async function findLibraries(compiler: string, variant: Variant): Promise<(typeo
   return found;
 }
 
+function includeFlags(): string[] {
+  const folderOf = (name: string): string => dirname(createRequire(import.meta.url).resolve(`${name}/package.json`));
+  // Some builds of Node come without headers. OpenSSL's then come from the system.
+  const folders = [folderOf('node-addon-api'), NODE_HEADERS, join(folderOf('node-api-headers'), 'include')];
+  return ['-I.', ...folders.flatMap((folder) => ['-isystem', folder])];
+}
+
+/** The target appears whole or not at all. */
+async function produce(compiler: string, target: string, args: readonly string[]): Promise<void> {
+  const partial = `${target}.${randomUUID()}`;
+  mkdirSync(dirname(target), { recursive: true });
+  await run(compiler, [...args, '-o', partial]);
+  renameSync(partial, target);
+}
+
 /** Builds the variant that the environment asks for, unless it is up to date. Resolves to the addon's path. */
-export async function buildAddon({ log }: { log?: (line: string) => void } = {}): Promise<string> {
+export async function buildAddon({ log }: { log?: Log } = {}): Promise<string> {
   const variant = variantOf();
   const compiler = process.env.CXX || 'c++';
   const mpiFlags = split(await run(variant.mpicc, ['-show'])).slice(1);
@@ -64,15 +79,11 @@ export async function buildAddon({ log }: { log?: (line: string) => void } = {})
   const sanitize = variant.sanitizers
     ? [`-fsanitize=${variant.sanitizers}`, '-fno-sanitize-recover=all', '-O1', '-g']
     : [];
-  const includes = [
-    dirname(createRequire(import.meta.url).resolve('node-addon-api/package.json')),
-    join(dirname(process.execPath), '../include/node'),
-  ].flatMap((folder) => ['-isystem', folder]);
   const toolchain = await run(compiler, ['--version']);
 
   // Each file gets only the flags that it needs, so that variants share most of their objects.
-  const sources = readdirSync(NATIVE, { recursive: true, encoding: 'utf8' }).filter((file) => file.endsWith('.cc'));
-  const units = sources.sort().map((source) => {
+  const sources = nativeFiles().filter((file) => file.endsWith('.cc'));
+  const units = sources.map((source) => {
     const text = textOf(source);
     const flags = [
       ...COMPILE_FLAGS,
@@ -81,36 +92,25 @@ export async function buildAddon({ log }: { log?: (line: string) => void } = {})
       ...libraries.filter(({ define }) => text.includes(define)).map(({ define }) => `-D${define}`),
       ...(text.includes('<mpi.h>') ? mpiFlags.filter((flag) => /^-[ID]/.test(flag)) : []),
     ];
-    return { source, flags, object: join(PACKAGE_ROOT, 'build/objects', `${digestOf(toolchain, flags, text)}.o`) };
+    return { source, flags, object: `objects/${digestOf(toolchain, flags, text)}.o` };
   });
   const linkFlags = [...sanitize, ...mpiFlags, ...libraries.flatMap(({ link }) => link)];
   const stamp = digestOf(units, linkFlags);
-  const stampPath = `${variant.addonPath}.stamp`;
-  if (existsSync(variant.addonPath) && existsSync(stampPath) && readFileSync(stampPath, 'utf8') === stamp) {
-    return variant.addonPath;
-  }
+  const isCurrent = (addon: string): boolean =>
+    existsSync(addon) && existsSync(`${addon}.stamp`) && readFileSync(`${addon}.stamp`, 'utf8') === stamp;
 
-  log?.(`building the addon with ${variant.mpicc}`);
-  const produce = async (target: string, args: string[]): Promise<void> => {
-    mkdirSync(dirname(target), { recursive: true });
-    await run(compiler, [...args, '-o', `${target}.${process.pid}`]);
-    renameSync(`${target}.${process.pid}`, target);
+  const make = async (addon: string, workspace: string): Promise<void> => {
+    log?.(`building the addon with ${variant.mpicc} (once)`);
+    const missing = units.filter(({ object }) => !existsSync(join(workspace, object)));
+    const compile = async (): Promise<void> => {
+      for (let unit = missing.shift(); unit; unit = missing.shift()) {
+        await produce(compiler, join(workspace, unit.object), [...unit.flags, ...includeFlags(), '-c', unit.source]);
+      }
+    };
+    await Promise.all(Array.from({ length: Math.min(8, availableParallelism()) }, compile));
+    const objects = units.map(({ object }) => join(workspace, object));
+    await produce(compiler, addon, ['-shared', '-pthread', ...objects, ...linkFlags, '-ldl', '-lrt']);
+    writeFileSync(`${addon}.stamp`, stamp);
   };
-  const missing = units.filter(({ object }) => !existsSync(object));
-  const compile = async (): Promise<void> => {
-    for (let unit = missing.shift(); unit; unit = missing.shift()) {
-      await produce(unit.object, [...unit.flags, '-I.', ...includes, '-c', unit.source]);
-    }
-  };
-  await Promise.all(Array.from({ length: Math.min(8, availableParallelism()) }, compile));
-  await produce(variant.addonPath, [
-    '-shared',
-    '-pthread',
-    ...units.map(({ object }) => object),
-    ...linkFlags,
-    '-ldl',
-    '-lrt',
-  ]);
-  writeFileSync(stampPath, stamp);
-  return variant.addonPath;
+  return buildOnce(variant.addonName, make, isCurrent);
 }

@@ -6,7 +6,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { SealringError } from '../backend/errors.js';
-import { buildOnce, type Log, logToStderr } from './workspace.js';
+import { buildOnce, findBuilt, type Log, logToStderr } from './workspace.js';
 
 const NAME = 'onnxruntime-node';
 const run = promisify(execFile);
@@ -31,16 +31,26 @@ async function install(folder: string, range: string): Promise<void> {
   }
 }
 
-/** The entry file of onnxruntime-node, which is installed first if need be. */
-export async function locateOnnxRuntime(log: Log = logToStderr): Promise<string> {
+const RANGE: string = require('../../package.json').peerDependencies[NAME];
+const FOLDER = `${NAME}-${RANGE.replace(/[^\w.]/g, '')}`;
+
+/** The entry file of onnxruntime-node: the project's own copy, or else ours. */
+export function findOnnxRuntime(): string | undefined {
   try {
     return require.resolve(NAME);
   } catch {
-    const range: string = require('../../package.json').peerDependencies[NAME];
-    const folder = await buildOnce(`${NAME}-${range.replace(/[^\w.]/g, '')}`, (path) => {
-      log(`installing the CPU runtime of ${NAME} into ${path} (once)`);
-      return install(path, range);
-    });
-    return require.resolve(NAME, { paths: [folder] });
+    const folder = findBuilt(FOLDER);
+    return folder && require.resolve(NAME, { paths: [folder] });
   }
+}
+
+/** The same, installed first if need be. */
+export async function locateOnnxRuntime(log: Log = logToStderr): Promise<string> {
+  const found = findOnnxRuntime();
+  if (found) return found;
+  const folder = await buildOnce(FOLDER, (path) => {
+    log(`installing the CPU runtime of ${NAME} into ${path} (once)`);
+    return install(path, RANGE);
+  });
+  return require.resolve(NAME, { paths: [folder] });
 }

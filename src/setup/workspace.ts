@@ -1,4 +1,4 @@
-import { accessSync, constants, existsSync, mkdirSync } from 'node:fs';
+import { accessSync, constants, existsSync, mkdirSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -16,11 +16,12 @@ function workspaces(): string[] {
   return [join(PACKAGE_ROOT, 'build'), join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'sealring')];
 }
 
-/** The full path of `name` in the first workspace that has it. */
+/** The full path of `name`, if a workspace has it; the newer one if both do. */
 export function findBuilt(name: string): string | undefined {
   return workspaces()
     .map((folder) => join(folder, name))
-    .find((path) => existsSync(path));
+    .filter((path) => existsSync(path))
+    .sort((a, b) => statSync(b).mtimeMs - statSync(a).mtimeMs)[0];
 }
 
 function writableWorkspace(): string {
@@ -38,12 +39,16 @@ function writableWorkspace(): string {
 }
 
 /**
- * The path of `name`, made first if no workspace has it. Of the processes that ask at once, on one host or on several
+ * The path of `name`, made first if no workspace has a current one. Of the processes that ask at once, on one host or on several
  * that share the folder, one makes it and the rest wait. `make` must put it in place with a rename.
  */
-export async function buildOnce(name: string, make: (path: string) => Promise<void>): Promise<string> {
+export async function buildOnce(
+  name: string,
+  make: (path: string, workspace: string) => Promise<void>,
+  isCurrent: (path: string) => boolean = existsSync,
+): Promise<string> {
   const ready = findBuilt(name);
-  if (ready) return ready;
+  if (ready && isCurrent(ready)) return ready;
   const workspace = writableWorkspace();
   const path = join(workspace, name);
   const { lock } = await import('proper-lockfile');
@@ -55,7 +60,7 @@ export async function buildOnce(name: string, make: (path: string) => Promise<vo
     onCompromised: () => {},
   });
   try {
-    if (!existsSync(path)) await make(path);
+    if (!isCurrent(path)) await make(path, workspace);
     return path;
   } finally {
     await unlock().catch(() => {});

@@ -1,8 +1,7 @@
 /** The one file that loads the addon, and the addon's surface as JavaScript sees it. */
 
-import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { variantOf } from '../../setup/variant.js';
+import { locateAddon } from '../../setup/addon-path.js';
 import type { TypedArray } from '../api.js';
 import { ERROR_CODES, SealringError } from '../errors.js';
 
@@ -143,8 +142,7 @@ let addon: Addon | undefined;
 
 export function loadAddon(): Addon {
   if (addon) return addon;
-  const { addonPath } = variantOf();
-  if (!existsSync(addonPath)) throw new SealringError('ERR_CONFIG', 'the addon is not built; run `sealring setup`');
+  const addonPath = locateAddon();
   // On loading, UCX would take SIGHUP for a debugging switch, and SIGSEGV away from WebAssembly's bounds checks.
   process.env.UCX_DEBUG_SIGNO ??= '0';
   process.env.UCX_ERROR_SIGNALS ??= '';

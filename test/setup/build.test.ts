@@ -1,0 +1,57 @@
+import { cpSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { scratchFolder } from '../launch/fixtures.js';
+import { canEmulate } from '../support/cluster.js';
+import { ROOT, runCli, runCommand } from '../support/command.js';
+import { runRanks } from '../support/ranks.js';
+
+const folder = scratchFolder();
+
+describe('a package that has not been built, in a path with spaces', () => {
+  const copy = join(folder, 'my package');
+  const cache = join(folder, 'my cache');
+  const script = join(copy, 'test/ranks/setup-sum.js');
+
+  beforeAll(() => {
+    for (const part of ['dist', 'native', 'package.json', 'test/ranks']) {
+      cpSync(join(ROOT, part), join(copy, part), { recursive: true });
+    }
+    symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'));
+    // Not even root can make a folder where a file is, so this stands for a read-only package.
+    writeFileSync(join(copy, 'build'), '');
+    // The objects that the variants share need not be compiled again.
+    cpSync(join(ROOT, 'build/objects'), join(cache, 'sealring/objects'), { recursive: true });
+  });
+
+  it('is built once by ranks that start together, in the cache, and works without UCX and ipsec-mb', async () => {
+    const env = { XDG_CACHE_HOME: cache, SEALRING_WITHOUT: 'ucx,ipsec-mb' };
+    const { stderr, reports } = await runRanks(script, { layout: '2+1', env, timeout: 110_000 });
+    expect(stderr.match(/building the addon/g), stderr).toHaveLength(1);
+    expect(reports).toMatchObject(new Array(3).fill({ exact: true, sealed: true, cipherLibraries: ['openssl'] }));
+    expect(reports[0]).not.toHaveProperty('ucx');
+    expect(readdirSync(join(cache, 'sealring')).sort()).toEqual([expect.stringMatching(/^mpicc-\w+$/), 'objects']);
+
+    const withoutCompiler = await runCommand([process.execPath, script], { env: { ...env, CXX: 'absent' } });
+    expect(withoutCompiler).toMatchObject({ exitCode: 0, stderr: '' });
+  });
+
+  it('names the packages to install when there is no compiler and no MPI', async () => {
+    const empty = join(folder, 'empty');
+    mkdirSync(empty);
+    const { exitCode, stderr } = await runCommand([process.execPath, join(copy, 'dist/cli/main.js'), 'setup'], {
+      env: { PATH: empty, XDG_CACHE_HOME: empty },
+    });
+    expect(exitCode).toBe(1);
+    expect(stderr).toContain('Debian/Ubuntu: sudo apt-get install g++ openmpi-bin libopenmpi-dev');
+    expect(stderr).toContain('Fedora/RHEL:   sudo dnf install gcc-c++ openmpi-devel');
+    expect(stderr).not.toMatch(/^\s+at /m);
+  });
+});
+
+it('builds for the MPI that MPICC names', async () => {
+  const { stdout } = await runCli(['run', '--check-build'], { env: { MPICC: 'mpicc.mpich' } });
+  expect(stdout).toMatch(/\[X\] MPICH .*mpirun\.mpich/);
+  const { reports, stderr } = await runRanks('setup-sum.js', { layout: '2+1', mpi: 'mpich', emulate: canEmulate });
+  expect(reports, stderr).toMatchObject(new Array(3).fill({ exact: true, mpi: expect.stringMatching(/^MPICH/) }));
+});
