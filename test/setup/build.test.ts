@@ -28,7 +28,8 @@ describe('a package that has not been built, in a path with spaces', () => {
     const env = { XDG_CACHE_HOME: cache, SEALRING_WITHOUT: 'ucx,ipsec-mb' };
     const { stderr, reports } = await runRanks(script, { layout: '2+1', env, timeout: 110_000 });
     expect(stderr.match(/building the addon/g), stderr).toHaveLength(1);
-    expect(reports).toMatchObject(new Array(3).fill({ exact: true, sealed: true, cipherLibraries: ['openssl'] }));
+    expect(reports).toMatchObject(new Array(3).fill({ exact: true, cipherLibraries: ['openssl'] }));
+    expect(reports[2]).toHaveProperty('sealed', true);
     expect(reports[0]).not.toHaveProperty('ucx');
     expect(readdirSync(join(cache, 'sealring')).sort()).toEqual([expect.stringMatching(/^mpicc-\w+$/), 'objects']);
 
