@@ -146,6 +146,9 @@ export function loadAddon(): Addon {
   // On loading, UCX would take SIGHUP for a debugging switch, and SIGSEGV away from WebAssembly's bounds checks.
   process.env.UCX_DEBUG_SIGNO ??= '0';
   process.env.UCX_ERROR_SIGNALS ??= '';
+  // It would also test its memory hooks by growing and shrinking the heap by a page. Where V8's code lies just above
+  // the heap, only the shrinking succeeds, and it unmaps memory that is in use.
+  process.env.UCX_MEM_EVENTS ??= 'no';
   try {
     addon = createRequire(import.meta.url)(addonPath) as Addon;
   } catch (cause) {
