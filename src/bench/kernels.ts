@@ -1,12 +1,12 @@
 /** Runs the application kernels over each contender. */
 
-import { availableParallelism } from 'node:os';
 import { type AllgatherAlgorithm, type AllreduceAlgorithm, type Communicator, SealringError } from '../index.js';
 import { type LocalProduct, Matvec } from '../kernels/matvec.js';
 import { runMiniAmr } from '../kernels/miniamr/run.js';
 import type { MiniAmrSettings } from '../kernels/miniamr/settings.js';
 import { DataType } from '../trainer/onnx/graph.js';
 import { createSession } from '../trainer/onnx/runtime.js';
+import { defaultThreads } from '../trainer/recipe.js';
 import type { Contender } from './contenders.js';
 import type { ResultOf } from './results/schema.js';
 import { median, rotated } from './statistics.js';
@@ -51,7 +51,7 @@ export async function benchMatvec(
   { rows, scaling, iterations, ...options }: MatvecOptions,
 ): Promise<ResultOf<'matvec'>> {
   const cols = scaling === 'weak' ? options.cols * world.size : options.cols;
-  const threads = options.threads ?? Math.max(1, Math.floor(availableParallelism() / world.localSize));
+  const threads = options.threads ?? defaultThreads(world);
   const kernel = await Matvec.create(world, rows, cols, onnxProduct(threads));
   const totals = contenders.map((contender) => ({
     series: contender.series,

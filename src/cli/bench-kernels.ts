@@ -108,7 +108,7 @@ function registerMatvec(bench: Command): void {
       'strong',
     )
     .option('--iterations <n>', 'timed products', integer(1, 1e7), 100)
-    .option('--threads <n>', 'threads of each rank (default: cores ÷ local ranks)', integer(1));
+    .option('--threads <n>', 'threads of each rank (default: cores ÷ ranks on the machine)', integer(1));
   addComparisonFlags(command, algorithmNames('allgather'));
   example(command, '-np 4 --emulate 2 --algorithm mha,o-ring --baseline').action(
     (flags: ComparisonFlags & MatvecOptions) =>

@@ -2,6 +2,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, describe, expect, it } from 'vitest';
+import { Laboratory } from '../../dist/bench/studies/laboratory.js';
 import { parseResult } from '../../src/bench/results/files.js';
 import { canEmulate } from '../support/cluster.js';
 import { runCli } from '../support/command.js';
@@ -9,11 +10,11 @@ import { runCli } from '../support/command.js';
 const folder = mkdtempSync(join(tmpdir(), 'sealring-bench-test-'));
 afterAll(() => rmSync(folder, { recursive: true }));
 
-async function bench(line: string, exitCodes = [0]) {
+async function bench(line: string, expectedExitCode = 0) {
   const { exitCode, stdout, stderr } = await runCli(['bench', ...line.split(' '), '--json']);
-  expect(exitCodes, stderr).toContain(exitCode);
+  expect(exitCode, stderr).toBe(expectedExitCode);
   parseResult(stdout, line);
-  return { ...JSON.parse(stdout), exitCode };
+  return JSON.parse(stdout);
 }
 
 describe('sweeps', () => {
@@ -89,11 +90,29 @@ describe.skipIf(!canEmulate)('on emulated hosts', () => {
     expect(readFileSync(page, 'utf8')).toMatch(/Scaling by rails.*aes-256-gcm, 4 rails.*Sealing speed/s);
   });
 
-  it('the ratios time Sealring, MPI from C and bare TCP', async () => {
-    // The verdict depends on the machine's load; that it decides the exit code does not.
-    const { rows, passed, exitCode } = await bench('ratios --rows allgather --rounds 1 --with mpirun,tcp', [0, 1]);
-    expect(exitCode).toBe(passed ? 0 : 1);
-    expect(rows).toHaveLength(9);
-    for (const row of rows) expect(Math.min(row.sealring, row.mpirun, row.openmpi, row.tcp)).toBeGreaterThan(0);
+  it('a study that misses its target exits with 1', async () => {
+    // No machine moves four bytes in the 16 ns that these rails need for them.
+    const { rows, passed } = await bench('line-rate --links 1gbit,1gbit --size 4 --no-peers', 1);
+    expect(passed).toBe(false);
+    expect(rows.map((row) => row.collective)).toEqual(['allreduce', 'allgather']);
+  });
+
+  it.for(['mpirun', 'openmpi', 'mpich', 'tcp'] as const)('studies can time %s', async (contestant, { skip }) => {
+    const testbed = { hostOfRank: [0, 1] };
+    const points = (['allreduce', 'allgather'] as const).map((collective) => ({
+      collective,
+      bytes: 40_000,
+      calls: 2,
+      warmUp: 1,
+    }));
+    await Laboratory.use(
+      () => {},
+      async (lab) => {
+        skip(!lab.canRun(contestant, testbed), 'it is not installed, or needs two cores');
+        // This throws if any element of a result is wrong.
+        const { microseconds } = await lab.time(contestant, testbed, points);
+        expect(microseconds.map(Math.sign)).toEqual([1, 1]);
+      },
+    );
   });
 });
