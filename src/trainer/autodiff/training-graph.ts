@@ -88,7 +88,7 @@ export async function trainingGraph(forward: Graph, dims: Dims, objective: Objec
   emitBackward({ g, nodes, facts, active, parameters: new Set(objective.parameters), finish }, output, loss.gradient);
 
   const float = (port: Port) => ({ name: port.name, type: DataType.float, dims: port.dims });
-  const outputs = [loss.value, ...flags, ...statistics.map(({ value }) => value)].map((name) => ({ name }));
+  const outputs = [loss.value, ...statistics.map(({ value }) => value)].map((name) => ({ name }));
   const graph = prune({
     nodes: g.nodes,
     inputs: [
@@ -97,7 +97,8 @@ export async function trainingGraph(forward: Graph, dims: Dims, objective: Objec
       ...masks.map(float),
       float({ name: gateValue, dims: [1] }),
     ],
-    outputs: [...outputs, ...[...gradients.values()].map(float)],
+    // Flags come last, in case a runtime copies its outputs one by one at the end.
+    outputs: [...outputs, ...[...gradients.values()].map(float), ...flags.map((name) => ({ name }))],
     weights: new Map(),
     constants: new Map([...forward.constants, ...g.constants]),
     hints: g.hints,
