@@ -7,6 +7,7 @@ import { buildModel } from '../../src/trainer/model.js';
 import { assignRoles } from '../../src/trainer/model-weights.js';
 import { type Design, RESNETS, resnetGraph } from '../../src/trainer/models/resnet.js';
 import type { Node } from '../../src/trainer/onnx/graph.js';
+import { runRanks } from '../support/ranks.js';
 import { randomBatch } from './graphs.js';
 
 const DIMS = [8, 3, 32, 32];
@@ -76,4 +77,16 @@ test('bound gradients equal unbound ones, and gates open on every step, whatever
   batch.data[0] = Number.NaN;
   await withGates(async () => expect((await model.backward(batch, labels)).loss).toBeNaN());
   await Promise.all([model.dispose(), plain.dispose()]);
+});
+
+test('on real ranks, a gate opens in the middle of the pass, and its bucket is complete by then', async () => {
+  type Step = { nan: boolean; early: boolean; exact: boolean };
+  const { exitCode, stderr, reports } = await runRanks<Step[]>('model-gates.js', { layout: '2x1' });
+  expect(exitCode, stderr).toBe(0);
+  for (const steps of reports) {
+    expect(steps.filter((step) => !step.exact)).toEqual([]);
+    // A busy machine may starve the watching thread for a step, but not for all of them.
+    expect(steps.some((step) => step.early && !step.nan)).toBe(true);
+    expect(steps.some((step) => step.early && step.nan)).toBe(true);
+  }
 });
