@@ -47,7 +47,7 @@ class EngineBinding {
   }
 
   size_t AddUcxRail(Info info) {
-    const UcxDevice device{TextOf(info[0]), FlagOf(info[1]), FlagOf(info[2])};
+    const UcxDevice device{TextOf(info[0]), FlagOf(info[1])};
     const int rank = static_cast<int>(settings_.rank), size = static_cast<int>(settings_.size);
     return AddRail([&](BufferPool& pool, Engine& engine) { return MakeUcxRail(device, rank, size, pool, engine); });
   }

@@ -21,27 +21,13 @@ void Check(ucs_status_t status, const std::string& doing) {
   if (status != UCS_OK) throw Failure(Code::kConfig, "UCX could not " + doing + ": " + ucs_status_string(status));
 }
 
-using Settings = std::vector<std::pair<std::string, std::string>>;
-
-Settings SettingsFor(const UcxDevice& device, size_t largest_message) {
-  if (device.rdma) return {{"TLS", "ib"}};
-  // A frame must fit one TCP segment of UCX's, or it is copied in pieces; a rendezvous would only add a round trip.
-  const std::string segment = std::to_string(largest_message + 256);
-  Settings settings = {{"TLS", "tcp"},           {"RNDV_THRESH", "inf"},   {"ZCOPY_THRESH", "8k"},
-                       {"TX_SEG_SIZE", segment}, {"RX_SEG_SIZE", segment}, {"CONN_NB", "y"}};
-  // A send completes when the socket takes it. Only with a short socket buffer does that show how fast a rail drains.
-  if (device.striped) settings.emplace_back("SNDBUF", "192k");
-  return settings;
-}
-
-auto MakeContext(const UcxDevice& device, size_t largest_message) {
+// Other settings come from the environment, where src/backend/rails/ucx-settings.ts puts them.
+auto MakeContext(const UcxDevice& device) {
   ucp_config_t* read = nullptr;
   Check(ucp_config_read(nullptr, nullptr, &read), "read its settings");
   const std::unique_ptr<ucp_config_t, decltype(&ucp_config_release)> config(read, ucp_config_release);
   Check(ucp_config_modify(read, "NET_DEVICES", device.name.c_str()), "select " + device.name);
-  for (const auto& [name, value] : SettingsFor(device, largest_message)) {
-    Check(ucp_config_modify(read, name.c_str(), value.c_str()), "set " + name);
-  }
+  Check(ucp_config_modify(read, "TLS", device.rdma ? "ib" : "tcp"), "select a transport");
   ucp_params_t params{};
   params.field_mask = UCP_PARAM_FIELD_FEATURES;
   params.features = UCP_FEATURE_TAG;
@@ -67,7 +53,7 @@ class UcxRail final : public Rail {
         depth_(device.rdma ? 4 : 1),
         peers_(size),
         receives_(device.rdma ? 16 : 2),
-        context_(MakeContext(device, pool.largest_message())),
+        context_(MakeContext(device)),
         worker_(MakeWorker(context_.get())) {
     for (Receive& receive : receives_) {
       receive.buffer = pool.Take(pool.largest_message());

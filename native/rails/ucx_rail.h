@@ -9,7 +9,6 @@ namespace sealring {
 struct UcxDevice {
   std::string name;  // `eth0` or `mlx5_0:1`
   bool rdma = false;
-  bool striped = false;  // Whether other rails share the load.
 };
 
 // Empty in a build without UCX.

@@ -48,7 +48,7 @@ export interface RecipeSettings {
 /** Ranks are numbered as in the world. Rail 0 must reach every rank. */
 export interface NativeEngine {
   addMpiRail(world: NativeMpiWorld): number;
-  addUcxRail(device: string, rdma: boolean, striped: boolean): number;
+  addUcxRail(device: string, rdma: boolean): number;
   /** A rail that is emptied by `takeSent` and fed by `deliver`. */
   addMemoryRail(): number;
   takeSent(): { to: number; bytes: Uint8Array }[];

@@ -9,6 +9,8 @@ import type { Settings } from '../settings.js';
 import type { Topology } from '../topology.js';
 import { type Device, findDevices, listDevices } from './devices.js';
 import { type Pair, pairDevices, withoutSharedAddresses } from './pairing.js';
+import { largestSegment } from './pipeline.js';
+import { withUcxSettings } from './ucx-settings.js';
 
 const MPI_RAIL = 0;
 const CONNECT_SECONDS = 3;
@@ -57,10 +59,11 @@ function wantedDevices({ settings, machines }: RailRequest): Device[] {
 function openRails(request: RailRequest, pairsByPeer: readonly Pair[][]): OpenRail[] {
   const { engine, settings, log } = request;
   const devices = new Map(pairsByPeer.flat().map(([mine]) => [mine.name, mine]));
+  const segmentBytes = largestSegment(settings);
   const striped = settings.railPolicy === 'share' && pairsByPeer.some((pairs) => pairs.length > 1);
   return [...devices.values()].flatMap(({ name, rdma }) => {
     try {
-      const index = engine.addUcxRail(name, rdma, striped);
+      const index = withUcxSettings({ rdma, striped, segmentBytes }, () => engine.addUcxRail(name, rdma));
       return [{ name, index, address: Buffer.from(engine.railAddress(index)).toString('base64') }];
     } catch (error) {
       if (settings.rails !== 'auto') throw error;

@@ -8,6 +8,7 @@ import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary, loadAddon, type NativeMp
 import { buildInfo } from '../native/build-info.js';
 import { connectRails, type Rails } from '../rails/connect.js';
 import { keepMpiOffBridges } from '../rails/devices.js';
+import { largestSegment, pipelineFor } from '../rails/pipeline.js';
 import { type Agreement, shakeHands } from '../security/handshake.js';
 import { defaultKeyPath, readKeyFile } from '../security/key-file.js';
 import { Rounds } from '../security/rounds.js';
@@ -23,10 +24,6 @@ import { type Lanes, openLanes } from './open-lanes.js';
 import type { Runtime } from './runtime.js';
 
 export const WORLD_ID = 0n;
-
-const UCX_SEGMENT_BYTES = 128 * 1024;
-/** Under Open MPI's eager limit of 64 KiB, past which every message costs a round trip. */
-const MPI_SEGMENT_BYTES = 60 * 1024;
 
 export interface StartedWorld {
   readonly runtime: Runtime;
@@ -87,15 +84,6 @@ function chooseCipherLibrary({ cipherLibrary }: Settings): CipherLibrary {
   throw new SealringError('ERR_CONFIG', `SEALRING_CIPHER_LIBRARY is ${cipherLibrary}, which this build lacks`);
 }
 
-function pipelineFor({ segmentBytes }: Settings, rails: Rails, topology: Topology): Runtime['pipeline'] {
-  const overMpi = rails.usesMpi && topology.hosts.length > 1;
-  // Striping needs enough in flight to keep the fastest rail busy while a slice waits on the slowest.
-  return {
-    segmentBytes: segmentBytes ?? (overMpi ? MPI_SEGMENT_BYTES : UCX_SEGMENT_BYTES),
-    depth: Number(process.env.XDEPTH) || (rails.count > 1 ? 48 : 4),
-  };
-}
-
 async function assemble(
   share: Share,
   mpi: NativeMpiWorld | undefined,
@@ -111,7 +99,7 @@ async function assemble(
   const dispatcher = new Dispatcher(
     {
       ...{ rank, size: topology.size, timeout: settings.timeout, stallWarning: settings.stallWarning },
-      segmentBytes: Math.max(UCX_SEGMENT_BYTES, settings.segmentBytes ?? 0),
+      segmentBytes: largestSegment(settings),
       cipher: CIPHERS.indexOf(settings.cipher),
       cipherLibrary: CIPHER_LIBRARIES.indexOf(cipherLibrary),
       keyLifetimeBytes: settings.keyLifetimeBytes,

@@ -1,0 +1,39 @@
+/**
+ * UCX's settings for one device. They go through the environment, because the names that `ucp_config_modify` takes for
+ * a transport differ between releases, and so that a user's own variables win. UCX's defaults suit RDMA as they are.
+ */
+
+export interface RailUse {
+  readonly rdma: boolean;
+  /** Whether other rails share the load. */
+  readonly striped: boolean;
+  readonly segmentBytes: number;
+}
+
+/** Room for a segment's header and tag, and for UCX's own. */
+const HEADROOM = 512;
+
+function tcpSettings({ striped, segmentBytes }: RailUse): Record<string, string> {
+  return {
+    // A message that does not fit one of UCX's segments is copied in pieces.
+    UCX_TCP_TX_SEG_SIZE: String(segmentBytes + HEADROOM),
+    UCX_TCP_RX_SEG_SIZE: String(segmentBytes + HEADROOM),
+    UCX_ZCOPY_THRESH: '8k',
+    // Over TCP a rendezvous saves no copy, and costs a round trip.
+    UCX_RNDV_THRESH: 'inf',
+    // A blocking connect would escape every time limit.
+    UCX_TCP_CONN_NB: 'y',
+    // A send completes when the socket takes it. Only with a short socket buffer does that show how fast a rail drains.
+    ...(striped ? { UCX_TCP_SNDBUF: '192k' } : {}),
+  };
+}
+
+export function withUcxSettings<T>(use: RailUse, open: () => T): T {
+  const added = Object.entries(use.rdma ? {} : tcpSettings(use)).filter(([name]) => !(name in process.env));
+  for (const [name, value] of added) process.env[name] = value;
+  try {
+    return open();
+  } finally {
+    for (const [name] of added) delete process.env[name];
+  }
+}
