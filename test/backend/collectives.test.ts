@@ -21,3 +21,10 @@ describe('ordered collectives are exact', () => {
     ]);
   });
 });
+
+it('ml-rs and ml-ring seal m/ℓ bytes a rank on four hosts of two', async () => {
+  const { exitCode, stderr, reports } = await runRanks('sealed-share.js', { layout: '4x2' });
+  expect(exitCode, stderr).toBe(0);
+  expect(reports.flat()).toHaveLength(16);
+  for (const share of reports.flat()) expect(Math.abs(share - 1)).toBeLessThan(0.02);
+});
