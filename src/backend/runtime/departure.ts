@@ -4,13 +4,26 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SealringError } from '../errors.js';
 import { loadAddon, type NativeEngine, type NativeMpiWorld } from '../native/addon.js';
 import type { Dispatcher } from './dispatcher.js';
+import { LAUNCHER } from './launcher.js';
 import { sleepSync } from './sleep.js';
 
 /** After a failure, a silent rank is likely the cause of it. */
 const SECONDS_AFTER_FAILURE = 3;
 
+const MPICH_SETTLING_MS = 300;
+
 const present = new Set<Departure>();
 let everyRankLeft = true;
+
+/**
+ * In MPICH over UCX's TCP, MPI_Finalize waits for each peer's acknowledgement, and a rank that has all of its own
+ * answers no more. So no rank may enter it while another is still polling the last barrier.
+ */
+function finalizeMpi(): void {
+  const addon = loadAddon();
+  if (LAUNCHER && /MPICH.*ucx/s.test(addon.mpiVersion)) sleepSync(MPICH_SETTLING_MS);
+  addon.finalizeMpi();
+}
 
 /** A rank that exits without MPI_Finalize makes the launcher end the job, which is what a failure calls for. */
 function onExit(code: number): void {
@@ -24,7 +37,7 @@ function onExit(code: number): void {
   }
   for (const departure of present) departure.abandon();
   if (exitCode !== 0) return;
-  if (everyRankLeft) loadAddon().finalizeMpi();
+  if (everyRankLeft) finalizeMpi();
   else process.exitCode = 1;
 }
 
