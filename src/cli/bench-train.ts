@@ -6,6 +6,7 @@ import { choice, integer } from './arguments.js';
 import { example, progress, SEALRING } from './bench-flags.js';
 import { study } from './bench-studies.js';
 import { addLaunchFlags, type LaunchFlags, relaunch } from './launch-flags.js';
+import { allreduceAlgorithm } from './train.js';
 
 /** Horovod's flags, with fewer batches, since these run on CPUs. */
 function addWorkloadFlags(command: Command, models: string[], warmup: number): Command {
@@ -39,7 +40,7 @@ export function register(bench: Command): void {
     .option('--no-cuda', "accepted for Horovod's sake; the trainer always runs on CPUs")
     .option('--threads <n>', 'compute threads per rank (default: cores ÷ ranks on the machine)', integer(1, 1024))
     .option('--image-size <pixels>', '(default: 32 for resnet8 and resnet20, else 224)', integer(1, 8192))
-    .option('--algorithm <name>', 'allreduce algorithm (default: auto)')
+    .option('--algorithm <name>', 'allreduce algorithm (default: auto)', allreduceAlgorithm)
     .option('--no-overlap', 'send gradients only after the backward pass')
     .option('--no-scaling', 'leave out the run of one rank alone')
     .option('--json', 'print the result as JSON');

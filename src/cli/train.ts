@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { type Command, InvalidArgumentError } from 'commander';
+import { algorithmNames } from '../backend/algorithms/index.js';
 import type { TrainOptions, TrainResult } from '../trainer/index.js';
 import { RESNETS } from '../trainer/models/resnet.js';
 import { SCHEDULE_NAMES } from '../trainer/optim/schedule.js';
@@ -23,6 +24,8 @@ function nameOrPath(names: readonly string[]): Parser<string> {
   };
 }
 
+export const allreduceAlgorithm: Parser<string> = choice(algorithmNames('allreduce'));
+
 function summary(result: TrainResult): string {
   const { testAccuracy, exposedCommunicationFraction: exposed, hosts, cipher } = result;
   const percent = (share: number, digits: number): string => `${(100 * share).toFixed(digits)} %`;
@@ -41,8 +44,15 @@ async function run(flags: Flags): Promise<void> {
   if (await relaunch(flags)) return;
   const { init } = await import('../index.js');
   const { printProgress, train } = await import('../trainer/index.js');
+  const { failedTogether } = await import('../trainer/together.js');
   const world = await init();
-  const result = await train(world, { ...flags, learningRate: flags.lr, progress: printProgress() });
+  const options = { ...flags, learningRate: flags.lr, progress: printProgress() };
+  const result = await train(world, options).catch(async (error: unknown) => {
+    if (!failedTogether(error)) throw error;
+    await world.close();
+    if (world.rank === 0) throw error;
+  });
+  if (!result) return;
   if (world.rank === 0) console.log(flags.json ? JSON.stringify(result, null, 2) : summary(result));
   await world.close();
   if (!result.replicasIdentical) throw new Error('the replicas ended with different bits');
@@ -81,7 +91,7 @@ export function register(program: Command): void {
     .option('--clip-norm <norm>', 'limit the norm of the averaged gradients', decimal(0))
     .option('--seed <n>', 'for weights, order, augmentation and dropout (default: 0)', integer())
     .option('--threads <n>', 'compute threads per rank (default: cores ÷ ranks on the machine)', integer(1, 1024))
-    .option('--algorithm <name>', 'allreduce algorithm (default: auto)')
+    .option('--algorithm <name>', 'allreduce algorithm (default: auto)', allreduceAlgorithm)
     .option('--compression <type>', 'send gradients as fp16 or bf16', choice(['none', 'fp16', 'bf16']))
     .option('--no-overlap', 'send gradients only after the backward pass')
     .optionsGroup('Files and output:')

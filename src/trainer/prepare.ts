@@ -52,14 +52,14 @@ export async function prepare(world: Communicator, options: TrainOptions): Promi
     data: data?.train.source ?? (options.data as string | undefined),
     loss: model?.loss ?? options.loss,
   };
-  const recipe = completeRecipe({ ...options, ...named }, world.size, saved);
+  const recipe = await together(world, () => completeRecipe({ ...options, ...named }, world.size, saved));
   const threads = options.threads ?? defaultThreads(world);
   const task = await together(world, () => openTask(recipe, threads, { model, data }));
-  await checkSameRun(world, recipe, task.data);
+  await together(world, () => checkSameRun(world, recipe, task.data));
   for (const note of task.data.notes ?? []) progress?.note(note);
-  fitBatchSize(recipe, task.data.train.count, world.size, progress);
+  await together(world, () => fitBatchSize(recipe, task.data.train.count, world.size, progress));
 
-  const optimizer = makeOptimizer(task.model.parameters, recipe);
+  const optimizer = await together(world, () => makeOptimizer(task.model.parameters, recipe));
   const tensors = checkpointTensors(task.model, optimizer);
   await onRankZero(world, () => files?.restore(tensors, task.data.train.count));
   const { clipNorm, compression } = recipe;
@@ -69,6 +69,7 @@ export async function prepare(world: Communicator, options: TrainOptions): Promi
   const position = saved?.position ?? { epoch: 0, offset: 0, step: 0 };
   progress?.note(describe(world, recipe, task, threads));
   if (files?.resumed) progress?.note(`resuming from ${files.resumed.path} after ${position.step} steps`);
+  else if (files?.replaces) progress?.note(`starting afresh: ${files.replaces} will be replaced, not resumed`);
   return { ...task, recipe, replica, tensors, position, checkpointEvery, files, progress };
 }
 

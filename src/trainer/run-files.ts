@@ -46,6 +46,8 @@ function fileOf(path: string): string {
 export class RunFiles {
   /** The checkpoint that the run goes on from. */
   readonly resumed: { path: string; state: RunState } | undefined;
+  /** The checkpoint file, if an earlier run has left one. */
+  readonly replaces: string | undefined;
   /** The newest checkpoint that is known to be good. */
   lastGood: string | undefined;
   private readonly path: string | undefined;
@@ -71,6 +73,7 @@ export class RunFiles {
       this.lastGood = from;
     }
     if (this.path) checkCheckpointPath(this.path);
+    if (this.path && existsSync(this.path)) this.replaces = this.path;
     if (exportPath) checkWritable(exportPath);
   }
 

@@ -6,6 +6,13 @@ interface Failure {
   code: ErrorCode;
 }
 
+const shared = new WeakSet<Error>();
+
+/** Whether every rank has thrown at the same place, so that one report is enough and the world is still usable. */
+export function failedTogether(error: unknown): boolean {
+  return shared.has(error as Error);
+}
+
 /** Runs `work` on every rank. If it throws on any, it throws on all. */
 export async function together<T>(world: Communicator, work: () => T | Promise<T>): Promise<T> {
   let result: T | undefined;
@@ -17,11 +24,12 @@ export async function together<T>(world: Communicator, work: () => T | Promise<T
   }
   const code = own instanceof SealringError ? own.code : 'ERR_INPUT';
   const failures = await world.allgatherObject<Failure | null>(own ? { message: own.message, code } : null);
-  if (own) throw own;
   const rank = failures.findIndex((failure) => failure !== null);
   const failure = failures[rank];
-  if (failure) throw new SealringError(failure.code, `${failure.message} (on rank ${rank})`);
-  return result as T;
+  if (!failure) return result as T;
+  const error = own ?? new SealringError(failure.code, `${failure.message} (on rank ${rank})`);
+  shared.add(error);
+  throw error;
 }
 
 /** Runs `work` on rank 0 alone; the others get undefined. */

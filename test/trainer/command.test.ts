@@ -41,6 +41,11 @@ test.each([
   expect([exitCode, stdout, stderr.trim().split('\n')]).toEqual([1, '', [expect.stringMatching(message)]]);
 });
 
+test('a mistake that all ranks meet is reported once', async () => {
+  const { exitCode, stderr } = await runCli(words('train -np 2 --data /nonexistent'));
+  expect([exitCode, stderr.match(/no such file/g)]).toEqual([1, ['no such file']]);
+});
+
 const BENCH = 'bench train -np 2 --emulate 2 --model resnet8 --batch-size 4 --num-warmup-batches 1 --num-iters 2';
 
 test("bench train prints Horovod's lines", async () => {
