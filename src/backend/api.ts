@@ -112,6 +112,24 @@ export interface AlltoallResult<T> {
   splits: number[];
 }
 
+/** Options for several arrays at once; `out` has one array for each. */
+export type Grouped<Options, Arrays> = Omit<Options, 'out'> & { out?: Arrays };
+
+/** Rows of a larger array: `values` holds one row, all of one width, for each of `indices`. */
+export interface Sparse<Indices extends IndexArray = IndexArray, Values extends FloatArray = FloatArray> {
+  indices: Indices;
+  values: Values;
+}
+
+export type IndexArray = Int32Array | Uint32Array | BigInt64Array | BigUint64Array;
+type FloatArray = Float32Array | Float64Array;
+
+export interface SparseOptions {
+  op?: 'average' | 'sum';
+}
+
+export type ParameterArrays = ReadonlyMap<string, TypedArray> | Readonly<Record<string, TypedArray>>;
+
 export interface Stats {
   collectives: number;
   sealedBytes: number;
@@ -162,13 +180,13 @@ export interface Communicator extends SyncCollectives {
   reduceScatter<T extends TypedArray>(data: T, options?: ReductionOptions & Output<T> & Named): Promise<T>;
   alltoall<T extends TypedArray>(data: T, options?: AlltoallOptions & Output<T> & Named): Promise<AlltoallResult<T>>;
   /** In place on the root; other ranks' arrays are left alone. */
-  reduce<T extends TypedArray>(data: T, options?: ReductionOptions & RootOptions & Output<T>): Promise<T>;
+  reduce<T extends TypedArray>(data: T, options?: ReductionOptions & RootOptions & Output<T> & Named): Promise<T>;
   reduceSync<T extends TypedArray>(data: T, options?: ReductionOptions & RootOptions & Output<T>): T;
   /** The root gets the ranks' arrays joined; the others get an empty array. */
-  gather<T extends TypedArray>(data: T, options?: RootOptions & Output<T>): Promise<T>;
+  gather<T extends TypedArray>(data: T, options?: RootOptions & Output<T> & Named): Promise<T>;
   gatherSync<T extends TypedArray>(data: T, options?: RootOptions & Output<T>): T;
   /** Cuts the root's array as `reduceScatter` does. On other ranks `data` gives only the type, and may be empty. */
-  scatter<T extends TypedArray>(data: T, options?: RootOptions & Output<T>): Promise<T>;
+  scatter<T extends TypedArray>(data: T, options?: RootOptions & Output<T> & Named): Promise<T>;
   scatterSync<T extends TypedArray>(data: T, options?: RootOptions & Output<T>): T;
   send(data: TypedArray, to: number): Promise<void>;
   recv<T extends TypedArray>(data: T, from: number): Promise<T>;
@@ -176,10 +194,50 @@ export interface Communicator extends SyncCollectives {
 
   broadcastObject<V>(value: V, options?: RootOptions & Named): Promise<V>;
   allgatherObject<V>(value: V, options?: Named): Promise<V[]>;
-  broadcastParameters(
-    parameters: ReadonlyMap<string, TypedArray> | Readonly<Record<string, TypedArray>>,
-    options?: RootOptions,
-  ): Promise<void>;
+  broadcastObjectSync<V>(value: V, options?: RootOptions): V;
+  allgatherObjectSync<V>(value: V): V[];
+  /** Checks that all ranks hold the same names, types and lengths, then overwrites the arrays with the root's. */
+  broadcastParameters(parameters: ParameterArrays, options?: RootOptions): Promise<void>;
+  broadcastParametersSync(parameters: ParameterArrays, options?: RootOptions): void;
+
+  groupedAllreduce<T extends TypedArray>(
+    arrays: readonly T[],
+    options?: Grouped<AllreduceOptions<T>, readonly T[]> & Named,
+  ): Promise<T[]>;
+  groupedAllreduceSync<T extends TypedArray>(
+    arrays: readonly T[],
+    options?: Grouped<AllreduceOptions<T>, readonly T[]>,
+  ): T[];
+  groupedAllgather<T extends TypedArray>(
+    arrays: readonly T[],
+    options?: Grouped<AllgatherOptions<T>, readonly T[]> & Named,
+  ): Promise<T[]>;
+  groupedAllgatherSync<T extends TypedArray>(
+    arrays: readonly T[],
+    options?: Grouped<AllgatherOptions<T>, readonly T[]>,
+  ): T[];
+  groupedReduceScatter<T extends TypedArray>(
+    arrays: readonly T[],
+    options?: Grouped<ReductionOptions, readonly T[]> & Named,
+  ): Promise<T[]>;
+  groupedReduceScatterSync<T extends TypedArray>(
+    arrays: readonly T[],
+    options?: Grouped<ReductionOptions, readonly T[]>,
+  ): T[];
+  /** Resolves to the rows that any rank has, once each and in ascending order. */
+  sparseAllreduce<I extends IndexArray, V extends FloatArray>(
+    rows: Sparse<I, V>,
+    options?: SparseOptions & Named,
+  ): Promise<Sparse<I, V>>;
+  sparseAllreduceSync<I extends IndexArray, V extends FloatArray>(
+    rows: Sparse<I, V>,
+    options?: SparseOptions,
+  ): Sparse<I, V>;
+
+  /** Stands in for this rank in its peers' calls until all have joined. Resolves to the rank that joined last. */
+  join(): Promise<number>;
+  /** Ranks of one `color` form a communicator, ordered by `key` and then by rank. */
+  split(color: number, key?: number): Promise<Communicator>;
 
   /** The algorithm that `auto` takes for this many bytes per rank. */
   algorithmFor(collective: 'allreduce' | 'allgather', bytes: number): string;

@@ -2,6 +2,7 @@ import type { Communicator, InitOptions } from './api.js';
 import { LaneCommunicator } from './communicator.js';
 import { startWorld, WORLD_ID } from './runtime/start.js';
 import { resolveSettings, type Settings } from './settings.js';
+import { Timeline } from './timeline/timeline.js';
 
 const worlds = new Map<string, LaneCommunicator>();
 /** Worlds start one after another, in the same order on every rank. */
@@ -12,7 +13,15 @@ async function open(settings: Settings): Promise<Communicator> {
   const known = worlds.get(key);
   if (known && !known.isClosed) return known;
   const { runtime, group, lanes, departure } = await startWorld(settings);
-  const world = new LaneCommunicator(runtime, group, lanes, WORLD_ID, () => departure.leave());
+  const timeline = await Timeline.open(runtime, group, WORLD_ID).catch(async (error) => {
+    await departure.leave();
+    throw error;
+  });
+  const world = new LaneCommunicator(runtime, group, lanes, WORLD_ID, timeline, async () => {
+    await timeline?.close();
+    await departure.leave();
+  });
+  timeline?.closeAtExit(() => world.closeLanes());
   worlds.set(key, world);
   if (world.rank === 0) {
     const { hosts, cipher, cipherLibrary, rails } = world.info;

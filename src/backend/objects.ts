@@ -1,9 +1,10 @@
 /** Values of any kind that survives a structured clone. */
 
 import { deserialize, serialize } from 'node:v8';
-import { checkRank } from './calls/arguments.js';
-import type { Member, Round } from './calls/collectives.js';
+import type { RootOptions } from './api.js';
+import { checkOptions, checkRank } from './calls/arguments.js';
 import * as collectives from './calls/collectives.js';
+import { type Member, mapResult, type Round } from './calls/round.js';
 import { SealringError } from './errors.js';
 
 export const LARGEST_OBJECT_BYTES = 2 ** 30;
@@ -27,26 +28,28 @@ function checkLengths(lengths: readonly number[]): void {
 }
 
 /** Each in a buffer of its own, as typed arrays inside the value are views of it. */
-export const unpack = <V>(bytes: Uint8Array): V => deserialize(new Uint8Array(bytes)) as V;
+const unpack = <V>(bytes: Uint8Array): V => deserialize(new Uint8Array(bytes)) as V;
 
-export function allgatherObject(member: Member, value: unknown): Round<Uint8Array[]> {
+export function allgatherObject<V>(member: Member, value: V, purpose = 'allgatherObject'): Round<V[]> {
   const mine = pack(value);
-  return collectives.afterLengths(member, [mine.length], 'allgatherObject', (lengths) => {
+  return collectives.afterLengths(member, [mine.length], purpose, (lengths) => {
     checkLengths(lengths);
-    const { spec, input, output } = collectives.gatherKnown(member, mine, lengths, {});
-    let end = 0;
-    const result = lengths.map((length) => {
-      end += length;
-      return (output as Uint8Array).subarray(end - length, end);
+    return mapResult(collectives.gatherKnown(member, mine, lengths, {}), (all) => {
+      let end = 0;
+      return lengths.map((length) => {
+        end += length;
+        return unpack<V>(all.subarray(end - length, end));
+      });
     });
-    return { spec, input, output, result };
   });
 }
 
-export function broadcastObject(member: Member, value: unknown, root: number): Round<Uint8Array> {
-  const mine = checkRank(root, 'root', member.size) === member.rank ? pack(value) : undefined;
+export function broadcastObject<V>(member: Member, value: V, options: RootOptions): Round<V> {
+  checkOptions(options);
+  const root = checkRank(options.root ?? 0, 'root', member.size);
+  const mine = root === member.rank ? pack(value) : undefined;
   return collectives.afterLengths(member, [mine?.length ?? 0], `broadcastObject from root ${root}`, (lengths) => {
     checkLengths(lengths);
-    return collectives.broadcast(member, mine ?? new Uint8Array(lengths[root]), { root });
+    return mapResult(collectives.broadcast(member, mine ?? new Uint8Array(lengths[root]), { root }), unpack<V>);
   });
 }

@@ -1,6 +1,6 @@
 /** Checks of the arguments that several collectives share. */
 
-import type { Compression, Gate, ReductionOptions, TypedArray } from '../api.js';
+import type { Compression, Gate, Named, ReductionOptions, TypedArray } from '../api.js';
 import { type Arithmetic, type ElementType, elementTypeOf, isFloat, NATIVE_OPS } from './element-types.js';
 
 export const NO_OPTIONS: Readonly<Record<string, never>> = Object.freeze({});
@@ -11,6 +11,12 @@ const COMPRESSIONS: readonly unknown[] = ['none', 'fp16', 'bf16'];
 export function checkOptions(options: unknown): void {
   if (typeof options !== 'object' || options === null)
     throw new TypeError(`options must be an object, not ${String(options)}`);
+}
+
+/** Options for a blocking call, which cannot wait for a negotiation. */
+export function unnamed<Options>(options: Options): Options {
+  if ((options as Named | null)?.name === undefined) return options;
+  throw new TypeError('a Sync call takes no name, as it is matched by its order; use the asynchronous call');
 }
 
 export function checkScale(scale: number, name: string): number {
@@ -62,6 +68,22 @@ export function checkFixedLength(array: TypedArray): void {
     throw new TypeError(
       'an asynchronous call cannot use a resizable ArrayBuffer; copy the array, or use the Sync call',
     );
+  }
+}
+
+export function checkArrays({ input, output }: { input: TypedArray; output: TypedArray }): void {
+  checkFixedLength(input);
+  if (output !== input) checkFixedLength(output);
+}
+
+/** Whether the array's buffer was transferred away. Node 20 has no `detached` to ask. */
+export function isDetached(array: TypedArray): boolean {
+  if (array.length > 0) return false;
+  try {
+    new Uint8Array(array.buffer, 0, 0);
+    return false;
+  } catch {
+    return true;
   }
 }
 

@@ -11,25 +11,13 @@ import type {
   RootOptions,
   TypedArray,
 } from '../api.js';
+import { SealringError } from '../errors.js';
+import { adasum } from './adasum.js';
 import { apartFrom, arithmeticOf, checkOptions, checkOut, checkRank } from './arguments.js';
 import { elementTypeOf, newArrayLike } from './element-types.js';
 import { evenParts } from './layout.js';
-import { type CallSpec, totalOf } from './spec.js';
-
-export interface Member {
-  readonly rank: number;
-  readonly size: number;
-}
-
-/** One run of a plan, then either the call's result or a round that depends on this one's output. */
-export type Round<Result, Spec = CallSpec> = {
-  readonly spec: Spec;
-  readonly input: TypedArray;
-  readonly output: TypedArray;
-} & (
-  | { readonly result: Result; readonly refusal?: Error; readonly next?: undefined }
-  | { readonly next: () => Round<Result, Spec> }
-);
+import type { Member, Round } from './round.js';
+import { type CallSpec, totalOf, uniform } from './spec.js';
 
 const NOTHING = new Uint8Array();
 const NAMES = { allreduce: algorithmNames('allreduce'), allgather: algorithmNames('allgather') };
@@ -38,9 +26,6 @@ function algorithmOf(collective: keyof typeof NAMES, name = 'auto'): string {
   if (name === 'auto' || NAMES[collective].includes(name)) return name;
   throw new RangeError(`algorithm must be one of ${NAMES[collective].join(', ')}, not ${String(name)}`);
 }
-
-const uniform = (counts: number[]): number | number[] =>
-  counts.every((count) => count === counts[0]) ? counts[0] : counts;
 
 /** Tells all ranks each rank's `lengths`, then goes on. */
 export function afterLengths<Result>(
@@ -57,7 +42,11 @@ export function afterLengths<Result>(
     algorithm: 'auto',
     purpose: `${purpose}: the lengths`,
   };
-  return { spec, input: Float64Array.from(lengths), output, next: () => next(Array.from(output)) };
+  const checked = (length: number, index: number): number => {
+    if (Number.isSafeInteger(length) && length >= 0) return length;
+    throw new SealringError('ERR_INPUT', `rank ${Math.floor(index / lengths.length)} gave ${length} as a length`);
+  };
+  return { spec, input: Float64Array.from(lengths), output, next: () => next(Array.from(output, checked)) };
 }
 
 /** An `out` that turns out not to fit is refused only after the call, as the other ranks are in it already. */
@@ -69,10 +58,11 @@ function outputFor<T extends TypedArray>(data: T, out: T | undefined, length: nu
   };
 }
 
-export function allreduce<T extends TypedArray>(data: T, options: AllreduceOptions<T>): Round<T> {
+export function allreduce<T extends TypedArray>(member: Member, data: T, options: AllreduceOptions<T>): Round<T> {
   checkOptions(options);
   const type = elementTypeOf(data, 'data', options.dtype);
   const algorithm = algorithmOf('allreduce', options.algorithm);
+  if (options.op === 'adasum') return adasum(member, data, type, options);
   const spec: CallSpec = {
     collective: 'allreduce',
     type,
@@ -147,7 +137,8 @@ export function allgather<T extends TypedArray>(member: Member, data: T, options
     out: options.out === undefined ? undefined : checkOut(options.out, data),
   };
   if (known.out?.length === member.size * data.length) return gatherKnown(member, data, data.length, known);
-  return afterLengths(member, [data.length], `allgather of ${type}`, (all) =>
+  const by = known.algorithm === 'auto' ? '' : ` by ${known.algorithm}`;
+  return afterLengths(member, [data.length], `allgather of ${type}${by}`, (all) =>
     gatherKnown(member, data, uniform(all), known),
   );
 }

@@ -17,7 +17,10 @@ export interface CallSpec {
   readonly purpose?: string;
 }
 
-export function sameSpec(a: CallSpec, b: CallSpec): boolean {
+export const sameSpec = (a: CallSpec, b: CallSpec): boolean => sameKind(a, b) && sameCounts(a.counts, b.counts);
+
+/** Whether two calls differ in their lengths at most. */
+export function sameKind(a: CallSpec, b: CallSpec): boolean {
   const [x, y] = [a.arithmetic, b.arithmetic];
   return (
     a.collective === b.collective &&
@@ -28,8 +31,7 @@ export function sameSpec(a: CallSpec, b: CallSpec): boolean {
     x?.op === y?.op &&
     x?.compression === y?.compression &&
     x?.prescale === y?.prescale &&
-    x?.postscale === y?.postscale &&
-    sameCounts(a.counts, b.counts)
+    x?.postscale === y?.postscale
   );
 }
 
@@ -39,6 +41,9 @@ function sameCounts(a: CallSpec['counts'], b: CallSpec['counts']): boolean {
 }
 
 export const totalOf = (counts: readonly number[]): number => counts.reduce((sum, count) => sum + count, 0);
+
+export const uniform = (counts: number[]): number | number[] =>
+  counts.every((count) => count === counts[0]) ? counts[0] : counts;
 
 function describeCounts({ collective, counts, type }: CallSpec, ranks: number): string {
   if (collective === 'reduceScatter' || collective === 'scatter') {

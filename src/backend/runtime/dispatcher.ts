@@ -15,6 +15,8 @@ const MOST_IN_A_ROW = 512;
 export type Done = (error?: SealringError) => void;
 
 export interface Transfer {
+  readonly lane: bigint;
+  readonly spec: unknown;
   readonly recipe: number;
   readonly input: TypedArray;
   readonly output: TypedArray;
@@ -28,7 +30,11 @@ export interface NativeGate {
 export class Dispatcher {
   readonly engine: NativeEngine;
   /** Told of each call as it starts; the ticket marks the call's event in the engine's trace. */
-  observer: ((ticket: number, recipe: number) => void) | undefined;
+  observer: ((ticket: number, transfer: Transfer) => void) | undefined;
+  /** Work that only JavaScript can move on, so that a blocking call must keep giving it turns. */
+  readonly chores = new Set<() => void>();
+  /** Plans that ran for the library's own ends, which `stats` leaves out. */
+  uncounted = 0;
   private readonly pending = new Map<number, Done>();
   private ticket = 0;
   private endedAtOnce = 0;
@@ -37,15 +43,16 @@ export class Dispatcher {
     this.engine = new (loadAddon().Engine)(settings, jobKey, () => this.collect());
   }
 
-  run({ recipe, input, output }: Transfer): void {
-    this.engine.run(recipe, input, output, this.issueTicket(recipe));
+  run(transfer: Transfer): void {
+    this.engine.run(transfer.recipe, transfer.input, transfer.output, this.issueTicket(transfer));
   }
 
   /** True if the call is over already. Otherwise `done` is called later. */
-  start({ recipe, input, output }: Transfer, done: Done, gate?: NativeGate): boolean {
+  start(transfer: Transfer, done: Done, gate?: NativeGate): boolean {
+    const { recipe, input, output } = transfer;
     const short =
       !gate && this.pending.size === 0 && input.byteLength <= SHORT_CALL_BYTES && this.endedAtOnce < MOST_IN_A_ROW;
-    const ticket = this.issueTicket(recipe);
+    const ticket = this.issueTicket(transfer);
     if (this.engine.start(recipe, input, output, ticket, short ? PATIENCE_SECONDS : 0, gate?.flag, gate?.bits)) {
       this.endedAtOnce++;
       return true;
@@ -71,9 +78,9 @@ export class Dispatcher {
     this.pending.clear();
   }
 
-  private issueTicket(recipe: number): number {
+  private issueTicket(transfer: Transfer): number {
     this.ticket = (this.ticket + 1) % 2 ** 30;
-    this.observer?.(this.ticket, recipe);
+    this.observer?.(this.ticket, transfer);
     return this.ticket;
   }
 }

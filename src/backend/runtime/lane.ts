@@ -1,11 +1,11 @@
 /** An ordered queue of calls. Calls of several rounds keep their place: later ones wait behind them here. */
 
 import type { Gate } from '../api.js';
-import { checkFixedLength, gateBits } from '../calls/arguments.js';
-import type { Round } from '../calls/collectives.js';
+import { checkArrays, gateBits, isDetached } from '../calls/arguments.js';
+import { type Round, resultOf } from '../calls/round.js';
 import type { CallSpec } from '../calls/spec.js';
 import { ERROR_CODES, SealringError } from '../errors.js';
-import { type Dispatcher, MOST_PENDING_CALLS, type NativeGate } from './dispatcher.js';
+import { type Dispatcher, MOST_PENDING_CALLS, type NativeGate, type Transfer } from './dispatcher.js';
 import { sleepSync } from './sleep.js';
 
 export interface RecipeSource<Spec> {
@@ -13,16 +13,10 @@ export interface RecipeSource<Spec> {
   release(): void;
 }
 
-interface Submission<Result> {
-  readonly gate: NativeGate | undefined;
+export interface Submission<Result> {
+  gate?: NativeGate;
   resolve(result: Result): void;
   reject(error: unknown): void;
-}
-
-function checkArrays<R extends Round<unknown, unknown>>(round: R): R {
-  checkFixedLength(round.input);
-  if (round.output !== round.input) checkFixedLength(round.output);
-  return round;
 }
 
 export class Lane<Spec = CallSpec> {
@@ -39,15 +33,10 @@ export class Lane<Spec = CallSpec> {
   ) {}
 
   run<Result>(first: Round<Result, Spec>): Result {
-    while (this.blocked) {
-      sleepSync(0.05);
-      this.dispatcher.collect();
-    }
+    if (this.blocked || this.dispatcher.chores.size > 0) return this.runAmongOthers(first);
     for (let round = first; ; round = round.next()) {
-      this.dispatcher.run({ recipe: this.recipes.for(round.spec), input: round.input, output: round.output });
-      if (round.next) continue;
-      if (round.refusal) throw round.refusal;
-      return round.result;
+      this.dispatcher.run(this.transferOf(round));
+      if (!round.next) return resultOf(round);
     }
   }
 
@@ -60,11 +49,19 @@ export class Lane<Spec = CallSpec> {
         );
       }
       checkArrays(round);
-      const submission = { gate: gate && { flag: gate.flag, bits: gateBits(gate) }, resolve, reject };
-      this.unfinished++;
-      if (this.blocked) this.backlog.push(() => this.submit(round, submission));
-      else this.submit(round, submission);
+      this.enqueue(round, { gate: gate && { flag: gate.flag, bits: gateBits(gate) }, resolve, reject });
     });
+  }
+
+  /** `start` with callbacks, which are called even while a blocking call keeps promises from settling. */
+  enqueue<Result>(round: Round<Result, Spec>, submission: Submission<Result>): void {
+    this.unfinished++;
+    if (this.blocked) this.backlog.push(() => this.submit(round, submission));
+    else this.submit(round, submission);
+  }
+
+  get isIdle(): boolean {
+    return this.unfinished === 0;
   }
 
   /** Resolves when no call is pending. */
@@ -87,20 +84,48 @@ export class Lane<Spec = CallSpec> {
     this.recipes.release();
   }
 
+  private transferOf({ spec, input, output }: Round<unknown, Spec>): Transfer {
+    return { lane: this.id, spec, recipe: this.recipes.for(spec), input, output };
+  }
+
+  /** A peer may be waiting for one of this rank's earlier calls before it makes this one. */
+  private runAmongOthers<Result>(round: Round<Result, Spec>): Result {
+    let outcome: { result: Result } | { error: unknown } | undefined;
+    this.enqueue(round, {
+      resolve: (result) => (outcome = { result }),
+      reject: (error) => (outcome = { error }),
+    });
+    for (const started = performance.now(); !outcome; this.dispatcher.collect()) {
+      for (const chore of [...this.dispatcher.chores]) chore();
+      sleepSync(Math.min(2, 0.05 + (performance.now() - started) / 50));
+    }
+    if ('error' in outcome) throw outcome.error;
+    return outcome.result;
+  }
+
   private submit<Result>(round: Round<Result, Spec>, submission: Submission<Result>): void {
     const later = (error?: SealringError): void => {
       this.settle(round, submission, error);
       this.drainBacklog();
     };
     if (round.next) this.blocked = true;
+    const { gate } = submission;
+    // Only the first round waits: by the next, the flag may have been reused.
+    submission.gate = undefined;
     let failure: unknown;
     try {
-      const transfer = { recipe: this.recipes.for(round.spec), input: round.input, output: round.output };
-      if (!this.dispatcher.start(transfer, later, submission.gate)) return;
+      if (!this.dispatcher.start(this.transferOf(round), later, gate)) return;
     } catch (error) {
-      failure = error;
+      failure = isDetached(round.input) || isDetached(round.output) ? this.failForLostArray() : error;
     }
     this.settle(round, submission, failure);
+  }
+
+  /** Skipping the call would pair this rank's next one with the call that its peers are in. */
+  private failForLostArray(): SealringError {
+    const error = new SealringError('ERR_INPUT', "an array's buffer was transferred before its call could read it");
+    this.fail(error);
+    return error;
   }
 
   private settle<Result>(round: Round<Result, Spec>, submission: Submission<Result>, failure: unknown): void {
@@ -108,11 +133,10 @@ export class Lane<Spec = CallSpec> {
     try {
       if (failure) throw failure;
       if (round.next) {
-        this.submit(checkArrays(round.next()), submission);
+        this.submit(round.next(), submission);
         return;
       }
-      if (round.refusal) throw round.refusal;
-      submission.resolve(round.result);
+      submission.resolve(resultOf(round));
     } catch (error) {
       submission.reject(error);
     }

@@ -2,10 +2,10 @@
 
 import type { TypedArray } from '../api.js';
 import { checkRank } from '../calls/arguments.js';
-import type { Round } from '../calls/collectives.js';
 import { bytesOf, type ElementType, elementTypeOf, nativeArithmetic } from '../calls/element-types.js';
 import { RecipeCache } from '../calls/recipe-cache.js';
 import { type CompiledPlan, compilePlan, type Group, prepareRecipe } from '../calls/recipes.js';
+import type { Round } from '../calls/round.js';
 import { cutSlices } from '../plan/slicing.js';
 import type { Frame, Plan } from '../plan/steps.js';
 import { Lane, type RecipeSource } from './lane.js';
@@ -15,7 +15,7 @@ import type { Runtime } from './runtime.js';
 /** Up to here a send does not wait for its `recv`. Beyond, each slice is answered, which bounds the receiver's memory. */
 const EAGER_BYTES = 64 * 1024;
 
-interface MessageSpec {
+export interface MessageSpec {
   readonly type: ElementType;
   readonly count: number;
 }

@@ -26,10 +26,10 @@ export interface Runtime {
   readonly cluster: ClusterFacts;
 }
 
-export function readStats({ engine, rails }: Runtime): Stats {
+export function readStats({ engine, dispatcher, rails }: Runtime): Stats {
   const [collectives, sealedBytes, openedBytes, ...sent] = engine.totals();
   return {
-    collectives,
+    collectives: collectives - dispatcher.uncounted,
     sealedBytes,
     openedBytes,
     rails: rails.inUse.map(({ name, index }) => ({ name, sentBytes: sent[index] })),

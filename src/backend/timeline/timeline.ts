@@ -1,0 +1,165 @@
+/** The timeline of a world. Rank 0 measures the others' clocks at the start and the end, and collects their events. */
+
+import type { TypedArray } from '../api.js';
+import type { Group } from '../calls/recipes.js';
+import { SealringError } from '../errors.js';
+import type { Lane } from '../runtime/lane.js';
+import { shareByMessages } from '../runtime/message-share.js';
+import { type MessageSpec, Messages, message } from '../runtime/messages.js';
+import { laneId } from '../runtime/open-lanes.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { shareOutcome } from '../security/sealed-rounds.js';
+import { clockSeconds, EVENT_FIELDS, MOST_EVENTS, Recorder, type Recording } from './recorder.js';
+import { TraceFile } from './trace-file.js';
+
+const CLOCK_SAMPLES = 8;
+const MOST_TEXT_BYTES = 2 ** 27;
+
+/** The same moment on a peer's clock and on rank 0's. */
+interface Moment {
+  readonly theirs: number;
+  readonly ours: number;
+}
+
+/** Yields the messages that may take long to arrive, so that `close` can await them and an exit can block on them. */
+type Steps = Generator<[Lane<MessageSpec>, TypedArray], void>;
+
+function createFile(path: string): TraceFile {
+  try {
+    return new TraceFile(path);
+  } catch (cause) {
+    throw new SealringError('ERR_CONFIG', `the timeline cannot be written: ${(cause as Error).message}`, { cause });
+  }
+}
+
+export class Timeline {
+  private readonly peers: number[];
+  private readonly firstMoments: Moment[];
+  private readonly origin: number;
+  private readonly recorder: Recorder;
+  private onExit: ((code: number) => void) | undefined;
+
+  static async open(runtime: Runtime, group: Group, id: bigint): Promise<Timeline | undefined> {
+    const path = runtime.settings.timeline;
+    if (path === undefined) return undefined;
+    const messages = new Messages(runtime, group, laneId(id, 'timeline'));
+    let file: TraceFile | undefined;
+    await shareOutcome(shareByMessages(messages, group), () => {
+      if (group.rank === 0) file = createFile(path);
+    });
+    return new Timeline(runtime, messages, file);
+  }
+
+  /** Only rank 0 has the `file`. */
+  private constructor(
+    private readonly runtime: Runtime,
+    private readonly messages: Messages,
+    private readonly file: TraceFile | undefined,
+  ) {
+    this.origin = clockSeconds();
+    this.peers = Array.from({ length: file ? runtime.topology.size - 1 : 0 }, (_, index) => index + 1);
+    this.firstMoments = this.peers.map((peer) => this.readClock(peer));
+    if (!file) this.tellClock();
+    runtime.dispatcher.uncounted = runtime.engine.totals()[0];
+    this.recorder = new Recorder(runtime);
+  }
+
+  /** Times are those of `performance.now`. */
+  negotiated(name: string, submitted: number, decided: number): void {
+    this.recorder.waited(name, submitted, decided);
+  }
+
+  /** For scripts that never call `close`. A rank that fails must not wait for others, so rank 0 then writes its own. */
+  closeAtExit(before: () => void): void {
+    this.onExit = (code) => {
+      try {
+        before();
+        const steps = this.steps(Number(process.exitCode ?? code) === 0);
+        for (const [lane, array] of steps) lane.run(message(array));
+      } catch (error) {
+        this.complain(error);
+      }
+    };
+    process.prependListener('exit', this.onExit);
+  }
+
+  async close(): Promise<void> {
+    if (this.onExit) process.off('exit', this.onExit);
+    try {
+      for (const [lane, array] of this.steps(true)) await lane.start(message(array));
+    } catch (error) {
+      this.complain(error);
+    }
+  }
+
+  private complain(error: unknown): void {
+    this.runtime.log.write('warn', `the timeline is incomplete: ${(error as Error).message}`);
+  }
+
+  private *steps(withPeers: boolean): Steps {
+    const { file, runtime, origin } = this;
+    const recording = this.recorder.stop();
+    const hostOf = (rank: number): string => runtime.hostNames[runtime.topology.hostOf[rank]];
+    if (!file) {
+      if (withPeers) yield* this.handOver(recording);
+      return;
+    }
+    try {
+      file.addRank(0, hostOf(0), recording, (time) => time - origin);
+      for (const peer of withPeers ? this.peers : []) {
+        const { theirRecording, last } = yield* this.collect(peer);
+        const first = this.firstMoments[peer - 1];
+        // Clocks drift apart over a long run; over a short one the readings' error would pass for drift.
+        const rate = last.ours - first.ours > 10 ? (last.ours - first.ours) / (last.theirs - first.theirs) : 1;
+        file.addRank(peer, hostOf(peer), theirRecording, (time) => last.ours + rate * (time - last.theirs) - origin);
+      }
+    } finally {
+      file.close();
+    }
+  }
+
+  private *handOver({ texts, events, truncated }: Recording): Steps {
+    const text = Buffer.from(JSON.stringify(texts));
+    yield [this.messages.to(0), Uint32Array.of(text.length, events.length / EVENT_FIELDS, Number(truncated))];
+    yield [this.messages.from(0), new Uint8Array(1)];
+    this.tellClock();
+    yield [this.messages.to(0), text];
+    yield [this.messages.to(0), events];
+  }
+
+  private *collect(
+    peer: number,
+  ): Generator<[Lane<MessageSpec>, TypedArray], { theirRecording: Recording; last: Moment }> {
+    const header = new Uint32Array(3);
+    yield [this.messages.from(peer), header];
+    const [textBytes, count, truncated] = header;
+    if (textBytes > MOST_TEXT_BYTES || count > MOST_EVENTS) {
+      throw new SealringError('ERR_INPUT', `rank ${peer} announced ${count} events and ${textBytes} bytes of names`);
+    }
+    yield [this.messages.to(peer), new Uint8Array(1)];
+    const last = this.readClock(peer);
+    const [text, events] = [Buffer.alloc(textBytes), new Float64Array(count * EVENT_FIELDS)];
+    yield [this.messages.from(peer), text];
+    yield [this.messages.from(peer), events];
+    return { theirRecording: { texts: JSON.parse(text.toString()), events, truncated: truncated === 1 }, last };
+  }
+
+  /** The quickest of several round trips is the one whose middle is best known. */
+  private readClock(peer: number): Moment {
+    const samples = Array.from({ length: CLOCK_SAMPLES }, () => {
+      const sent = clockSeconds();
+      this.messages.to(peer).run(message(new Uint8Array(1)));
+      const [theirs] = this.messages.from(peer).run(message(new Float64Array(1)));
+      const trip = clockSeconds() - sent;
+      return { theirs, ours: sent + trip / 2, trip };
+    });
+    return samples.reduce((best, sample) => (sample.trip < best.trip ? sample : best));
+  }
+
+  private tellClock(): void {
+    for (let sample = 0; sample < CLOCK_SAMPLES; sample++) {
+      this.messages.from(0).run(message(new Uint8Array(1)));
+      this.messages.to(0).run(message(Float64Array.of(clockSeconds())));
+    }
+  }
+}
