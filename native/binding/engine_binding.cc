@@ -26,16 +26,23 @@ EngineSettings SettingsOf(Napi::Object settings) {
 
 class EngineBinding {
  public:
-  explicit EngineBinding(Info info) : settings_(SettingsOf(info[0].As<Napi::Object>())) {
+  explicit EngineBinding(Info info) : env_(info.Env()), settings_(SettingsOf(info[0].As<Napi::Object>())) {
     const auto job_key = BytesOf(info[1]);
     notifier_ = Napi::ThreadSafeFunction::New(info.Env(), info[2].As<Napi::Function>(), "sealring", 0, 1);
     notifier_.Unref(info.Env());
     driver_ = std::make_unique<Driver>(settings_, job_key, [this] { notifier_.NonBlockingCall(); });
+    // Hooks run last to first, so a worker that is terminated stops our thread before it frees the notifier.
+    napi_add_env_cleanup_hook(env_, StopDriver, this);
+  }
+
+  ~EngineBinding() {
+    if (driver_) napi_remove_env_cleanup_hook(env_, StopDriver, this);
   }
 
   // Stops the thread, closes the rails and wipes the keys.
   void Destroy(Info) {
     if (!driver_) return;
+    napi_remove_env_cleanup_hook(env_, StopDriver, this);
     driver_.reset();
     calls_ = {};
     files_.clear();
@@ -204,6 +211,8 @@ class EngineBinding {
   bool HasFailed(Info) { return Hold()->has_failed(); }
 
  private:
+  static void StopDriver(void* binding) { static_cast<EngineBinding*>(binding)->driver_.reset(); }
+
   Driver& driver() {
     if (!driver_) throw Failure(Code::kClosed, "this communicator is closed");
     return *driver_;
@@ -230,6 +239,7 @@ class EngineBinding {
     return engine->services().rails.Add(make(engine->services().pool, *engine));
   }
 
+  const napi_env env_;
   const EngineSettings settings_;
   Napi::ThreadSafeFunction notifier_;
   CallTable calls_;

@@ -35,6 +35,13 @@ Lane& Engine::LaneFor(uint64_t id) {
   return lane;
 }
 
+// Lanes are never forgotten, so only an authentic segment may add one.
+Lane& Engine::LaneNamedBy(HeldSegment& held) {
+  if (const auto found = lanes_.find(held.segment.header.lane); found != lanes_.end()) return found->second;
+  Audit(keys_, held);
+  return LaneFor(held.segment.header.lane);
+}
+
 void Engine::CloseLane(Lane& lane) {
   lane.Close();
   watchdog_.Forget(lane);
@@ -83,7 +90,7 @@ bool Engine::Tick(double now) {
   for (Lane* lane : busy_) {
     Guard(lane, [&] {
       if (!watchdog_.Inspect(*lane, now)) return false;
-      for (auto& [id, other] : lanes_) other.AuditEarlySegments();
+      for (auto& [id, other] : lanes_) other.AuditWaitingSegments();
       return false;
     });
   }
@@ -132,7 +139,7 @@ void Engine::OnMessage(const Rail& rail, int from, Message message) {
       if (segment->header.lane == kControlLane) {
         OnControl(held);
       } else if (!leaving_) {
-        LaneFor(segment->header.lane).Accept(std::move(held));
+        LaneNamedBy(held).Accept(std::move(held));
       }
     }
     return true;

@@ -52,6 +52,7 @@ class Engine final : public RailListener {
  private:
   template <class Work>
   bool Guard(Lane* lane, Work work);
+  Lane& LaneNamedBy(HeldSegment& held);
   void FailHere(Lane* lane, const Failure& failure);
   void OnControl(const HeldSegment& held);
 

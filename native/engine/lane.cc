@@ -44,6 +44,9 @@ void Lane::BeginCall() {
   if (windows_ == 0) throw Failure(Code::kConfig, "shared memory is too small for " + recipe.description);
 
   scratch_per_slice_ = (Slice::ScratchSlots(recipe) + (host ? 0 : recipe.plan->shared_slots)) * recipe.slot_bytes;
+  if (depth_ * scratch_per_slice_ > kMostScratchBytes) {
+    throw Failure(Code::kInput, recipe.description + " needs over 1 GiB of scratch memory, which is the limit");
+  }
   if (scratch_.size() < depth_ * scratch_per_slice_) scratch_ = Pages(std::bit_ceil(depth_ * scratch_per_slice_));
   while (slices_.size() < depth_) slices_.emplace_back(services_);
 
@@ -90,6 +93,7 @@ bool Lane::AdvanceCall() {
 
   previous_first_slice_ = std::exchange(first_slice_, first_slice_ + recipe.slices);
   begun_ = retired_ = 0;
+  calls_completed_++;
   services_.totals.collectives++;
   services_.trace.RecordSince(started_at_, Activity::kCall, first_->ticket, recipe.input_bytes);
   EndCall(std::nullopt);
@@ -129,6 +133,7 @@ void Lane::Accept(HeldSegment held) {
   if (number < first_slice_ + retired_) throw Tampering(held, "was replayed or changed: its call is over");
   if (number >= first_slice_ + begun_) {
     if (early_.size() >= kMostEarlySegments) {
+      AuditWaitingSegments();
       throw Failure(Code::kInput,
                     std::to_string(kMostEarlySegments) + " messages wait to be received, which is the limit");
     }
@@ -142,12 +147,9 @@ void Lane::Accept(HeldSegment held) {
   }
 }
 
-void Lane::AuditEarlySegments() {
-  std::vector<uint8_t> payload;
-  for (HeldSegment& held : early_) {
-    if (std::exchange(held.audited, true)) continue;
-    if (!services_.keys.OpenStray(held.segment, payload)) throw Tampering(held, kForged);
-  }
+void Lane::AuditWaitingSegments() {
+  for (HeldSegment& held : early_) Audit(services_.keys, held);
+  for (Slice& slice : slices_) slice.AuditReceived();
 }
 
 const Recipe* Lane::RecipeOf(uint64_t call) const {

@@ -26,8 +26,8 @@ class Lane {
   void Enqueue(Call& call);
   void Accept(HeldSegment held);
   bool Advance();
-  // Authenticates the segments that wait for a later slice: a changed header can send one there.
-  void AuditEarlySegments();
+  // Authenticates the segments that wait for a later step or slice: a changed header can send one there.
+  void AuditWaitingSegments();
 
   uint64_t id() const { return id_; }
   const Membership& membership() const { return membership_; }
@@ -39,6 +39,7 @@ class Lane {
   bool needs_rails() const { return is_running() && !context_.call->recipe->plan->frames.empty(); }
 
   uint64_t calls_begun() const { return calls_begun_; }
+  uint64_t calls_completed() const { return calls_completed_; }
   // The recipe of a recent call, by its number.
   const Recipe* RecipeOf(uint64_t call) const;
   // Grows whenever anything happens.
@@ -49,6 +50,7 @@ class Lane {
 
  private:
   static constexpr size_t kMostEarlySegments = 1 << 18;
+  static constexpr size_t kMostScratchBytes = size_t{1} << 30;
 
   void BeginCall();
   void EndCall(const std::optional<Failure>& failure);
@@ -65,7 +67,7 @@ class Lane {
   uint64_t activity_ = 0;
 
   Call *first_ = nullptr, *last_ = nullptr;
-  uint64_t calls_begun_ = 0;
+  uint64_t calls_begun_ = 0, calls_completed_ = 0;
   std::array<std::shared_ptr<const Recipe>, 16> history_;
 
   CallContext context_;

@@ -28,6 +28,7 @@ class Slice {
 
   // Takes in a segment that names this slice.
   void Accept(HeldSegment held);
+  void AuditReceived();
   void DropFrames() { parts_.clear(); }
 
   static size_t ScratchSlots(const Recipe& recipe) {

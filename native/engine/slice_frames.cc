@@ -126,6 +126,12 @@ void Slice::Accept(HeldSegment held) {
   parts_[index] = std::move(held);
 }
 
+void Slice::AuditReceived() {
+  for (HeldSegment& part : parts_) {
+    if (part.buffer && part.from >= 0) Audit(services_.keys, part);
+  }
+}
+
 bool Slice::Receive(const Step& step) {
   for (; next_item_ < step.items.size(); next_item_++) {
     bool whole = true;

@@ -92,7 +92,9 @@ void Watchdog::AnswerProbe(const Lane& lane, uint32_t from, const ControlMessage
     if (from > services_.rank) std::swap(sides[0], sides[1]);
     throw Failure(Code::kMismatch, sides[0] + ", but " + sides[1]);
   }
-  if (probe.call >= lane.calls_begun()) answer.kind = leaving || lane.is_closed() ? Kind::kGone : Kind::kNotYet;
+  if (probe.call >= lane.calls_begun()) answer.kind = Kind::kNotYet;
+  // A call that was under way when this rank left will never end either.
+  if ((leaving || lane.is_closed()) && probe.call >= lane.calls_completed()) answer.kind = Kind::kGone;
   if (lane.failure() && lane.failure()->code != Code::kClosed) {
     answer = {Kind::kFailure, lane.failure()->code, lane.id(), 0, lane.failure()->what()};
   }
