@@ -36,9 +36,15 @@ function onExit(code: number): void {
     process.stderr.write(`sealring: ${(error as Error).message}\n`);
   }
   for (const departure of present) departure.abandon();
-  if (exitCode !== 0) return;
+  // MPI belongs to the process, so a worker thread that ends must leave it alone.
+  if (exitCode !== 0 || !LAUNCHER) return;
   if (everyRankLeft) finalizeMpi();
   else process.exitCode = 1;
+}
+
+/** MPI_Finalize waits for every rank, so it must not be called once one may be out of reach. */
+export function giveUpCleanExit(): void {
+  everyRankLeft = false;
 }
 
 export function departAtExit(): void {
@@ -88,7 +94,7 @@ export class Departure {
   }
 
   abandon(): void {
-    if (this.mpi) everyRankLeft = false;
+    if (this.mpi) giveUpCleanExit();
     this.release();
   }
 

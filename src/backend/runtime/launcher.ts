@@ -16,12 +16,18 @@ function detect(env: NodeJS.ProcessEnv): Launcher | undefined {
   return size || env.PMIX_RANK ? { name: 'another launcher', size: size ? Number(size) : undefined } : undefined;
 }
 
-/** A rank's children and worker threads inherit its variables, so the first process to load us claims the rank. */
+const IDENTITY = ['PMIX_NAMESPACE', 'PMIX_RANK', 'PMI_RANK', 'PMI_FD', 'PMI_SIZE', 'SLURM_STEP_ID', 'SLURM_PROCID'];
+
+/**
+ * A rank's children and worker threads inherit its variables, so the first process to load us claims the rank.
+ * The claim names the rank, because the ranks of a job that such a process launches inherit it too.
+ */
 function claim(env: NodeJS.ProcessEnv): Launcher | undefined {
   const launcher = isMainThread ? detect(env) : undefined;
   if (!launcher) return undefined;
-  env.SEALRING_RANK_PID ??= String(process.pid);
-  return env.SEALRING_RANK_PID === String(process.pid) ? launcher : undefined;
+  const rank = `${IDENTITY.map((name) => env[name]).join()} is `;
+  if (!env.SEALRING_RANK_PID?.startsWith(rank)) env.SEALRING_RANK_PID = rank + process.pid;
+  return env.SEALRING_RANK_PID === rank + process.pid ? launcher : undefined;
 }
 
 export const LAUNCHER: Launcher | undefined = claim(process.env);

@@ -42,6 +42,12 @@ function createFile(runtime: Runtime, ranks: number): { name: string; bytes: num
   throw new SealringError('ERR_CONFIG', `/dev/shm has ${free} bytes free, but ${ranks} ranks need ${least}; ${advice}`);
 }
 
+/** A job on one host has no key, so the name may be anybody's word. Only one of our own cannot be guessed. */
+function attachFile({ engine }: Runtime, { name, bytes }: { name: string; bytes: number }): void {
+  if (!/^\/sealring-[0-9a-f]{24}$/.test(name)) throw new SealringError('ERR_AUTH', 'a set-up message was changed');
+  engine.mapSharedFile(name, bytes, false);
+}
+
 /** `share` reaches the ranks of `group`, in order. */
 export async function openLanes(runtime: Runtime, group: Group, id: bigint, share: Share): Promise<Lanes> {
   const { engine } = runtime;
@@ -56,7 +62,7 @@ export async function openLanes(runtime: Runtime, group: Group, id: bigint, shar
     });
     file = files[neighbours[0]] ?? undefined;
     await shareOutcome(share, () => {
-      if (file && neighbours[0] !== rank) engine.mapSharedFile(file.name, file.bytes, false);
+      if (file && neighbours[0] !== rank) attachFile(runtime, file);
       const bytes = (file?.bytes ?? 0) / LANES.length;
       const onHost = neighbours.map((neighbour) => worldRanks[neighbour]);
       for (const [index, lane] of ids.entries())

@@ -11,13 +11,13 @@ import { keepMpiOffBridges } from '../rails/devices.js';
 import { largestSegment, pipelineFor } from '../rails/pipeline.js';
 import { type Agreement, shakeHands } from '../security/handshake.js';
 import { defaultKeyPath, readKeyFile } from '../security/key-file.js';
-import { Rounds } from '../security/rounds.js';
+import { type Exchange, Rounds } from '../security/rounds.js';
 import { SealedRounds, type Share } from '../security/sealed-rounds.js';
 import { Selector } from '../selection/index.js';
 import type { Settings } from '../settings.js';
 import { Topology } from '../topology.js';
 import { agreeOnTerms, clusterFacts } from './agreement.js';
-import { Departure, departAtExit } from './departure.js';
+import { Departure, departAtExit, giveUpCleanExit } from './departure.js';
 import { Dispatcher } from './dispatcher.js';
 import { checkLauncher, checkWorldSize, LAUNCHER } from './launcher.js';
 import { type Lanes, openLanes } from './open-lanes.js';
@@ -149,14 +149,21 @@ async function assemble(
   }
 }
 
+function exchangeOver(mpi: NativeMpiWorld | undefined, { timeout }: Settings): Exchange {
+  return async (mine, seconds = Math.max(30, timeout)) => {
+    try {
+      return mpi?.exchange(mine, seconds) ?? [mine];
+    } catch (error) {
+      giveUpCleanExit();
+      throw error;
+    }
+  };
+}
+
 export async function startWorld(settings: Settings): Promise<StartedWorld> {
   const mpi = startMpi();
   departAtExit();
-  const rounds = new Rounds(
-    mpi?.rank() ?? 0,
-    mpi?.size() ?? 1,
-    async (mine) => mpi?.exchange(mine, Math.max(30, settings.timeout)) ?? [mine],
-  );
+  const rounds = new Rounds(mpi?.rank() ?? 0, mpi?.size() ?? 1, exchangeOver(mpi, settings));
   let agreement: Agreement | undefined;
   let sealed: SealedRounds | undefined;
   try {

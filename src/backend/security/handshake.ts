@@ -75,14 +75,16 @@ function checkHello(hello: Buffer, rank: number, mine: Buffer): void {
 async function proveSecret(rounds: Rounds, secret: Uint8Array, transcript: Buffer): Promise<void> {
   const key = deriveKey(secret, transcript, 'proof');
   const proofOf = (rank: number): Buffer => createHmac('sha256', key).update(String(rank)).digest();
-  for (const [rank, proof] of (await rounds.next(proofOf(rounds.rank))).entries()) {
-    if (proof.length !== 32 || !timingSafeEqual(proof, proofOf(rank))) {
+  const expected = Array.from({ length: rounds.size }, (_, rank) => proofOf(rank));
+  key.fill(0);
+  const proofs = await rounds.next(expected[rounds.rank]);
+  for (const [rank, proof] of expected.entries()) {
+    if (proofs[rank]?.length !== proof.length || !timingSafeEqual(proofs[rank], proof)) {
       refuse(
         `rank ${rank} does not hold the same key as rank ${rounds.rank}, or the handshake was changed or replayed`,
       );
     }
   }
-  key.fill(0);
 }
 
 function wrappingKey(privateKey: KeyObject, peersHello: Buffer, transcript: Buffer, recipient: number): Uint8Array {

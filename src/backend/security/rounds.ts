@@ -2,13 +2,17 @@
 
 import { ERROR_CODES, SealringError } from '../errors.js';
 
-/** Gives each rank's bytes to all, over a network that may change them. */
-export type Exchange = (mine: Uint8Array) => Promise<Uint8Array[]>;
+/** Gives each rank's bytes to all, over a network that may change them. `seconds` shortens the time limit. */
+export type Exchange = (mine: Uint8Array, seconds?: number) => Promise<Uint8Array[]>;
 
 const CARRY_ON = 0xff;
+/** One round to tell the others, and one in which all have heard. */
+const PARTING_ROUNDS = 2;
+/** The others may have left the rounds already, if it was the last one that failed here. */
+const PARTING_SECONDS = 5;
 
 export class Rounds {
-  private over = false;
+  private broken = false;
 
   constructor(
     readonly rank: number,
@@ -17,8 +21,9 @@ export class Rounds {
   ) {}
 
   async next(mine: Uint8Array): Promise<Buffer[]> {
-    this.over = true;
+    this.broken = true;
     const messages = await this.exchange(Buffer.concat([Uint8Array.of(CARRY_ON), mine]));
+    this.broken = false;
     const quitter = messages.findIndex((message) => message[0] !== CARRY_ON);
     if (quitter >= 0) {
       // The code is not authenticated, and may only choose among ways to fail.
@@ -29,15 +34,19 @@ export class Rounds {
       const what = code === 'ERR_AUTH' ? 'refused the handshake' : 'could not start';
       throw new SealringError(code, `rank ${quitter} ${what}; its own error says why`);
     }
-    this.over = false;
     return messages.map((message) => Buffer.from(message.subarray(1)));
   }
 
-  /** Takes this rank's turn in the next round to say that it has failed, so that no rank waits for it. */
+  /**
+   * Says that this rank has failed, until all say so, so that no rank waits for it. A rank that has only heard of a
+   * failure says so too: the network may have told it alone.
+   */
   async abort(error: unknown): Promise<void> {
-    if (this.over) return;
-    this.over = true;
-    const code = error instanceof SealringError ? error.code : 'ERR_CONFIG';
-    await this.exchange(Uint8Array.of(ERROR_CODES.indexOf(code))).catch(() => undefined);
+    const code = Uint8Array.of(ERROR_CODES.indexOf(error instanceof SealringError ? error.code : 'ERR_CONFIG'));
+    for (let round = 0; round < PARTING_ROUNDS && !this.broken; round++) {
+      const messages = await this.exchange(code, PARTING_SECONDS).catch(() => []);
+      if (messages.every((message) => message[0] !== CARRY_ON)) break;
+    }
+    this.broken = true;
   }
 }
