@@ -14,6 +14,8 @@ record() { printf '\036sealring %s %s\n' "$rank" "$*" >&"$launcher"; }
 listing=${0%/*}/$$.rank
 : >"$listing" || exit
 record started
+# Through this the backend says that its rank is failing, before its peers can notice and fail too.
+export SEALRING_RECORDS=$launcher:$rank:$$
 
 # Outlives a request to stop, so that the rank's last words arrive.
 relay() {
@@ -33,11 +35,11 @@ trap 'stopped=1' INT TERM HUP
 trap : USR1 USR2
 # The shell's own "Killed" would come before the launcher's message, which names the rank.
 exec 2>/dev/null
-(exec "$@" >&"$out" 2>&"$err" {out}>&- {err}>&- {launcher}>&-)
+(exec "$@" >&"$out" 2>&"$err" {out}>&- {err}>&-)
 status=$?
 exec {out}>&- {err}>&-
-rm -f "$listing"
 if ((stopped)); then record stopped; else record ended "$status"; fi
+rm -f "$listing"
 
 # While this script lives mpirun sees no failure, so the launcher speaks first and ends the job itself.
 if ((stopped || status != 0)); then

@@ -73,7 +73,8 @@ function openMpiSettings({ spec, folders, network, hostOfRank }: Job): Environme
 }
 
 function ucxSettings({ spec, network, hostOfRank }: Job): Environment {
-  const settings: Environment = {};
+  // UCX would log to standard output, which may be a JSON document.
+  const settings: Environment = { UCX_LOG_FILE: 'stderr' };
   if (!hostOfRank) settings.UCX_NET_DEVICES = 'lo';
   else if (spec.networkInterfaces) settings.UCX_NET_DEVICES = spec.networkInterfaces.join();
   else if (network?.ambiguous.length) settings.UCX_NET_DEVICES = network.usable.join();

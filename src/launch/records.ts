@@ -1,9 +1,9 @@
-/** What libexec/rank.sh says of its rank. */
+/** What libexec/rank.sh says of its rank; `failing` comes from the rank's backend. */
 export type RankRecord =
-  { rank: number; event: 'started' | 'stopped' } | { rank: number; event: 'ended'; status: number };
+  { rank: number; event: 'started' | 'stopped' } | { rank: number; event: 'failing' | 'ended'; status: number };
 
 const MARK = '\x1e';
-const RECORD = new RegExp(`${MARK}sealring (\\d+) (started|stopped|ended (\\d+))\\n`);
+const RECORD = new RegExp(`${MARK}sealring (\\d+) (started|stopped|failing|ended)(?: (\\d+))?\\n`);
 const LONGEST_RECORD = 40;
 // Open MPI's boxes about a rank's end. They can overtake the record that says which rank it was.
 const OBITUARY =
@@ -26,9 +26,8 @@ export class RecordReader {
     let text = this.#held + chunk.toString('latin1');
     for (let match = RECORD.exec(text); match; match = RECORD.exec(text)) {
       this.#pass(text.slice(0, match.index));
-      const rank = Number(match[1]);
-      const event = match[2] as 'started' | 'stopped';
-      this.#onRecord(match[3] ? { rank, event: 'ended', status: Number(match[3]) } : { rank, event });
+      const [, rank, event, status] = match;
+      this.#onRecord({ rank: Number(rank), event, ...(status && { status: Number(status) }) } as RankRecord);
       text = text.slice(match.index + match[0].length);
     }
     const mark = text.lastIndexOf(MARK);

@@ -20,6 +20,7 @@ export interface Outcome {
 }
 
 const KILL_AFTER_MS = 2000;
+const TEXT_DELAY_MS = 500;
 
 /** The status that a shell gives to a process ended by this signal. */
 export function statusOfSignal(signal: unknown): number {
@@ -45,6 +46,8 @@ export function supervise(
   const running = new Set<number>();
   const ended: number[] = [];
   const timers: NodeJS.Timeout[] = [];
+  const heldText: Buffer[] = [];
+  let textTimer: NodeJS.Timeout | undefined;
   let outcome: Outcome | undefined;
   let stopping = false;
 
@@ -97,15 +100,24 @@ export function supervise(
 
   function onText(chunk: Buffer): void {
     if (/^\[(proxy:|mpiexec@)/.test(chunk.toString('latin1', 0, 9))) blameEarlyLeaver();
-    write(spec, 'stderr', chunk);
+    // The survivors' complaints can overtake the news of a rank's death. Untagged output may be a progress bar.
+    if (!spec.tagOutput) write(spec, 'stderr', chunk);
+    else if (heldText.push(chunk) === 1) textTimer = setTimeout(releaseText, TEXT_DELAY_MS);
+  }
+
+  function releaseText(): void {
+    clearTimeout(textTimer);
+    write(spec, 'stderr', Buffer.concat(heldText.splice(0)));
   }
 
   function onRecord(record: RankRecord): void {
     unstarted.delete(record.rank);
     if (record.event === 'started') running.add(record.rank);
-    else running.delete(record.rank);
+    else if (record.event !== 'failing') running.delete(record.rank);
     if (record.event === 'ended') ended.push(record.rank);
-    if (record.event === 'ended' && record.status !== 0 && !outcome) {
+    if ('status' in record && record.status !== 0 && !outcome) {
+      // A rank that exits unannounced may be only a victim. Its own error names the cause, and so goes first.
+      if (record.event === 'ended' && record.status <= 128) releaseText();
       outcome = blame(record.rank, record.status);
       timers.push(setTimeout(stop, (spec.failureGrace ?? DEFAULT_FAILURE_GRACE) * 1000));
     }
@@ -139,6 +151,7 @@ export function supervise(
       reader.end();
       const exitCode = code ?? statusOfSignal(signal);
       if (exitCode !== 0) blameEarlyLeaver();
+      releaseText();
       if (spec.verbose || !outcome) write(spec, 'stderr', Buffer.from(reader.obituaries, 'latin1'));
       resolve(outcome ?? { exitCode });
     });

@@ -57,6 +57,17 @@ describe.each(MPIS)('under %s', (mpi) => {
   });
 });
 
+it.each([
+  ['killed', /^sealring: rank 1 (on n0 )?was killed by SIGKILL\n/],
+  ['throws', /^sealring: rank 1 (on n0 )?exited with code 1\n.*\[1\] Error: a bug in the script/s],
+  ['exits', /^(?:(?!rank \d).)*rank 1 exited/s],
+])('names a Sealring rank first (%s), though its peers fail too', async (fate, message) => {
+  const command = [process.execPath, 'test/ranks/launch-fate.js', fate];
+  const { exitCode, stderr } = await runCli(['run', '-np', '3', ...TWO_HOSTS, ...command]);
+  expect(exitCode).not.toBe(0);
+  expect(stderr).toMatch(message);
+});
+
 it('lets ranks save their work when it is interrupted', async () => {
   const script = 'trap "sleep 0.3; echo saved; exit" TERM; echo up; sleep 100 & wait';
   const run = startCommand([...SEALRING, 'run', 'sh', '-c', script]);

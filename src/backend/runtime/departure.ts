@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SealringError } from '../errors.js';
 import { loadAddon, type NativeEngine, type NativeMpiWorld } from '../native/addon.js';
 import type { Dispatcher } from './dispatcher.js';
-import { LAUNCHER } from './launcher.js';
+import { announceFailure, LAUNCHER } from './launcher.js';
 import { sleepSync } from './sleep.js';
 
 /** After a failure, a silent rank is likely the cause of it. */
@@ -28,6 +28,9 @@ function finalizeMpi(): void {
 /** A rank that exits without MPI_Finalize makes the launcher end the job, which is what a failure calls for. */
 function onExit(code: number): void {
   const exitCode = Number(process.exitCode ?? code);
+  // A rank whose call has failed may be only a victim, and its error names the cause.
+  if (exitCode !== 0 && present.size > 0 && ![...present].some((departure) => departure.hasFailed()))
+    announceFailure(exitCode);
   try {
     const started = performance.now();
     while (exitCode === 0 && [...present].filter((departure) => !departure.poll()).length > 0)
@@ -91,6 +94,10 @@ export class Departure {
     this.release();
     mpi?.free();
     return true;
+  }
+
+  hasFailed(): boolean {
+    return this.engine.hasFailed();
   }
 
   abandon(): void {

@@ -1,5 +1,6 @@
 /** Whether this process is a rank of an MPI job, going by what launchers put in its environment. */
 
+import { writeSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
 import { SealringError } from '../errors.js';
 
@@ -31,6 +32,18 @@ function claim(env: NodeJS.ProcessEnv): Launcher | undefined {
 }
 
 export const LAUNCHER: Launcher | undefined = claim(process.env);
+
+/** Tells `sealring run` that this rank is the one at fault, in the format of libexec/rank.sh. */
+export function announceFailure(exitCode: number): void {
+  const [descriptor, rank, parent] = process.env.SEALRING_RECORDS?.split(':') ?? [];
+  // Behind a wrapper such as npx, the descriptor's number may mean another file.
+  if (!LAUNCHER || !rank || Number(parent) !== process.ppid) return;
+  try {
+    writeSync(Number(descriptor), `\x1esealring ${rank} failing ${exitCode & 255}\n`);
+  } catch {
+    // The launcher learns of it when the process has ended.
+  }
+}
 
 function refuse(launcher: Launcher, mpi: string, detail = ''): never {
   const advice = "start it with that MPI's mpirun, or set MPICC to the launcher's mpicc and run `sealring setup`";
