@@ -48,6 +48,7 @@ export function supervise(
   const timers: NodeJS.Timeout[] = [];
   const heldText: Buffer[] = [];
   let textTimer: NodeJS.Timeout | undefined;
+  let verdict: string | undefined;
   let outcome: Outcome | undefined;
   let stopping = false;
 
@@ -83,14 +84,22 @@ export function supervise(
 
   /** Ranks hear first, and have a moment to save their work. */
   function stop(): void {
+    releaseText();
+    sayVerdict();
     for (const keeper of keepers) keeper.tell('TERM');
     timers.push(setTimeout(stopMpirun, running.size > 0 ? STOP_GRACE * 1000 : 0));
   }
 
-  function blame(rank: number, status: number): Outcome {
+  function blame(rank: number, status: number, atOnce = true): Outcome {
     const where = hostOfRank[rank] === 'localhost' ? '' : ` on ${hostOfRank[rank]}`;
-    say(spec, `rank ${rank}${where} ${describeStatus(status)}`);
+    verdict = `rank ${rank}${where} ${describeStatus(status)}`;
+    if (atOnce) sayVerdict();
     return { exitCode: status || 1, failedRank: rank };
+  }
+
+  function sayVerdict(): void {
+    if (verdict) say(spec, verdict);
+    verdict = undefined;
   }
 
   /** MPI has given up on the job, though no rank has failed: one must have left without a goodbye. */
@@ -117,8 +126,7 @@ export function supervise(
     if (record.event === 'ended') ended.push(record.rank);
     if ('status' in record && record.status !== 0 && !outcome) {
       // A rank that exits unannounced may be only a victim. Its own error names the cause, and so goes first.
-      if (record.event === 'ended' && record.status <= 128) releaseText();
-      outcome = blame(record.rank, record.status);
+      outcome = blame(record.rank, record.status, record.event === 'failing' || record.status > 128);
       timers.push(setTimeout(stop, (spec.failureGrace ?? DEFAULT_FAILURE_GRACE) * 1000));
     }
     // The pause lets the last rank's output through.
@@ -152,6 +160,7 @@ export function supervise(
       const exitCode = code ?? statusOfSignal(signal);
       if (exitCode !== 0) blameEarlyLeaver();
       releaseText();
+      sayVerdict();
       if (spec.verbose || !outcome) write(spec, 'stderr', Buffer.from(reader.obituaries, 'latin1'));
       resolve(outcome ?? { exitCode });
     });
