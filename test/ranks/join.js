@@ -45,6 +45,14 @@ for (const named of [true, false, true]) {
 if (rank === 0) await sleep(300);
 checks.equal('last by time alone', [await world.join()], [0]);
 
+if (rank === 0) for (let i = 0; i < 5; i++) world.broadcastSync(new Float32Array(1));
+await world.join();
+checks.equal(
+  'in step after a root ran ahead',
+  world.allreduceSync(Int32Array.of(1), { op: 'sum' }),
+  Int32Array.of(size),
+);
+
 const weights = new Float32Array(4);
 const descent = {
   parameters: { weights },

@@ -59,9 +59,14 @@ export class Joiner {
     const { rank, size } = member;
     let token: 'awaited' | 'held' | 'passed' = rank === 0 ? 'held' : 'awaited';
     let answered = 0;
+    // The root of a broadcast need not wait for others, so the token says how far its holders have come.
+    const plans = new Float64Array(1);
     for (let lastCall = performance.now(), warnings = 0; ; ) {
       const description = ordered.isIdle ? ordered.peek() : undefined;
       if (description?.startsWith(END)) return answered;
+      if (description === '') {
+        throw new SealringError('ERR_MISMATCH', `rank ${rank} has joined, and a peer ran too many calls ahead of it`);
+      }
       // Not awaited, as the peers' named calls may have to end first. A failure shows in the next peek.
       if (description !== undefined) ordered.start(standIn(member, description)).catch(() => undefined);
       if (negotiator.answerPeers() || description !== undefined) {
@@ -69,12 +74,12 @@ export class Joiner {
         [lastCall, warnings] = [performance.now(), 0];
       }
       if (token === 'awaited' && tokens.from(rank - 1).peek() !== undefined) {
-        await tokens.from(rank - 1).start(message(new Uint8Array(1)));
+        await tokens.from(rank - 1).start(message(plans));
         token = 'held';
       }
-      if (token === 'held' && ordered.isIdle && negotiator.isIdle) {
+      if (token === 'held' && ordered.plans >= plans[0] && ordered.isIdle && negotiator.isIdle) {
         if (rank === size - 1) return answered;
-        await tokens.to(rank + 1).start(message(new Uint8Array(1)));
+        await tokens.to(rank + 1).start(message(plans.fill(ordered.plans)));
         token = 'passed';
       }
       // The engine watches over a call that is under way.

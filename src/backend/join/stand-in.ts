@@ -28,7 +28,7 @@ const TYPE = `(${ELEMENT_TYPES.filter((type) => type !== 'int128')
   .join('|')
   .replace(/[()]/g, '\\$&')})`;
 const PLAIN = new RegExp(
-  `^(?:(a group of [\\w +]+), by )?(allreduce|reduce|reduceScatter|broadcast) of (\\d+) ${TYPE} \\((.*)\\)$`,
+  `^(?:(a group of [\\w +]+), by )?(allreduce|reduce|reduceScatter|broadcast) of (\\d+) ${TYPE} \\(([^()]*)\\)$`,
 );
 
 function zeros(type: ElementType, count: number): TypedArray {

@@ -20,6 +20,8 @@ export interface Submission<Result> {
 }
 
 export class Lane<Spec = CallSpec> {
+  /** Plans handed to the engine so far. Ranks that have made the same calls have the same count. */
+  plans = 0;
   /** Set while a call has rounds that the engine has not been given yet. */
   private blocked = false;
   private backlog: (() => void)[] = [];
@@ -33,7 +35,7 @@ export class Lane<Spec = CallSpec> {
   ) {}
 
   run<Result>(first: Round<Result, Spec>): Result {
-    if (this.blocked || this.dispatcher.chores.size > 0) return this.runAmongOthers(first);
+    if (this.dispatcher.chores.size > 0) return this.runAmongOthers(first);
     for (let round = first; ; round = round.next()) {
       this.dispatcher.run(this.transferOf(round));
       if (!round.next) return resultOf(round);
@@ -84,8 +86,19 @@ export class Lane<Spec = CallSpec> {
     this.recipes.release();
   }
 
+  private readonly collect = (): void => this.dispatcher.collect();
+
+  /** The next round needs JavaScript, even while that is in a blocking call on another lane. */
+  private setBlocked(blocked: boolean): void {
+    this.blocked = blocked;
+    if (blocked) this.dispatcher.chores.add(this.collect);
+    else this.dispatcher.chores.delete(this.collect);
+  }
+
   private transferOf({ spec, input, output }: Round<unknown, Spec>): Transfer {
-    return { lane: this.id, spec, recipe: this.recipes.for(spec), input, output };
+    const recipe = this.recipes.for(spec);
+    this.plans++;
+    return { lane: this.id, spec, recipe, input, output };
   }
 
   /** A peer may be waiting for one of this rank's earlier calls before it makes this one. */
@@ -108,7 +121,7 @@ export class Lane<Spec = CallSpec> {
       this.settle(round, submission, error);
       this.drainBacklog();
     };
-    if (round.next) this.blocked = true;
+    if (round.next) this.setBlocked(true);
     const { gate } = submission;
     // Only the first round waits: by the next, the flag may have been reused.
     submission.gate = undefined;
@@ -129,7 +142,7 @@ export class Lane<Spec = CallSpec> {
   }
 
   private settle<Result>(round: Round<Result, Spec>, submission: Submission<Result>, failure: unknown): void {
-    if (round.next) this.blocked = false;
+    if (round.next) this.setBlocked(false);
     try {
       if (failure) throw failure;
       if (round.next) {
