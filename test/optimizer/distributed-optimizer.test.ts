@@ -39,6 +39,13 @@ test('a gated bucket is reduced while JavaScript is blocked, and the others wait
   }));
 });
 
+test('compression and Adasum wait for the gate, and Adasum takes each parameter by itself', () => {
+  expectOnEveryRank('gatedOps', () => [
+    { a: [1, 2, 3], b: [12, 12] },
+    { a: [1, 2, 3], b: [4, 4] },
+  ]);
+});
+
 test('a missing gradient counts as zero, and one that no rank has is left out', () => {
   expectOnEveryRank('missing', () => [{ a: 7, b: 14, c: 21 }, { a: 2 }]);
 });

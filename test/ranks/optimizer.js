@@ -68,6 +68,22 @@ const cases = {
     return { whileBlocked, steps };
   },
 
+  /** `a` is orthogonal among the ranks and `b` is equal. Both are written after the calls were made. */
+  async gatedOps() {
+    const results = [];
+    for (const options of [{ compression: 'bf16', op: 'sum' }, { op: 'adasum' }]) {
+      const [optimizer] = recorder(options, { a: filled(3, 0), b: filled(2, 0) });
+      const gate = { flag: new Int32Array(1), value: 1 };
+      optimizer.pushWhen([gate]);
+      await sleep(20);
+      optimizer.gradients.get('a')[rank] = rank + 1;
+      optimizer.gradients.get('b').fill(4);
+      gate.flag[0] = 1;
+      results.push(Object.fromEntries(await optimizer.synchronize()));
+    }
+    return results;
+  },
+
   async missing() {
     const [optimizer, steps] = recorder();
     await optimizer.step(all(7));

@@ -68,7 +68,7 @@ test("bench train prints Horovod's lines", async () => {
 });
 
 test('bench train --json', async () => {
-  const { exitCode, stdout, stderr } = await runCli(words(`${BENCH} --json`));
+  const { exitCode, stdout, stderr } = await runCli(words(`${BENCH} --json --use-adasum`));
   expect(exitCode, stderr).toBe(0);
   const result = JSON.parse(stdout);
   expect(result.imagesPerSecond).toBeCloseTo(result.iterations[0] + result.iterations[1]);
