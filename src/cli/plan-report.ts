@@ -1,9 +1,9 @@
 import { regionsInInput } from '../backend/plan/blocks.js';
-import { countPlans, METRICS, type Metrics } from '../backend/plan/count.js';
+import { countPlan, largestCounts, METRICS, type Metrics } from '../backend/plan/count.js';
 import { describeStep } from '../backend/plan/describe.js';
 import { countsWithinHosts, lowerBounds, paperMetrics } from '../backend/plan/formulas.js';
 import type { Algorithm, Collective, Job, Plan } from '../backend/plan/steps.js';
-import { allPlans, PlanFault, verify } from '../backend/plan/verify/index.js';
+import { PlanFault, verify } from '../backend/plan/verify/index.js';
 import { Selector } from '../backend/selection/index.js';
 import { sizeText } from '../bench/results/format.js';
 import { RENDERERS } from '../bench/results/render.js';
@@ -32,9 +32,9 @@ const MEANINGS: Record<keyof Metrics, string> = {
   sd: 'bytes opened',
 };
 
-function faultIn(algorithm: Algorithm, job: Job, plans: readonly Plan[]): string | undefined {
+function faultIn(algorithm: Algorithm, job: Job, planOf: (rank: number) => Plan): string | undefined {
   try {
-    verify(algorithm, job, plans);
+    verify(algorithm, job, planOf);
   } catch (error) {
     if (!(error instanceof PlanFault)) throw error;
     return error.message;
@@ -51,12 +51,18 @@ function examine(collective: Collective, flags: PlanFlags) {
   const selector = new Selector(topology, { rails: 1, encrypted: true, offloadShare: flags.offloadShare });
   const algorithm = selector.resolve(collective, algorithmChoice(collective, flags.algorithm), bytes);
   const job = { topology, root, offloadShare: selector.offloadShare(bytes, collective) };
-  const plans = allPlans(algorithm, job);
+  const shape = algorithm.shape(job);
   const length = Math.ceil(bytes / regionsInInput(collective, topology.size));
   const counting = { length, elementBytes: 1, withinHosts: countsWithinHosts(algorithm) };
   const [hosts, ranksPerHost] = [topology.hosts.length, topology.hosts[0].length];
   const isRegular = topology.hosts.every((ranks) => ranks.length === ranksPerHost);
-  const fault = faultIn(algorithm, job, plans);
+  // Plans are counted on their way to the verifier, so that they are made once and never all kept.
+  const counts: Metrics[] = [];
+  const fault = faultIn(algorithm, job, (rank) => {
+    const plan = algorithm.plan(job, rank);
+    counts.push(countPlan(plan, shape, counting));
+    return plan;
+  });
   return {
     collective,
     algorithm: algorithm.name,
@@ -64,11 +70,11 @@ function examine(collective: Collective, flags: PlanFlags) {
     bytes,
     verified: fault === undefined,
     fault,
-    ...countPlans(plans, algorithm.shape(job), counting),
+    ...largestCounts(counts),
     countsWithinHosts: counting.withinHosts,
     paper: isRegular ? paperMetrics(algorithm, hosts, ranksPerHost, bytes) : undefined,
     lowerBound: isRegular ? lowerBounds(collective, hosts, ranksPerHost, bytes) : undefined,
-    steps: flags.steps ? plans.map((plan) => plan.map(describeStep)) : undefined,
+    steps: flags.steps ? topology.hostOf.map((_, rank) => algorithm.plan(job, rank).map(describeStep)) : undefined,
   };
 }
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { ALGORITHMS, findAlgorithm } from '../../src/backend/algorithms/index.js';
-import { countPlans, type Metrics } from '../../src/backend/plan/count.js';
+import { countPlan, largestCounts, type Metrics } from '../../src/backend/plan/count.js';
 import { countsWithinHosts, lowerBounds, paperMetrics } from '../../src/backend/plan/formulas.js';
 import { type Mapping, regularTopology } from '../../src/backend/plan/layouts.js';
 import type { Algorithm } from '../../src/backend/plan/steps.js';
@@ -11,12 +11,10 @@ const m = 2 ** 20;
 /** Hosts are alike, so the ranks of one give the maximum. */
 function count(algorithm: Algorithm, hosts: number, ranksPerHost: number, mapping: Mapping = 'block'): Metrics {
   const job = jobOf(regularTopology(hosts, ranksPerHost, mapping));
-  const plans = job.topology.hosts[0].map((rank) => algorithm.plan(job, rank));
-  return countPlans(plans, algorithm.shape(job), {
-    length: m,
-    elementBytes: 1,
-    withinHosts: countsWithinHosts(algorithm),
-  });
+  const counting = { length: m, elementBytes: 1, withinHosts: countsWithinHosts(algorithm) };
+  return largestCounts(
+    job.topology.hosts[0].map((rank) => countPlan(algorithm.plan(job, rank), algorithm.shape(job), counting)),
+  );
 }
 
 describe.each([

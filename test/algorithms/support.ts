@@ -1,5 +1,5 @@
 import { ALGORITHMS } from '../../src/backend/algorithms/index.js';
-import type { Algorithm, Job } from '../../src/backend/plan/steps.js';
+import type { Algorithm, Job, Plan } from '../../src/backend/plan/steps.js';
 import { Topology } from '../../src/backend/topology.js';
 
 export const EVERY_ALGORITHM = Object.values(ALGORITHMS)
@@ -7,6 +7,9 @@ export const EVERY_ALGORITHM = Object.values(ALGORITHMS)
   .map((algorithm): [string, Algorithm] => [`${algorithm.collective} ${algorithm.name}`, algorithm]);
 
 export const jobOf = (topology: Topology, root = 0, offloadShare = 0): Job => ({ topology, root, offloadShare });
+
+export const allPlans = (algorithm: Algorithm, job: Job): Plan[] =>
+  job.topology.hostOf.map((_, rank) => algorithm.plan(job, rank));
 
 /** Whole numbers below a limit, the same for the same seed (the Lehmer generator). */
 export function seeded(seed: number): (limit: number) => number {

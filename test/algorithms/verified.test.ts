@@ -2,8 +2,8 @@ import { describe, expect, test } from 'vitest';
 import { findAlgorithm } from '../../src/backend/algorithms/index.js';
 import { MAPPINGS, regularTopology } from '../../src/backend/plan/layouts.js';
 import type { Algorithm, Job } from '../../src/backend/plan/steps.js';
-import { allPlans, verify } from '../../src/backend/plan/verify/index.js';
-import { EVERY_ALGORITHM, jobOf, randomJob, seeded } from './support.js';
+import { verify } from '../../src/backend/plan/verify/index.js';
+import { allPlans, EVERY_ALGORITHM, jobOf, randomJob, seeded } from './support.js';
 
 function expectVerified(algorithm: Algorithm, job: Job): void {
   const where = `hosts ${job.topology.hostOf}, root ${job.root}, offload ${job.offloadShare}`;

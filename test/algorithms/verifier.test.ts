@@ -3,14 +3,14 @@ import { findAlgorithm } from '../../src/backend/algorithms/index.js';
 import { INPUT, OUTPUT, SCRATCH, SHARED, sharedAt } from '../../src/backend/algorithms/pieces/builder.js';
 import { regularTopology } from '../../src/backend/plan/layouts.js';
 import type { Algorithm, Collective, Job, Step } from '../../src/backend/plan/steps.js';
-import { allPlans, PlanFault, verify } from '../../src/backend/plan/verify/index.js';
-import { EVERY_ALGORITHM, jobOf, randomJob, seeded } from './support.js';
+import { PlanFault, verify } from '../../src/backend/plan/verify/index.js';
+import { allPlans, EVERY_ALGORITHM, jobOf, randomJob, seeded } from './support.js';
 
 function faultOf(algorithm: Algorithm, job: Job, edit: (plans: Step[][]) => void = () => {}): PlanFault | undefined {
   const plans = allPlans(algorithm, job).map((plan) => [...plan]);
   edit(plans);
   try {
-    verify(algorithm, job, plans);
+    verify(algorithm, job, (rank) => plans[rank]);
   } catch (error) {
     if (error instanceof PlanFault) return error;
     throw error;
@@ -78,6 +78,13 @@ describe('a plan broken on purpose', () => {
       plan.push({ kind: 'copy', blocks: [0], from: OUTPUT, to: sharedAt(5) });
     });
     expectFault(fault, 'race', /writes shared slot 5 while rank 0 may be reading it/);
+  });
+
+  test('a block that is no number', () => {
+    const fault = faultOf(mlRs, twoByTwo, (plans) =>
+      plans[2].unshift({ kind: 'copy', blocks: [Number.NaN], from: INPUT, to: OUTPUT }),
+    );
+    expectFault(fault, 'malformed', /rank 2, step 1: NaN/);
   });
 
   test('a repeated nonce', () => {

@@ -35,7 +35,7 @@ export function countPlan(plan: Plan, { split }: Shape, { length, elementBytes, 
 }
 
 /** Each metric's maximum over the ranks. */
-export function countPlans(plans: readonly Plan[], shape: Shape, counting: Counting): Metrics {
-  const counts = plans.map((plan) => countPlan(plan, shape, counting));
-  return Object.fromEntries(METRICS.map((name) => [name, Math.max(...counts.map((count) => count[name]))])) as Metrics;
+export function largestCounts(counts: readonly Metrics[]): Metrics {
+  const largest = (name: keyof Metrics): number => Math.max(0, ...counts.map((count) => count[name]));
+  return Object.fromEntries(METRICS.map((name) => [name, largest(name)])) as Metrics;
 }

@@ -3,6 +3,8 @@
  * the mere arrival of a frame proves nothing until the frame is opened.
  */
 
+import type { Topology } from '../../topology.js';
+
 /** For each rank, the last of its steps that is known to be over. Recycled, since a ring needs millions. */
 interface Knowledge {
   readonly times: Int32Array;
@@ -32,18 +34,20 @@ export class Clock {
   private known: Knowledge;
   /** The one rank that all was learnt from, as on a ring, or -1. Its news then include all that is known here. */
   private onlySource?: number;
+  private knowsEnough = false;
 
   private constructor(
     readonly rank: number,
     size: number,
     private readonly spare: Knowledge[],
+    private readonly canRace: boolean,
   ) {
     this.known = { times: new Int32Array(size), holders: 1 };
   }
 
-  static forJob(size: number): Clock[] {
+  static forJob({ size, hosts }: Topology): Clock[] {
     const spare: Knowledge[] = [];
-    return Array.from({ length: size }, (_, rank) => new Clock(rank, size, spare));
+    return Array.from({ length: size }, (_, rank) => new Clock(rank, size, spare, hosts.length < size));
   }
 
   follows(rank: number, time: number): boolean {
@@ -60,7 +64,9 @@ export class Clock {
 
   learn(moment: Moment): void {
     const theirs = moment.known as Knowledge;
-    if (!this.follows(moment.rank, moment.time)) {
+    // Where no memory is shared, all that matters is to have heard from everyone.
+    if (!this.canRace && this.onlySource === -1) this.knowsEnough ||= this.unheard() < 0;
+    if (!this.knowsEnough && !this.follows(moment.rank, moment.time)) {
       const { times } = this.known;
       this.release(this.known);
       this.known = this.spare.pop() ?? { times: new Int32Array(times.length), holders: 0 };

@@ -3,11 +3,9 @@
 import type { Algorithm, Job, Plan } from '../steps.js';
 import { PlanFault } from './fault.js';
 import { Machine } from './machine.js';
+import { PackedPlan } from './packed.js';
 
 export { type FaultKind, PlanFault } from './fault.js';
-
-export const allPlans = (algorithm: Algorithm, job: Job): Plan[] =>
-  job.topology.hostOf.map((_, rank) => algorithm.plan(job, rank));
 
 function checkOutputs({ ranks, values }: Machine, sumsOnce: boolean): void {
   const agreed = new Map<number, { value: number; rank: number }>();
@@ -27,11 +25,17 @@ function checkOutputs({ ranks, values }: Machine, sumsOnce: boolean): void {
   });
 }
 
-export function verify(algorithm: Algorithm, job: Job, plans: readonly Plan[] = allPlans(algorithm, job)): void {
+/** `planOf` is asked once for each rank. */
+export function verify(
+  algorithm: Algorithm,
+  job: Job,
+  planOf = (rank: number): Plan => algorithm.plan(job, rank),
+): void {
   const shape = algorithm.shape(job);
   if (!(Number.isInteger(shape.split) && shape.split >= 1 && Number.isInteger(shape.sharedSlots))) {
     throw new PlanFault('shape', `the shape ${JSON.stringify(shape)} needs whole numbers, and a split of at least 1`);
   }
+  const plans = job.topology.hostOf.map((_, rank) => new PackedPlan(planOf(rank), rank));
   const machine = new Machine({ collective: algorithm.collective, job, shape }, plans);
   machine.run();
   checkOutputs(machine, algorithm.sumsOnce ?? false);

@@ -2,10 +2,11 @@
 
 import { isReduction, regionCount } from '../blocks.js';
 import { describeFrame, describeStep } from '../describe.js';
-import type { Frame, Plan, Step } from '../steps.js';
+import type { Frame, Step } from '../steps.js';
 import { Clock, Moment } from './causality.js';
 import { PlanFault } from './fault.js';
 import { type Call, RankMemory, SharedMemory } from './memory.js';
+import type { PackedPlan } from './packed.js';
 import { Values } from './values.js';
 
 /** A frame as its origin sealed it. */
@@ -30,7 +31,7 @@ class Rank {
   sleepers: Rank[] = [];
 
   constructor(
-    readonly plan: Plan,
+    readonly plan: PackedPlan,
     readonly clock: Clock,
     readonly memory: RankMemory,
   ) {}
@@ -56,13 +57,13 @@ export class Machine {
 
   constructor(
     private readonly call: Call,
-    plans: readonly Plan[],
+    plans: readonly PackedPlan[],
   ) {
     const { size, hosts, hostOf } = call.job.topology;
     const blocks = regionCount(call.collective, size) * call.shape.split;
     this.values = new Values(blocks, isReduction(call.collective) ? size : 1);
     const shared = hosts.map(() => new SharedMemory(call.shape.sharedSlots));
-    this.ranks = Clock.forJob(size).map(
+    this.ranks = Clock.forJob(call.job.topology).map(
       (clock, rank) => new Rank(plans[rank], clock, new RankMemory(call, this.values, shared[hostOf[rank]], clock)),
     );
   }
@@ -89,7 +90,7 @@ export class Machine {
     const { clock, plan } = rank;
     try {
       for (; clock.now <= plan.length; clock.now++) {
-        const blocker = action.call(this, rank, plan[clock.now - 1]);
+        const blocker = action.call(this, rank, plan.at(clock.now - 1));
         if (blocker) return blocker;
       }
     } catch (error) {
@@ -99,7 +100,7 @@ export class Machine {
   }
 
   private position({ clock, plan }: Rank): string {
-    return `rank ${clock.rank}, step ${clock.now} (${describeStep(plan[clock.now - 1])})`;
+    return `rank ${clock.rank}, step ${clock.now} (${describeStep(plan.at(clock.now - 1))})`;
   }
 
   /** First pass: the moments that there will be. */
