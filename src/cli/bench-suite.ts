@@ -18,19 +18,38 @@ const INTERRUPTED = [129, 130, 143];
 const namesHosts = (flags: LaunchFlags): boolean =>
   [flags.numProc, flags.hosts, flags.hostfile, flags.emulate].some((flag) => flag !== undefined);
 
-async function runStep(step: SuiteStep, flags: SuiteFlags) {
-  const { runJob } = await import('./job.js');
+/** The user's flags, with the step's own hosts and links where the user named none. */
+function flagsOfStep(step: SuiteStep, flags: LaunchFlags): LaunchFlags {
   const links = { emulateRails: step.links?.rails, emulateRate: step.links?.rate };
   const ownLinks = flags.emulateRails !== undefined || flags.emulateRate !== undefined;
-  const hosts = namesHosts(flags) ? {} : { emulate: step.layout, ...(ownLinks ? {} : links) };
+  return namesHosts(flags) ? flags : { ...flags, emulate: step.layout, ...(ownLinks ? {} : links) };
+}
+
+/** A rank sees no launch flags. They join the recorded command, so that it can be repeated and emulation shows. */
+function withPlacement(json: string, flags: LaunchFlags): string {
+  const { numProc, hosts, hostfile, emulate, emulateRails, emulateRate } = flags;
+  const placement = {
+    '-np': numProc,
+    '-H': hosts,
+    '--hostfile': hostfile,
+    '--emulate': emulate,
+    '--emulate-rails': emulateRails,
+    '--emulate-rate': emulateRate,
+  };
+  const words = Object.entries(placement)
+    .filter(([, value]) => value !== undefined)
+    .flat();
+  const document: { environment?: { command: string } } = JSON.parse(json);
+  if (document.environment) document.environment.command += ` ${words.join(' ')}`;
+  return `${JSON.stringify(document, null, 2)}\n`;
+}
+
+async function runStep(step: SuiteStep, flags: LaunchFlags) {
+  const { runJob } = await import('./job.js');
   const chunks = { stdout: [] as Buffer[], stderr: [] as Buffer[] };
-  await runJob(
-    [...SEALRING, 'bench', ...step.args, '--json'],
-    { ...flags, ...hosts },
-    {
-      onOutput: (stream, chunk) => chunks[stream].push(chunk),
-    },
-  );
+  await runJob([...SEALRING, 'bench', ...step.args, '--json'], flags, {
+    onOutput: (stream, chunk) => chunks[stream].push(chunk),
+  });
   const [stdout, stderr] = [chunks.stdout, chunks.stderr].map((parts) => Buffer.concat(parts).toString());
   return { exitCode: Number(process.exitCode ?? 0), stdout, stderr };
 }
@@ -50,14 +69,16 @@ async function runSuite(flags: SuiteFlags): Promise<void> {
   const failed: string[] = [];
   for (const [index, step] of steps.entries()) {
     progress(`[${index + 1}/${steps.length}] bench ${step.args.join(' ')}`);
-    const { exitCode, stdout, stderr } = await runStep(step, flags);
+    const placed = flagsOfStep(step, flags);
+    const { exitCode, stdout, stderr } = await runStep(step, placed);
     if (flags.dryRun) continue;
     // The launcher's notes matter: one says that the hosts are only pretended.
     process.stderr.write(exitCode === 0 ? (stderr.match(/^sealring: .*\n/gm) ?? []).join('') : stderr);
     if (exitCode === 0) {
       const name = `${step.name}.json`;
-      writeOutput(join(dir, `${stem}-results`, name), stdout);
-      files.push({ name, result: parseResult(stdout, name) });
+      const json = withPlacement(stdout, placed);
+      writeOutput(join(dir, `${stem}-results`, name), json);
+      files.push({ name, result: parseResult(json, name) });
     } else {
       failed.push(step.name);
       if (INTERRUPTED.includes(exitCode)) break;

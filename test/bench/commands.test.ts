@@ -87,7 +87,9 @@ describe.skipIf(!canEmulate)('on emulated hosts', () => {
     const { exitCode, stderr } = await runCli(['bench', 'suite', '--quick', '--only', 'rails,cipher', '-o', page]);
     expect(exitCode, stderr).toBe(0);
     expect(readdirSync(join(folder, 'suite-results')).sort()).toEqual(['cipher.json', 'rails.json']);
-    expect(readFileSync(page, 'utf8')).toMatch(/Scaling by rails.*aes-256-gcm, 4 rails.*Sealing speed/s);
+    expect(readFileSync(page, 'utf8')).toMatch(
+      /--emulate-rate 2gbit.*Scaling by rails.*aes-256-gcm, 4 rails.*Sealing speed/s,
+    );
   });
 
   it('a study that misses its target exits with 1', async () => {

@@ -12,7 +12,7 @@ import { verdict } from './race.js';
 /** The cost per block of the large mesh may be this many times that of the small one. */
 const TOLERANCE = 1.25;
 
-/** Surfaces drive the refinement, so 4 × 3 × 3 initial blocks give about ten times the blocks of one. */
+/** Surfaces drive the refinement, so 4 × 3 × 3 initial blocks give more than ten times the blocks of one. */
 const MESHES = [[], ['--init_x', '4', '--init_y', '3', '--init_z', '3']];
 
 export interface AmrGrowthOptions {
