@@ -25,7 +25,7 @@ export interface Entry {
 
 export interface Verdict {
   readonly ready: Entry[];
-  readonly mismatches: { name: string; message: string }[];
+  readonly mismatches: { name: string; message: string; voters: number[] }[];
 }
 
 export const listRanks = (ranks: readonly number[]): string =>
@@ -95,7 +95,8 @@ export class NameTable {
     }
     variants.sort((a, b) => a.voters[0] - b.voters[0]);
     const sides = variants.slice(0, 4).map(({ voters, description }) => `${listRanks(voters)} called ${description}`);
-    mismatches.push({ name, message: `for ${JSON.stringify(name)}, ${sides.join(', but ')}` });
+    const voters = variants.flatMap((variant) => variant.voters);
+    mismatches.push({ name, voters, message: `for ${JSON.stringify(name)}, ${sides.join(', but ')}` });
   }
 
   private votedVariants(name: string): Entry[] {

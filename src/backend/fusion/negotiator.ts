@@ -26,6 +26,7 @@ interface Request {
   readonly round: Round<unknown>;
   readonly since: number;
   entry: Entry | undefined;
+  decided: boolean;
   resolve(result: unknown): void;
   reject(error: unknown): void;
 }
@@ -41,9 +42,10 @@ export class Negotiator {
   /** While set, names that this rank lacks do not wait for it. */
   joined = false;
   private readonly table = new NameTable();
-  /** Oldest first. */
-  private readonly waiting = new Map<string, Request>();
-  private readonly running = new Set<string>();
+  /** Every call that has not ended. */
+  private pending = new Map<string, Request>();
+  /** Those of them that are undecided, oldest first. */
+  private waiting: Request[] = [];
   private negotiating = false;
   private fruitlessRounds = 0;
   /** When the next round is to start, if one is planned. */
@@ -62,11 +64,11 @@ export class Negotiator {
     private readonly packer: Packer,
     private readonly timeline: Timeline | undefined,
   ) {
-    this.stalls = new Stalls(runtime, member.rank, this.waiting, this.table);
+    this.stalls = new Stalls(runtime, member.rank, () => this.waiting, this.table);
   }
 
   get isIdle(): boolean {
-    return this.waiting.size + this.running.size === 0 && !this.negotiating;
+    return this.pending.size === 0 && !this.negotiating;
   }
 
   submit<Result>(name: string, round: Round<Result>): Promise<Result> {
@@ -96,10 +98,10 @@ export class Negotiator {
 
   private check(name: string, round: Round<unknown>, count: number): void {
     if (this.failure) throw this.failure;
-    if (this.waiting.has(name) || this.running.has(name)) {
+    if (this.pending.has(name)) {
       throw new SealringError('ERR_DUPLICATE_NAME', `${JSON.stringify(name)} is in flight already; await it first`);
     }
-    if (this.waiting.size + this.running.size + count > MOST_PENDING_NAMES) {
+    if (this.pending.size + count > MOST_PENDING_NAMES) {
       throw new SealringError(
         'ERR_INPUT',
         `at most ${MOST_PENDING_NAMES} named calls may be pending; await some first`,
@@ -114,7 +116,9 @@ export class Negotiator {
     this.fruitlessRounds = 0;
     this.plan(since, this.runtime.settings.cycleTime);
     return new Promise((resolve, reject) => {
-      this.waiting.set(name, { name, round, since, entry: undefined, resolve, reject });
+      const request = { name, round, since, entry: undefined, decided: false, resolve, reject };
+      this.pending.set(name, request);
+      this.waiting.push(request);
     });
   }
 
@@ -129,6 +133,8 @@ export class Negotiator {
     clearInterval(this.watch);
     clearTimeout(this.timer);
     this.watch = this.due = undefined;
+    // A long-lived map's outgrown tables would keep ended calls alive through every young collection.
+    this.pending = new Map();
     for (const resolve of this.whenIdle.splice(0)) resolve();
   }
 
@@ -148,7 +154,7 @@ export class Negotiator {
   }
 
   private readonly begin = (): void => {
-    if (this.due !== undefined && !this.negotiating && this.waiting.size > 0) this.negotiate();
+    if (this.due !== undefined && !this.negotiating && this.waiting.length > 0) this.negotiate();
   };
 
   private negotiate(): void {
@@ -157,7 +163,7 @@ export class Negotiator {
     this.roundStarted = performance.now();
     const ids: number[] = [];
     const unknown: Announcement[] = [];
-    for (const request of this.waiting.values()) {
+    for (const request of this.waiting) {
       const known = this.lookUp(request);
       if (typeof known === 'number') ids.push(known);
       else unknown.push([request.name, known]);
@@ -188,36 +194,44 @@ export class Negotiator {
   private conclude({ ballots, news }: Votes): void {
     const { ready, mismatches } = this.table.count(ballots, news);
     const now = performance.now();
+    const { member } = this;
     const calls = ready.map(({ name, description, voters }) =>
-      voters.includes(this.member.rank) ? undefined : standIn(this.member, description, name),
+      voters.includes(member.rank) ? this.take(name, now) : { round: standIn(member, description, name) },
     );
-    for (const { name, message } of mismatches)
-      this.take(name, now)?.reject(new SealringError('ERR_MISMATCH', message));
-    this.run(ready.map(({ name }, i) => (calls[i] ? { round: calls[i] } : (this.take(name, now) as Request))));
+    for (const { name, message, voters } of mismatches) {
+      if (voters.includes(member.rank)) this.refuse(this.take(name, now), new SealringError('ERR_MISMATCH', message));
+    }
+    this.waiting = this.waiting.filter(({ decided }) => !decided);
+    this.run(calls);
     this.stalls.afterRound(now);
 
     this.negotiating = false;
     this.fruitlessRounds = ready.length > 0 ? 0 : this.fruitlessRounds + 1;
     // While ranks wait for different names, rounds end at once and would spin.
     const pause = this.fruitlessRounds < 4 ? 0 : Math.min(LONGEST_PAUSE_MS, this.fruitlessRounds / 4);
-    if (this.waiting.size > 0) this.plan(now, Math.max(pause, this.runtime.settings.cycleTime));
+    if (this.waiting.length > 0) this.plan(now, Math.max(pause, this.runtime.settings.cycleTime));
     this.restIfIdle();
   }
 
-  private take(name: string, now: number): Request | undefined {
-    const request = this.waiting.get(name);
-    this.waiting.delete(name);
-    if (request) this.timeline?.negotiated(name, request.since, now);
+  private take(name: string, now: number): Request {
+    const request = this.pending.get(name) as Request;
+    request.decided = true;
+    this.timeline?.negotiated(name, request.since, now);
     return request;
   }
 
+  private refuse(request: Request, error: unknown): void {
+    this.pending.delete(request.name);
+    request.reject(error);
+  }
+
   private run(calls: readonly (Request | { round: Round<unknown> })[]): void {
-    for (const call of calls) if ('name' in call) this.running.add(call.name);
     for (const batch of this.packer.batch(calls)) {
       const end = (settle: (request: Request, index: number) => void): void => {
-        for (const [index, call] of batch.items.entries()) {
+        for (let index = 0; index < batch.items.length; index++) {
+          const call = batch.items[index];
           if (!('name' in call)) continue;
-          this.running.delete(call.name);
+          this.pending.delete(call.name);
           settle(call, index);
         }
         this.restIfIdle();
@@ -234,11 +248,10 @@ export class Negotiator {
     const code = cause instanceof SealringError ? cause.code : 'ERR_INPUT';
     const { message } = cause as Error;
     if (code !== 'ERR_CLOSED') this.lane.fail(new SealringError(code, message));
-    const names = [...this.waiting.keys()];
+    const names = this.waiting.map(({ name }) => name);
     const pending = names.length > 0 ? `; pending on rank ${this.member.rank}: ${listNames(names)}` : '';
     this.failure = new SealringError(code, message + pending, { cause });
-    for (const request of this.waiting.values()) request.reject(this.failure);
-    this.waiting.clear();
+    for (const request of this.waiting.splice(0)) this.refuse(request, this.failure);
     this.negotiating = false;
     this.restIfIdle();
   }

@@ -25,7 +25,7 @@ export class Stalls {
   constructor(
     private readonly runtime: Runtime,
     private readonly rank: number,
-    private readonly waiting: ReadonlyMap<string, Waiting>,
+    private readonly waiting: () => readonly Waiting[],
     private readonly table: NameTable,
   ) {}
 
@@ -57,7 +57,7 @@ export class Stalls {
 
   private overdue(now: number, seconds: number): Waiting[] {
     const late: Waiting[] = [];
-    for (const call of this.waiting.values()) {
+    for (const call of this.waiting()) {
       if (now - call.since < 1000 * seconds) break;
       late.push(call);
     }
