@@ -35,7 +35,7 @@ describe.skipIf(!canEmulate).each(MPIS)('-H under %s', (mpi) => {
     withCluster({ hosts: 3 }, async (cluster) => {
       writeFileSync(sshLog, '');
       const capture = join(folder, 'link.pcap');
-      const tcpdump = cluster.start(`tcpdump -i rail0 -U --immediate-mode -Z root -w - >${capture}`);
+      const tcpdump = cluster.start(`tcpdump -i rail0 -U --immediate-mode -B 65536 -Z root -w - >${capture}`);
       await tcpdump.waitFor(/listening/);
       // The ranks write to files, because what they print crosses the link.
       const script = `k=$SEALRING_KEY_FILE; cat /proc/*/cmdline /proc/*/environ >"$0/$(hostname).seen" 2>/dev/null
