@@ -81,6 +81,9 @@ async function measure() {
 // MPI connects to a peer on first use, which would otherwise be whenever a call first stalls.
 for (const peer of ranks) if (peer !== rank) world.runtime.engine.ping(0, peer, true);
 
+// Node opens a descriptor for its first line of output.
+console.log(`soaking with ${CALLS} calls`);
+
 const samples = [];
 for (let fifth = 1; fifth <= 5; fifth++) {
   await run(CALLS / 5);
