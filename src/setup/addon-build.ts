@@ -88,6 +88,8 @@ export async function buildAddon({ log }: { log?: Log } = {}): Promise<string> {
     const flags = [
       ...COMPILE_FLAGS,
       ...sanitize,
+      // The binding holds objects of V8, which is built without the type information that this check reads.
+      ...(variant.sanitizers?.includes('undefined') && source.startsWith('binding/') ? ['-fno-sanitize=vptr'] : []),
       ...(process.env.SEALRING_WERROR === '1' ? ['-Werror'] : []),
       ...libraries.filter(({ define }) => text.includes(define)).map(({ define }) => `-D${define}`),
       ...(text.includes('<mpi.h>') ? mpiFlags.filter((flag) => /^-[ID]/.test(flag)) : []),

@@ -1,5 +1,5 @@
 // soak.js [CALLS]: mixed collectives of random sizes. Fails on a wrong result, or if memory, descriptors or threads grow.
-// Run it with --expose-gc, and with MALLOC_MMAP_THRESHOLD_ set, or glibc keeps the large arrays that the script frees.
+// `npm run soak` keeps V8 and glibc from holding on to what the script frees, which would look like growth.
 import { readdirSync } from 'node:fs';
 import { init } from 'sealring';
 import { arrayOf, dataOf, sumAt } from './values.js';

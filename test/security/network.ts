@@ -71,7 +71,11 @@ export class Network {
   /** Starts a sum in place on every rank. */
   sum(arrays: TypedArray[], options: AllreduceOptions<TypedArray> = {}, lane = LANE): Promise<unknown>[] {
     return arrays.map((data, rank) =>
-      this.start(rank, allreduce(data, { op: 'sum', algorithm: 'ring', ...options }), lane),
+      this.start(
+        rank,
+        allreduce({ rank, size: arrays.length }, data, { op: 'sum', algorithm: 'ring', ...options }),
+        lane,
+      ),
     );
   }
 

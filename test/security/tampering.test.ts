@@ -170,7 +170,8 @@ describe('ERR_INTEGRITY', () => {
 });
 
 describe('what is not tampering', () => {
-  const sum = (data, options = {}) => allreduce(data, { op: 'sum', algorithm: 'ring', ...options });
+  const sum = (data, options = {}) =>
+    allreduce({ rank: 0, size: 3 }, data, { op: 'sum', algorithm: 'ring', ...options });
 
   it.each([
     ['length', () => sum(dataOf(2, 101)), /101 float32/],
