@@ -15,7 +15,7 @@ const MODES = {
     sanitizers: 'thread',
     runtime: 'libtsan.so',
     // Node and MPI are not instrumented, so their own synchronisation cannot be seen.
-    options: { TSAN_OPTIONS: 'halt_on_error=1 ignore_noninstrumented_modules=1 suppressions=scripts/tsan.supp' },
+    options: { TSAN_OPTIONS: 'halt_on_error=1 ignore_noninstrumented_modules=1' },
   },
 };
 const NATIVE_TESTS = ['frames', 'tampering', 'fuzz'].map((name) => `test/security/${name}.test.ts`);
