@@ -17,21 +17,24 @@ export interface HostSum {
   run(b: Builder, shares: readonly Blocks[], to?: Place): Place;
 }
 
-/** One round. Row d holds what comes from the rank d places after the one that sums it. */
+/**
+ * One round. Row d holds what comes from the rank d + 1 places after the one that sums it. The sum grows in row 0,
+ * whose cache lines that rank has just fetched anyway.
+ */
 export const sumAtOnce: HostSum = {
-  rows: largestHost,
+  rows: (topology) => Math.max(1, largestHost(topology) - 1),
   run(b, shares, to = SHARED) {
     if (b.alone) return INPUT;
     const size = b.locals.length;
     const rowLength = shares.reduce((length, blocks) => length + blocks.length, 0);
     for (let row = 1; row < size; row++) {
-      b.copy(shares[(b.localRank - row + size) % size] ?? [], INPUT, sharedAt(row * rowLength));
+      b.copy(shares[(b.localRank - row + size) % size] ?? [], INPUT, sharedAt((row - 1) * rowLength));
     }
     b.signal(tag('arrive'));
     if (b.localRank >= shares.length) return to;
     for (let row = 1; row < size; row++) {
       b.wait(b.locals[(b.localRank + row) % size], tag('arrive'));
-      b.reduce(shares[b.localRank], sharedAt(row * rowLength), row === 1 ? INPUT : to, to);
+      b.reduce(shares[b.localRank], sharedAt((row - 1) * rowLength), row === 1 ? INPUT : to, to);
     }
     return to;
   },
