@@ -12,7 +12,10 @@
 
 #include <ucp/api/ucp.h>
 
+#include <algorithm>
+
 #include "clock.h"
+#include "rails/tcp_congestion.h"
 
 namespace sealring {
 namespace {
@@ -54,7 +57,10 @@ class UcxRail final : public Rail {
         peers_(size),
         receives_(device.rdma ? 16 : 2),
         context_(MakeContext(device)),
-        worker_(MakeWorker(context_.get())) {
+        worker_(nullptr, ucp_worker_destroy) {
+    const std::vector<int> listening = ListeningSockets();
+    worker_ = MakeWorker(context_.get());
+    if (!device.rdma) listener_address_ = UnpaceNewListener(listening).value_or(sockaddr_in{});
     for (Receive& receive : receives_) {
       receive.buffer = pool.Take(pool.largest_message());
       Post(receive);
@@ -74,6 +80,9 @@ class UcxRail final : public Rail {
     Peer& peer = peers_[rank];
     if (peer.endpoint == nullptr) Connect(peer);
     if (peer.failure != UCS_OK) return;
+    if (peer.unpace_tries > 0 && message.bytes.size() > BufferPool::kSmallBytes) {
+      peer.unpace_tries = UnpaceConnectionsTo(peer.listener) ? 0 : peer.unpace_tries - 1;
+    }
     const ucp_request_param_t params{};
     void* request = ucp_tag_send_nbx(peer.endpoint, message.bytes.data(), message.bytes.size(), rank_, &params);
     if (UCS_PTR_IS_ERR(request)) {
@@ -101,14 +110,22 @@ class UcxRail final : public Rail {
     size_t length = 0;
     Check(ucp_worker_get_address(worker_.get(), &address, &length), "find its address");
     const auto* bytes = reinterpret_cast<const uint8_t*>(address);
-    std::vector<uint8_t> copy(bytes, bytes + length);
+    // The TCP listener's address, if there is one, goes before UCX's own.
+    std::vector<uint8_t> copy(sizeof listener_address_ + length);
+    std::memcpy(copy.data(), &listener_address_, sizeof listener_address_);
+    std::copy_n(bytes, length, copy.begin() + sizeof listener_address_);
     ucp_worker_release_address(worker_.get(), address);
     return copy;
   }
 
   void SetPeerAddress(int rank, std::span<const uint8_t> address) override {
-    Disconnect(peers_[rank]);
-    peers_[rank].address.assign(address.begin(), address.end());
+    Peer& peer = peers_[rank];
+    Disconnect(peer);
+    peer.address.clear();
+    if (address.size() <= sizeof peer.listener) return;
+    std::memcpy(&peer.listener, address.data(), sizeof peer.listener);
+    peer.address.assign(address.begin() + sizeof peer.listener, address.end());
+    peer.unpace_tries = peer.listener.sin_port == 0 ? 0 : kUnpaceTries;
   }
 
   void Register(const Pages& pages) override {
@@ -122,7 +139,12 @@ class UcxRail final : public Rail {
   }
 
  private:
+  // UCX connects in its own time, and may keep the connection that the peer made instead.
+  static constexpr int kUnpaceTries = 16;
+
   struct Peer {
+    sockaddr_in listener{};
+    int unpace_tries = 0;
     std::vector<uint8_t> address;
     ucp_ep_h endpoint = nullptr;
     ucs_status_t failure = UCS_OK;
@@ -214,6 +236,7 @@ class UcxRail final : public Rail {
   }
 
   const int rank_, depth_;
+  sockaddr_in listener_address_{};
   std::vector<Peer> peers_;
   std::vector<Receive> receives_;
   size_t next_receive_ = 0;
