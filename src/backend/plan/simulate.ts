@@ -5,9 +5,10 @@
  * overlap, so each adds only the time of the busiest resource: a core, the machine's cores, its memory or its rails.
  */
 
+import { type Pipeline, pipelineFor } from '../rails/pipeline.js';
 import { regionCount, regionsInInput } from './blocks.js';
 import { microseconds, type Parameters } from './parameters.js';
-import { cutSlices, type Windows } from './slicing.js';
+import { cutSlices } from './slicing.js';
 import type { Algorithm, Job, Shape } from './steps.js';
 import { sum, Tally } from './tally.js';
 
@@ -19,14 +20,7 @@ export interface Cluster {
   readonly cores?: number;
 }
 
-const SEGMENT_BYTES = 128 * 1024;
-
-/** What the executor has by default. */
-const windowsFor = (ranksPerHost: number, { rails }: Cluster): Windows => ({
-  segmentBytes: SEGMENT_BYTES,
-  sharedBytes: Math.max(4, ranksPerHost) * 2 ** 20,
-  depth: rails > 1 ? 48 : 4,
-});
+type Piped = Cluster & Pipeline;
 
 /** A rank's tally, in blocks, and how many of its host's ranks it stands for. */
 interface Sample {
@@ -53,10 +47,10 @@ function sampleHosts(algorithm: Algorithm, job: Job): Sample[][] {
   );
 }
 
-function processorTime(tally: Tally, blockBytes: number, parameters: Parameters, cluster: Cluster): number {
+function processorTime(tally: Tally, blockBytes: number, parameters: Parameters, cluster: Piped): number {
   const messaging = (blocks: number): number => {
     const bytes = blocks * blockBytes;
-    return microseconds(parameters.messaging, bytes, Math.max(1, Math.ceil(bytes / SEGMENT_BYTES)));
+    return microseconds(parameters.messaging, bytes, Math.max(1, Math.ceil(bytes / cluster.segmentBytes)));
   };
   const framedBytes = (tally.sealed + tally.opened) * blockBytes;
   return (
@@ -71,7 +65,7 @@ function processorTime(tally: Tally, blockBytes: number, parameters: Parameters,
 }
 
 /** µs for one slice on one host: from start to end, and of the busiest resource. */
-function priceSlice(samples: Sample[], blockBytes: number, parameters: Parameters, cluster: Cluster): [number, number] {
+function priceSlice(samples: Sample[], blockBytes: number, parameters: Parameters, cluster: Piped): [number, number] {
   const overHost = (amount: (tally: Tally) => number): number => sum(samples.map((s) => s.ranks * amount(s.tally)));
   const busy = (tally: Tally): number => processorTime(tally, blockBytes, parameters, cluster);
   const ranksPerCore = cluster.machineRanks && cluster.cores ? cluster.machineRanks / cluster.cores : 1;
@@ -87,8 +81,9 @@ function priceSlice(samples: Sample[], blockBytes: number, parameters: Parameter
   };
   const touched = overHost((tally) => tally.copied + tally.reduced + tally.sealed + tally.opened);
   const work = Math.max(
-    ...samples.map(({ tally }) => busy(tally)),
-    (overHost(busy) / overHost(() => 1)) * ranksPerCore,
+    // The busiest rank shares its core with average ones, as nothing pins it beside the idle.
+    Math.max(...samples.map(({ tally }) => busy(tally))) +
+      (overHost(busy) / overHost(() => 1)) * Math.max(0, ranksPerCore - 1),
     (touched * blockBytes) / (parameters.hostBandwidth * 1000),
   );
   const carried = Math.max(
@@ -105,6 +100,7 @@ export class Simulation {
   private readonly shape: Shape;
   /** Those that one rank handles. */
   private readonly regions: number;
+  private readonly hostCount: number;
   private readonly ranksPerHost: number;
   private readonly blocksInInput: number;
 
@@ -112,12 +108,14 @@ export class Simulation {
     this.hosts = sampleHosts(algorithm, job);
     this.shape = algorithm.shape(job);
     this.regions = Math.min(regionCount(algorithm.collective, job.topology.size), 2 * job.topology.size);
+    this.hostCount = job.topology.hosts.length;
     this.ranksPerHost = Math.max(...job.topology.hosts.map((ranks) => ranks.length));
     this.blocksInInput = regionsInInput(algorithm.collective, job.topology.size) * this.shape.split;
   }
 
   /** µs for a call whose largest input is `bytes`. */
   time(bytes: number, parameters: Parameters, cluster: Cluster): number {
+    const piped = { ...cluster, ...pipelineFor({ ...cluster, hosts: this.hostCount }) };
     const blockBytes = bytes / this.blocksInInput;
     const { sliceBytes, slices, depth } = cutSlices(
       {
@@ -125,11 +123,11 @@ export class Simulation {
         regionsTimesSplit: this.regions * this.shape.split,
         sharedSlots: this.shape.sharedSlots,
       },
-      windowsFor(this.ranksPerHost, cluster),
+      { ...piped, sharedBytes: Math.max(4, this.ranksPerHost) * 2 ** 20 },
     );
     if (sliceBytes === 0) return Number.POSITIVE_INFINITY;
     const times = this.hosts.map((samples) => {
-      const [first, busiest] = priceSlice(samples, blockBytes / slices, parameters, cluster);
+      const [first, busiest] = priceSlice(samples, blockBytes / slices, parameters, piped);
       return first + (slices - 1) * Math.max(busiest, first / depth);
     });
     return Math.max(...times);

@@ -1,27 +1,38 @@
-/** How long segments are, and how many slices are in flight. */
+/** How long segments are, and how many slices are in flight. docs/rails.md gives the reasons. */
 
 import type { Windows } from '../plan/slicing.js';
 import type { Settings } from '../settings.js';
-import type { Topology } from '../topology.js';
 
-const UCX_SEGMENT_BYTES = 128 * 1024;
+export type Pipeline = Omit<Windows, 'sharedBytes'>;
+
+export interface Circumstances {
+  readonly hosts: number;
+  readonly rails: number;
+  /** Whether any frame between hosts goes by MPI. */
+  readonly usesMpi?: boolean;
+  readonly machineRanks?: number;
+  readonly cores?: number;
+}
+
+const KIB = 1024;
+/** One rail is bound by the processor, so a segment is as long as the cache allows: fewer trips into the kernel. */
+const ONE_RAIL: Pipeline = { segmentBytes: 256 * KIB, depth: 3 };
+/** Ranks that share a core share its cache, and fill each other's waits. */
+const CROWDED: Pipeline = { segmentBytes: 128 * KIB, depth: 2 };
+/** Enough in flight to keep the fastest rail busy while a slice waits on the slowest. */
+const STRIPED: Pipeline = { segmentBytes: 128 * KIB, depth: 48 };
 /** Under Open MPI's eager limit of 64 KiB, past which every message costs a round trip. */
-const MPI_SEGMENT_BYTES = 60 * 1024;
+const OVER_MPI: Pipeline = { segmentBytes: 60 * KIB, depth: 8 };
+const ONE_HOST: Pipeline = { segmentBytes: 128 * KIB, depth: 8 };
 
 /** What buffers must hold, which is settled before the rails are known. */
 export function largestSegment({ segmentBytes }: Settings): number {
-  return Math.max(UCX_SEGMENT_BYTES, segmentBytes ?? 0);
+  return Math.max(ONE_RAIL.segmentBytes, segmentBytes ?? 0);
 }
 
-export function pipelineFor(
-  { segmentBytes }: Settings,
-  rails: { readonly usesMpi: boolean; readonly count: number },
-  topology: Topology,
-): Omit<Windows, 'sharedBytes'> {
-  const overMpi = rails.usesMpi && topology.hosts.length > 1;
-  return {
-    segmentBytes: segmentBytes ?? (overMpi ? MPI_SEGMENT_BYTES : UCX_SEGMENT_BYTES),
-    // Striping needs enough in flight to keep the fastest rail busy while a slice waits on the slowest.
-    depth: rails.count > 1 ? 48 : 4,
-  };
+export function pipelineFor({ hosts, rails, usesMpi, machineRanks, cores }: Circumstances): Pipeline {
+  if (hosts === 1) return ONE_HOST;
+  if (usesMpi) return OVER_MPI;
+  if (rails > 1) return STRIPED;
+  return machineRanks && cores && machineRanks > cores ? CROWDED : ONE_RAIL;
 }

@@ -118,7 +118,8 @@ async function assemble(
         : { inUse: [], count: 1, rdma: false, usesMpi: false };
     const cluster = clusterFacts(terms, topology, rails, rank === 0 ? log : undefined);
     const hostNames = topology.hosts.map(([first]) => terms.hostNames[first]);
-    const pipeline = pipelineFor(settings, rails, topology);
+    const usual = pipelineFor({ ...cluster, hosts: topology.hosts.length, usesMpi: rails.usesMpi });
+    const pipeline = { ...usual, segmentBytes: settings.segmentBytes ?? usual.segmentBytes };
     const runtime: Runtime = {
       rank,
       topology,

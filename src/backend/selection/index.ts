@@ -127,6 +127,10 @@ export class Selector {
 
   private best(candidates: readonly Algorithm[], bytes: number): Algorithm {
     if (candidates.length === 1 || this.topology.size === 1) return candidates[0];
-    return fastest(candidates, this.measured(candidates, bytes) ?? ((algorithm) => this.predict(algorithm, bytes)));
+    // Of plans that the model prices alike, the multi-leader ones move the fewest cache lines between cores.
+    const preferred = candidates.toSorted(
+      (a, b) => Number(b.name.startsWith('ml-')) - Number(a.name.startsWith('ml-')),
+    );
+    return fastest(preferred, this.measured(candidates, bytes) ?? ((algorithm) => this.predict(algorithm, bytes)));
   }
 }
