@@ -114,9 +114,9 @@ describe('a plan broken on purpose', () => {
       ...mlRs,
       shape: () => ({ split, sharedSlots }),
     });
-    expect(faultOf(claiming(4, 8), twoByTwo)).toBeUndefined();
-    expectFault(faultOf(claiming(4, 7), twoByTwo), 'shape', /declares 7 slots/);
-    expectFault(faultOf(claiming(3, 8), twoByTwo), 'shape', /declares 3 blocks/);
+    expect(faultOf(claiming(4, 4), twoByTwo)).toBeUndefined();
+    expectFault(faultOf(claiming(4, 3), twoByTwo), 'shape', /declares 3 slots/);
+    expectFault(faultOf(claiming(3, 4), twoByTwo), 'shape', /declares 3 blocks/);
   });
 
   test('a false claim to sum once', () => {
