@@ -48,7 +48,7 @@ checks.equal('last by time alone', [await world.join()], [0]);
 if (rank === 0) for (let i = 0; i < 5; i++) world.broadcastSync(new Float32Array(1));
 await world.join();
 checks.equal(
-  'in step after a root ran ahead',
+  'in step after broadcasts to joined ranks',
   world.allreduceSync(Int32Array.of(1), { op: 'sum' }),
   Int32Array.of(size),
 );

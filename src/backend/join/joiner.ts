@@ -59,7 +59,7 @@ export class Joiner {
     const { rank, size } = member;
     let token: 'awaited' | 'held' | 'passed' = rank === 0 ? 'held' : 'awaited';
     let answered = 0;
-    // The root of a broadcast need not wait for others, so the token says how far its holders have come.
+    // A rank may finish a call before its peers do, so the token says how far its holders have come.
     const plans = new Float64Array(1);
     for (let lastCall = performance.now(), warnings = 0; ; ) {
       const description = ordered.isIdle ? ordered.peek() : undefined;
