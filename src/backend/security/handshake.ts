@@ -3,12 +3,13 @@
 import {
   createHash,
   createHmac,
+  createPrivateKey,
   createPublicKey,
   diffieHellman,
-  generateKeyPairSync,
   hkdfSync,
   type KeyObject,
   randomBytes,
+  randomFillSync,
   timingSafeEqual,
 } from 'node:crypto';
 import { gcm } from '@noble/ciphers/aes.js';
@@ -22,6 +23,7 @@ export const PROTOCOL_VERSION = 1;
 // A hello: version (2 bytes), cipher (1), whether there is a secret (1), host label (4), X25519 public key (32).
 const HELLO_BYTES = 40;
 const WRAPPED_KEY_BYTES = 32 + 16;
+const PKCS8_X25519_PREFIX = Buffer.from('302e020100300506032b656e04220420', 'hex');
 // Each wrapping key is used once.
 const ONLY_NONCE = new Uint8Array(12);
 
@@ -44,6 +46,15 @@ export function deriveKey(key: Uint8Array, salt: Uint8Array, purpose: string): U
 
 function refuse(problem: string): never {
   throw new SealringError('ERR_AUTH', problem);
+}
+
+/** Not by `generateKeyPairSync`: Node deadlocks if it collects that call's garbage while the key is being exported. */
+function drawPrivateKey(): KeyObject {
+  const der = Buffer.alloc(PKCS8_X25519_PREFIX.length + 32);
+  randomFillSync(der, PKCS8_X25519_PREFIX.copy(der));
+  const key = createPrivateKey({ key: der, format: 'der', type: 'pkcs8' });
+  der.fill(0);
+  return key;
 }
 
 function writeHello(offer: Offer, publicKey: KeyObject): Buffer {
@@ -130,8 +141,8 @@ async function shareJobKey(
 }
 
 export async function shakeHands(rounds: Rounds, offer: Offer): Promise<Agreement> {
-  const { publicKey, privateKey } = generateKeyPairSync('x25519');
-  const mine = writeHello(offer, publicKey);
+  const privateKey = drawPrivateKey();
+  const mine = writeHello(offer, createPublicKey(privateKey));
   const hellos = await rounds.next(mine);
   if (hellos.length !== rounds.size || !hellos[rounds.rank].equals(mine))
     refuse('the handshake was changed or replayed');
