@@ -115,7 +115,7 @@ export class Simulation {
 
   /** µs for a call whose largest input is `bytes`. */
   time(bytes: number, parameters: Parameters, cluster: Cluster): number {
-    const piped = { ...cluster, ...pipelineFor({ ...cluster, hosts: this.hostCount }) };
+    const piped = { ...cluster, ...pipelineFor({ hosts: this.hostCount, rails: cluster.rails }) };
     const blockBytes = bytes / this.blocksInInput;
     const { sliceBytes, slices, depth } = cutSlices(
       {

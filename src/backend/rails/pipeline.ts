@@ -10,15 +10,11 @@ export interface Circumstances {
   readonly rails: number;
   /** Whether any frame between hosts goes by MPI. */
   readonly usesMpi?: boolean;
-  readonly machineRanks?: number;
-  readonly cores?: number;
 }
 
 const KIB = 1024;
 /** One rail is bound by the processor, so a segment is as long as the cache allows: fewer trips into the kernel. */
 const ONE_RAIL: Pipeline = { segmentBytes: 256 * KIB, depth: 3 };
-/** Ranks that share a core share its cache, and fill each other's waits. */
-const CROWDED: Pipeline = { segmentBytes: 128 * KIB, depth: 2 };
 /** Enough in flight to keep the fastest rail busy while a slice waits on the slowest. */
 const STRIPED: Pipeline = { segmentBytes: 128 * KIB, depth: 48 };
 /** Under Open MPI's eager limit of 64 KiB, past which every message costs a round trip. */
@@ -30,9 +26,8 @@ export function largestSegment({ segmentBytes }: Settings): number {
   return Math.max(ONE_RAIL.segmentBytes, segmentBytes ?? 0);
 }
 
-export function pipelineFor({ hosts, rails, usesMpi, machineRanks, cores }: Circumstances): Pipeline {
+export function pipelineFor({ hosts, rails, usesMpi }: Circumstances): Pipeline {
   if (hosts === 1) return ONE_HOST;
   if (usesMpi) return OVER_MPI;
-  if (rails > 1) return STRIPED;
-  return machineRanks && cores && machineRanks > cores ? CROWDED : ONE_RAIL;
+  return rails > 1 ? STRIPED : ONE_RAIL;
 }

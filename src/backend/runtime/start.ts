@@ -118,7 +118,7 @@ async function assemble(
         : { inUse: [], count: 1, rdma: false, usesMpi: false };
     const cluster = clusterFacts(terms, topology, rails, rank === 0 ? log : undefined);
     const hostNames = topology.hosts.map(([first]) => terms.hostNames[first]);
-    const usual = pipelineFor({ ...cluster, hosts: topology.hosts.length, usesMpi: rails.usesMpi });
+    const usual = pipelineFor({ hosts: topology.hosts.length, rails: rails.count, usesMpi: rails.usesMpi });
     const pipeline = { ...usual, segmentBytes: settings.segmentBytes ?? usual.segmentBytes };
     const runtime: Runtime = {
       rank,
