@@ -17,7 +17,8 @@ const COMPILE_FLAGS = [
   ...['-std=c++20', '-O3', '-fPIC', '-fvisibility=hidden', '-pthread', '-Wall', '-Wextra'],
   // Every processor must round alike, so no fused multiply-add; and selects on floats must vectorise.
   ...['-ffp-contract=off', '-fno-trapping-math'],
-  ...['-DNAPI_VERSION=8', '-DNAPI_CPP_EXCEPTIONS'],
+  // A worker that is being terminated takes no exception, and one thrown at it would abort the process.
+  ...['-DNAPI_VERSION=8', '-DNAPI_CPP_EXCEPTIONS', '-DNODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS'],
 ];
 
 const LIBRARIES: Record<OptionalLibrary, { header: string; define: string; link: string[] }> = {

@@ -78,3 +78,9 @@ describe.skipIf(!canEmulate)('under plain mpirun', () => {
       expect(linesOf(result), result.stderr).toMatchObject(Array(2).fill({ right: true, mayTrace: false }));
     }));
 });
+
+it('a worker may be terminated at any point of its calls', async () => {
+  const { exitCode, stderr, reports } = await runRanks('terminated-workers.js', { layout: '1x1', args: ['15'] });
+  expect(exitCode, stderr).toBe(0);
+  expect(reports).toEqual([{ terminated: 15 }]);
+});
