@@ -137,6 +137,7 @@ void Lane::Accept(HeldSegment held) {
       throw Failure(Code::kInput,
                     std::to_string(kMostEarlySegments) + " messages wait to be received, which is the limit");
     }
+    Keep(services_.pool, held);
     return early_.push_back(std::move(held));
   }
   activity_++;

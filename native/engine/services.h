@@ -22,13 +22,21 @@ struct Services {
   std::vector<Call*> finished{};  // Detached calls that have ended.
 };
 
-// A segment with the buffer that keeps it alive; one in shared memory has none.
+// A segment with the buffer that keeps it alive; one in shared memory, or on loan from a rail, has none.
 struct HeldSegment {
   Segment segment;
   Buffer buffer;
   int from = -1;
   bool audited = false;
 };
+
+// Ends a loan, by copying the segment to a buffer of its own.
+inline void Keep(BufferPool& pool, HeldSegment& held) {
+  if (held.buffer) return;
+  held.buffer = pool.Take(held.segment.size());
+  std::memcpy(held.buffer.data(), held.segment.bytes, held.segment.size());
+  held.segment.bytes = held.buffer.data();
+}
 
 // Thrown on a sign that `peer` made a different call. The watchdog then finds out how it differs.
 struct Disagreement {

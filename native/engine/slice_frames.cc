@@ -123,7 +123,11 @@ void Slice::Accept(HeldSegment held) {
   if (!frame) Reject(held);
   const size_t index = recipe_->first_part[*frame] + header.part;
   if (index >= recipe_->first_part[*frame + 1] || parts_[index].segment.bytes) Reject(held);
-  parts_[index] = std::move(held);
+  HeldSegment& part = parts_[index] = std::move(held);
+  if (part.buffer) return;
+  // Most often the slice waits for just this segment, and is done with it before the loan ends.
+  Advance();
+  if (next_step_ <= recipe_->plan->frames[*frame].last_step) Keep(services_.pool, part);
 }
 
 void Slice::AuditReceived() {

@@ -29,6 +29,11 @@ class MemoryRail final : public Rail {
       listener_.OnGarbage(*this, letter.peer);
       return true;
     }
+    // Every other message is only lent, as UCX lends it.
+    if (delivered_count_++ % 2 == 0) {
+      listener_.OnMessage(*this, letter.peer, {{}, letter.bytes, {}});
+      return true;
+    }
     Buffer posted = pool_.Take(pool_.largest_message());
     std::memcpy(posted.data(), letter.bytes.data(), letter.bytes.size());
     listener_.OnMessage(*this, letter.peer, Collect(posted, letter.bytes.size()));
@@ -43,6 +48,7 @@ class MemoryRail final : public Rail {
  private:
   std::vector<Letter> sent_;
   std::deque<Letter> delivered_;
+  size_t delivered_count_ = 0;
 };
 
 }  // namespace sealring

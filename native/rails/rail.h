@@ -36,7 +36,8 @@ class Rail;
 
 class RailListener {
  public:
-  // `from` is what the transport says, and is not authenticated.
+  // `from` is what the transport says, and is not authenticated. A message without a buffer is on loan from the
+  // transport, until this returns.
   virtual void OnMessage(const Rail& rail, int from, Message message) = 0;
   virtual void OnGarbage(const Rail& rail, int from) = 0;
   virtual void OnPeerLost(const Rail& rail, int peer, const std::string& cause) = 0;

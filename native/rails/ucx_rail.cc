@@ -2,7 +2,9 @@
 // - A worker in UCS_THREAD_MODE_SERIALIZED may be used by any thread, one at a time.
 // - Transfers advance, and callbacks run, only inside calls on the worker, chiefly ucp_worker_progress.
 // - A non-blocking call returns null (done), an error, or a request that we free once it is complete. Its buffer is
-//   UCX's until then, also after ucp_request_cancel.
+//   UCX's until then.
+// - An active message's handler may start transfers. It gets the whole message, to read until it returns, or else a
+//   rendezvous to fetch. Returning UCS_OK without fetching drops a rendezvous.
 // - With UCP_ERR_HANDLING_MODE_PEER every send completes even if the peer dies, and an endpoint may be closed by force.
 #include "rails/ucx_rail.h"
 
@@ -13,6 +15,7 @@
 #include <ucp/api/ucp.h>
 
 #include <algorithm>
+#include <exception>
 
 #include "clock.h"
 #include "rails/tcp_congestion.h"
@@ -33,7 +36,7 @@ auto MakeContext(const UcxDevice& device) {
   Check(ucp_config_modify(read, "TLS", device.rdma ? "ib" : "tcp"), "select a transport");
   ucp_params_t params{};
   params.field_mask = UCP_PARAM_FIELD_FEATURES;
-  params.features = UCP_FEATURE_TAG;
+  params.features = UCP_FEATURE_AM;
   ucp_context_h context = nullptr;
   Check(ucp_init(&params, read, &context), "open " + device.name);
   return std::unique_ptr<ucp_context, decltype(&ucp_cleanup)>(context, ucp_cleanup);
@@ -55,23 +58,24 @@ class UcxRail final : public Rail {
         rank_(rank),
         depth_(device.rdma ? 4 : 1),
         peers_(size),
-        receives_(device.rdma ? 16 : 2),
         context_(MakeContext(device)),
         worker_(nullptr, ucp_worker_destroy) {
     const std::vector<int> listening = ListeningSockets();
     worker_ = MakeWorker(context_.get());
     if (!device.rdma) listener_address_ = UnpaceNewListener(listening).value_or(sockaddr_in{});
-    for (Receive& receive : receives_) {
-      receive.buffer = pool.Take(pool.largest_message());
-      Post(receive);
-    }
+    ucp_am_handler_param_t handler{};
+    handler.field_mask = UCP_AM_HANDLER_PARAM_FIELD_ID | UCP_AM_HANDLER_PARAM_FIELD_CB | UCP_AM_HANDLER_PARAM_FIELD_ARG;
+    handler.id = kMessageId;
+    handler.cb = OnArrival;
+    handler.arg = this;
+    Check(ucp_worker_set_am_recv_handler(worker_.get(), &handler), "receive on " + name());
   }
 
   ~UcxRail() override {
-    for (Receive& receive : receives_) ucp_request_cancel(worker_.get(), receive.request);
+    closing_ = true;
     for (Peer& peer : peers_) Disconnect(peer);
-    for (Receive& receive : receives_) Finish(receive.request);
-    for (Sending& sending : sends_) Finish(sending.request);
+    for (Transfer& fetch : fetches_) Finish(fetch.request);
+    for (Transfer& send : sends_) Finish(send.request);
     worker_.reset();
     for (ucp_mem_h memory : registered_) ucp_mem_unmap(context_.get(), memory);
   }
@@ -84,7 +88,8 @@ class UcxRail final : public Rail {
       peer.unpace_tries = UnpaceConnectionsTo(peer.listener) ? 0 : peer.unpace_tries - 1;
     }
     const ucp_request_param_t params{};
-    void* request = ucp_tag_send_nbx(peer.endpoint, message.bytes.data(), message.bytes.size(), rank_, &params);
+    void* request = ucp_am_send_nbx(peer.endpoint, kMessageId, &rank_, sizeof rank_, message.bytes.data(),
+                                    message.bytes.size(), &params);
     if (UCS_PTR_IS_ERR(request)) {
       Fail(peer, UCS_PTR_STATUS(request));
     } else if (request != nullptr) {
@@ -95,8 +100,9 @@ class UcxRail final : public Rail {
 
   bool Poll() override {
     bool moved = ucp_worker_progress(worker_.get()) != 0;
-    while (TakeReceive(receives_[next_receive_])) moved = true;
-    moved |= std::erase_if(sends_, [&](const Sending& sending) { return IsSent(sending); }) > 0;
+    if (thrown_) std::rethrow_exception(std::exchange(thrown_, nullptr));
+    moved |= std::erase_if(fetches_, [&](Transfer& fetch) { return IsFetched(fetch); }) > 0;
+    moved |= std::erase_if(sends_, [&](const Transfer& send) { return IsSent(send); }) > 0;
     for (const int rank : std::exchange(failed_, {})) {
       listener_.OnPeerLost(*this, rank, ucs_status_string(peers_[rank].failure));
     }
@@ -139,6 +145,7 @@ class UcxRail final : public Rail {
   }
 
  private:
+  static constexpr unsigned kMessageId = 0;
   // UCX connects in its own time, and may keep the connection that the peer made instead.
   static constexpr int kUnpaceTries = 16;
 
@@ -150,11 +157,7 @@ class UcxRail final : public Rail {
     ucs_status_t failure = UCS_OK;
     int unsent = 0;
   };
-  struct Receive {
-    Buffer buffer;
-    void* request = nullptr;
-  };
-  struct Sending {
+  struct Transfer {
     void* request;
     int rank;
     Message message;
@@ -194,37 +197,50 @@ class UcxRail final : public Rail {
     failed_.push_back(static_cast<int>(&peer - peers_.data()));
   }
 
-  void Post(Receive& receive) {
+  static ucs_status_t OnArrival(void* self, const void* header, size_t header_bytes, void* data, size_t bytes,
+                                const ucp_am_recv_param_t* params) {
+    auto& rail = *static_cast<UcxRail*>(self);
+    int from = -1;
+    if (header_bytes == sizeof from) std::memcpy(&from, header, sizeof from);
+    try {
+      if (!rail.closing_) rail.Receive(from, data, bytes, params->recv_attr & UCP_AM_RECV_ATTR_FLAG_RNDV);
+    } catch (...) {
+      rail.thrown_ = std::current_exception();
+    }
+    return UCS_OK;
+  }
+
+  void Receive(int from, void* data, size_t bytes, bool rendezvous) {
+    if (static_cast<size_t>(from) >= peers_.size() || bytes == 0 || bytes > pool_.largest_message()) {
+      return listener_.OnGarbage(*this, from);
+    }
+    if (!rendezvous) return listener_.OnMessage(*this, from, {{}, {static_cast<const uint8_t*>(data), bytes}, {}});
+    const Buffer buffer = pool_.Take(bytes);
     ucp_request_param_t params{};
     params.op_attr_mask = UCP_OP_ATTR_FLAG_NO_IMM_CMPL;
-    receive.request = ucp_tag_recv_nbx(worker_.get(), receive.buffer.data(), pool_.largest_message(), 0, 0, &params);
-    if (UCS_PTR_IS_ERR(receive.request)) Check(UCS_PTR_STATUS(receive.request), "receive on " + name());
+    void* request = ucp_am_recv_data_nbx(worker_.get(), data, buffer.data(), bytes, &params);
+    if (UCS_PTR_IS_ERR(request)) return Fail(peers_[from], UCS_PTR_STATUS(request));
+    fetches_.push_back({request, from, {buffer, {buffer.data(), bytes}, {}}});
   }
 
-  // Receives match in the order that they were posted, so only the oldest needs a look.
-  bool TakeReceive(Receive& receive) {
-    ucp_tag_recv_info_t info{};
-    const ucs_status_t status = ucp_tag_recv_request_test(receive.request, &info);
-    if (status == UCS_INPROGRESS) return false;
-    const bool whole = status == UCS_OK && info.length > 0 && info.sender_tag < peers_.size();
-    Message message = whole ? Collect(receive.buffer, info.length) : Message{};
-    ucp_request_free(receive.request);
-    Post(receive);
-    next_receive_ = (next_receive_ + 1) % receives_.size();
-    if (whole) {
-      listener_.OnMessage(*this, static_cast<int>(info.sender_tag), std::move(message));
-    } else {
-      listener_.OnGarbage(*this, static_cast<int>(info.sender_tag));
-    }
-    return true;
+  // Frees the request of a transfer that has ended, and gives its status.
+  ucs_status_t Reap(const Transfer& transfer) {
+    const ucs_status_t status = ucp_request_check_status(transfer.request);
+    if (status == UCS_INPROGRESS) return status;
+    ucp_request_free(transfer.request);
+    if (status != UCS_OK) Fail(peers_[transfer.rank], status);
+    return status;
   }
 
-  bool IsSent(const Sending& sending) {
-    const ucs_status_t status = ucp_request_check_status(sending.request);
-    if (status == UCS_INPROGRESS) return false;
-    ucp_request_free(sending.request);
-    peers_[sending.rank].unsent--;
-    if (status != UCS_OK) Fail(peers_[sending.rank], status);
+  bool IsFetched(Transfer& fetch) {
+    const ucs_status_t status = Reap(fetch);
+    if (status == UCS_OK) listener_.OnMessage(*this, fetch.rank, std::move(fetch.message));
+    return status != UCS_INPROGRESS;
+  }
+
+  bool IsSent(const Transfer& send) {
+    if (Reap(send) == UCS_INPROGRESS) return false;
+    peers_[send.rank].unsent--;
     return true;
   }
 
@@ -238,9 +254,9 @@ class UcxRail final : public Rail {
   const int rank_, depth_;
   sockaddr_in listener_address_{};
   std::vector<Peer> peers_;
-  std::vector<Receive> receives_;
-  size_t next_receive_ = 0;
-  std::vector<Sending> sends_;
+  std::vector<Transfer> fetches_, sends_;
+  std::exception_ptr thrown_;  // In the handler, where nothing may unwind UCX's frames.
+  bool closing_ = false;
   std::vector<int> failed_;
   std::vector<ucp_mem_h> registered_;
   std::unique_ptr<ucp_context, decltype(&ucp_cleanup)> context_;

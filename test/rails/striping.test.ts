@@ -36,6 +36,24 @@ describe.skipIf(!canEmulate)('rails between emulated hosts', () => {
     }
   });
 
+  // RDMA devices move long messages in these two ways. Over TCP, UCX does so only when told to.
+  it.each([
+    ['by rendezvous', { UCX_RNDV_THRESH: '16k' }],
+    ['in pieces', { UCX_TCP_TX_SEG_SIZE: '8k', UCX_TCP_RX_SEG_SIZE: '8k' }],
+  ])('take messages that UCX moves %s', async (_, env) => {
+    const { exitCode, stderr, reports } = await runRanks('rail-traffic.js', {
+      layout: '3x1',
+      emulate: { rails: 2 },
+      args: [String(LENGTH)],
+      env,
+    });
+    expect(exitCode, stderr).toBe(0);
+    for (const [{ failures, kernel }] of reports) {
+      expect(failures).toEqual([]);
+      expect(kernel.rail0 + kernel.rail1).toBeGreaterThan(BYTES);
+    }
+  });
+
   it('give a faster rail more', async () => {
     const { exitCode, stderr, reports } = await runRanks('rail-traffic.js', {
       layout: '2x1',
