@@ -1,42 +1,16 @@
 #include "engine/driver.h"
 
 #include <pthread.h>
-#include <sched.h>
 #include <signal.h>
 #include <sys/prctl.h>
 
-#include <algorithm>
+#include "engine/backoff.h"
 
 namespace sealring {
 namespace {
 
 // An idle rank wakes this often to answer its peers' watchdogs.
 constexpr auto kIdleTick = std::chrono::milliseconds(20);
-
-// Waits by spinning, then yielding, then sleeping for ever longer: ranks often outnumber cores.
-class Backoff {
- public:
-  explicit Backoff(double yield_seconds) : yield_seconds_(yield_seconds) {}
-
-  double now() const { return now_; }
-
-  void Pace(bool moved, bool may_spin = true) {
-    now_ = Now();
-    if (moved) last_move_ = now_;
-    const double idle = now_ - last_move_;
-    if (moved || (may_spin && idle < kSpinSeconds)) return;
-    if (may_spin && idle < yield_seconds_) {
-      sched_yield();
-    } else {
-      std::this_thread::sleep_for(std::chrono::duration<double>(std::clamp(idle / 16, 50e-6, 1e-3)));
-    }
-  }
-
- private:
-  static constexpr double kSpinSeconds = 2e-6;
-  const double yield_seconds_;
-  double now_ = Now(), last_move_ = now_;
-};
 
 // A blocked caller has nothing better to do; the progress thread shares its core with computation.
 constexpr double kCallerYieldSeconds = 5e-3;

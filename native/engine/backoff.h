@@ -1,0 +1,57 @@
+#pragma once
+
+#include <sched.h>
+
+#include <algorithm>
+#include <chrono>
+#include <thread>
+
+#include "clock.h"
+
+namespace sealring {
+
+// Waits by spinning, then yielding, then sleeping for ever longer: ranks often outnumber cores.
+class Backoff {
+ public:
+  explicit Backoff(double yield_seconds) : yield_seconds_(yield_seconds) {}
+
+  double now() const { return now_; }
+
+  void Pace(bool moved, bool may_spin = true) {
+    now_ = Now();
+    if (moved) {
+      last_move_ = now_;
+      yielded_in_vain_ = 0;
+      return;
+    }
+    const double idle = now_ - last_move_;
+    if (may_spin && idle < kSpinSeconds) return;
+    // The scheduler may pass over a yield although another rank waits for this core. It cannot pass over a sleep.
+    const bool hogs_core = shares_core_ && yielded_in_vain_ > kVainYieldSeconds;
+    if (may_spin && idle < yield_seconds_ && !hogs_core) return Yield();
+    yielded_in_vain_ = 0;
+    std::this_thread::sleep_for(std::chrono::duration<double>(std::clamp(idle / 16, 50e-6, 1e-3)));
+  }
+
+ private:
+  static constexpr double kSpinSeconds = 2e-6;
+  static constexpr double kVainYieldSeconds = 10e-6;
+  // A yield that takes this long has let another thread do real work.
+  static constexpr double kLongYieldSeconds = 100e-6;
+
+  void Yield() {
+    sched_yield();
+    const double took = Now() - now_;
+    if (took > kLongYieldSeconds) {
+      shares_core_ = true;
+    } else {
+      yielded_in_vain_ += took;
+    }
+  }
+
+  const double yield_seconds_;
+  double now_ = Now(), last_move_ = now_, yielded_in_vain_ = 0;
+  bool shares_core_ = false;
+};
+
+}  // namespace sealring
