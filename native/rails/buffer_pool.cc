@@ -11,6 +11,8 @@ namespace {
 
 constexpr size_t kHugePage = 2 << 20;
 constexpr size_t kPage = 4096;
+// Holds a segment of any pipeline but the one with the longest.
+constexpr size_t kMediumBytes = 129 << 10;
 
 size_t RoundUp(size_t bytes, size_t unit) { return (bytes + unit - 1) / unit * unit; }
 
@@ -35,7 +37,8 @@ Pages::~Pages() {
 }
 
 BufferPool::BufferPool(size_t largest_message)
-    : largest_message_(largest_message), classes_{{{512}, {4608}, {kSmallBytes}, {RoundUp(largest_message, 64)}}} {
+    : largest_message_(largest_message),
+      classes_{{{512}, {4608}, {kSmallBytes}, {kMediumBytes}, {RoundUp(largest_message, 64)}}} {
   Require(largest_message >= kSmallBytes && largest_message <= kHugePage, "the segment size is out of range");
 }
 

@@ -91,7 +91,7 @@ class BufferPool {
   uint8_t* Carve(size_t bytes);
 
   const size_t largest_message_;
-  std::array<SizeClass, 4> classes_;
+  std::array<SizeClass, 5> classes_;
   std::deque<Buffer::Block> blocks_;
   std::vector<Pages> slabs_;
   size_t carved_ = 0;

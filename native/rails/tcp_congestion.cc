@@ -33,10 +33,9 @@ void Unpace(int descriptor) {
   socklen_t length = sizeof current - 1;
   getsockopt(descriptor, IPPROTO_TCP, TCP_CONGESTION, current, &length);
   if ((keep && std::string_view(keep) == "1") || !std::string_view(current).starts_with("bbr")) return;
-  // An ordinary user may not be allowed CUBIC, but is always allowed Reno.
-  for (const std::string_view name : {"cubic", "reno"}) {
-    if (setsockopt(descriptor, IPPROTO_TCP, TCP_CONGESTION, name.data(), name.size()) == 0) return;
-  }
+  // Any user may choose Reno. CUBIC leaves slow start with a window too small for the slices in flight.
+  constexpr std::string_view kReno = "reno";
+  setsockopt(descriptor, IPPROTO_TCP, TCP_CONGESTION, kReno.data(), kReno.size());
 }
 
 }  // namespace

@@ -13,10 +13,12 @@ export interface Circumstances {
 }
 
 const KIB = 1024;
+/** What fits one of TCP's offloaded packets at any usual MTU. A little more would cost a whole packet more. */
+const PACKET = 61 * KIB;
 /** One rail is bound by the processor, so a segment is as long as the cache allows: fewer trips into the kernel. */
-const ONE_RAIL: Pipeline = { segmentBytes: 256 * KIB, depth: 3 };
+const ONE_RAIL: Pipeline = { segmentBytes: 6 * PACKET, depth: 3 };
 /** Enough in flight to keep the fastest rail busy while a slice waits on the slowest. */
-const STRIPED: Pipeline = { segmentBytes: 128 * KIB, depth: 48 };
+const STRIPED: Pipeline = { segmentBytes: 2 * PACKET, depth: 48 };
 /** Under Open MPI's eager limit of 64 KiB, past which every message costs a round trip. */
 const OVER_MPI: Pipeline = { segmentBytes: 60 * KIB, depth: 8 };
 const ONE_HOST: Pipeline = { segmentBytes: 128 * KIB, depth: 8 };
