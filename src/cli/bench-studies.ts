@@ -55,7 +55,7 @@ export function register(bench: Command): void {
     )
     .option('--size <bytes>', "each rank's input", (text) => floats(size(text)), size('64M'))
     .option('--no-peers', 'leave out plaintext MPI')
-    .addOption(rounds(1));
+    .addOption(rounds(3));
   study<LineRateOptions>(lineRate, '--links 2gbit,2gbit 1gbit,3gbit --markdown', async (lab, options) =>
     (await import('../bench/studies/line-rate.js')).studyLineRate(lab, options),
   );

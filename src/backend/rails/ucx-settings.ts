@@ -24,7 +24,7 @@ function tcpSettings({ striped, segmentBytes }: RailUse): Record<string, string>
     // A blocking connect would escape every time limit.
     UCX_TCP_CONN_NB: 'y',
     // A send completes when the socket takes it. Only with a short socket buffer does that show how fast a rail drains.
-    ...(striped ? { UCX_TCP_SNDBUF: '768k' } : {}),
+    ...(striped ? { UCX_TCP_SNDBUF: '1m' } : {}),
   };
 }
 
