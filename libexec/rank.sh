@@ -7,6 +7,11 @@ eval "set -- $4"
 rank=${OMPI_COMM_WORLD_RANK:-${PMI_RANK:-$PMIX_RANK}}
 # Open MPI puts its own folder first on the PATH, and another `node` may live there.
 PATH=${SEALRING_RANK_PATH:-$PATH}
+if [[ $SEALRING_RANK_CORES ]]; then
+  IFS=: read -ra cores <<<"$SEALRING_RANK_CORES"
+  unset SEALRING_RANK_CORES
+  taskset -pc "${cores[rank]}" $$ >/dev/null
+fi
 
 exec {launcher}>&2
 record() { printf '\036sealring %s %s\n' "$rank" "$*" >&"$launcher"; }

@@ -66,10 +66,12 @@ async function tuneCollective(
   return timings.sort((a, b) => a.bytes - b.bytes);
 }
 
-/** Emulated hosts and containers share a kernel, and so its cores. */
-async function ranksOnThisMachine(world: Communicator): Promise<number> {
-  const kernels = await world.allgatherObject(readFileSync('/proc/sys/kernel/random/boot_id', 'utf8'));
-  return kernels.filter((kernel) => kernel === kernels[world.rank]).length;
+/** Emulated hosts and containers share a kernel, and may share its cores. */
+async function ranksOnTheseCores(world: Communicator): Promise<number> {
+  const kernel = readFileSync('/proc/sys/kernel/random/boot_id', 'utf8');
+  const allowed = /^Cpus_allowed:.*/m.exec(readFileSync('/proc/self/status', 'utf8'));
+  const cores = await world.allgatherObject(`${kernel}${allowed}`);
+  return cores.filter((theirs) => theirs === cores[world.rank]).length;
 }
 
 /** Every rank must call this; only rank 0 gets the profile. */
@@ -81,7 +83,7 @@ export async function tune(world: Communicator, options: TuneOptions): Promise<P
     // Only RDMA devices are named with a port, as in mlx5_0:1.
     rdma: rails.some((name) => name.includes(':')),
     encrypted: cipher !== 'none',
-    machineRanks: await ranksOnThisMachine(world),
+    machineRanks: await ranksOnTheseCores(world),
     cores: availableParallelism(),
   };
   const draft: Profile = {

@@ -39,6 +39,7 @@ function withPlacement(json: string, flags: LaunchFlags): string {
   const words = Object.entries(placement)
     .filter(([, value]) => value !== undefined)
     .flat();
+  if (flags.emulateSharedCores) words.push('--emulate-shared-cores');
   const document: { environment?: { command: string } } = JSON.parse(json);
   if (document.environment) document.environment.command += ` ${words.join(' ')}`;
   return `${JSON.stringify(document, null, 2)}\n`;

@@ -29,7 +29,15 @@ function emulatedHosts(emulate: string, ranks?: number): number[] {
 
 export function placementOf(flags: LaunchFlags): Placement {
   const { numProc, emulate, emulateRails: rails, emulateRate: rate, sshIdentityFile: identityFile } = flags;
-  if (emulate !== undefined) return { kind: 'emulated', hostOfRank: emulatedHosts(emulate, numProc), rails, rate };
+  if (emulate !== undefined) {
+    return {
+      kind: 'emulated',
+      hostOfRank: emulatedHosts(emulate, numProc),
+      rails,
+      rate,
+      sharedCores: flags.emulateSharedCores,
+    };
+  }
   if (rails !== undefined || rate !== undefined) {
     throw new TypeError('--emulate-rails and --emulate-rate need --emulate HOSTS');
   }

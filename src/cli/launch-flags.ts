@@ -10,6 +10,7 @@ export interface LaunchFlags {
   emulate?: string;
   emulateRails?: number;
   emulateRate?: string;
+  emulateSharedCores?: boolean;
   sshPort?: number;
   sshIdentityFile?: string;
   networkInterfaces?: string[];
@@ -61,6 +62,7 @@ export function addLaunchFlags(command: Command): Command {
     .option('--emulate <hosts>', 'hosts to make of network namespaces: a count, or ranks per host as in 3+1+2')
     .option('--emulate-rails <n>', 'links from each emulated host', integer(1, 16))
     .option('--emulate-rate <rate>', 'their speed: 2gbit, or one for each rail as in 1gbit,3gbit')
+    .option('--emulate-shared-cores', 'never give emulated hosts cores of their own')
     .option('-p, --ssh-port <port>', 'ssh port of every host', integer(1, 65535))
     .option('-i, --ssh-identity-file <file>', 'private key for ssh')
     .option('--network-interfaces <names>', 'the only interfaces to use, as in eth0,eth1', list(interfaceName))
@@ -100,8 +102,17 @@ export function backendSettings(flags: LaunchFlags): Environment {
 }
 
 const JOB_FLAGS = [
-  ...['numProc', 'hosts', 'hostfile', 'emulate', 'emulateRails', 'emulateRate', 'sshPort', 'sshIdentityFile'],
-  ...['networkInterfaces', 'startTimeout', 'maxRestarts', 'outputFilename', 'mpiArgs', 'dryRun'],
+  ...['numProc', 'hosts', 'hostfile', 'emulate', 'emulateRails', 'emulateRate', 'emulateSharedCores'],
+  ...[
+    'sshPort',
+    'sshIdentityFile',
+    'networkInterfaces',
+    'startTimeout',
+    'maxRestarts',
+    'outputFilename',
+    'mpiArgs',
+    'dryRun',
+  ],
 ] as (keyof LaunchFlags)[];
 
 /**

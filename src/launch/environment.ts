@@ -1,7 +1,8 @@
 import { resolve } from 'node:path';
 import { SealringError } from '../backend/errors.js';
+import { coresOfEachRank } from './cores.js';
 import type { Environment } from './programs.js';
-import { hostOfEachRank, type LaunchSpec } from './spec.js';
+import { hostNames, hostOfEachRank, type LaunchSpec } from './spec.js';
 
 const FORWARDED =
   /^(SEALRING_|HOROVOD_|UCX_|MPIR_CVAR_|MALLOC_|OMP_)|^(PATH|LD_LIBRARY_PATH|NODE_(OPTIONS|PATH)|MPICC)$/;
@@ -21,6 +22,11 @@ export function rankVariables(spec: LaunchSpec, env: Environment, oneTimeKey: st
     SEALRING_RESTARTS: String(restarts),
   };
   if (placement.kind !== 'ssh') variables.SEALRING_MACHINE_RANKS = String(hostOfEachRank(placement).length);
+  const cores = coresOfEachRank(placement);
+  if (cores) {
+    variables.SEALRING_RANK_CORES = cores.map((own) => own.join()).join(':');
+    variables.SEALRING_MACHINE_RANKS = String(cores.length / hostNames(placement).length);
+  }
   if (placement.kind === 'pretend') variables.SEALRING_PRETEND_HOSTS = placement.hostOfRank.join();
   // Ranks write to pipes, and could not otherwise know that a person is watching.
   if (!spec.onOutput && !spec.tagOutput && process.stderr.isTTY) {

@@ -16,7 +16,7 @@ export type Placement =
   /** All on this machine, but ranks of different hosts exchange only frames. */
   | { kind: 'pretend'; hostOfRank: readonly number[] }
   /** Network namespaces. Where they are forbidden the job runs on pretend hosts, unless `required`. */
-  | ({ kind: 'emulated'; hostOfRank: readonly number[]; required?: boolean } & Emulation)
+  | ({ kind: 'emulated'; hostOfRank: readonly number[]; required?: boolean; sharedCores?: boolean } & Emulation)
   | { kind: 'ssh'; hosts: readonly string[]; hostOfRank: readonly number[]; port?: number; identityFile?: string };
 
 export interface LaunchSpec {

@@ -38,6 +38,13 @@ function readProfile({ profile }: Settings, log: Log): Profile | undefined {
   }
 }
 
+/** Our launcher says how many ranks share this rank's cores. Another may have pinned it to one core of many. */
+function crowding(): Pick<Terms, 'machineRanks' | 'cores'> {
+  const machineRanks = Number(process.env.SEALRING_MACHINE_RANKS) || 0;
+  const cores = availableParallelism();
+  return { machineRanks, cores: machineRanks > 0 || cores > 1 ? cores : Math.max(1, cpus().length) };
+}
+
 export async function agreeOnTerms(
   share: Share,
   own: Settings,
@@ -49,9 +56,7 @@ export async function agreeOnTerms(
     hostName: hostname(),
     machine,
     common: Object.fromEntries(COMMON_SETTINGS.map((name) => [name, own[name]])),
-    machineRanks: Number(process.env.SEALRING_MACHINE_RANKS) || 0,
-    // A launcher may have pinned this rank to one core of many.
-    cores: availableParallelism() > 1 ? availableParallelism() : Math.max(1, cpus().length),
+    ...crowding(),
     profile: rank === 0 ? readProfile(own, log) : undefined,
   }));
   const [{ common, machineRanks, cores, profile }] = all;

@@ -92,7 +92,8 @@ export class Laboratory {
     const { exitCode } = await launch({
       command,
       env,
-      placement: { kind: 'emulated', required: true, ...testbed },
+      // The peers run under plain mpirun, which gives no host cores of its own.
+      placement: { kind: 'emulated', required: true, sharedCores: true, ...testbed },
       signal: AbortSignal.any([this.interruption.signal, AbortSignal.timeout(JOB_TIME_LIMIT_MS)]),
       onOutput: (stream, chunk) => {
         output[stream] += chunk;

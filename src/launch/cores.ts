@@ -1,0 +1,31 @@
+/**
+ * Real hosts share no core. Emulated ones that do are fast or slow by which ranks the kernel happens to put together,
+ * and the best algorithm then changes from job to job.
+ */
+
+import { readFileSync } from 'node:fs';
+import type { Placement } from './spec.js';
+
+function allowedCores(): number[] {
+  const ranges = /^Cpus_allowed_list:\s*(\S+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '';
+  return ranges.split(',').flatMap((range) => {
+    const [first, last = first] = range.split('-').map(Number);
+    return Array.from({ length: last - first + 1 }, (_, index) => first + index);
+  });
+}
+
+/** Each rank's cores: those of its host. Nothing, unless ranks must share cores and equal hosts can split them evenly. */
+export function coresOfEachRank(
+  placement: Placement,
+  cores: readonly number[] = allowedCores(),
+): number[][] | undefined {
+  if (placement.kind !== 'emulated' || placement.sharedCores) return undefined;
+  const { hostOfRank } = placement;
+  const hosts = new Set(hostOfRank).size;
+  const each = cores.length / hosts;
+  const equal = hostOfRank.every(
+    (host) => hostOfRank.filter((other) => other === host).length * hosts === hostOfRank.length,
+  );
+  if (hosts === 1 || hostOfRank.length <= cores.length || !Number.isInteger(each) || !equal) return undefined;
+  return hostOfRank.map((host) => cores.slice(host * each, (host + 1) * each));
+}
