@@ -16,6 +16,8 @@ export interface TuneOptions {
 
 /** Algorithms this close to the fastest are timed again, and for longer. */
 const FINALIST_RATIO = 1.3;
+/** Finalists are often within a few percent, which a handful of long calls cannot tell apart. */
+const FINAL_ROUNDS = 16;
 const LARGEST_GATHERED_BYTES = 256 * 2 ** 20;
 
 /** Whole floats, rising, and without those whose all-gather would be too large. */
@@ -31,6 +33,7 @@ export async function timeAlgorithms(
   algorithms: readonly string[],
   bytes: number,
   seconds: number,
+  rounds?: number,
 ): Promise<Record<string, number>> {
   const { cipher } = world.info;
   const contenders = algorithms.map((algorithm) => ({
@@ -40,7 +43,7 @@ export async function timeAlgorithms(
     communicator: world,
     cipher,
   }));
-  const rows = await runSweep(world, contenders, { collective, sizes: [bytes], seconds });
+  const rows = await runSweep(world, contenders, { collective, sizes: [bytes], seconds, rounds });
   const wrong = rows.find((row) => row.wrong);
   if (wrong) throw new Error(`${collective} ${wrong.series} gave ${wrong.wrong} wrong elements at ${bytes} bytes`);
   return Object.fromEntries(rows.map(({ series, medianUs }) => [series, medianUs]));
@@ -58,7 +61,7 @@ export async function raceAlgorithms(
   const heat = await timeAlgorithms(world, collective, names, bytes, seconds / 2);
   const heatBest = Math.min(...Object.values(heat));
   const finalists = names.filter((name) => heat[name] <= FINALIST_RATIO * heatBest);
-  const final = await timeAlgorithms(world, collective, [...finalists, ...guests], bytes, seconds);
+  const final = await timeAlgorithms(world, collective, [...finalists, ...guests], bytes, seconds, FINAL_ROUNDS);
   // The machine's pace may have changed between the two, so the others keep their distance rather than their time.
   const pace = Math.min(...finalists.map((name) => final[name])) / heatBest;
   return { ...Object.fromEntries(names.map((name) => [name, heat[name] * pace])), ...final };

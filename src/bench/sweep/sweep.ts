@@ -6,8 +6,6 @@ import { OPERATIONS, type OperationName } from './operations.js';
 import { Trial } from './trial.js';
 
 const FLOAT_BYTES = 4;
-const ROUNDS = 4;
-const FEWEST_CALLS = 8;
 const MOST_CALLS = 2000;
 
 export interface SweepOptions {
@@ -17,6 +15,8 @@ export interface SweepOptions {
   /** Timed calls per size and contender. The default is as many as fit in `seconds`. */
   iterations?: number;
   seconds: number;
+  /** Turns that each contender gets, of two calls at the least. */
+  rounds?: number;
   onSize?(bytes: number): void;
 }
 
@@ -32,17 +32,20 @@ function algorithmOf({ communicator, algorithm }: Contender, collective: Operati
 }
 
 /** Times the trials in alternating rounds, so that a slow spell of the machine falls on all alike. */
-async function interleave(trials: readonly Trial[], { iterations, seconds }: SweepOptions): Promise<number[][]> {
+async function interleave(
+  trials: readonly Trial[],
+  { iterations, seconds, rounds = 4 }: SweepOptions,
+): Promise<number[][]> {
   let slowestUs = 0;
   for (const trial of trials) slowestUs = Math.max(slowestUs, Math.min(...(await trial.run(2))));
-  const calls = iterations ?? Math.min(Math.max(Math.round((1e6 * seconds) / slowestUs), FEWEST_CALLS), MOST_CALLS);
+  const calls = iterations ?? Math.min(Math.max(Math.round((1e6 * seconds) / slowestUs), 2 * rounds), MOST_CALLS);
   const warmUp = Math.floor(calls / 10);
   if (warmUp > 0) for (const trial of trials) await trial.run(warmUp);
 
   const samples = trials.map((): number[] => []);
-  for (let round = 0; round < Math.min(ROUNDS, calls); round++) {
+  for (let round = 0; round < Math.min(rounds, calls); round++) {
     for (const index of rotated([...trials.keys()], round)) {
-      for (const time of await trials[index].run(Math.ceil((calls - round) / ROUNDS))) samples[index].push(time);
+      for (const time of await trials[index].run(Math.ceil((calls - round) / rounds))) samples[index].push(time);
     }
   }
   return samples;
