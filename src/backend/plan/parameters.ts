@@ -34,7 +34,7 @@ const tcp: Parameters = {
   cipher: { latency: 0.05, bandwidth: 18 },
   reduction: { latency: 0.02, bandwidth: 12 },
   hostBandwidth: 60,
-  contextSwitch: 20,
+  contextSwitch: 5,
   rdma: false,
 };
 

@@ -8,7 +8,7 @@
 import { type Pipeline, pipelineFor } from '../rails/pipeline.js';
 import { regionCount, regionsInInput } from './blocks.js';
 import { microseconds, type Parameters } from './parameters.js';
-import { cutSlices } from './slicing.js';
+import { cutSlices, usualCallBytes } from './slicing.js';
 import type { Algorithm, Job, Shape } from './steps.js';
 import { sum, Tally } from './tally.js';
 
@@ -68,7 +68,9 @@ function processorTime(tally: Tally, blockBytes: number, parameters: Parameters,
 function priceSlice(samples: Sample[], blockBytes: number, parameters: Parameters, cluster: Piped): [number, number] {
   const overHost = (amount: (tally: Tally) => number): number => sum(samples.map((s) => s.ranks * amount(s.tally)));
   const busy = (tally: Tally): number => processorTime(tally, blockBytes, parameters, cluster);
-  const ranksPerCore = cluster.machineRanks && cluster.cores ? cluster.machineRanks / cluster.cores : 1;
+  const { machineRanks = 0, cores = 0 } = cluster;
+  /** The other ranks on a rank's core. */
+  const sharers = cores > 0 ? Math.max(0, machineRanks / cores - 1) : 0;
 
   const waiting = ({ networkRounds, allRounds }: Tally): number => {
     // A rank that ends by signalling leaves others with one more wait.
@@ -76,14 +78,15 @@ function priceSlice(samples: Sample[], blockBytes: number, parameters: Parameter
     return (
       networkRounds.inward * parameters.network.latency +
       Math.max(0, rounds - networkRounds.inward) * parameters.sharedMemory.latency +
-      rounds * Math.max(0, ranksPerCore - 1) * parameters.contextSwitch
+      rounds * sharers * parameters.contextSwitch
     );
   };
   const touched = overHost((tally) => tally.copied + tally.reduced + tally.sealed + tally.opened);
+  const busiest = Math.max(...samples.map(({ tally }) => busy(tally)));
+  // The busiest rank shares its core with any of the others, as nothing pins it beside the idle.
+  const others = (machineRanks * overHost(busy)) / overHost(() => 1) - busiest;
   const work = Math.max(
-    // The busiest rank shares its core with average ones, as nothing pins it beside the idle.
-    Math.max(...samples.map(({ tally }) => busy(tally))) +
-      (overHost(busy) / overHost(() => 1)) * Math.max(0, ranksPerCore - 1),
+    busiest + (sharers > 0 ? (sharers * Math.max(0, others)) / (machineRanks - 1) : 0),
     (touched * blockBytes) / (parameters.hostBandwidth * 1000),
   );
   const carried = Math.max(
@@ -123,7 +126,7 @@ export class Simulation {
         regionsTimesSplit: this.regions * this.shape.split,
         sharedSlots: this.shape.sharedSlots,
       },
-      { ...piped, sharedBytes: Math.max(4, this.ranksPerHost) * 2 ** 20 },
+      { ...piped, sharedBytes: usualCallBytes(this.ranksPerHost) },
     );
     if (sliceBytes === 0) return Number.POSITIVE_INFINITY;
     const times = this.hosts.map((samples) => {

@@ -30,6 +30,9 @@ const LEAST_DEPTH = 3;
 /** The most that the executor adds to a slot. */
 const SLOT_OVERHEAD = 192;
 
+/** The shared memory of one call on a host of `ranks`, where /dev/shm has room. */
+export const usualCallBytes = (ranks: number): number => Math.max(4, ranks) * 2 ** 20;
+
 export function cutSlices(call: SlicedCall, windows: Windows): Slicing {
   const blocks = Math.max(1, call.regionsTimesSplit);
   const room = call.sharedSlots > 0 ? windows.sharedBytes / call.sharedSlots : Number.POSITIVE_INFINITY;

@@ -5,11 +5,11 @@ import { statfsSync } from 'node:fs';
 import { type Group, Recipes } from '../calls/recipes.js';
 import { SealringError } from '../errors.js';
 import { loadAddon } from '../native/addon.js';
+import { usualCallBytes } from '../plan/slicing.js';
 import { type Share, shareOutcome } from '../security/sealed-rounds.js';
 import { Lane } from './lane.js';
 import type { Runtime } from './runtime.js';
 
-const MIB = 2 ** 20;
 const LANES = ['ordered', 'named'] as const;
 
 export type Lanes = Record<(typeof LANES)[number], Lane> & { readonly sharedMemoryBytes: number };
@@ -33,7 +33,8 @@ function createFile(runtime: Runtime, ranks: number): { name: string; bytes: num
   const name = `/sealring-${randomBytes(12).toString('hex')}`;
   const least = LANES.length * (2 * ranks * loadAddon().counterBytesPerRank + 64 * 1024);
   const free = freeSharedBytes();
-  const wanted = Math.max(least, Math.min(Math.max(16, 4 * ranks) * MIB, free / 2));
+  // A lane's calls take its two halves in turn.
+  const wanted = Math.max(least, Math.min(LANES.length * 2 * usualCallBytes(ranks), free / 2));
   for (let bytes = wanted; bytes >= least; bytes /= 2) {
     const pages = Math.ceil(bytes / 8192) * 8192;
     if (runtime.engine.mapSharedFile(name, pages, true)) return { name, bytes: pages };
