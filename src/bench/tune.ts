@@ -1,9 +1,8 @@
 /** Measures the running job for `sealring tune`, and checks `auto` against the fixed algorithms. */
 
-import { readFileSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
 import { findAlgorithm } from '../backend/algorithms/index.js';
 import type { Parameters } from '../backend/plan/parameters.js';
+import { crowding, ownCores } from '../backend/runtime/crowding.js';
 import { fitParameters } from '../backend/selection/fit.js';
 import { Selector } from '../backend/selection/index.js';
 import { searchOffload } from '../backend/selection/offload-search.js';
@@ -66,14 +65,6 @@ async function tuneCollective(
   return timings.sort((a, b) => a.bytes - b.bytes);
 }
 
-/** Emulated hosts and containers share a kernel, and may share its cores. */
-async function ranksOnTheseCores(world: Communicator): Promise<number> {
-  const kernel = readFileSync('/proc/sys/kernel/random/boot_id', 'utf8');
-  const allowed = /^Cpus_allowed:.*/m.exec(readFileSync('/proc/self/status', 'utf8'));
-  const cores = await world.allgatherObject(`${kernel}${allowed}`);
-  return cores.filter((theirs) => theirs === cores[world.rank]).length;
-}
-
 /** Every rank must call this; only rank 0 gets the profile. */
 export async function tune(world: Communicator, options: TuneOptions): Promise<Profile | undefined> {
   const { hostOf, rails, cipher } = world.info;
@@ -83,8 +74,7 @@ export async function tune(world: Communicator, options: TuneOptions): Promise<P
     // Only RDMA devices are named with a port, as in mlx5_0:1.
     rdma: rails.some((name) => name.includes(':')),
     encrypted: cipher !== 'none',
-    machineRanks: await ranksOnTheseCores(world),
-    cores: availableParallelism(),
+    ...crowding(await world.allgatherObject(ownCores())),
   };
   const draft: Profile = {
     version: PROFILE_VERSION,

@@ -1,13 +1,14 @@
 /** What ranks must settle after the handshake so that they choose and cut alike. Rank 0's word holds. */
 
 import { existsSync } from 'node:fs';
-import { availableParallelism, cpus, hostname } from 'node:os';
+import { hostname } from 'node:os';
 import type { Log } from '../log.js';
 import type { Rails } from '../rails/connect.js';
 import { type Share, shareOutcome } from '../security/sealed-rounds.js';
 import { type ClusterFacts, defaultProfilePath, loadProfile, type Profile, profileFits } from '../selection/index.js';
 import type { Settings } from '../settings.js';
 import type { Topology } from '../topology.js';
+import { crowding, ownCores } from './crowding.js';
 
 const COMMON_SETTINGS = [
   'fusionThreshold',
@@ -38,13 +39,6 @@ function readProfile({ profile }: Settings, log: Log): Profile | undefined {
   }
 }
 
-/** Our launcher says how many ranks share this rank's cores. Another may have pinned it to one core of many. */
-function crowding(): Pick<Terms, 'machineRanks' | 'cores'> {
-  const machineRanks = Number(process.env.SEALRING_MACHINE_RANKS) || 0;
-  const cores = availableParallelism();
-  return { machineRanks, cores: machineRanks > 0 || cores > 1 ? cores : Math.max(1, cpus().length) };
-}
-
 export async function agreeOnTerms(
   share: Share,
   own: Settings,
@@ -56,17 +50,15 @@ export async function agreeOnTerms(
     hostName: hostname(),
     machine,
     common: Object.fromEntries(COMMON_SETTINGS.map((name) => [name, own[name]])),
-    ...crowding(),
+    cores: ownCores(),
     profile: rank === 0 ? readProfile(own, log) : undefined,
   }));
-  const [{ common, machineRanks, cores, profile }] = all;
-  const machines = all.map((entry) => entry.machine);
+  const [{ common, profile }] = all;
   return {
     settings: { ...own, ...Object.fromEntries(COMMON_SETTINGS.map((name) => [name, common[name]])) },
     hostNames: all.map(({ hostName }) => hostName),
-    machines,
-    machineRanks: machineRanks || machines.filter((other) => other === machines[0]).length,
-    cores,
+    machines: all.map((entry) => entry.machine),
+    ...crowding(all.map(({ cores }) => cores)),
     profile,
   };
 }

@@ -30,6 +30,10 @@ const typicalBytes = (bytes: number): number => 2 ** (sizeClass(bytes) / 2);
 /** With one rank on each host many algorithms have the same plan. Ties go to those that also scale. */
 const FAVOURITES = ['ml-rs', 'ml-ring', 'ml-rd', 'c-rd', 'c-ring'];
 
+/** These treat neighbours as they do other hosts' ranks, in rounds whose waits the model prices too kindly. */
+const FLAT = ['rs', 'ring'];
+const FLAT_SURCHARGE = 1.1;
+
 function fastest(candidates: readonly Algorithm[], time: (algorithm: Algorithm) => number): Algorithm {
   const times = candidates.map(time);
   const least = Math.min(...times);
@@ -131,6 +135,8 @@ export class Selector {
     const preferred = candidates.toSorted(
       (a, b) => Number(b.name.startsWith('ml-')) - Number(a.name.startsWith('ml-')),
     );
-    return fastest(preferred, this.measured(candidates, bytes) ?? ((algorithm) => this.predict(algorithm, bytes)));
+    const modelled = (algorithm: Algorithm): number =>
+      this.predict(algorithm, bytes) * (FLAT.includes(algorithm.name) ? FLAT_SURCHARGE : 1);
+    return fastest(preferred, this.measured(candidates, bytes) ?? modelled);
   }
 }

@@ -1,0 +1,24 @@
+/** How many ranks compete for the same cores. Emulated hosts and containers do, although MPI takes them for machines. */
+
+import { existsSync, readFileSync } from 'node:fs';
+import { availableParallelism, hostname } from 'node:os';
+import type { Cluster } from '../plan/simulate.js';
+
+const BOOT_ID = '/proc/sys/kernel/random/boot_id';
+
+export interface CoreSet {
+  /** Equal for ranks that run on the same cores of one kernel. */
+  readonly name: string;
+  readonly count: number;
+}
+
+export function ownCores(): CoreSet {
+  const kernel = existsSync(BOOT_ID) ? readFileSync(BOOT_ID, 'utf8').trim() : hostname();
+  const mask = /^Cpus_allowed:\s*(\S+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1];
+  return { name: `${kernel} ${mask}`, count: availableParallelism() };
+}
+
+/** Given every rank's cores. Rank 0's stand for all. */
+export function crowding(sets: readonly CoreSet[]): Required<Pick<Cluster, 'machineRanks' | 'cores'>> {
+  return { machineRanks: sets.filter(({ name }) => name === sets[0].name).length, cores: sets[0].count };
+}
