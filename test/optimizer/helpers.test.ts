@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { makeBuckets } from '../../src/backend/optimizer/buckets.js';
-import { type ShardOptions, shard, warmupLearningRate } from '../../src/backend/optimizer/helpers.js';
 import { permutation, seededRandom } from '../../src/backend/optimizer/random.js';
+import { type ShardOptions, shard } from '../../src/backend/optimizer/shard.js';
+import { warmupLearningRate } from '../../src/backend/optimizer/warmup.js';
 
 test('buckets hold every parameter once, last layers first, and end with a small one', () => {
   const random = seededRandom(3);

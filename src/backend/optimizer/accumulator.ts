@@ -1,4 +1,5 @@
-import { checkInteger, type FloatArray, scale, zerosLike } from './named-arrays.js';
+import { checkInteger } from './checks.js';
+import { type FloatArray, scale, zerosLike } from './named-arrays.js';
 
 export interface AccumulationOptions {
   /** Backward passes whose gradients are summed on each rank before one reduction and update. The default is 1. */

@@ -1,4 +1,5 @@
-import { type FloatArray, typeOf, zerosLike } from './named-arrays.js';
+import { typeOf } from './checks.js';
+import { type FloatArray, zerosLike } from './named-arrays.js';
 
 /** Gradients that travel in one allreduce. */
 export interface Bucket<T extends FloatArray = Float32Array> {

@@ -3,8 +3,9 @@ import { SealringError } from '../errors.js';
 import { GradientAccumulator } from './accumulator.js';
 import { agreeSync } from './agreement.js';
 import { type Bucket, makeBuckets } from './buckets.js';
+import { typeOf } from './checks.js';
 import { clip } from './clipping.js';
-import { type ByName, entriesOf, type FloatArray, isFloatArray, typeOf } from './named-arrays.js';
+import { type ByName, entriesOf, type FloatArray, isFloatArray } from './named-arrays.js';
 import { broadcastOptimizerState, type Optimizer } from './optimizer-state.js';
 import { checkGradientOptions, checkParameters, type DistributedOptimizerOptions, optionFacts } from './options.js';
 

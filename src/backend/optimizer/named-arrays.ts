@@ -1,3 +1,5 @@
+import { typeOf } from './checks.js';
+
 export type FloatArray = Float32Array | Float64Array;
 
 /** Values by name, in a `Map` or a plain object. */
@@ -11,12 +13,6 @@ export function entriesOf<V>(values: ByName<V>, what: string): [string, V][] {
   return Object.entries(values);
 }
 
-/** `Float32Array`, `Array`, `undefined` and so on. */
-export function typeOf(value: unknown): string {
-  if (typeof value !== 'object' || value === null) return value === null ? 'null' : typeof value;
-  return Object.prototype.toString.call(value).slice('[object '.length, -1);
-}
-
 export function isFloatArray(value: unknown): value is FloatArray {
   return value instanceof Float32Array || value instanceof Float64Array;
 }
@@ -27,11 +23,4 @@ export function zerosLike<T extends FloatArray>(array: T, length: number = array
 
 export function scale(array: FloatArray, factor: number): void {
   for (let i = 0; i < array.length; i++) array[i] *= factor;
-}
-
-export function checkInteger(value: number, name: string, least: number): number {
-  if (!Number.isSafeInteger(value) || value < least) {
-    throw new RangeError(`${name} must be an integer of at least ${least}, got ${value}`);
-  }
-  return value;
 }

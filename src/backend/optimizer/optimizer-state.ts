@@ -1,6 +1,7 @@
 import type { RootOptions, SyncCollectives, TypedArray } from '../api.js';
 import { broadcastValueSync, throwOnAnyComplaint } from './agreement.js';
-import { type ByName, entriesOf, type FloatArray, typeOf } from './named-arrays.js';
+import { typeOf } from './checks.js';
+import { type ByName, entriesOf, type FloatArray } from './named-arrays.js';
 
 export type OptimizerState = Map<string, TypedArray | number> | Record<string, TypedArray | number>;
 

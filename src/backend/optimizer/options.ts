@@ -1,7 +1,8 @@
 import type { AllreduceAlgorithm, Compression } from '../api.js';
 import type { AccumulationOptions } from './accumulator.js';
+import { checkChoice, checkInteger, typeOf } from './checks.js';
 import { type ClippingOptions, checkClipping } from './clipping.js';
-import { type ByName, checkInteger, entriesOf, type FloatArray, isFloatArray, typeOf } from './named-arrays.js';
+import { type ByName, entriesOf, type FloatArray, isFloatArray } from './named-arrays.js';
 
 export interface GradientOptions extends AccumulationOptions, ClippingOptions {
   /** The default is `average`. Adasum combines each parameter's gradient by itself. */
@@ -25,12 +26,6 @@ export function checkGradientOptions(options: GradientOptions): void {
   checkChoice('compression', options.compression, ['none', 'fp16', 'bf16']);
   checkClipping(options);
   if (options.bucketBytes !== undefined) checkInteger(options.bucketBytes, 'bucketBytes', 0);
-}
-
-function checkChoice(name: string, value: string | undefined, choices: string[]): void {
-  if (value !== undefined && !choices.includes(value)) {
-    throw new RangeError(`${name} must be one of ${choices.join(', ')}, got ${String(value)}`);
-  }
 }
 
 export function checkParameters<T extends FloatArray>(parameters: ByName<T> | undefined): Map<string, T> {
