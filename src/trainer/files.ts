@@ -35,11 +35,3 @@ export function readWhole(path: string): Buffer {
     if (file !== undefined) closeSync(file);
   }
 }
-
-export function bytesOf(array: ArrayBufferView): Buffer {
-  return Buffer.from(array.buffer, array.byteOffset, array.byteLength);
-}
-
-export function elementCount(shape: readonly number[]): number {
-  return shape.reduce((product, length) => product * length, 1);
-}

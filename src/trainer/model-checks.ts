@@ -1,7 +1,9 @@
 /** Checks of what callers hand to a model. */
+
+import { product } from './arrays.js';
 import { LOSSES } from './autodiff/loss.js';
 import type { Batch, Labels, Loss, ModelOptions } from './model-api.js';
-import { type Dims, product } from './onnx/graph.js';
+import type { Dims } from './onnx/graph.js';
 
 export function checkInteger(name: string, value: number, least: number): number {
   if (Number.isSafeInteger(value) && value >= least) return value;

@@ -1,11 +1,12 @@
 /** A model made of an ONNX graph. */
 import { type Gate, SealringError } from '../index.js';
+import { product } from './arrays.js';
 import type { BackwardOptions, BackwardResult, Batch, Labels, Loss, Model } from './model-api.js';
 import { ShapeCache } from './model-cache.js';
 import { checkBatch, checkFloats, checkGroups, checkInteger, type Settings } from './model-checks.js';
 import { TrainingStep } from './model-step.js';
 import { assignRoles } from './model-weights.js';
-import { type Dims, floatsOf, floatTensor, type Graph, product, type Tensor, weightsAsInputs } from './onnx/graph.js';
+import { type Dims, floatsOf, floatTensor, type Graph, type Tensor, weightsAsInputs } from './onnx/graph.js';
 import { inferenceGraph } from './onnx/inference.js';
 import { createSession, type Session, type Value } from './onnx/runtime.js';
 import { writeModel } from './onnx/write.js';

@@ -1,10 +1,10 @@
 /** Everything before the first step of `train`. A mistake on any rank ends all of them here. */
 import { createHash } from 'node:crypto';
 import { type AllreduceAlgorithm, type Communicator, SealringError } from '../index.js';
+import { bytesOf } from './arrays.js';
 import { checkpointTensors } from './checkpoint/checkpoint.js';
 import type { Tensor } from './checkpoint/safetensors.js';
 import type { Data } from './data/dataset.js';
-import { bytesOf } from './files.js';
 import type { Model } from './model-api.js';
 import { checkInteger } from './model-checks.js';
 import type { Progress } from './progress.js';

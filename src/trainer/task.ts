@@ -1,10 +1,11 @@
 /** Opens a recipe's model and data, and fits them to each other. */
 import { existsSync } from 'node:fs';
 import { permutation, SealringError, seededRandom } from '../index.js';
+import { product } from './arrays.js';
 import { checkBatchOptions, type LabelledBatch } from './data/batches.js';
 import { checkLabels, type Data, subset } from './data/dataset.js';
 import { loadData } from './data/load.js';
-import { badFile, elementCount } from './files.js';
+import { badFile } from './files.js';
 import { buildModel, loadModel, MODEL_NAMES } from './model.js';
 import type { Model } from './model-api.js';
 import { RESNETS } from './models/resnet.js';
@@ -68,11 +69,11 @@ function fitShape(shape: readonly number[], { inputShape, name }: Model, source:
   if (inputShape.length === 0 || (sameRank && inputShape.every((size, i) => (size ?? shape[i]) === shape[i]))) {
     return shape;
   }
-  const length = elementCount(shape);
+  const length = product(shape);
   const wanted = inputShape.map((size) => size ?? length);
   const squeezed = (sizes: readonly number[]): string => sizes.filter((size) => size !== 1).join();
   const keepsOrder = wanted.length === 1 || shape.length === 1 || squeezed(wanted) === squeezed(shape);
-  if (keepsOrder && elementCount(wanted) === length) return wanted;
+  if (keepsOrder && product(wanted) === length) return wanted;
   const takes = inputShape.map((size) => size ?? 'any');
   throw new SealringError('ERR_INPUT', `${name} takes examples of shape [${takes}], but ${source} has [${shape}]`);
 }

@@ -1,8 +1,9 @@
 /** Differences of one large loss are too coarse for wide layers, so these are checked against sums written out. */
 import { expect, test } from 'vitest';
+import { product } from '../../src/trainer/arrays.js';
 import { convolutionOf } from '../../src/trainer/autodiff/conv/method.js';
 import { winograd } from '../../src/trainer/autodiff/conv/winograd.js';
-import { floatsOf, product } from '../../src/trainer/onnx/graph.js';
+import { floatsOf } from '../../src/trainer/onnx/graph.js';
 import { graphOf, modelOf, node, randomTensor } from './graphs.js';
 
 const [CHANNELS, FILTERS] = [48, 50];

@@ -1,5 +1,6 @@
 /** Small graphs for tests, and a finite-difference check of any model. */
 import { expect } from 'vitest';
+import { product } from '../../src/trainer/arrays.js';
 import type { Batch, Labels, Model, ModelOptions } from '../../src/trainer/model-api.js';
 import { checkOptions } from '../../src/trainer/model-checks.js';
 import { GraphModel } from '../../src/trainer/model-graph.js';
@@ -11,7 +12,6 @@ import {
   floatTensor,
   type Graph,
   type Node,
-  product,
   range,
   type Tensor,
 } from '../../src/trainer/onnx/graph.js';

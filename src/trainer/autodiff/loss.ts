@@ -1,7 +1,9 @@
 /** The losses, each with its gradient. Both are means, as in PyTorch. */
+
+import { product } from '../arrays.js';
 import type { Loss } from '../model-api.js';
 import type { GraphBuilder } from '../onnx/builder.js';
-import { DataType, type Dims, product, range, type ValueInfo } from '../onnx/graph.js';
+import { DataType, type Dims, range, type ValueInfo } from '../onnx/graph.js';
 
 export interface LossNodes {
   labels: ValueInfo & { dims: Dims };

@@ -1,7 +1,8 @@
 /** Rewrites the few forward nodes whose training form differs from what the file holds. */
 import { SealringError } from '../../index.js';
+import { product } from '../arrays.js';
 import type { GraphBuilder } from '../onnx/builder.js';
-import { DataType, type Dims, describeNode, floatAttribute, intAttribute, type Node, product } from '../onnx/graph.js';
+import { DataType, type Dims, describeNode, floatAttribute, intAttribute, type Node } from '../onnx/graph.js';
 import type { Facts } from '../onnx/probe.js';
 
 /** A batch normalisation's statistics of one batch, and the buffers that keep their running averages. */

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { closeSync, existsSync, openSync, readSync } from 'node:fs';
 import { SealringError, type TypedArray } from '../../index.js';
-import { badFile, bytesOf, readWhole } from '../files.js';
+import { bytesOf } from '../arrays.js';
+import { badFile, readWhole } from '../files.js';
 import type { Model } from '../model-api.js';
 import { checkWritable, writeAtomically } from './atomic-write.js';
 import { decodeSafetensors, encodeSafetensors, type Tensor } from './safetensors.js';

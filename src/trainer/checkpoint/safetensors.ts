@@ -1,6 +1,7 @@
 /** The safetensors format: the header's length in 8 bytes, a JSON header, then little-endian data. */
 import type { TypedArray } from '../../index.js';
-import { badFile, bytesOf, elementCount } from '../files.js';
+import { bytesOf, product } from '../arrays.js';
+import { badFile } from '../files.js';
 
 export interface Tensor {
   data: TypedArray;
@@ -67,15 +68,11 @@ function decodeTensor(entry: unknown, body: Buffer, name: string, path: string):
     Array.isArray(list) && list.every((count) => Number.isSafeInteger(count) && count >= 0);
   const type = DTYPES.get(dtype);
   if (!type) throw badFile(path, `tensor "${name}" has type ${dtype}, which no checkpoint holds`);
-  if (
-    !areCounts(shape) ||
-    !areCounts(offsets) ||
-    offsets[1] - offsets[0] !== elementCount(shape) * type.BYTES_PER_ELEMENT
-  ) {
+  if (!areCounts(shape) || !areCounts(offsets) || offsets[1] - offsets[0] !== product(shape) * type.BYTES_PER_ELEMENT) {
     throw badFile(path, `is damaged: the shape and the offsets of tensor "${name}" do not agree`);
   }
   if (offsets[1] > body.length) throw badFile(path, `is truncated inside tensor "${name}"`);
-  const data = new type(elementCount(shape));
+  const data = new type(product(shape));
   bytesOf(data).set(body.subarray(offsets[0], offsets[1]));
   return { data, shape };
 }

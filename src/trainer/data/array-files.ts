@@ -1,6 +1,7 @@
 /** Data sets that are a file of examples and a file of labels, as IDX or .npy. */
 import { join } from 'node:path';
-import { badFile, elementCount } from '../files.js';
+import { product } from '../arrays.js';
+import { badFile } from '../files.js';
 import type { Loss } from '../model-api.js';
 import { arrayDataset, type Data, type Dataset, makeData } from './dataset.js';
 import { readIdx } from './idx.js';
@@ -89,14 +90,14 @@ function channelsFirst(array: StoredArray): StoredArray {
 
 function checkFinite({ path, shape, values }: StoredArray): void {
   const at = values instanceof Float32Array ? values.findIndex((value) => !Number.isFinite(value)) : -1;
-  if (at >= 0) throw badFile(path, `example ${Math.floor(at / elementCount(shape.slice(1)))} holds ${values[at]}`);
+  if (at >= 0) throw badFile(path, `example ${Math.floor(at / product(shape.slice(1)))} holds ${values[at]}`);
 }
 
 /** float32 holds no larger whole number exactly. */
 const MOST_CLASSES = 2 ** 24;
 
 function classIndices({ path, shape, values }: StoredArray): Int32Array {
-  const width = elementCount(shape.slice(1));
+  const width = product(shape.slice(1));
   if (shape.length > 2 && width !== 1)
     throw badFile(path, `has shape [${shape}], like a file of images, not of labels`);
   return Int32Array.from({ length: shape[0] }, (_, example) => {

@@ -1,5 +1,5 @@
 import { permutation, seededRandom } from '../../index.js';
-import { elementCount } from '../files.js';
+import { product } from '../arrays.js';
 import type { Batch, Labels } from '../model-api.js';
 import { type Dataset, type Example, labelsAt } from './dataset.js';
 
@@ -63,7 +63,7 @@ export async function* batches(
 ): AsyncGenerator<LabelledBatch> {
   const { shape } = dataset;
   checkBatchOptions(shape, options);
-  const length = elementCount(shape);
+  const length = product(shape);
   const data = new Float32Array(length * steps.reduce((most, step) => Math.max(most, step.length), 0));
   const startReading = (indices: Uint32Array | undefined): Promise<Example[]> => {
     const examples = Promise.all(Array.from(indices ?? [], (index) => dataset.read(index)));

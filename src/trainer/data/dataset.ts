@@ -1,5 +1,6 @@
 import { permutation, seededRandom } from '../../index.js';
-import { badFile, elementCount } from '../files.js';
+import { product } from '../arrays.js';
+import { badFile } from '../files.js';
 
 /** Bytes are pixels, which reach the model divided by 255. Floats reach it as they are. */
 export type Example = Uint8Array | Float32Array;
@@ -32,7 +33,7 @@ export function arrayDataset(
   labels: Int32Array | Float32Array,
   source = 'the data',
 ): Dataset {
-  const length = elementCount(shape);
+  const length = product(shape);
   const count = values.length / length;
   if (!Number.isInteger(count) || count === 0) {
     throw new RangeError(`${values.length} values are not one or more whole examples of shape [${shape}]`);

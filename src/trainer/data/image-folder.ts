@@ -3,7 +3,8 @@ import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import type Sharp from 'sharp';
 import { SealringError } from '../../index.js';
-import { badFile, elementCount, reasonOf } from '../files.js';
+import { product } from '../arrays.js';
+import { badFile, reasonOf } from '../files.js';
 import { type Data, type Dataset, makeData } from './dataset.js';
 import { list } from './listing.js';
 import { transpose } from './stored-array.js';
@@ -80,7 +81,7 @@ function reader(sharp: typeof Sharp, paths: string[], shape: Shape): Dataset['re
   const cache = new Map<number, Uint8Array>();
   return async (index) => {
     const pixels = cache.get(index) ?? (await decode(sharp, paths[index], shape));
-    if ((cache.size + 1) * elementCount(shape) <= CACHE_BYTES) cache.set(index, pixels);
+    if ((cache.size + 1) * product(shape) <= CACHE_BYTES) cache.set(index, pixels);
     return pixels;
   };
 }

@@ -1,5 +1,6 @@
 import { gunzipSync } from 'node:zlib';
-import { badFile, elementCount, readWhole, reasonOf } from '../files.js';
+import { product } from '../arrays.js';
+import { badFile, readWhole, reasonOf } from '../files.js';
 
 /** An array from a file, in row-major order. Every type but bytes has become float32. */
 export interface StoredArray {
@@ -40,7 +41,7 @@ export function decodeElements(
   const read = ELEMENT_READERS.get(type);
   if (!read && type !== 'u1') throw badFile(path, `its elements are of type ${type}, which is not a real number`);
   const size = Number(type[1]);
-  const expected = elementCount(shape) * size;
+  const expected = product(shape) * size;
   if (body.length !== expected) {
     const fault = body.length < expected ? 'is truncated' : 'is longer than its header says';
     throw badFile(path, `${fault}: shape [${shape}] needs ${expected} bytes of data, but there are ${body.length}`);
@@ -55,7 +56,7 @@ export function decodeElements(
 /** The array whose axis `i` is `array`'s axis `axes[i]`. */
 export function transpose({ path, shape, values }: StoredArray, axes: number[]): StoredArray {
   const lengths = axes.map((axis) => shape[axis]);
-  const strides = axes.map((axis) => elementCount(shape.slice(axis + 1)));
+  const strides = axes.map((axis) => product(shape.slice(axis + 1)));
   const moved = values instanceof Float32Array ? new Float32Array(values.length) : new Uint8Array(values.length);
   let next = 0;
   const copy = (axis: number, from: number): void => {

@@ -2,6 +2,8 @@
  * The ResNet family (He et al., "Deep Residual Learning for Image Recognition"), with torchvision's parameter names,
  * shapes and initial distributions. Bottlenecks stride in their 3×3 convolution, as torchvision's do.
  */
+
+import { product } from '../arrays.js';
 import {
   type Attributes,
   DataType,
@@ -9,7 +11,6 @@ import {
   floatTensor,
   type Graph,
   type Node,
-  product,
   type Tensor,
 } from '../onnx/graph.js';
 import { normal, uniform } from './random.js';

@@ -2,9 +2,11 @@
  * Lets a model that was exported for one batch size take any. The exporter bakes the size into shapes, as in
  * `Reshape(x, [8, -1])` or `Expand(token, [8, 1, 64])`. Which numbers those are is a guess, so the guess is tested.
  */
+
+import { product } from '../arrays.js';
 import { uniform } from '../models/random.js';
 import { GraphBuilder } from './builder.js';
-import { type Dims, type Graph, type Node, product, prune, weightsAsInputs } from './graph.js';
+import { type Dims, type Graph, type Node, prune, weightsAsInputs } from './graph.js';
 import { inferenceGraph } from './inference.js';
 import { type Facts, probe, weightValues } from './probe.js';
 import { createSession } from './runtime.js';

@@ -49,7 +49,6 @@ export interface Graph {
   hints?: readonly ValueInfo[];
 }
 
-export const product = (dims: Dims): number => dims.reduce((a, b) => a * b, 1);
 export const range = (length: number): number[] => Array.from({ length }, (_, i) => i);
 export const sameDims = (a: Dims, b: Dims): boolean => a.length === b.length && a.every((d, i) => d === b[i]);
 export const describeNode = (node: Node): string => `${node.op} (node "${node.name}")`;

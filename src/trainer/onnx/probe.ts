@@ -2,8 +2,10 @@
  * Finds the shape of every value, and settings such as a Slice's bounds, for one input shape.
  * ONNX Runtime does the work, so no operator needs a shape rule here. It folds most of the probe away without running it.
  */
+
+import { product } from '../arrays.js';
 import { GraphBuilder } from './builder.js';
-import { DataType, type Dims, floatsOf, type Graph, product, weightsAsInputs } from './graph.js';
+import { DataType, type Dims, floatsOf, type Graph, weightsAsInputs } from './graph.js';
 import { inferenceGraph } from './inference.js';
 import { createSession, type Value } from './runtime.js';
 

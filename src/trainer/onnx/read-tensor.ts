@@ -1,7 +1,8 @@
 /** Reads a stored tensor in any of its three forms: raw bytes, a list of numbers, or part of another file. */
 import { open } from 'node:fs/promises';
 import { isAbsolute, join, normalize, sep } from 'node:path';
-import { DataType, product, type Tensor, tensorOf } from './graph.js';
+import { product } from '../arrays.js';
+import { DataType, type Tensor, tensorOf } from './graph.js';
 import type { WireTensor } from './schema.js';
 
 const EXTERNAL = 1;

@@ -1,6 +1,8 @@
 /** The method for any convolution: any rank, groups, strides, dilation and padding. */
+
+import { product } from '../../arrays.js';
 import type { GraphBuilder } from '../../onnx/builder.js';
-import { type Dims, product, range } from '../../onnx/graph.js';
+import { type Dims, range } from '../../onnx/graph.js';
 import { span, transposedAttributes } from '../window.js';
 import { type Backward, type Convolution, inputSpace, type Method, outputSpace } from './method.js';
 

@@ -1,6 +1,8 @@
 /** 1×1 convolutions of images that are strided or small, as plain matrix products. */
+
+import { product } from '../../arrays.js';
 import type { GraphBuilder } from '../../onnx/builder.js';
-import { product, range } from '../../onnx/graph.js';
+import { range } from '../../onnx/graph.js';
 import { direct } from './direct.js';
 import { type Convolution, inputSpace, type Method, outputSpace } from './method.js';
 

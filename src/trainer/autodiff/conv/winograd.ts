@@ -3,8 +3,10 @@
  * 36 products for each tile of 16 outputs, not 144. Each transform is one matrix product over all tiles and channels,
  * and the gradients are the same steps transposed.
  */
+
+import { product } from '../../arrays.js';
 import type { GraphBuilder } from '../../onnx/builder.js';
-import { product, range } from '../../onnx/graph.js';
+import { range } from '../../onnx/graph.js';
 import { type Convolution, inputSpace, type Method, type Operands, outputSpace } from './method.js';
 
 type Matrix = readonly (readonly number[])[];

@@ -1,4 +1,5 @@
-import { type Dims, floatAttribute, intAttribute, product } from '../../onnx/graph.js';
+import { product } from '../../arrays.js';
+import { type Dims, floatAttribute, intAttribute } from '../../onnx/graph.js';
 import { broadcasting, type Rules, type Site, sumTo } from '../rule.js';
 
 function gemmGradient({ g, node, dy, input }: Site, index: number): string {

@@ -1,5 +1,7 @@
 /** Operators that only move, repeat or drop elements. */
-import { type Dims, intAttribute, intsAttribute, product, range, stringAttribute } from '../../onnx/graph.js';
+
+import { product } from '../../arrays.js';
+import { type Dims, intAttribute, intsAttribute, range, stringAttribute } from '../../onnx/graph.js';
 import { broadcasting, type Rule, type Rules, type Site, wrapAxis } from '../rule.js';
 
 const reshaped: Rule = [({ g, dy, inputShape }) => g.reshape(dy, inputShape(0))];

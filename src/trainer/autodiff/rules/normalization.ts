@@ -1,5 +1,6 @@
+import { product } from '../../arrays.js';
 import type { GraphBuilder } from '../../onnx/builder.js';
-import { type Dims, floatAttribute, intAttribute, product, range } from '../../onnx/graph.js';
+import { type Dims, floatAttribute, intAttribute, range } from '../../onnx/graph.js';
 import { broadcasting, type Rules, type Site, sumTo, wrapAxis } from '../rule.js';
 
 /** Below this many pixels, a product for each row costs more in calls than it saves in memory traffic. */

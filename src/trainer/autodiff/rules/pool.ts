@@ -1,4 +1,5 @@
-import { intAttribute, intsAttribute, product, range } from '../../onnx/graph.js';
+import { product } from '../../arrays.js';
+import { intAttribute, intsAttribute, range } from '../../onnx/graph.js';
 import type { Rules, Site } from '../rule.js';
 import { type Axis, axesOf, transposedAttributes } from '../window.js';
 import { extremeGradient, spread } from './reductions.js';

@@ -1,4 +1,5 @@
-import { type Dims, intAttribute, product, range } from '../../onnx/graph.js';
+import { product } from '../../arrays.js';
+import { type Dims, intAttribute, range } from '../../onnx/graph.js';
 import { type Rules, type Site, wrapAxis } from '../rule.js';
 
 function reducedAxes({ node, setting, inputShape }: Site): Dims {
