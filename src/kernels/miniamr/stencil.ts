@@ -1,6 +1,6 @@
 import type { Layout } from './layout.js';
 
-/** Replaces each cell of one variable by the mean of its 7 or 27 neighbours. It leaves the ghost cells stale. */
+/** Replaces each cell of one variable by the mean of itself and its 6 or 26 neighbours. Ghosts must then be refilled. */
 export type Stencil = (block: Float64Array, variable: number) => void;
 
 export function makeStencil(points: 7 | 27, layout: Layout): Stencil {

@@ -2,7 +2,7 @@
 import type { GraphBuilder } from '../onnx/builder.js';
 import type { Dims, Node } from '../onnx/graph.js';
 import type { Facts } from '../onnx/probe.js';
-import { settingOf, shapeOf } from './lowering.js';
+import { settingOf, shapeOf } from '../onnx/probe.js';
 import { heldBack, tokenAfter } from './order.js';
 import type { Site } from './rule.js';
 import { gradientOf, ruleFor } from './rules/index.js';

@@ -1,9 +1,11 @@
 /** Rewrites the few forward nodes whose training form differs from what the file holds. */
+
 import { SealringError } from '../../index.js';
 import { product } from '../arrays.js';
 import type { GraphBuilder } from '../onnx/builder.js';
 import { DataType, type Dims, describeNode, floatAttribute, intAttribute, type Node } from '../onnx/graph.js';
 import type { Facts } from '../onnx/probe.js';
+import { settingOf, shapeOf } from '../onnx/probe.js';
 
 /** A batch normalisation's statistics of one batch, and the buffers that keep their running averages. */
 export interface Statistic {
@@ -25,19 +27,6 @@ export interface Lowered {
   nodes: Node[];
   statistics: Statistic[];
   masks: Mask[];
-}
-
-export function settingOf(facts: Facts, node: Node, index: number): readonly number[] | undefined {
-  if (!node.inputs[index]) return undefined;
-  const numbers = facts.settings.get(node.inputs[index]);
-  if (numbers) return numbers;
-  throw new SealringError('ERR_INPUT', `input ${index} of ${describeNode(node)} must not depend on data or weights`);
-}
-
-export function shapeOf(facts: Facts, value: string): Dims {
-  const dims = facts.shapes.get(value);
-  if (dims === undefined) throw new SealringError('ERR_INPUT', `the shape of "${value}" is unknown`);
-  return dims;
 }
 
 export function lower(g: GraphBuilder, forward: readonly Node[], facts: Facts): Lowered {

@@ -2,10 +2,10 @@
 import type { Loss } from '../model-api.js';
 import { GraphBuilder } from '../onnx/builder.js';
 import { DataType, type Dims, type Graph, prune, weightsAsInputs } from '../onnx/graph.js';
-import { probe } from '../onnx/probe.js';
+import { probe, shapeOf } from '../onnx/probe.js';
 import { emitBackward } from './backward.js';
 import { LOSSES } from './loss.js';
-import { lower, type Mask, type Statistic, shapeOf, withPlaces } from './lowering.js';
+import { lower, type Mask, type Statistic, withPlaces } from './lowering.js';
 import { heldBack, tokenAfter } from './order.js';
 import { emitConvolution } from './rules/conv.js';
 import { activeValues, settingInputs } from './trainable.js';

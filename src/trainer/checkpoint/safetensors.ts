@@ -39,13 +39,9 @@ export function encodeSafetensors({ tensors, metadata }: Safetensors): Uint8Arra
   return [header, ...[...tensors.values()].map(({ data }) => bytesOf(data))];
 }
 
-export function looksLikeSafetensors(start: Buffer): boolean {
-  return start.toString('latin1', 8, 9) === '{';
-}
-
 export function decodeSafetensors(bytes: Buffer, path: string): Safetensors {
   if (bytes.length < 9) throw badFile(path, `is truncated: it has only ${bytes.length} bytes`);
-  if (!looksLikeSafetensors(bytes)) throw badFile(path, 'is not a safetensors file');
+  if (bytes.toString('latin1', 8, 9) !== '{') throw badFile(path, 'is not a safetensors file');
   const dataStart = 8 + Number(bytes.readBigUInt64LE());
   if (dataStart > bytes.length) throw badFile(path, 'is truncated inside its header');
   let header: Record<string, unknown>;

@@ -48,12 +48,6 @@ export class GraphBuilder {
     return [...this.shapes].map(([name, dims]) => ({ name, type: DataType.float, dims }));
   }
 
-  constant(tensor: Tensor): string {
-    const name = this.name('constant');
-    this.constants.set(name, tensor);
-    return name;
-  }
-
   ints(values: readonly number[], dims: Dims = [values.length]): string {
     return this.once(['ints', values, dims], () => this.constant(intTensor(values, dims)));
   }
@@ -107,6 +101,12 @@ export class GraphBuilder {
   /** Batched, with the last two axes of either side swapped at no cost; standard `MatMul` would need a copy. */
   matmul(a: string, b: string, swap: { a?: boolean; b?: boolean } = {}): string {
     return this.op('FusedMatMul', [a, b], { transA: swap.a ? 1 : 0, transB: swap.b ? 1 : 0 }, 'com.microsoft');
+  }
+
+  private constant(tensor: Tensor): string {
+    const name = this.name('constant');
+    this.constants.set(name, tensor);
+    return name;
   }
 
   private binary(op: string, a: string | number, b: string | number): string {

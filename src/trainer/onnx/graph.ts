@@ -70,10 +70,6 @@ export function floatsOf({ bytes }: Tensor): Float32Array {
   return new Float32Array(bytes.buffer, bytes.byteOffset, bytes.byteLength / 4);
 }
 
-export function intsOf({ bytes }: Tensor): number[] {
-  return Array.from(new BigInt64Array(bytes.buffer, bytes.byteOffset, bytes.byteLength / 8), Number);
-}
-
 export function intAttribute(node: Node, name: string, fallback: number): number {
   const value = node.attributes[name];
   return typeof value === 'number' ? value : fallback;

@@ -19,7 +19,7 @@ function constantOf(value: Attribute | undefined): Tensor | undefined {
   return 'floats' in value ? floatTensor(value.floats) : intTensor(value);
 }
 
-/** Covers the changes from opset 13 on that alter what a node means. */
+/** Covers the changes from opset 13 on to the operators that have gradient rules. */
 function upgrade(g: GraphBuilder, node: Node, opset: number): Node {
   if (node.domain) return node;
   if (node.op.startsWith('Reduce') && 'axes' in node.attributes) {

@@ -3,9 +3,10 @@
  * ONNX Runtime does the work, so no operator needs a shape rule here. It folds most of the probe away without running it.
  */
 
+import { SealringError } from '../../index.js';
 import { product } from '../arrays.js';
 import { GraphBuilder } from './builder.js';
-import { DataType, type Dims, floatsOf, type Graph, weightsAsInputs } from './graph.js';
+import { DataType, type Dims, describeNode, floatsOf, type Graph, type Node, weightsAsInputs } from './graph.js';
 import { inferenceGraph } from './inference.js';
 import { createSession, type Value } from './runtime.js';
 
@@ -13,6 +14,19 @@ export interface Facts {
   shapes: ReadonlyMap<string, Dims>;
   /** The wanted values that depend on neither the data nor the weights. */
   settings: ReadonlyMap<string, readonly number[]>;
+}
+
+export function settingOf(facts: Facts, node: Node, index: number): readonly number[] | undefined {
+  if (!node.inputs[index]) return undefined;
+  const numbers = facts.settings.get(node.inputs[index]);
+  if (numbers) return numbers;
+  throw new SealringError('ERR_INPUT', `input ${index} of ${describeNode(node)} must not depend on data or weights`);
+}
+
+export function shapeOf(facts: Facts, value: string): Dims {
+  const dims = facts.shapes.get(value);
+  if (dims === undefined) throw new SealringError('ERR_INPUT', `the shape of "${value}" is unknown`);
+  return dims;
 }
 
 export function weightValues(graph: Graph): [string, Value][] {

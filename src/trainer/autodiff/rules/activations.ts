@@ -1,8 +1,5 @@
 import { floatAttribute, intAttribute, stringAttribute } from '../../onnx/graph.js';
-import { broadcasting, positive, type Rule, type Rules, type Site } from '../rule.js';
-
-/** For a function of one element, given its derivative. */
-export const bySlope = (slope: (site: Site) => string): Rule => [(site) => site.g.times(site.dy, slope(site))];
+import { broadcasting, bySlope, positive, type Rules, type Site } from '../rule.js';
 
 /** 1 where the input is positive, else `below`. */
 function oneOr({ g, input }: Site, below: string | number): string {

@@ -1,6 +1,5 @@
 import { DataType } from '../../onnx/graph.js';
-import { broadcasting, type Rules, type Site } from '../rule.js';
-import { bySlope } from './activations.js';
+import { broadcasting, bySlope, type Rules, type Site } from '../rule.js';
 
 const passed = broadcasting(({ dy }) => dy);
 
