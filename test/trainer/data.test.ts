@@ -117,6 +117,7 @@ test('CIFAR-10 batches are joined, and bad ones are named', async () => {
   const { train, test, classes } = await loadData(folderWith(files));
   expect([[...train.labels], [...test.labels], train.shape, classes]).toEqual([[1, 2, 9], [4], [3, 32, 32], 10]);
   expect(await train.read(2)).toEqual(Buffer.alloc(3072, 109));
+  expect((await loadData(join(folderWith(files), 'test_batch.bin'))).train.count).toBe(3);
   const withSecond = (content: Buffer) => loadData(folderWith({ ...files, 'data_batch_2.bin': content }));
   await expect(withSecond(records(1).subarray(1))).rejects.toThrow(/data_batch_2.bin: is truncated/);
   await expect(withSecond(records(1, 10))).rejects.toThrow(/data_batch_2.bin: record 1 has label 10/);
@@ -163,6 +164,11 @@ describe('folders of images', () => {
     const inGrey = (await loadData(folder, { imageShape: [1, 4, 4] })).train;
     expect([...(await inGrey.read(0))]).toEqual(Array(16).fill(80));
     expect([...(await inGrey.read(1))]).toEqual(Array(16).fill(255));
+  });
+
+  test('images of a kind that cannot be read are named as the cause', async () => {
+    const folder = folderWith({ 'cat/1.bmp': 'BM', 'dog/1.bmp': 'BM' });
+    await expect(loadData(folder)).rejects.toThrow(/skipped 2 file.* not JPEG, PNG, .*cat\/1.bmp/);
   });
 
   test('a truncated image and an unknown class are named', async () => {

@@ -8,6 +8,10 @@ const TRAINING_FILE = /^data_batch(_\d+)?\.bin$/i;
 const TEST_FILE = /^test_batch\.bin$/i;
 
 export function isCifarFile(name: string): boolean {
+  return TRAINING_FILE.test(name) || TEST_FILE.test(name);
+}
+
+export function isCifarTrainingFile(name: string): boolean {
   return TRAINING_FILE.test(name);
 }
 

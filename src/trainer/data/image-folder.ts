@@ -40,7 +40,8 @@ export async function readImageFolder(root: string, shape: Shape): Promise<Data>
   const classNames = [...trainImages.keys()];
   if (classNames.length < 2) {
     const found = classNames.length === 0 ? 'no data set' : `images of one class only, "${classNames[0]}"`;
-    throw badFile(trainFolder, `holds ${found}: expected IDX, .npy or CIFAR-10 files, or a folder of images per class`);
+    const expected = 'expected IDX, .npy or CIFAR-10 files, or a folder of images per class';
+    throw badFile(trainFolder, `holds ${found}: ${[expected, ...skippedNotes(skipped)].join('; ')}`);
   }
   const sharp = await loadSharp();
   const dataset = (source: string, images: Map<string, string[]>): Dataset => {
@@ -54,9 +55,12 @@ export async function readImageFolder(root: string, shape: Shape): Promise<Data>
   };
   const test = testFolder ? dataset(testFolder, imagesByClass(testFolder, skipped)) : undefined;
   const data = makeData(dataset(trainFolder, trainImages), test, classNames.length);
-  const notes = [...(data.notes ?? [])];
-  if (skipped.length > 0) notes.push(`skipped ${skipped.length} file(s) that are not images, such as ${skipped[0]}`);
-  return { ...data, classNames, notes };
+  return { ...data, classNames, notes: [...(data.notes ?? []), ...skippedNotes(skipped)] };
+}
+
+function skippedNotes(paths: string[]): string[] {
+  if (paths.length === 0) return [];
+  return [`skipped ${paths.length} file(s) that are not JPEG, PNG, WebP, GIF, TIFF or AVIF, such as ${paths[0]}`];
 }
 
 function imagesByClass(folder: string, skipped: string[]): Map<string, string[]> {

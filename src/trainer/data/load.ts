@@ -4,7 +4,7 @@ import { SealringError } from '../../index.js';
 import { badFile } from '../files.js';
 import type { Loss } from '../model-api.js';
 import { holdsExamples, isArrayFile, readArrayFiles } from './array-files.js';
-import { isCifarFile, readCifar } from './cifar.js';
+import { isCifarFile, isCifarTrainingFile, readCifar } from './cifar.js';
 import type { Data } from './dataset.js';
 import { readImageFolder } from './image-folder.js';
 import { list } from './listing.js';
@@ -28,7 +28,7 @@ export async function loadData(source: string, options: DataOptions = {}): Promi
   }
   const folder = isFashion ? FASHION_MNIST : folderOf(source);
   const { files, folders } = list(folder);
-  if (files.some(isCifarFile)) return readCifar(folder, files);
+  if (files.some(isCifarTrainingFile)) return readCifar(folder, files);
   const arrays = files.filter(isArrayFile);
   // Beside folders of images, a lone array such as mean.npy is a stray file.
   const areArrays = folders.length > 0 ? arrays.some(holdsExamples) : arrays.length > 0;
@@ -36,7 +36,7 @@ export async function loadData(source: string, options: DataOptions = {}): Promi
   if (files.includes('data_batch_1')) throw badFile(folder, "holds CIFAR-10's Python version; get the binary version");
   // Archives and download tools put the files one folder down, as in cifar-10-batches-bin/ or MNIST/raw/.
   const inner = folders.length === 1 ? join(folder, folders[0]) : undefined;
-  if (inner && list(inner).files.some((name) => isCifarFile(name) || holdsExamples(name)))
+  if (inner && list(inner).files.some((name) => isCifarTrainingFile(name) || holdsExamples(name)))
     return loadData(inner, options);
   return readImageFolder(folder, imageShape);
 }
