@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { readKeyFile, SealringError } from '../index.js';
-import { checkWritable } from './checkpoint/atomic-write.js';
+import { checkWritable } from './atomic-write.js';
 import { checkCheckpointPath, loadCheckpoint, restoreTensors, saveCheckpoint } from './checkpoint/checkpoint.js';
 import type { Tensor } from './checkpoint/safetensors.js';
 import { badFile } from './files.js';
@@ -57,6 +57,8 @@ export class RunFiles {
   /** Reads the checkpoint to resume, and fails before any training if a file cannot be written later. */
   constructor({ checkpoint, checkpointKey, resume, export: exportPath }: FileOptions) {
     if (resume === true && !checkpoint) throw new TypeError('resume needs a file, or a checkpoint to look for');
+    // As from an unset shell variable. Taking it for no key would write the weights in the clear.
+    if (checkpointKey === '' && checkpoint) throw new TypeError('the path of the checkpoint key is empty');
     if (checkpointKey && !checkpoint && !resume) throw new TypeError('a checkpoint key needs a checkpoint to seal');
     this.path = checkpoint && fileOf(checkpoint);
     this.key = checkpointKey ? readKeyFile(checkpointKey) : undefined;

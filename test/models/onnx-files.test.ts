@@ -1,4 +1,4 @@
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { InferenceSession, Tensor } from 'onnxruntime-node';
@@ -191,4 +191,11 @@ test('a bad file is an error that names it and the cause', async () => {
     await expect(loadModel(saved(whole.subarray(0, length)))).rejects.toMatchObject(error);
   }
   await expect(loadModel(join(folder, 'absent.onnx'))).rejects.toThrow(/absent\.onnx.*ENOENT/);
+});
+
+test('an export keeps the permissions of the file that it replaces', async () => {
+  const path = saved(encodeModel(linear()));
+  chmodSync(path, 0o600);
+  await (await loadModel(path)).exportOnnx(path);
+  expect(statSync(path).mode & 0o777).toBe(0o600);
 });

@@ -1,4 +1,5 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import {
@@ -7,6 +8,7 @@ import {
   restoreTensors,
   saveCheckpoint,
 } from '../../src/trainer/checkpoint/checkpoint.js';
+import { RunFiles } from '../../src/trainer/run-files.js';
 import { runCommand } from '../support/command.js';
 import { scratchFolders } from './files.js';
 
@@ -78,7 +80,7 @@ test('a kill during a write loses no earlier checkpoint', async () => {
   const path = freshPath();
   saveCheckpoint(path, small);
   const dyingWriter = `
-    import { writeAtomically } from './dist/trainer/checkpoint/atomic-write.js';
+    import { writeAtomically } from './dist/trainer/atomic-write.js';
     writeAtomically(process.argv[1], (function* () {
       yield new Uint8Array(100);
       process.kill(process.pid, 'SIGKILL');
@@ -99,4 +101,42 @@ test("another model's tensors change nothing, and another kind of file is not ov
   const folder = folderWith({ 'net.onnx': 'precious' });
   expect(() => checkCheckpointPath(join(folder, 'net.onnx'))).toThrow(/would be overwritten/);
   expect(() => checkCheckpointPath(join(folder, 'net.onnx/run'))).toThrow(/cannot be written/);
+});
+
+test('a checkpoint whose tensors are named by numbers, as in older ONNX exports, may be replaced', () => {
+  const path = freshPath();
+  const tensors = new Map(['497', '498'].map((name) => [name, { data: Float32Array.of(1), shape: [1] }]));
+  saveCheckpoint(path, { tensors, state: 1 });
+  expect(() => checkCheckpointPath(path)).not.toThrow();
+  writeFileSync(path, readFileSync(path, 'latin1').replace('sealring-checkpoint', 'pt'.padEnd(19)), 'latin1');
+  expect(() => checkCheckpointPath(path)).toThrow(/would be overwritten/);
+});
+
+test('a shape that does not fit its data is refused, and the earlier checkpoint stays', () => {
+  const path = freshPath();
+  saveCheckpoint(path, small);
+  const tensors = new Map([['w', { data: new Float32Array(6), shape: [2, 2] }]]);
+  expect(() => saveCheckpoint(path, { tensors, state: 1 })).toThrow('"w" has shape [2,2], but holds 6 values');
+  expect(loadCheckpoint(path)).toEqual(small);
+});
+
+test('a Buffer that was saved can be restored', () => {
+  const path = freshPath();
+  const holding = (data: Buffer) => new Map([['bytes', { data, shape: [2] }]]);
+  saveCheckpoint(path, { tensors: holding(Buffer.of(4, 5)), state: 1 });
+  const live = Buffer.alloc(2);
+  restoreTensors(holding(live), loadCheckpoint(path).tensors, path);
+  expect([...live]).toEqual([4, 5]);
+});
+
+test('a pipe or a device is not replaced by a file', () => {
+  const path = freshPath();
+  execFileSync('mkfifo', [path]);
+  expect(() => saveCheckpoint(path, small)).toThrow(/is not a regular file/);
+  expect(() => new RunFiles({ export: path })).toThrow(/is not a regular file/);
+  expect([statSync(path).isFIFO(), readdirSync(join(path, '..'))]).toEqual([true, ['run.safetensors']]);
+});
+
+test('an empty key path, as from an unset shell variable, does not turn sealing off', () => {
+  expect(() => new RunFiles({ checkpoint: freshPath(), checkpointKey: '' })).toThrow(/checkpoint key.* is empty/);
 });

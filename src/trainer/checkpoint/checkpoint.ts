@@ -2,14 +2,16 @@ import { createHash } from 'node:crypto';
 import { closeSync, existsSync, openSync, readSync } from 'node:fs';
 import { SealringError, type TypedArray } from '../../index.js';
 import { bytesOf } from '../arrays.js';
+import { checkWritable, writeAtomically } from '../atomic-write.js';
 import { badFile, readWhole } from '../files.js';
 import type { Model } from '../model-api.js';
-import { checkWritable, writeAtomically } from './atomic-write.js';
-import { decodeSafetensors, encodeSafetensors, type Tensor } from './safetensors.js';
+import { decodeSafetensors, encodeSafetensors, looksLikeSafetensors, type Tensor } from './safetensors.js';
 import { isSealed, seal, unseal } from './seal.js';
 
 const FORMAT = 'sealring-checkpoint';
 const VERSION = 1;
+/** The metadata follows the entries of tensors whose names are numbers, so it may lie far into the header. */
+const SEARCHED_BYTES = 1 << 20;
 
 export interface Checkpoint<State = unknown> {
   tensors: Map<string, Tensor>;
@@ -77,7 +79,7 @@ export function restoreTensors(
   path: string,
 ): void {
   const describe = (tensor?: Tensor): string =>
-    tensor ? `${tensor.data.constructor.name} [${tensor.shape}]` : 'missing';
+    tensor ? `${tensor.data[Symbol.toStringTag]} [${tensor.shape}]` : 'missing';
   for (const name of [...live.keys(), ...saved.keys()]) {
     const [here, there] = [describe(live.get(name)), describe(saved.get(name))];
     if (here === there) continue;
@@ -90,10 +92,11 @@ export function restoreTensors(
 export function checkCheckpointPath(path: string): void {
   checkWritable(path);
   if (!existsSync(path)) return;
-  const start = Buffer.alloc(64);
+  const start = Buffer.alloc(SEARCHED_BYTES);
   const file = openSync(path, 'r');
   const length = readSync(file, start);
   closeSync(file);
-  if (length === 0 || isSealed(start) || start.includes(FORMAT)) return;
+  if (length === 0 || isSealed(start) || (looksLikeSafetensors(start) && start.includes(`"format":"${FORMAT}"`)))
+    return;
   throw badFile(path, 'is not a Sealring checkpoint, and would be overwritten by one');
 }

@@ -29,6 +29,9 @@ export function encodeSafetensors({ tensors, metadata }: Safetensors): Uint8Arra
   const entries = [...tensors].map(([name, { data, shape }]) => {
     const dtype = [...DTYPES].find(([, type]) => data instanceof type)?.[0];
     if (!dtype) throw new TypeError(`"${name}" is a ${data.constructor.name}, which a checkpoint cannot hold`);
+    if (product(shape) !== data.length) {
+      throw new RangeError(`"${name}" has shape [${shape}], but holds ${data.length} values`);
+    }
     end += data.byteLength;
     return [name, { dtype, shape, data_offsets: [end - data.byteLength, end] }];
   });
@@ -39,9 +42,13 @@ export function encodeSafetensors({ tensors, metadata }: Safetensors): Uint8Arra
   return [header, ...[...tensors.values()].map(({ data }) => bytesOf(data))];
 }
 
+export function looksLikeSafetensors(start: Buffer): boolean {
+  return start.toString('latin1', 8, 9) === '{';
+}
+
 export function decodeSafetensors(bytes: Buffer, path: string): Safetensors {
   if (bytes.length < 9) throw badFile(path, `is truncated: it has only ${bytes.length} bytes`);
-  if (bytes.toString('latin1', 8, 9) !== '{') throw badFile(path, 'is not a safetensors file');
+  if (!looksLikeSafetensors(bytes)) throw badFile(path, 'is not a safetensors file');
   const dataStart = 8 + Number(bytes.readBigUInt64LE());
   if (dataStart > bytes.length) throw badFile(path, 'is truncated inside its header');
   let header: Record<string, unknown>;

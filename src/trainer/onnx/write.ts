@@ -1,8 +1,9 @@
 /** Turns a graph into the bytes of an ONNX file. */
+
 import { randomUUID } from 'node:crypto';
-import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { SealringError } from '../../index.js';
+import { writeAtomically } from '../atomic-write.js';
 import { type Attribute, type Graph, OPSET, type Tensor, type ValueInfo } from './graph.js';
 import { AttributeKind, encodeWire } from './schema.js';
 
@@ -58,13 +59,6 @@ export async function writeModel(path: string, graph: Graph): Promise<void> {
     attributes: { value: { tensor } },
   }));
   const bytes = encodeModel({ ...graph, nodes: [...constants, ...graph.nodes], constants: new Map() });
-  const partial = join(dirname(path), `.${randomUUID()}.partial`);
-  try {
-    await mkdir(dirname(path), { recursive: true });
-    await writeFile(partial, bytes, { flush: true });
-    await rename(partial, path);
-  } catch (cause) {
-    await rm(partial, { force: true }).catch(() => undefined);
-    throw new SealringError('ERR_INPUT', `cannot write ${path}: ${(cause as Error).message}`, { cause });
-  }
+  // A name of its own, since every rank of a user's script may export to the same path at once.
+  writeAtomically(path, [bytes], join(dirname(path), `.${randomUUID()}.partial`));
 }

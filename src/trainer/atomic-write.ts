@@ -1,16 +1,22 @@
 import { closeSync, fsyncSync, mkdirSync, openSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { badFile, reasonOf } from '../files.js';
+import { badFile, reasonOf } from './files.js';
 
-/** Runs `work` on a fresh file beside `path`. The name is fixed, so a killed write leaves at most one behind. */
-function withPartialFile(path: string, work: (file: number, partial: string) => void): void {
-  const partial = `${path}.partial`;
+/** The name is fixed, so killed writes leave at most one behind. */
+const partialOf = (path: string): string => `${path}.partial`;
+
+/** Runs `work` on the fresh file `partial`, which is to take the place and the permissions of `path`. */
+function withPartialFile(path: string, partial: string, work: (file: number) => void): void {
   let file: number | undefined;
   try {
     mkdirSync(dirname(path), { recursive: true });
+    const old = statSync(path, { throwIfNoEntry: false });
+    if (old?.isDirectory()) throw badFile(path, 'is a folder, not a file');
+    // A rename would remove a device or a pipe, not write to it.
+    if (old && !old.isFile()) throw badFile(path, 'is not a regular file');
     rmSync(partial, { force: true });
-    file = openSync(partial, 'wx', statSync(path, { throwIfNoEntry: false })?.mode);
-    work(file, partial);
+    file = openSync(partial, 'wx', old?.mode);
+    work(file);
   } catch (error) {
     if ((error as NodeJS.ErrnoException).syscall === undefined) throw error;
     throw badFile(path, `cannot be written: ${reasonOf(error)}`);
@@ -23,8 +29,8 @@ function withPartialFile(path: string, work: (file: number, partial: string) => 
 }
 
 /** Whenever the process or the machine dies, `path` holds either all of its old content or all of the new. */
-export function writeAtomically(path: string, pieces: Iterable<Uint8Array>): void {
-  withPartialFile(path, (file, partial) => {
+export function writeAtomically(path: string, pieces: Iterable<Uint8Array>, partial: string = partialOf(path)): void {
+  withPartialFile(path, partial, (file) => {
     for (const piece of pieces) writeFileSync(file, piece);
     fsyncSync(file);
     renameSync(partial, path);
@@ -39,7 +45,5 @@ export function writeAtomically(path: string, pieces: Iterable<Uint8Array>): voi
 
 /** Fails now, rather than after hours of training, if `path` cannot be written. */
 export function checkWritable(path: string): void {
-  withPartialFile(path, () => {
-    if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) throw badFile(path, 'is a folder, not a file');
-  });
+  withPartialFile(path, partialOf(path), () => {});
 }
