@@ -67,11 +67,12 @@ class Rail {
   virtual void Register(const Pages&) {}
 
  protected:
-  // Takes what arrived out of a posted buffer, and leaves one to post again. A small message is copied, lest it
-  // hold a large buffer while it waits.
+  // Takes what arrived out of a posted buffer, and leaves one to post again, which fits any message. A small message
+  // is copied, lest it hold a large buffer while it waits.
   Message Collect(Buffer& posted, size_t bytes) {
-    Buffer buffer = pool_.Take(bytes);
-    if (bytes <= BufferPool::kSmallBytes) {
+    const bool small = bytes <= BufferPool::kSmallBytes;
+    Buffer buffer = pool_.Take(small ? bytes : pool_.largest_message());
+    if (small) {
       std::memcpy(buffer.data(), posted.data(), bytes);
     } else {
       std::swap(buffer, posted);
