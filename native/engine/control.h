@@ -2,6 +2,7 @@
 
 #include <bitset>
 
+#include "engine/held_segment.h"
 #include "engine/services.h"
 
 namespace sealring {

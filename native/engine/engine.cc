@@ -89,8 +89,9 @@ bool Engine::Tick(double now) {
   while (polls < kMostPollsPerTick && Guard(nullptr, [&] { return rails_.PollAll(); })) polls++;
   for (Lane* lane : busy_) {
     Guard(lane, [&] {
-      if (!watchdog_.Inspect(*lane, now)) return false;
-      for (auto& [id, other] : lanes_) other.AuditWaitingSegments();
+      if (watchdog_.Inspect(*lane, now)) {
+        for (auto& [id, other] : lanes_) other.AuditWaitingSegments();
+      }
       return false;
     });
   }

@@ -56,7 +56,7 @@ class Engine final : public RailListener {
   void FailHere(Lane* lane, const Failure& failure);
   void OnControl(const HeldSegment& held);
 
-  // Declared so that rails go first, as their messages point into lanes and the pool.
+  // Declared so that rails are destroyed first, as their messages point into lanes and the pool.
   Keyring keys_;
   BufferPool pool_;
   Trace trace_;

@@ -1,8 +1,14 @@
 #include "engine/lane.h"
 
+#include <algorithm>
 #include <bit>
 
 namespace sealring {
+namespace {
+
+uint64_t SliceOf(const HeldSegment& held) { return held.segment.header.slice; }
+
+}  // namespace
 
 void Lane::Open(Membership membership) {
   Require(!is_open() && !closed_, "a lane is opened once, or its nonces would repeat");
@@ -116,9 +122,8 @@ bool Lane::BeginSlice() {
   }
   Slice& slice = SliceAt(begun_);
   slice.Begin(context_, begun_++, number, scratch, shared);
-  for (size_t index = early_.size(); index-- > 0;) {
-    if (early_[index].segment.header.slice != number) continue;
-    std::swap(early_[index], early_.back());
+  while (!early_.empty() && SliceOf(early_.front()) == number) {
+    std::ranges::pop_heap(early_, std::greater(), SliceOf);
     HeldSegment held = std::move(early_.back());
     early_.pop_back();
     slice.Accept(std::move(held));
@@ -129,7 +134,7 @@ bool Lane::BeginSlice() {
 
 void Lane::Accept(HeldSegment held) {
   if (failure_ || dissenter_) return;
-  const uint64_t number = held.segment.header.slice;
+  const uint64_t number = SliceOf(held);
   if (number < first_slice_ + retired_) throw Tampering(held, "was replayed or changed: its call is over");
   if (number >= first_slice_ + begun_) {
     if (early_.size() >= kMostEarlySegments) {
@@ -137,8 +142,10 @@ void Lane::Accept(HeldSegment held) {
       throw Failure(Code::kInput,
                     std::to_string(kMostEarlySegments) + " messages wait to be received, which is the limit");
     }
-    Keep(services_.pool, held);
-    return early_.push_back(std::move(held));
+    if (!held.buffer || early_.size() >= kLongBacklog) Keep(services_.pool, held);
+    early_.push_back(std::move(held));
+    std::ranges::push_heap(early_, std::greater(), SliceOf);
+    return;
   }
   activity_++;
   try {

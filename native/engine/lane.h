@@ -50,6 +50,8 @@ class Lane {
 
  private:
   static constexpr size_t kMostEarlySegments = 1 << 18;
+  // A rail's buffer may be far larger than its segment, so beyond this many that wait, each is copied out of it.
+  static constexpr size_t kLongBacklog = 256;
   static constexpr size_t kMostScratchBytes = size_t{1} << 30;
 
   void BeginCall();
@@ -77,7 +79,7 @@ class Lane {
   std::vector<Slice> slices_;
   Pages scratch_;
   size_t scratch_per_slice_ = 0;
-  std::vector<HeldSegment> early_;
+  std::vector<HeldSegment> early_;  // Of slices not yet begun: a heap, with the next slice on top.
 };
 
 }  // namespace sealring

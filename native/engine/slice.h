@@ -1,5 +1,6 @@
 #pragma once
 
+#include "engine/held_segment.h"
 #include "engine/host_memory.h"
 #include "engine/services.h"
 
@@ -26,7 +27,7 @@ class Slice {
   bool done() const { return done_; }
   std::optional<uint32_t> AwaitedPeer() const;
 
-  // Takes in a segment that names this slice.
+  // Takes in a segment that names this slice. For one on loan it runs steps, and may throw as Advance() does.
   void Accept(HeldSegment held);
   void AuditReceived();
   void DropFrames() { parts_.clear(); }
@@ -80,7 +81,8 @@ class Slice {
   uint8_t *scratch_ = nullptr, *shared_ = nullptr;
   size_t next_step_ = 0, next_item_ = 0;
   bool done_ = true;
-  std::vector<HeldSegment> parts_;  // A part that has come keeps its `bytes` pointer after its buffer is let go.
+  // After a part's last use its `bytes` pointer is stale, and only marks that the part has come.
+  std::vector<HeldSegment> parts_;
 };
 
 template <class Visit>

@@ -98,7 +98,9 @@ void MpiWorld::Await(MPI_Request& request, double deadline) {
 }
 
 std::vector<std::vector<uint8_t>> MpiWorld::Exchange(std::span<const uint8_t> mine, double timeout) {
-  Require(mine.size() <= kLargestContribution, "a handshake message is too long");
+  if (mine.size() > kLargestContribution) {
+    throw Failure(Code::kConfig, "a set-up message has " + std::to_string(mine.size()) + " bytes; the limit is 1 MiB");
+  }
   struct Buffers {
     std::vector<uint8_t> mine, all;
     std::vector<int> lengths, offsets;

@@ -3,8 +3,9 @@
 // - Transfers advance, and callbacks run, only inside calls on the worker, chiefly ucp_worker_progress.
 // - A non-blocking call returns null (done), an error, or a request that we free once it is complete. Its buffer is
 //   UCX's until then.
-// - An active message's handler may start transfers. It gets the whole message, to read until it returns, or else a
-//   rendezvous to fetch. Returning UCS_OK without fetching drops a rendezvous.
+// - An active message's handler runs inside ucp_worker_progress, and must not call that. It may start transfers.
+// - With UCP_AM_FLAG_WHOLE_MSG the handler gets the whole message, to read until it returns, or else a rendezvous to
+//   fetch. Returning UCS_OK without fetching drops a rendezvous.
 // - With UCP_ERR_HANDLING_MODE_PEER every send completes even if the peer dies, and an endpoint may be closed by force.
 #include "rails/ucx_rail.h"
 
@@ -64,8 +65,10 @@ class UcxRail final : public Rail {
     worker_ = MakeWorker(context_.get());
     if (!device.rdma) listener_address_ = UnpaceNewListener(listening).value_or(sockaddr_in{});
     ucp_am_handler_param_t handler{};
-    handler.field_mask = UCP_AM_HANDLER_PARAM_FIELD_ID | UCP_AM_HANDLER_PARAM_FIELD_CB | UCP_AM_HANDLER_PARAM_FIELD_ARG;
+    handler.field_mask = UCP_AM_HANDLER_PARAM_FIELD_ID | UCP_AM_HANDLER_PARAM_FIELD_FLAGS |
+                         UCP_AM_HANDLER_PARAM_FIELD_CB | UCP_AM_HANDLER_PARAM_FIELD_ARG;
     handler.id = kMessageId;
+    handler.flags = UCP_AM_FLAG_WHOLE_MSG;
     handler.cb = OnArrival;
     handler.arg = this;
     Check(ucp_worker_set_am_recv_handler(worker_.get(), &handler), "receive on " + name());

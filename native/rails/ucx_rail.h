@@ -14,7 +14,7 @@ struct UcxDevice {
 // Empty in a build without UCX.
 std::string UcxVersion();
 
-// Frames as UCX tagged messages, through one context that is tied to one device.
+// Frames as UCX active messages, through one context that is tied to one device.
 std::unique_ptr<Rail> MakeUcxRail(const UcxDevice& device, int rank, int size, BufferPool& pool,
                                   RailListener& listener);
 

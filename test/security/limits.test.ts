@@ -2,7 +2,8 @@ import { describe, expect, it } from 'vitest';
 import { BARRIER } from '../../src/backend/calls/collectives.js';
 import { allgatherObject, broadcastObject, LARGEST_OBJECT_BYTES } from '../../src/backend/objects.js';
 import { MOST_PENDING_CALLS } from '../../src/backend/runtime/dispatcher.js';
-import { withNetwork } from './network.js';
+import { runRanks } from '../support/ranks.js';
+import { SEGMENT_BYTES, withNetwork } from './network.js';
 
 const refusal = (message: RegExp) => ({ code: 'ERR_INPUT', message: expect.stringMatching(message) });
 
@@ -30,6 +31,24 @@ describe('a clear refusal comes past the limit of', () => {
       network.deliver([{ ...bundle, bytes }]);
       await expect(network.start(1, BARRIER)).rejects.toMatchObject(refusal(/262144 messages wait/));
     }));
+
+  it('memory for messages that wait, which do not each keep a buffer for the longest', () =>
+    withNetwork(2, { segmentBytes: 2 ** 19 }, async (network) => {
+      await network.transfer(0, new Uint8Array(SEGMENT_BYTES));
+      const [letter] = network.take();
+      // Each takes a buffer of 129 KiB.
+      network.deliver(Array(6000).fill(letter));
+      expect(network.engines[1].hasFailed()).toBe(false);
+      network.deliver(Array(2200).fill(letter));
+      await expect(network.start(1, BARRIER)).rejects.toMatchObject(refusal(/1 GiB of messages wait/));
+    }));
+
+  it('a set-up message', async () => {
+    const { exitCode, stderr, reports } = await runRanks('guard-exchange.js', { layout: '1x2' });
+    expect(exitCode, stderr).toBe(0);
+    const error = { code: 'ERR_CONFIG', message: 'a set-up message has 1048577 bytes; the limit is 1 MiB' };
+    expect(reports).toMatchObject(Array(2).fill({ lengths: [2 ** 20, 2 ** 20], error }));
+  });
 
   it.each([
     ['allgatherObject', (member) => allgatherObject(member, 'small')],

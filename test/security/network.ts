@@ -2,9 +2,10 @@
 
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { AllreduceOptions, TypedArray } from '../../src/backend/api.js';
-import { allreduce, type Round } from '../../src/backend/calls/collectives.js';
+import { allreduce } from '../../src/backend/calls/collectives.js';
 import { nativeArithmetic } from '../../src/backend/calls/element-types.js';
 import { compilePlan, prepareRecipe, Recipes } from '../../src/backend/calls/recipes.js';
+import type { Round } from '../../src/backend/calls/round.js';
 import type { SealringError } from '../../src/backend/errors.js';
 import { Log } from '../../src/backend/log.js';
 import type { EngineSettings, NativeEngine } from '../../src/backend/native/addon.js';

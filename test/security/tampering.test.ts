@@ -193,6 +193,17 @@ describe('what is not tampering', () => {
     }),
   );
 
+  it('a backlog that arrives in any order is received in the order of sending', () =>
+    withNetwork(2, {}, async (network) => {
+      const sent = Array.from({ length: 600 }, (_, index) => Uint8Array.of(index, index >> 8));
+      for (const data of sent) await network.transfer(0, data);
+      const letters = network.take();
+      network.deliver(letters.map((_, index) => letters[(index * 271) % letters.length]));
+      const received = sent.map(() => new Uint8Array(2));
+      for (const data of received) await network.transfer(1, data);
+      expect(received).toEqual(sent);
+    }));
+
   it('a lost frame gives ERR_TIMEOUT', () =>
     withNetwork(2, { timeout: 1, stallWarning: 1 }, async (network) => {
       const carry = replacing(0, () => []);
