@@ -6,6 +6,7 @@ import { checkOptions, checkRank } from './calls/arguments.js';
 import * as collectives from './calls/collectives.js';
 import { type Member, mapResult, type Round } from './calls/round.js';
 import { SealringError } from './errors.js';
+import { viewsOf } from './lengths.js';
 
 export const LARGEST_OBJECT_BYTES = 2 ** 30;
 
@@ -34,13 +35,7 @@ export function allgatherObject<V>(member: Member, value: V, purpose = 'allgathe
   const mine = pack(value);
   return collectives.afterLengths(member, [mine.length], purpose, (lengths) => {
     checkLengths(lengths);
-    return mapResult(collectives.gatherKnown(member, mine, lengths, {}), (all) => {
-      let end = 0;
-      return lengths.map((length) => {
-        end += length;
-        return unpack<V>(all.subarray(end - length, end));
-      });
-    });
+    return mapResult(collectives.gatherKnown(member, mine, lengths, {}), (all) => viewsOf(all, lengths).map(unpack<V>));
   });
 }
 

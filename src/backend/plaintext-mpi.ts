@@ -22,9 +22,8 @@ import {
   type NativeOp,
   newArrayLike,
 } from './calls/element-types.js';
-import { evenParts } from './calls/layout.js';
-import { totalOf } from './calls/spec.js';
 import { LaneCommunicator } from './communicator.js';
+import { evenParts, totalOf } from './lengths.js';
 import type { NativeMpiWorld } from './native/addon.js';
 
 const PLAINTEXT_CALLS = [

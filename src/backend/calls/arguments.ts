@@ -19,7 +19,7 @@ export function unnamed<Options>(options: Options): Options {
   throw new TypeError('a Sync call takes no name, as it is matched by its order; use the asynchronous call');
 }
 
-export function checkScale(scale: number, name: string): number {
+function checkScale(scale: number, name: string): number {
   if (typeof scale !== 'number') throw new TypeError(`${name} must be a number, not ${typeof scale}`);
   if (!Number.isFinite(scale)) throw new RangeError(`${name} must be finite, not ${scale}`);
   return scale;
@@ -63,7 +63,7 @@ export function apartFrom<T extends TypedArray>(out: T, data: T, alias?: number)
 }
 
 /** Memory that is in flight can be kept alive, but a resizable buffer could still shrink under it. */
-export function checkFixedLength(array: TypedArray): void {
+function checkFixedLength(array: TypedArray): void {
   if ((array.buffer as { resizable?: boolean }).resizable) {
     throw new TypeError(
       'an asynchronous call cannot use a resizable ArrayBuffer; copy the array, or use the Sync call',

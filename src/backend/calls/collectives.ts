@@ -12,12 +12,12 @@ import type {
   TypedArray,
 } from '../api.js';
 import { SealringError } from '../errors.js';
+import { evenParts, totalOf } from '../lengths.js';
 import { adasum } from './adasum.js';
 import { apartFrom, arithmeticOf, checkOptions, checkOut, checkRank } from './arguments.js';
 import { elementTypeOf, newArrayLike } from './element-types.js';
-import { evenParts } from './layout.js';
 import type { Member, Round } from './round.js';
-import { type CallSpec, totalOf, uniform } from './spec.js';
+import { type CallSpec, uniform } from './spec.js';
 
 const NOTHING = new Uint8Array();
 const NAMES = { allreduce: algorithmNames('allreduce'), allgather: algorithmNames('allgather') };

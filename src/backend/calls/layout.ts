@@ -1,16 +1,8 @@
 /** Where each block of a plan lies in the caller's arrays. */
 
+import { partLength } from '../lengths.js';
 import { holdsInput, outputRegions, regionCount } from '../plan/blocks.js';
 import type { CallSpec } from './spec.js';
-
-/** The length of part `index` of `count` cut into `parts`; the first parts take the remainder. */
-export function partLength(count: number, parts: number, index: number): number {
-  return Math.floor(count / parts) + (index < count % parts ? 1 : 0);
-}
-
-export function evenParts(count: number, parts: number): number[] {
-  return Array.from({ length: parts }, (_, index) => partLength(count, parts, index));
-}
 
 export function longestRegion({ counts }: CallSpec): number {
   return typeof counts === 'number' ? counts : counts.reduce((a, b) => Math.max(a, b), 0);

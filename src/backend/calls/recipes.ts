@@ -112,7 +112,7 @@ export class Recipes {
         : selector.resolve(collective, spec.algorithm, inputBytes);
     if (spec.algorithm === 'auto' && !spec.purpose) this.announce(algorithm, inputBytes);
 
-    const offloadShare = algorithm.name.startsWith('mha') ? selector.offloadShare(inputBytes, collective) : 0;
+    const offloadShare = selector.offloadShareOf(algorithm, inputBytes);
     const plan = this.planOf(algorithm, { topology, root: spec.root ?? 0, offloadShare });
     const { split, sharedSlots } = plan;
     const arithmetic = nativeArithmetic(type, spec.arithmetic, size, compressed && algorithm.sumsOnce === true);

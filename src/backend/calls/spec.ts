@@ -1,6 +1,7 @@
 /** A call's arguments without its arrays: all that ranks must agree on. */
 
 import { createHash } from 'node:crypto';
+import { totalOf } from '../lengths.js';
 import type { Collective } from '../plan/steps.js';
 import type { Arithmetic, ElementType } from './element-types.js';
 
@@ -13,7 +14,7 @@ export interface CallSpec {
   readonly algorithm: string;
   readonly root?: number;
   readonly arithmetic?: Arithmetic;
-  /** Set on a round that serves another call, such as `the lengths for allgather of float32`. */
+  /** Set on a round that serves another call, such as `allgather of float32: the lengths`. */
   readonly purpose?: string;
 }
 
@@ -39,8 +40,6 @@ function sameCounts(a: CallSpec['counts'], b: CallSpec['counts']): boolean {
   if (typeof a === 'number' || typeof b === 'number') return a === b;
   return a.length === b.length && a.every((count, region) => count === b[region]);
 }
-
-export const totalOf = (counts: readonly number[]): number => counts.reduce((sum, count) => sum + count, 0);
 
 export const uniform = (counts: number[]): number | number[] =>
   counts.every((count) => count === counts[0]) ? counts[0] : counts;

@@ -1,7 +1,8 @@
 /** One round of negotiation: an allgather of ballots, and one of news if any rank has some. */
 
 import type { Member, Round } from '../calls/round.js';
-import { type CallSpec, totalOf, uniform } from '../calls/spec.js';
+import { type CallSpec, uniform } from '../calls/spec.js';
+import { totalOf, viewsOf } from '../lengths.js';
 import type { Lane } from '../runtime/lane.js';
 import { type Announcement, type Ballot, readBallot, readNews } from './wire.js';
 
@@ -29,12 +30,7 @@ function gatherBytes(mine: Uint8Array, lengths: number[]): Round<Uint8Array[]> {
     purpose: NEGOTIATION,
   };
   const output = new Uint8Array(totalOf(lengths));
-  let end = 0;
-  const result = lengths.map((length) => {
-    end += length;
-    return output.subarray(end - length, end);
-  });
-  return { spec, input: mine, output, result };
+  return { spec, input: mine, output, result: viewsOf(output, lengths) };
 }
 
 export function exchangeVotes(

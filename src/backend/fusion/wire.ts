@@ -25,7 +25,7 @@ const malformed = (rank: number, what: string): SealringError =>
   new SealringError('ERR_INPUT', `in the negotiation of named calls, rank ${rank} sent ${what}`);
 
 /** Grows in steps, as each length needs a recipe of its own. */
-export const ballotBytes = (known: number): number => HEADER_BYTES + 32 * Math.ceil(known / 256);
+const ballotBytes = (known: number): number => HEADER_BYTES + 32 * Math.ceil(known / 256);
 
 export function writeBallot(known: number, ids: readonly number[], newsBytes: number, joined: boolean): Uint8Array {
   const ballot = new Uint8Array(ballotBytes(known));

@@ -14,15 +14,15 @@ import {
   newArray,
 } from '../calls/element-types.js';
 import { halfBits } from '../calls/halves.js';
-import { evenParts } from '../calls/layout.js';
 import type { Member, Round } from '../calls/round.js';
 import { sparseAllreduce } from '../calls/sparse.js';
 import { type CallSpec, uniform } from '../calls/spec.js';
 import { SealringError } from '../errors.js';
+import { evenParts } from '../lengths.js';
 import { broadcastObject } from '../objects.js';
 
 /** A peer's word decides how much is allocated here. */
-export const LARGEST_STAND_IN_BYTES = 2 ** 32;
+const LARGEST_STAND_IN_BYTES = 2 ** 32;
 
 const TYPE = `(${ELEMENT_TYPES.filter((type) => type !== 'int128')
   .join('|')

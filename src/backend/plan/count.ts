@@ -1,7 +1,8 @@
 /** The seven metrics of the all-reduce and all-gather papers, read off a plan. */
 
+import { partLength, totalOf } from '../lengths.js';
 import type { Plan, Shape } from './steps.js';
-import { sum, Tally } from './tally.js';
+import { Tally } from './tally.js';
 
 /** r counts rounds and s bytes, of communication, reduction, encryption and decryption. */
 export const METRICS = ['rc', 'sc', 'sr', 're', 'se', 'rd', 'sd'] as const;
@@ -20,12 +21,12 @@ export interface Counting {
 export function countPlan(plan: Plan, { split }: Shape, { length, elementBytes, withinHosts }: Counting): Metrics {
   const blockBytes = (block: number): number => {
     const elements = typeof length === 'number' ? length : length[Math.floor(block / split)];
-    return (Math.floor(elements / split) + (block % split < elements % split ? 1 : 0)) * elementBytes;
+    return partLength(elements, split, block % split) * elementBytes;
   };
   const tally = new Tally(plan, (blocks) => blocks.reduce((bytes, block) => bytes + blockBytes(block), 0));
   return {
     rc: (withinHosts ? tally.allRounds : tally.networkRounds).count,
-    sc: Math.max(sum(tally.sends), sum(tally.recvs) + (withinHosts ? tally.receivedLocally : 0)),
+    sc: Math.max(totalOf(tally.sends), totalOf(tally.recvs) + (withinHosts ? tally.receivedLocally : 0)),
     sr: tally.reduced,
     re: tally.seals,
     se: tally.sealed,

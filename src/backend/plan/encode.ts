@@ -1,8 +1,7 @@
 /** Turns a plan into the words that native/engine/plan.cc reads. */
 
-import type { Frame, Place, Plan, Step } from './steps.js';
+import { type Frame, type Place, type Plan, STEP_KINDS, type Step } from './steps.js';
 
-const KINDS = ['copy', 'reduce', 'signal', 'wait', 'seal', 'open', 'send', 'recv', 'park', 'claim'] as const;
 const SPACES = [undefined, 'input', 'output', 'scratch', 'shared'] as const;
 
 export interface EncodedPlan {
@@ -40,7 +39,7 @@ export function encodePlan(plan: Plan, worldRanks: readonly number[]): EncodedPl
 
   body.push(plan.length);
   for (const step of plan) {
-    body.push(KINDS.indexOf(step.kind));
+    body.push(STEP_KINDS.indexOf(step.kind));
     body.push('peer' in step ? worldRanks[step.peer] : 'frame' in step ? indexOf(step.frame) : 0);
     body.push('stage' in step ? step.stage : 'slot' in step ? step.slot : 0);
     pushPlace('from' in step ? step.from : undefined);

@@ -5,12 +5,13 @@
  * overlap, so each adds only the time of the busiest resource: a core, the machine's cores, its memory or its rails.
  */
 
+import { totalOf } from '../lengths.js';
 import { type Pipeline, pipelineFor } from '../rails/pipeline.js';
 import { regionCount, regionsInInput } from './blocks.js';
 import { microseconds, type Parameters } from './parameters.js';
 import { cutSlices, usualCallBytes } from './slicing.js';
 import type { Algorithm, Job, Shape } from './steps.js';
-import { sum, Tally } from './tally.js';
+import { Tally } from './tally.js';
 
 export interface Cluster {
   readonly rails: number;
@@ -54,8 +55,8 @@ function processorTime(tally: Tally, blockBytes: number, parameters: Parameters,
   };
   const framedBytes = (tally.sealed + tally.opened) * blockBytes;
   return (
-    sum(tally.sends.map(messaging)) +
-    sum(tally.recvs.map(messaging)) +
+    totalOf(tally.sends.map(messaging)) +
+    totalOf(tally.recvs.map(messaging)) +
     (cluster.encrypted
       ? microseconds(parameters.cipher, framedBytes, tally.seals + tally.opens)
       : microseconds(parameters.sharedMemory, framedBytes, 0)) +
@@ -66,7 +67,7 @@ function processorTime(tally: Tally, blockBytes: number, parameters: Parameters,
 
 /** µs for one slice on one host: from start to end, and of the busiest resource. */
 function priceSlice(samples: Sample[], blockBytes: number, parameters: Parameters, cluster: Piped): [number, number] {
-  const overHost = (amount: (tally: Tally) => number): number => sum(samples.map((s) => s.ranks * amount(s.tally)));
+  const overHost = (amount: (tally: Tally) => number): number => totalOf(samples.map((s) => s.ranks * amount(s.tally)));
   const busy = (tally: Tally): number => processorTime(tally, blockBytes, parameters, cluster);
   const { machineRanks = 0, cores = 0 } = cluster;
   /** The other ranks on a rank's core. */
@@ -90,8 +91,8 @@ function priceSlice(samples: Sample[], blockBytes: number, parameters: Parameter
     (touched * blockBytes) / (parameters.hostBandwidth * 1000),
   );
   const carried = Math.max(
-    overHost((tally) => sum(tally.sends)),
-    overHost((tally) => sum(tally.recvs)),
+    overHost((tally) => totalOf(tally.sends)),
+    overHost((tally) => totalOf(tally.recvs)),
   );
   const wire = microseconds(parameters.network, carried * blockBytes, 0) / cluster.rails;
   return [Math.max(...samples.map(({ tally }) => waiting(tally))) + work + wire, Math.max(work, wire)];

@@ -72,6 +72,20 @@ export type Step =
   /** Takes up a parked frame without copying it: its slots are read until the frame's last use. */
   | { readonly kind: 'claim'; readonly frame: Frame; readonly slot: number };
 
+/** In the order of `StepKind` in native/engine/plan.h. */
+export const STEP_KINDS = [
+  'copy',
+  'reduce',
+  'signal',
+  'wait',
+  'seal',
+  'open',
+  'send',
+  'recv',
+  'park',
+  'claim',
+] as const;
+
 export type Plan = readonly Step[];
 
 /** All that an algorithm may depend on. It is the same on every rank. */
@@ -101,3 +115,6 @@ export interface Algorithm {
   shape(job: Job): Shape;
   plan(job: Job, rank: number): Plan;
 }
+
+/** An algorithm but for its name: what several algorithms can be made from. */
+export type Body = Pick<Algorithm, 'shape' | 'plan'>;

@@ -30,7 +30,6 @@ export class Tally {
   sealed = 0;
   opens = 0;
   opened = 0;
-  copies = 0;
   copied = 0;
   reductions = 0;
   reduced = 0;
@@ -82,9 +81,7 @@ export class Tally {
   }
 
   private noteLocalWork(reduces: boolean, size: number): void {
-    this[reduces ? 'reductions' : 'copies']++;
+    if (reduces) this.reductions++;
     this[reduces ? 'reduced' : 'copied'] += size;
   }
 }
-
-export const sum = (numbers: readonly number[]): number => numbers.reduce((total, n) => total + n, 0);

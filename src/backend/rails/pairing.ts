@@ -4,7 +4,7 @@ import type { Device } from './devices.js';
 
 export type Pair = readonly [mine: Device, theirs: Device];
 
-export const addressOf = (device: Device): string => device.cidr.split('/')[0];
+const addressOf = (device: Device): string => device.cidr.split('/')[0];
 
 function networkOf(device: Device): string {
   const prefix = Number(device.cidr.split('/')[1]);

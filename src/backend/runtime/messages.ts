@@ -14,6 +14,8 @@ import type { Runtime } from './runtime.js';
 
 /** Up to here a send does not wait for its `recv`. Beyond, each slice is answered, which bounds the receiver's memory. */
 const EAGER_BYTES = 64 * 1024;
+/** `kMostSlicesInFlight` of native/engine/call.h. */
+const MOST_SLICES_IN_FLIGHT = 48;
 
 export interface MessageSpec {
   readonly type: ElementType;
@@ -56,7 +58,7 @@ function messageRecipes(
         extents: Float64Array.of(0, 0, count),
         slicing: cutSlices(
           { longestBlockBytes: bytes, regionsTimesSplit: 1, sharedSlots: 0 },
-          { ...pipeline, depth: Math.min(48, 2 * pipeline.depth), sharedBytes: 0 },
+          { ...pipeline, depth: Math.min(MOST_SLICES_IN_FLIGHT, 2 * pipeline.depth), sharedBytes: 0 },
         ),
         segmentBytes: pipeline.segmentBytes,
         sharedSlots: 0,

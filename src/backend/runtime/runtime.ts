@@ -1,8 +1,8 @@
 import type { Stats } from '../api.js';
 import type { Log } from '../log.js';
 import type { CipherLibrary, NativeEngine, NativeMpiWorld } from '../native/addon.js';
-import type { Windows } from '../plan/slicing.js';
 import type { Rails } from '../rails/connect.js';
+import type { Pipeline } from '../rails/pipeline.js';
 import type { ClusterFacts } from '../selection/index.js';
 import type { Settings } from '../settings.js';
 import type { Topology } from '../topology.js';
@@ -22,7 +22,7 @@ export interface Runtime {
   /** Absent in a world of one that no launcher started. */
   readonly mpi: NativeMpiWorld | undefined;
   readonly rails: Rails;
-  readonly pipeline: Omit<Windows, 'sharedBytes'>;
+  readonly pipeline: Pipeline;
   readonly cluster: ClusterFacts;
 }
 

@@ -18,7 +18,7 @@ import { SealringError } from '../errors.js';
 import { CIPHERS } from '../native/addon.js';
 import type { Rounds } from './rounds.js';
 
-export const PROTOCOL_VERSION = 1;
+const PROTOCOL_VERSION = 1;
 
 // A hello: version (2 bytes), cipher (1), whether there is a secret (1), host label (4), X25519 public key (32).
 const HELLO_BYTES = 40;

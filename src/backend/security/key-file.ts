@@ -2,15 +2,15 @@
 
 import { randomBytes } from 'node:crypto';
 import { closeSync, constants, fstatSync, mkdirSync, openSync, readFileSync, writeFileSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { quote } from 'shlex';
+import { configPath } from '../config-path.js';
 import { SealringError } from '../errors.js';
 
 const LONGEST_FILE = 4096;
 
 export function defaultKeyPath(): string {
-  return join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'sealring', 'key');
+  return configPath('key');
 }
 
 function refuse(path: string, problem: string, cause?: unknown): never {

@@ -94,7 +94,12 @@ export class Selector {
     return fastest([rd, ring], this.measured([rd, ring], size) ?? modelled);
   }
 
-  /** For `Job.offloadShare`, in eighths. An allreduce gathers a p-th of its input from each rank. */
+  /** `Job.offloadShare` for a call of `algorithm`. Only the MHA algorithms offload. */
+  offloadShareOf({ name, collective }: Algorithm, bytes: number): number {
+    return name.startsWith('mha') ? this.offloadShare(bytes, collective) : 0;
+  }
+
+  /** The share for an MHA algorithm, in eighths. An allreduce gathers a p-th of its input from each rank. */
   offloadShare(bytes: number, collective: Collective = 'allgather'): number {
     const share =
       this.cluster.offloadShare ?? this.bestShare(collective === 'allreduce' ? bytes / this.topology.size : bytes);
@@ -104,7 +109,7 @@ export class Selector {
 
   /** Simulated µs. */
   predict(algorithm: Algorithm, bytes: number, parameters: Parameters = this.parameters): number {
-    const offloadShare = algorithm.name.startsWith('mha') ? this.offloadShare(bytes, algorithm.collective) : 0;
+    const offloadShare = this.offloadShareOf(algorithm, bytes);
     const key = `${algorithm.collective} ${algorithm.name} ${offloadShare}`;
     const simulation =
       this.simulations.get(key) ?? new Simulation(algorithm, { topology: this.topology, root: 0, offloadShare });

@@ -1,9 +1,8 @@
 /** What `sealring tune` measured on one cluster. docs/simulation.md describes the file. */
 
 import { readFileSync, statSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { join } from 'node:path';
 import { ALGORITHMS } from '../algorithms/index.js';
+import { configPath } from '../config-path.js';
 import { SealringError } from '../errors.js';
 import type { Hockney, Parameters } from '../plan/parameters.js';
 import type { Collective } from '../plan/steps.js';
@@ -30,7 +29,7 @@ export interface Profile {
 }
 
 export function defaultProfilePath(): string {
-  return join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'sealring', 'profile.json');
+  return configPath('profile.json');
 }
 
 function refuse(field: string, expected: string, value: unknown): never {

@@ -1,6 +1,6 @@
 /** The Concurrent frame of the all-gather paper: an encrypted all-gather in each lane, then a plain one in each host. */
 
-import type { Algorithm } from '../../plan/steps.js';
+import type { Body } from '../../plan/steps.js';
 import { type Blocks, type Builder, INPUT, OUTPUT, planned, range, SHARED, tag } from './builder.js';
 import { forwarded } from './framing.js';
 import { allGather } from './gathering.js';
@@ -37,7 +37,7 @@ function gatherHost(b: Builder, pattern: Pattern, lanes: number): void {
   });
 }
 
-export function concurrent(pattern: Pattern): Pick<Algorithm, 'shape' | 'plan'> {
+export function concurrent(pattern: Pattern): Body {
   return {
     shape: ({ topology }) => ({ split: 1, sharedSlots: slotsIfShared(topology, topology.size) }),
     plan: planned((b) => {

@@ -1,6 +1,6 @@
 /** Algorithms in which all ranks are alike, wherever they run. A transfer within a host is plaintext in shared memory. */
 
-import type { Algorithm, Place } from '../../plan/steps.js';
+import type { Body, Place } from '../../plan/steps.js';
 import type { Topology } from '../../topology.js';
 import { INPUT, OUTPUT, planned, range, sharedAt } from './builder.js';
 import { type Framing, resealed } from './framing.js';
@@ -8,8 +8,6 @@ import { allGather } from './gathering.js';
 import { evenGroup, type Group, largestHost, slotsIfShared, worldGroup } from './groups.js';
 import { type Pattern, ring } from './patterns.js';
 import { reduceScatter } from './summing.js';
-
-type Body = Pick<Algorithm, 'shape' | 'plan'>;
 
 /** On a ring a block is in one rank's hands at a time, so a host's ranks can share one outbox. */
 function outboxes(topology: Topology, pattern: Pattern): { sharedSlots: number; outbox: (rank: number) => Place } {

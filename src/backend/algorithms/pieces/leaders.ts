@@ -1,13 +1,11 @@
 /** The single-leader and multi-leader frames of the all-reduce paper, around an allreduce between hosts. */
 
-import type { Algorithm, Shape } from '../../plan/steps.js';
+import type { Body, Shape } from '../../plan/steps.js';
 import type { Topology } from '../../topology.js';
 import { type Blocks, planned, range } from './builder.js';
 import { laneCount, laneLeaders, largestHost, slotsIfShared } from './groups.js';
 import { copyOutShares, type HostSum, resultPlace, sumByTree } from './host.js';
 import type { GroupAllreduce } from './summing.js';
-
-type Body = Pick<Algorithm, 'shape' | 'plan'>;
 
 /** A tree sums each host's data on its first rank; the leaders run `betweenHosts`; all ranks copy the result out. */
 export function singleLeader(betweenHosts: GroupAllreduce): Body {

@@ -1,6 +1,6 @@
 /** The all-gather of the multi-HCA paper (§3). The rails stripe what the leaders send. */
 
-import type { Algorithm, Frame, Place } from '../../plan/steps.js';
+import type { Body, Frame, Place } from '../../plan/steps.js';
 import { type Blocks, type Builder, INPUT, OUTPUT, planned, range, SHARED, tag } from './builder.js';
 import { forwarded } from './framing.js';
 import { allGather } from './gathering.js';
@@ -80,7 +80,7 @@ export function mhaGather(b: Builder, pattern: Pattern, offload: Offload, from: 
   });
 }
 
-export function mhaAllgather(pattern: Pattern): Pick<Algorithm, 'shape' | 'plan'> {
+export function mhaAllgather(pattern: Pattern): Body {
   return {
     shape({ topology, offloadShare }) {
       const { split } = offloadOf(offloadShare);

@@ -1,9 +1,8 @@
 /** A plan as a row of numbers. The rings of 1,024 ranks have millions of steps, too many to keep as objects. */
 
-import type { Frame, Place, Plan, Step } from '../steps.js';
+import { type Frame, type Place, type Plan, STEP_KINDS, type Step } from '../steps.js';
 import { PlanFault } from './fault.js';
 
-const KINDS = ['copy', 'reduce', 'signal', 'wait', 'seal', 'open', 'send', 'recv', 'park', 'claim'] as const;
 const SPACES = ['input', 'output', 'scratch', 'shared'] as const;
 
 class Writer {
@@ -11,7 +10,7 @@ class Writer {
   length = 0;
 
   step(step: Step): this {
-    this.word(KINDS.indexOf(step.kind));
+    this.word(STEP_KINDS.indexOf(step.kind));
     switch (step.kind) {
       case 'copy':
         return this.blocks(step.blocks).place(step.from).place(step.to);
@@ -87,7 +86,7 @@ export class PackedPlan {
 
   at(index: number): Step {
     this.position = this.starts[index];
-    const kind = KINDS[this.next()];
+    const kind = STEP_KINDS[this.next()];
     switch (kind) {
       case 'copy':
         return { kind, blocks: this.blocks(), from: this.place(), to: this.place() };
