@@ -60,10 +60,10 @@ function openRails(request: RailRequest, pairsByPeer: readonly Pair[][]): OpenRa
   const { engine, settings, log } = request;
   const devices = new Map(pairsByPeer.flat().map(([mine]) => [mine.name, mine]));
   const segmentBytes = largestSegment(settings);
-  const striped = settings.railPolicy === 'share' && pairsByPeer.some((pairs) => pairs.length > 1);
+  const stripes = settings.railPolicy === 'share' ? Math.max(1, ...pairsByPeer.map((pairs) => pairs.length)) : 1;
   return [...devices.values()].flatMap(({ name, rdma }) => {
     try {
-      const index = withUcxSettings({ rdma, striped, segmentBytes }, () => engine.addUcxRail(name, rdma));
+      const index = withUcxSettings({ rdma, stripes, segmentBytes }, () => engine.addUcxRail(name, rdma));
       return [{ name, index, address: Buffer.from(engine.railAddress(index)).toString('base64') }];
     } catch (error) {
       if (settings.rails !== 'auto') throw error;

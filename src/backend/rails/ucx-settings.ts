@@ -5,15 +5,15 @@
 
 export interface RailUse {
   readonly rdma: boolean;
-  /** Whether other rails share the load. */
-  readonly striped: boolean;
+  /** The rails that share the load, this one among them. */
+  readonly stripes: number;
   readonly segmentBytes: number;
 }
 
 /** Room for a segment's header and tag, and for UCX's own. */
 const HEADROOM = 512;
 
-function tcpSettings({ striped, segmentBytes }: RailUse): Record<string, string> {
+function tcpSettings({ stripes, segmentBytes }: RailUse): Record<string, string> {
   return {
     // A message that does not fit one of UCX's segments is copied in pieces.
     UCX_TCP_TX_SEG_SIZE: String(segmentBytes + HEADROOM),
@@ -24,7 +24,8 @@ function tcpSettings({ striped, segmentBytes }: RailUse): Record<string, string>
     // A blocking connect would escape every time limit.
     UCX_TCP_CONN_NB: 'y',
     // A send completes when the socket takes it. Only with a short socket buffer does that show how fast a rail drains.
-    ...(striped ? { UCX_TCP_SNDBUF: '1m' } : {}),
+    // Many rails leave the sender little time to catch up after a pause, so they need more in hand.
+    ...(stripes > 1 ? { UCX_TCP_SNDBUF: stripes > 2 ? '1m' : '768k' } : {}),
   };
 }
 
