@@ -10,8 +10,12 @@ export function median(samples: ArrayLike<number>): number {
   return quantile(samples, 0.5);
 }
 
+export function mean(values: ArrayLike<number>): number {
+  return Array.from(values).reduce((sum, value) => sum + value, 0) / values.length;
+}
+
 export function geometricMean(values: readonly number[]): number {
-  return Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
+  return Math.exp(mean(values.map(Math.log)));
 }
 
 /** Every item in turn comes first, so that none always runs on a warmer or a cooler machine. */

@@ -2,10 +2,11 @@
 import { availableParallelism } from 'node:os';
 import { SealringError } from '../index.js';
 import { libexec } from '../launch/programs.js';
+import { percent } from './results/format.js';
 import type { ResultOf } from './results/schema.js';
 import { median, rotated } from './statistics.js';
 import { ALLOCATOR, GLOO, type Laboratory, PYTHON } from './studies/laboratory.js';
-import { percent, type TrainBenchResult } from './train.js';
+import type { TrainBenchResult } from './train.js';
 
 export interface PeerOptions {
   model: string;

@@ -1,6 +1,9 @@
 /** Horovod's synthetic benchmark: real forward, backward and update steps on one random batch. */
+
 import { type AllreduceAlgorithm, type Cipher, type Communicator, SealringError, seededRandom } from '../index.js';
 import { type Batch, buildModel, defaultImageSize, defaultThreads, Replica, SGD } from '../trainer/index.js';
+import { percent } from './results/format.js';
+import { mean } from './statistics.js';
 
 export interface TrainBenchSettings {
   model: string;
@@ -43,8 +46,6 @@ export interface TrainBenchResult {
 
 const LEARNING_RATE = 0.01;
 const MOST_SOLO_ITERATIONS = 3;
-
-const mean = (values: ArrayLike<number>): number => Array.from(values).reduce((a, b) => a + b, 0) / values.length;
 
 function randomBatch(count: number, side: number, classes: number, rank: number): [Batch, Int32Array] {
   const random = seededRandom(rank);
@@ -130,10 +131,6 @@ export async function benchTrain(
     scalingEfficiency: alone && rate / alone,
     peakMemoryBytes,
   };
-}
-
-export function percent(share: number): string {
-  return `${(100 * share).toFixed(1)} %`;
 }
 
 /** The seconds that `step` takes on rank 0 while the other ranks sleep. */

@@ -1,5 +1,5 @@
 // Parsers for commander's options: `.option('--epochs <n>', '…', integer(1), 10)`.
-import { InvalidArgumentError } from 'commander';
+import { InvalidArgumentError, Option } from 'commander';
 import { closest, distance } from 'fastest-levenshtein';
 
 export type Parser<T> = (text: string) => T;
@@ -50,6 +50,14 @@ export function sizes(text: string): number[] {
     for (let bytes = first; bytes < last; bytes *= factor) steps.push(bytes);
     return [...steps, last];
   });
+}
+
+export const USUAL_SIZES = '4:16M:4';
+
+export function sizesOption(fallback: string = USUAL_SIZES): Option {
+  return new Option('--sizes <sizes>', 'a list such as 64k,4MiB, or a range: 1M:64M doubles, 4:64M:4 quadruples')
+    .argParser(sizes)
+    .default(sizes(fallback), fallback);
 }
 
 /** The candidate that `text` was probably meant to be, if any is near enough. */

@@ -4,9 +4,9 @@ import { fileURLToPath } from 'node:url';
 import { type Command, Option } from 'commander';
 import type { Comparison, Contender } from '../bench/contenders.js';
 import type { Measurement } from '../bench/results/schema.js';
-import type { Cipher, Communicator } from '../index.js';
+import type { Communicator } from '../index.js';
 import { choice, integer, list } from './arguments.js';
-import { addLaunchFlags, type LaunchFlags, relaunch } from './launch-flags.js';
+import { addLaunchFlags, CIPHERS, type LaunchFlags, relaunch } from './launch-flags.js';
 
 export interface OutputFlags {
   json?: boolean;
@@ -18,8 +18,6 @@ export interface OutputFlags {
 export interface ComparisonFlags extends LaunchFlags, OutputFlags, Omit<Comparison, 'algorithms'> {
   algorithm?: string[];
 }
-
-export const CIPHERS = ['aes-256-gcm', 'aes-128-gcm', 'none'] as const satisfies Cipher[];
 
 /** The start of a command line that runs this same program. */
 export const SEALRING = [process.execPath, fileURLToPath(new URL('./main.js', import.meta.url))];

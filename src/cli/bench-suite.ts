@@ -2,6 +2,7 @@ import { join, parse } from 'node:path';
 import type { Command } from 'commander';
 import type { NamedResult } from '../bench/report/charts.js';
 import { type SuiteStep, suiteSteps } from '../bench/suite.js';
+import { wasInterrupted } from '../launch/interruption.js';
 import { choice, list } from './arguments.js';
 import { example, progress, SEALRING } from './bench-flags.js';
 import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
@@ -11,9 +12,6 @@ interface SuiteFlags extends LaunchFlags {
   only?: string[];
   quick?: boolean;
 }
-
-/** The exit codes of a job that Ctrl-C, SIGTERM or SIGHUP ended. */
-const INTERRUPTED = [129, 130, 143];
 
 const namesHosts = (flags: LaunchFlags): boolean =>
   [flags.numProc, flags.hosts, flags.hostfile, flags.emulate].some((flag) => flag !== undefined);
@@ -82,7 +80,7 @@ async function runSuite(flags: SuiteFlags): Promise<void> {
       files.push({ name, result: parseResult(json, name) });
     } else {
       failed.push(step.name);
-      if (INTERRUPTED.includes(exitCode)) break;
+      if (wasInterrupted(exitCode)) break;
     }
   }
   if (files.length > 0) {

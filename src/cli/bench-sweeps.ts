@@ -1,10 +1,10 @@
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import { algorithmNames } from '../backend/algorithms/index.js';
 import type { SealingCipher } from '../bench/cipher.js';
 import { sizeText } from '../bench/results/format.js';
 import type { OperationName } from '../bench/sweep/operations.js';
 import type { SweepOptions } from '../bench/sweep/sweep.js';
-import { choice, decimal, integer, list, sizes } from './arguments.js';
+import { choice, decimal, integer, list, sizesOption } from './arguments.js';
 import {
   addComparisonFlags,
   addOutputFlags,
@@ -28,17 +28,11 @@ const SWEEPS: Record<OperationName, string> = {
 };
 const SEALING: SealingCipher[] = ['aes-256-gcm', 'aes-128-gcm'];
 
-function sizesOption(fallback: string): Option {
-  return new Option('--sizes <sizes>', 'a list such as 64k,4MiB, or a range: 1M:64M doubles, 4:64M:4 quadruples')
-    .argParser(sizes)
-    .default(sizes(fallback), fallback);
-}
-
 function registerSweep(bench: Command, collective: OperationName): void {
   const command = bench
     .command(collective)
     .description(SWEEPS[collective])
-    .addOption(sizesOption('4:16M:4'))
+    .addOption(sizesOption())
     .option('--seconds <s>', 'time to spend on each size and series', decimal(0.001), 0.2)
     .option('--iterations <n>', 'a fixed number of timed calls instead', integer(1, 1e7));
   const hasAlgorithms = collective === 'allreduce' || collective === 'allgather';

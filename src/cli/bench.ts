@@ -7,7 +7,6 @@ const groups = [
   await import('./bench-kernels.js'),
   await import('./bench-train.js'),
   await import('./bench-studies.js'),
-  // Further groups go above this line.
 ];
 
 export function register(program: Command): void {

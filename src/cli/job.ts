@@ -3,6 +3,7 @@ import { split } from 'shlex';
 import {
   describeLaunch,
   fillSlots,
+  interruptible,
   type LaunchSpec,
   launch,
   type Placement,
@@ -27,7 +28,7 @@ function emulatedHosts(emulate: string, ranks?: number): number[] {
   return hostOfRank;
 }
 
-export function placementOf(flags: LaunchFlags): Placement {
+function placementOf(flags: LaunchFlags): Placement {
   const { numProc, emulate, emulateRails: rails, emulateRate: rate, sshIdentityFile: identityFile } = flags;
   if (emulate !== undefined) {
     return {
@@ -61,7 +62,6 @@ export async function runJob(
   flags: LaunchFlags,
   extra: Pick<LaunchSpec, 'env' | 'tagOutput' | 'onOutput'>,
 ): Promise<void> {
-  const interruption = new AbortController();
   const spec: LaunchSpec = {
     command,
     placement: placementOf(flags),
@@ -74,7 +74,6 @@ export async function runJob(
     startTimeout: flags.startTimeout,
     maxRestarts: flags.maxRestarts,
     verbose: flags.verbose,
-    signal: interruption.signal,
   };
   if (flags.dryRun) {
     console.log(describeLaunch(spec));
@@ -84,12 +83,5 @@ export async function runJob(
     // Emulated hosts cannot reach the registry. The job may not need the runtime, so it starts either way.
     await locateOnnxRuntime().catch((error: Error) => logToStderr(error.message));
   }
-  const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
-  const interrupt = (signal: NodeJS.Signals): void => interruption.abort(signal);
-  for (const signal of signals) process.on(signal, interrupt);
-  try {
-    process.exitCode = (await launch(spec)).exitCode;
-  } finally {
-    for (const signal of signals) process.off(signal, interrupt);
-  }
+  process.exitCode = (await interruptible((signal) => launch({ ...spec, signal }))).exitCode;
 }

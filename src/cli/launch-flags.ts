@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import type { Cipher } from '../index.js';
 import type { Environment } from '../launch/index.js';
 import { choice, decimal, integer, list } from './arguments.js';
 
@@ -29,6 +30,8 @@ export interface LaunchFlags {
   timeout?: number;
   logLevel?: string;
 }
+
+export const CIPHERS = ['aes-256-gcm', 'aes-128-gcm', 'none'] as const satisfies Cipher[];
 
 const DAY = 86_400;
 const RELAUNCHED = 'SEALRING_RELAUNCHED';
@@ -78,7 +81,7 @@ export function addLaunchFlags(command: Command): Command {
     .option('--cycle-time-ms <ms>', 'how long named tensors wait for company', decimal(0, 60_000))
     .option('--timeline-filename <file>', 'write a timeline in Chrome trace format')
     .option('--rails <devices>', 'auto, mpi, or devices such as eth0,eth1')
-    .option('--cipher <name>', 'aes-256-gcm, aes-128-gcm or none', choice(['aes-256-gcm', 'aes-128-gcm', 'none']))
+    .option('--cipher <name>', 'aes-256-gcm, aes-128-gcm or none', choice(CIPHERS))
     .option('--timeout <seconds>', 'how long a call waits for other ranks', decimal(0))
     .option('--log-level <level>', 'debug, info, warn, error or silent', (text) => logLevel(text.toLowerCase()))
     .optionsGroup('Options:');

@@ -3,6 +3,7 @@ import { algorithmNames } from '../backend/algorithms/index.js';
 import { MAPPINGS, type Mapping, regularTopology } from '../backend/plan/layouts.js';
 import type { Collective } from '../backend/plan/steps.js';
 import { Topology } from '../backend/topology.js';
+import { layoutText } from '../bench/results/format.js';
 import { parseLayout } from '../launch/hosts.js';
 import { choice, decimal, integer } from './arguments.js';
 
@@ -50,10 +51,8 @@ export function topologyOf(flags: LayoutFlags, usual: readonly [number, number],
   return hostOfRank ? new Topology(hostOfRank) : regularTopology(hosts, ranksPerHost, flags.mapping);
 }
 
-/** `8×16`, or `3+1+2`. */
 export function describeTopology({ hosts }: Topology): string {
-  const sizes = hosts.map((ranks) => ranks.length);
-  return new Set(sizes).size === 1 ? `${sizes.length}×${sizes[0]}` : sizes.join('+');
+  return layoutText(hosts.map((ranks) => ranks.length));
 }
 
 /** Checked late, since the names depend on the collective. */

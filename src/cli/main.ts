@@ -14,7 +14,6 @@ const commands = [
   await import('./doctor.js'),
   await import('./keygen.js'),
   await import('./setup.js'),
-  // Further commands go above this line.
 ];
 
 function oneLine(message: string): string {

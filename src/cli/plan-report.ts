@@ -6,7 +6,7 @@ import type { Algorithm, Collective, Job, Plan } from '../backend/plan/steps.js'
 import { PlanFault, verify } from '../backend/plan/verify/index.js';
 import { Selector } from '../backend/selection/index.js';
 import { sizeText } from '../bench/results/format.js';
-import { RENDERERS } from '../bench/results/render.js';
+import { renderTables } from '../bench/results/render.js';
 import { tabulate } from '../bench/results/tables.js';
 import { algorithmChoice, describeTopology, type LayoutFlags, topologyOf } from './layout-flags.js';
 
@@ -96,8 +96,7 @@ function asText(report: ReturnType<typeof examine>): string {
       : []),
   ];
   const steps = (report.steps ?? []).flatMap((plan, rank) => ['', `rank ${rank}`, ...plan.map((step) => `  ${step}`)]);
-  const text = RENDERERS.text({ kind: 'study', title, passed: report.verified, tables: [table], rows: [] });
-  return [text, ...notes, ...steps].join('\n');
+  return [renderTables(title, [table]), ...notes, ...steps].join('\n');
 }
 
 export function reportPlan(collective: Collective, flags: PlanFlags): void {

@@ -5,10 +5,10 @@ import { loadProfile, Selector } from '../backend/selection/index.js';
 import { compareWithPaper, type Outcome, PUBLISHED } from '../backend/selection/published.js';
 import { Topology } from '../backend/topology.js';
 import { counted, figure, signedPercent, sizeText } from '../bench/results/format.js';
-import { RENDERERS } from '../bench/results/render.js';
+import { renderTables } from '../bench/results/render.js';
 import type { Table } from '../bench/results/schema.js';
 import { type Column, tabulate } from '../bench/results/tables.js';
-import { sizes } from './arguments.js';
+import { sizes, USUAL_SIZES } from './arguments.js';
 import { algorithmChoice, describeTopology, hasLayout, type LayoutFlags, topologyOf } from './layout-flags.js';
 
 export interface SimulateFlags extends LayoutFlags {
@@ -44,7 +44,7 @@ function simulateJob(collective: Collective, flags: SimulateFlags): Report {
     flags.algorithm?.map((name) => algorithmChoice(collective, name)) ?? ALGORITHMS[collective].map(({ name }) => name);
   const showsEquations = collective === 'allgather' && names.some((name) => name.startsWith('mha'));
 
-  const rows = (flags.sizes ?? sizes('4:16M:4')).map((bytes) => {
+  const rows = (flags.sizes ?? sizes(USUAL_SIZES)).map((bytes) => {
     const share = selector.offloadShare(bytes, collective);
     const time = (name: string): number => selector.predict(selector.resolve(collective, name, bytes), bytes);
     const [rd, ring] = (['rd', 'ring'] as const).map((pattern) => selector.mhaModel.inter(pattern, bytes, share));
@@ -94,7 +94,6 @@ function simulatePapers(): Report {
 
 export function reportSimulation(collective: Collective, flags: SimulateFlags): void {
   const { title, tables, json } = flags.papers ? simulatePapers() : simulateJob(collective, flags);
-  const render = RENDERERS[flags.markdown ? 'markdown' : 'text'];
   if (flags.json) console.log(JSON.stringify({ simulated: true, ...json }, null, 2));
-  else process.stdout.write(render({ kind: 'study', title, passed: true, tables, rows: [] }));
+  else process.stdout.write(renderTables(title, tables, flags.markdown ? 'markdown' : 'text'));
 }

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { MACHINES } from '../backend/plan/parameters.js';
 import type { Collective } from '../backend/plan/steps.js';
-import { choice, integer, list, sizes } from './arguments.js';
+import { choice, integer, list, sizes, USUAL_SIZES } from './arguments.js';
 import { addLayoutFlags, collective } from './layout-flags.js';
 import type { SimulateFlags } from './simulate-report.js';
 
@@ -18,7 +18,7 @@ export function register(program: Command): void {
     .addOption(new Option('--profile <file>', 'those that `sealring tune` measured').conflicts('machine'));
   addLayoutFlags(command)
     .option('--rails <n>', 'adapters on each host', integer(1, 64))
-    .option('--sizes <sizes>', "a rank's input, as in 64k,4MiB or 1M:64M (default: 4:16M:4)", sizes)
+    .option('--sizes <sizes>', `a rank's input, as in 64k,4MiB or 1M:64M (default: ${USUAL_SIZES})`, sizes)
     .option('--algorithm <names>', 'only these', list(String))
     .option('--plaintext', 'without a cipher')
     .addOption(papers.conflicts([...JOB_FLAGS, 'sizes', 'algorithm', 'plaintext']))

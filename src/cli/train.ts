@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { type Command, InvalidArgumentError } from 'commander';
 import { algorithmNames } from '../backend/algorithms/index.js';
+import { percent } from '../bench/results/format.js';
 import type { TrainOptions, TrainResult } from '../trainer/index.js';
 import { RESNETS } from '../trainer/models/resnet.js';
 import { SCHEDULE_NAMES } from '../trainer/optim/schedule.js';
@@ -28,10 +29,9 @@ export const allreduceAlgorithm: Parser<string> = choice(algorithmNames('allredu
 
 function summary(result: TrainResult): string {
   const { testAccuracy, exposedCommunicationFraction: exposed, hosts, cipher } = result;
-  const percent = (share: number, digits: number): string => `${(100 * share).toFixed(digits)} %`;
   const rows = [
     testAccuracy === null ? ['Test loss', result.testLoss.toPrecision(5)] : ['Test accuracy', percent(testAccuracy, 2)],
-    ['Images/sec', `${result.imagesPerSecond.toFixed(1)} (${percent(exposed, 1)} of a step waits on communication)`],
+    ['Images/sec', `${result.imagesPerSecond.toFixed(1)} (${percent(exposed)} of a step waits on communication)`],
     ['Algorithm', result.algorithm],
     ['Cipher', hosts > 1 ? cipher : `${cipher} (one host, so nothing crossed a network)`],
     ['Bytes sealed', result.sealedBytes.toLocaleString('en-US')],

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { defaultProfilePath, type Profile } from '../backend/selection/index.js';
 import { prepareOutput, writeOutput } from '../bench/results/files.js';
 import { figure, sizeText } from '../bench/results/format.js';
-import { RENDERERS } from '../bench/results/render.js';
+import { renderTables } from '../bench/results/render.js';
 import type { Table } from '../bench/results/schema.js';
 import { tabulate } from '../bench/results/tables.js';
 import { type AutoCheck, checkAuto, tune, winnerOf } from '../bench/tune.js';
@@ -45,7 +45,7 @@ function checkTable({ collective, rows, geometricMean, worst }: AutoCheck): Tabl
 
 function print(flags: TuneFlags, json: object, title: string, tables: Table[]): void {
   if (flags.json) console.log(JSON.stringify(json, null, 2));
-  else process.stdout.write(RENDERERS.text({ kind: 'study', title, passed: true, tables, rows: [] }));
+  else process.stdout.write(renderTables(title, tables));
 }
 
 export async function runTune(flags: TuneFlags): Promise<void> {

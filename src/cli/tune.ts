@@ -1,9 +1,7 @@
 import { type Command, Option } from 'commander';
-import { decimal, sizes } from './arguments.js';
+import { decimal, sizesOption } from './arguments.js';
 import { addLaunchFlags } from './launch-flags.js';
 import type { TuneFlags } from './tune-report.js';
-
-const USUAL_SIZES = '4:16M:4';
 
 export function register(program: Command): void {
   const check = new Option('--check', 'write nothing; time `auto` against the best fixed algorithm at each size');
@@ -14,11 +12,7 @@ export function register(program: Command): void {
       '--profile <file>',
       'the file to write or check (default: $SEALRING_PROFILE, or the one that init looks for)',
     )
-    .addOption(
-      new Option('--sizes <sizes>', 'as in 64k,4MiB or 1M:64M')
-        .argParser(sizes)
-        .default(sizes(USUAL_SIZES), USUAL_SIZES),
-    )
+    .addOption(sizesOption())
     .option('--seconds <s>', 'time to spend on each algorithm at each size', decimal(0.001, 3600), 0.1)
     .addOption(check)
     .option('--json', 'print one JSON document');

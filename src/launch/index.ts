@@ -1,5 +1,6 @@
 export { type Cluster, EmulationUnavailable, railRates, startCluster } from './cluster.js';
 export { fillSlots, parseHostList, parseLayout, readHostFile, spread } from './hosts.js';
+export { interruptible } from './interruption.js';
 export { describeLaunch, launch } from './launch.js';
 export { findMpi, type Mpi } from './mpi.js';
 export type { Environment } from './programs.js';

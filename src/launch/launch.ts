@@ -6,12 +6,13 @@ import { type Cluster, EmulationUnavailable, railRates, startCluster } from './c
 import { rankVariables } from './environment.js';
 import type { Holder } from './holder.js';
 import { surveyNetworks } from './interfaces.js';
+import { statusOfSignal } from './interruption.js';
 import { nameFolders, sshCommand, startKeepers } from './keepers.js';
 import { findMpi, type Mpi } from './mpi.js';
 import { mpirunCall } from './mpirun.js';
 import { type Environment, findProgram } from './programs.js';
 import { hostNames, hostOfEachRank, type LaunchResult, type LaunchSpec, say } from './spec.js';
-import { type Outcome, statusOfSignal, supervise } from './supervise.js';
+import { type Outcome, supervise } from './supervise.js';
 
 function check(spec: LaunchSpec, env: Environment): void {
   const hosts = new Set(hostOfEachRank(spec.placement));

@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { constants } from 'node:os';
 import type { Holder } from './holder.js';
+import { statusOfSignal } from './interruption.js';
 import { type Environment, findProgram } from './programs.js';
 import { type RankRecord, RecordReader } from './records.js';
 import {
@@ -21,11 +22,6 @@ export interface Outcome {
 
 const KILL_AFTER_MS = 2000;
 const TEXT_DELAY_MS = 500;
-
-/** The status that a shell gives to a process ended by this signal. */
-export function statusOfSignal(signal: unknown): number {
-  return 128 + (constants.signals[signal as NodeJS.Signals] ?? constants.signals.SIGTERM);
-}
 
 function describeStatus(status: number): string {
   const signal = Object.entries(constants.signals).find(([, number]) => number === status - 128)?.[0];

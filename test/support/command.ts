@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Environment } from '../../src/launch/index.js';
-import { statusOfSignal } from '../../src/launch/supervise.js';
+import { statusOfSignal } from '../../src/launch/interruption.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 

@@ -14,10 +14,20 @@ export function sizeText(bytes: number): string {
   return `${figure(bytes / 1024 ** unit)} ${UNITS[unit]}`;
 }
 
-export function signedPercent(percent: number): string {
-  return `${percent > 0 ? '+' : ''}${percent.toFixed(1)} %`;
+export function signedPercent(value: number): string {
+  return `${value > 0 ? '+' : ''}${value.toFixed(1)} %`;
 }
 
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function percent(share: number, digits = 1): string {
+  return `${(100 * share).toFixed(digits)} %`;
+}
+
+/** `2×4` for two hosts of four ranks, `3+1` for unequal hosts. */
+export function layoutText(ranksOfEachHost: readonly number[]): string {
+  const equal = new Set(ranksOfEachHost).size === 1;
+  return equal ? `${ranksOfEachHost.length}×${ranksOfEachHost[0]}` : ranksOfEachHost.join('+');
 }

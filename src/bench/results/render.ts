@@ -60,3 +60,8 @@ function toJson(result: Result): string {
 
 export const RENDERERS = { text: toText, markdown: toMarkdown, csv: toCsv, json: toJson } as const;
 export type OutputFormat = keyof typeof RENDERERS;
+
+/** Tables under a title, for the commands whose output is no benchmark result. */
+export function renderTables(title: string, tables: Table[], format: 'text' | 'markdown' = 'text'): string {
+  return RENDERERS[format]({ kind: 'study', title, passed: true, tables, rows: [] });
+}

@@ -1,7 +1,7 @@
 /** Results as tables of text, which the terminal, Markdown and the report all show. */
 
 import { groupBy } from '../statistics.js';
-import { counted, figure, signedPercent, sizeText } from './format.js';
+import { counted, figure, layoutText, signedPercent, sizeText } from './format.js';
 import type { Environment, Result, ResultOf, SweepRow, Table } from './schema.js';
 
 export type Column<Row> = readonly [heading: string, cell: (row: Row) => string];
@@ -14,11 +14,8 @@ export function tabulate<Row>(title: string, rows: readonly Row[], columns: read
   };
 }
 
-/** `2×4` for two hosts of four ranks, `3+1` for unequal hosts. */
 export function layoutOf(environment?: Environment): string {
-  const ranks = environment?.hosts.map((host) => host.ranks) ?? [];
-  if (ranks.length === 0) return '';
-  return ranks.every((count) => count === ranks[0]) ? `${ranks.length}×${ranks[0]}` : ranks.join('+');
+  return layoutText(environment?.hosts.map((host) => host.ranks) ?? []);
 }
 
 export function titleOf(result: Result): string {

@@ -7,7 +7,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { SealringError } from '../../index.js';
-import { type Environment, findMpi, launch, type Mpi } from '../../launch/index.js';
+import { type Environment, findMpi, interruptible, launch, type Mpi } from '../../launch/index.js';
 import { findProgram, libexec } from '../../launch/programs.js';
 import { JOB_TIME_LIMIT_MS, outnumbersCores, plainMpirun, type Testbed } from './plain-mpirun.js';
 import { encodePoint, type Point, parseTimings, type Timings } from './points.js';
@@ -28,7 +28,6 @@ export const PYTHON = '/usr/bin/python3';
 /** Without these, MPI maps a fresh buffer in each large call and spends most of its time in page faults. */
 export const ALLOCATOR = { MALLOC_MMAP_MAX_: '0', MALLOC_TRIM_THRESHOLD_: String(2 ** 32) };
 export const GLOO = { MASTER_ADDR: 'n0', MASTER_PORT: '29500', GLOO_SOCKET_IFNAME: 'rail0' };
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 interface Peer {
   mpi: Mpi;
@@ -37,26 +36,26 @@ interface Peer {
 
 export class Laboratory {
   private readonly folder = mkdtempSync(join(tmpdir(), 'sealring-bench-'));
-  private readonly interruption = new AbortController();
   private readonly peers = new Map<Mpi['flavour'], Peer | undefined>();
   private hasTorch?: boolean;
 
-  private constructor(readonly progress: (message: string) => void) {}
+  private constructor(
+    readonly progress: (message: string) => void,
+    private readonly signal: AbortSignal,
+  ) {}
 
   /** Nothing is left of the laboratory when this settles, also after Ctrl-C. */
-  static async use<T>(progress: (message: string) => void, study: (lab: Laboratory) => Promise<T>): Promise<T> {
-    const lab = new Laboratory(progress);
-    const interrupt = (signal: NodeJS.Signals): void => lab.interruption.abort(signal);
-    for (const signal of SIGNALS) process.on(signal, interrupt);
-    try {
-      return await study(lab);
-    } catch (error) {
-      const { aborted, reason } = lab.interruption.signal;
-      throw aborted ? new SealringError('ERR_CLOSED', `stopped by ${reason}`) : error;
-    } finally {
-      for (const signal of SIGNALS) process.off(signal, interrupt);
-      rmSync(lab.folder, { recursive: true, force: true });
-    }
+  static use<T>(progress: (message: string) => void, study: (lab: Laboratory) => Promise<T>): Promise<T> {
+    return interruptible(async (signal) => {
+      const lab = new Laboratory(progress, signal);
+      try {
+        return await study(lab);
+      } catch (error) {
+        throw signal.aborted ? new SealringError('ERR_CLOSED', `stopped by ${signal.reason}`) : error;
+      } finally {
+        rmSync(lab.folder, { recursive: true, force: true });
+      }
+    });
   }
 
   /** Whether it is installed, and means anything on this testbed. */
@@ -88,13 +87,13 @@ export class Laboratory {
   /** Runs a command under our launcher, and resolves to its standard output. */
   async launch(testbed: Testbed, command: readonly string[], env: Environment = {}): Promise<string> {
     const output = { stdout: '', stderr: '' };
-    this.interruption.signal.throwIfAborted();
+    this.signal.throwIfAborted();
     const { exitCode } = await launch({
       command,
       env,
       // The peers run under plain mpirun, which gives no host cores of its own.
       placement: { kind: 'emulated', required: true, sharedCores: true, ...testbed },
-      signal: AbortSignal.any([this.interruption.signal, AbortSignal.timeout(JOB_TIME_LIMIT_MS)]),
+      signal: AbortSignal.any([this.signal, AbortSignal.timeout(JOB_TIME_LIMIT_MS)]),
       onOutput: (stream, chunk) => {
         output[stream] += chunk;
       },
@@ -104,7 +103,7 @@ export class Laboratory {
   }
 
   private start(contestant: Contestant, testbed: Testbed, args: string[]): Promise<string> {
-    const { signal } = this.interruption;
+    const { signal } = this;
     if (contestant === 'sealring') return this.launch(testbed, [...PROBE, ...args]);
     if (contestant === 'openssl')
       return this.launch(testbed, [...PROBE, ...args], { SEALRING_CIPHER_LIBRARY: 'openssl' });

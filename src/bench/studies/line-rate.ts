@@ -1,7 +1,7 @@
 /** How much of the rails' sum one large call uses, between two hosts of one rank. */
 
 import { parseLayout, railRates } from '../../launch/index.js';
-import { figure, sizeText } from '../results/format.js';
+import { figure, percent, sizeText } from '../results/format.js';
 import type { ResultOf } from '../results/schema.js';
 import { tabulate } from '../results/tables.js';
 import type { Laboratory } from './laboratory.js';
@@ -40,7 +40,7 @@ export async function studyLineRate(lab: Laboratory, options: LineRateOptions): 
   for (const rate of options.links) rows.push(...(await measure(lab, rate, options)));
 
   const timeAndShare = (limitUs: number, us?: number): string =>
-    us ? `${figure(us / 1000)} ms, ${((100 * limitUs) / us).toFixed(1)} %` : NOT_RUN;
+    us ? `${figure(us / 1000)} ms, ${percent(limitUs / us)}` : NOT_RUN;
   const table = tabulate(`${sizeText(options.size)} on 2×1: time, and share of the rails' sum`, rows, [
     ['Rails', (row) => row.rails],
     ['Call', (row) => row.collective],

@@ -56,7 +56,7 @@ async function measureTargets(lab: Laboratory, targets: readonly Target[], optio
   return measured;
 }
 
-export function summarise(target: Target, sizes: readonly Times[]) {
+function summarise(target: Target, sizes: readonly Times[]) {
   const ratio = (who: Contestant, reference: (times: Times) => number | undefined = fasterMpi): number =>
     geometricMean(sizes.map((times) => (times[who] ?? Number.NaN) / (reference(times) ?? Number.NaN)));
   const [launched, mpirun] = [ratio('sealring'), ratio('mpirun')];

@@ -1,0 +1,24 @@
+import { constants } from 'node:os';
+
+const INTERRUPTIONS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+/** The status that a shell gives to a process ended by this signal. */
+export function statusOfSignal(signal: unknown): number {
+  return 128 + (constants.signals[signal as NodeJS.Signals] ?? constants.signals.SIGTERM);
+}
+
+export function wasInterrupted(exitCode: number): boolean {
+  return INTERRUPTIONS.some((name) => statusOfSignal(name) === exitCode);
+}
+
+/** While `work` runs, Ctrl-C and its like abort `signal`, with their name as the reason, and leave this process alive. */
+export async function interruptible<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  const interruption = new AbortController();
+  const interrupt = (name: NodeJS.Signals): void => interruption.abort(name);
+  for (const name of INTERRUPTIONS) process.on(name, interrupt);
+  try {
+    return await work(interruption.signal);
+  } finally {
+    for (const name of INTERRUPTIONS) process.off(name, interrupt);
+  }
+}
