@@ -1,12 +1,10 @@
-/** The flags and the course of events that the `bench` commands share. */
+/** The flags that the `bench` commands share. */
 
-import { fileURLToPath } from 'node:url';
 import { type Command, Option } from 'commander';
-import type { Comparison, Contender } from '../bench/contenders.js';
-import type { Measurement } from '../bench/results/schema.js';
-import type { Communicator } from '../index.js';
+import type { Comparison } from '../bench/contenders.js';
+
 import { choice, integer, list } from './arguments.js';
-import { addLaunchFlags, CIPHERS, type LaunchFlags, relaunch } from './launch-flags.js';
+import { addLaunchFlags, CIPHERS, type LaunchFlags } from './launch-flags.js';
 
 export interface OutputFlags {
   json?: boolean;
@@ -19,15 +17,8 @@ export interface ComparisonFlags extends LaunchFlags, OutputFlags, Omit<Comparis
   algorithm?: string[];
 }
 
-/** The start of a command line that runs this same program. */
-export const SEALRING = [process.execPath, fileURLToPath(new URL('./main.js', import.meta.url))];
-
 export function example(command: Command, line: string): Command {
   return command.addHelpText('after', `\nExample:\n  sealring bench ${command.name()} ${line}`);
-}
-
-export function progress(message: string): void {
-  process.stderr.write(`${message}\n`);
 }
 
 export function addOutputFlags(command: Command): Command {
@@ -55,38 +46,6 @@ export function addComparisonFlags(command: Command, algorithms?: readonly strin
   return addLaunchFlags(addOutputFlags(command));
 }
 
-/** Refuses an unusable `--output` before anything is measured. */
-export async function checkOutput({ output }: OutputFlags): Promise<void> {
-  if (output === undefined) return;
-  const { formatOfFile, prepareOutput } = await import('../bench/results/files.js');
-  formatOfFile(output);
-  prepareOutput(output);
-}
-
-/** Prints the result and writes `--output`. In a job, call it on rank 0 only. */
-export async function publish(measurement: Measurement, flags: OutputFlags, world?: Communicator): Promise<void> {
-  const { describeEnvironment } = await import('../bench/results/environment.js');
-  const { RENDERERS } = await import('../bench/results/render.js');
-  const result = { ...measurement, environment: describeEnvironment(world) };
-  const format = (['json', 'csv', 'markdown'] as const).find((name) => flags[name]) ?? 'text';
-  await new Promise((resolve) => process.stdout.write(RENDERERS[format](result), resolve));
-  if (flags.output === undefined) return;
-  const { formatOfFile, writeOutput } = await import('../bench/results/files.js');
-  writeOutput(flags.output, RENDERERS[formatOfFile(flags.output)](result));
-}
-
-/** Starts the job if the flags ask for one. As a rank, measures every contender and publishes the result. */
-export async function compare(
-  flags: ComparisonFlags,
-  measure: (world: Communicator, contenders: Contender[]) => Promise<Measurement>,
-): Promise<void> {
-  await checkOutput(flags);
-  if (await relaunch(flags)) return;
-  const { openContenders } = await import('../bench/contenders.js');
-  const { world, contenders } = await openContenders({ ...flags, algorithms: flags.algorithm });
-  const measurement = await measure(world, contenders);
-  if (world.rank !== 0) return;
-  await publish(measurement, flags, world);
-  const rows: object[] = 'rows' in measurement ? measurement.rows : [];
-  if (rows.some((row) => 'wrong' in row && row.wrong !== 0)) throw new Error('some results were wrong');
+export function roundsOption(fallback: number): Option {
+  return new Option('--rounds <n>', 'jobs of each contestant, in alternation').argParser(integer(1)).default(fallback);
 }

@@ -1,29 +1,12 @@
-/** Studies start their own jobs on emulated hosts, and exit with 1 if a target is missed. */
-
 import { type Command, Option } from 'commander';
-import type { ResultOf } from '../bench/results/schema.js';
 import type { AmrGrowthOptions } from '../bench/studies/amr-growth.js';
-import type { Laboratory } from '../bench/studies/laboratory.js';
 import type { LineRateOptions } from '../bench/studies/line-rate.js';
 import type { MhaOptions } from '../bench/studies/mha.js';
 import { RATIO_EXTRAS, RATIO_ROWS } from '../bench/studies/names.js';
 import type { RatioOptions } from '../bench/studies/ratios.js';
 import { choice, integer, list, size, sizes } from './arguments.js';
-import { addOutputFlags, checkOutput, example, type OutputFlags, progress, publish, SEALRING } from './bench-flags.js';
-
-export function study<Options>(
-  command: Command,
-  exampleLine: string,
-  run: (lab: Laboratory, options: Options) => Promise<ResultOf<'study'>>,
-): void {
-  example(addOutputFlags(command), exampleLine).action(async (flags: Options & OutputFlags) => {
-    await checkOutput(flags);
-    const { Laboratory } = await import('../bench/studies/laboratory.js');
-    const result = await Laboratory.use(progress, (lab) => run(lab, flags));
-    await publish(result, flags);
-    if (!result.passed) process.exitCode = 1;
-  });
-}
+import { SEALRING, study } from './bench-course.js';
+import { roundsOption } from './bench-flags.js';
 
 function floats(bytes: number): number {
   if (bytes > 0 && bytes % 4 === 0) return bytes;
@@ -31,16 +14,13 @@ function floats(bytes: number): number {
 }
 
 export function register(bench: Command): void {
-  const rounds = (fallback: number): Option =>
-    new Option('--rounds <n>', 'jobs of each contestant, in alternation').argParser(integer(1)).default(fallback);
-
   const extras = (text: string) => (text === 'none' ? [] : list(choice(RATIO_EXTRAS))(text));
   const ratios = bench
     .command('ratios')
     .description('check encrypted times against plaintext Open MPI and MPICH, called from C')
     .option('--rows <names>', 'the targets to measure', list(choice(RATIO_ROWS)), [...RATIO_ROWS])
     .option('--with <names>', 'further contestants, or none', extras, [...RATIO_EXTRAS])
-    .addOption(rounds(5));
+    .addOption(roundsOption(5));
   study<RatioOptions>(ratios, '--rows large,2x2 --with none --markdown', async (lab, options) =>
     (await import('../bench/studies/ratios.js')).studyRatios(lab, options),
   );
@@ -55,7 +35,7 @@ export function register(bench: Command): void {
     )
     .option('--size <bytes>', "each rank's input", (text) => floats(size(text)), size('64M'))
     .option('--no-peers', 'leave out plaintext MPI')
-    .addOption(rounds(3));
+    .addOption(roundsOption(3));
   study<LineRateOptions>(lineRate, '--links 2gbit,2gbit 1gbit,3gbit --markdown', async (lab, options) =>
     (await import('../bench/studies/line-rate.js')).studyLineRate(lab, options),
   );
@@ -73,7 +53,7 @@ export function register(bench: Command): void {
         .default(sizes('16k:4M:4'), '16k:4M:4'),
     )
     .option('--profile <file>', "the model's parameters, from `sealring tune`")
-    .addOption(rounds(3));
+    .addOption(roundsOption(3));
   study<MhaOptions>(mha, '--layout 2x2 --markdown', async (lab, options) =>
     (await import('../bench/studies/mha.js')).studyMha(lab, options),
   );

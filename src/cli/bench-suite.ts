@@ -4,7 +4,8 @@ import type { NamedResult } from '../bench/report/charts.js';
 import { type SuiteStep, suiteSteps } from '../bench/suite.js';
 import { wasInterrupted } from '../launch/interruption.js';
 import { choice, list } from './arguments.js';
-import { example, progress, SEALRING } from './bench-flags.js';
+import { progress, SEALRING } from './bench-course.js';
+import { example } from './bench-flags.js';
 import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
 
 interface SuiteFlags extends LaunchFlags {

@@ -5,18 +5,10 @@ import { sizeText } from '../bench/results/format.js';
 import type { OperationName } from '../bench/sweep/operations.js';
 import type { SweepOptions } from '../bench/sweep/sweep.js';
 import { choice, decimal, integer, list, sizesOption } from './arguments.js';
-import {
-  addComparisonFlags,
-  addOutputFlags,
-  type ComparisonFlags,
-  checkOutput,
-  compare,
-  example,
-  type OutputFlags,
-  progress,
-  publish,
-} from './bench-flags.js';
-import { addLaunchFlags, type LaunchFlags, relaunch } from './launch-flags.js';
+import { checkOutput, compare, progress, publish } from './bench-course.js';
+import { addComparisonFlags, addOutputFlags, type ComparisonFlags, example, type OutputFlags } from './bench-flags.js';
+import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
+import { relaunch } from './relaunch.js';
 
 const SWEEPS: Record<OperationName, string> = {
   allreduce: 'time float32 sums by size',

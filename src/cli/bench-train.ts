@@ -1,11 +1,12 @@
 import type { Command } from 'commander';
+import type { PeerOptions } from '../bench/studies/ddp.js';
 import type { TrainBenchSettings } from '../bench/train.js';
-import type { PeerOptions } from '../bench/train-peer.js';
 import { RESNETS } from '../trainer/models/resnet.js';
 import { choice, integer } from './arguments.js';
-import { example, progress, SEALRING } from './bench-flags.js';
-import { study } from './bench-studies.js';
-import { addLaunchFlags, type LaunchFlags, relaunch } from './launch-flags.js';
+import { progress, SEALRING, study } from './bench-course.js';
+import { example, roundsOption } from './bench-flags.js';
+import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
+import { relaunch } from './relaunch.js';
 import { allreduceAlgorithm } from './train.js';
 
 /** Horovod's flags, with fewer batches, since these run on CPUs. */
@@ -52,8 +53,8 @@ export function register(bench: Command): void {
   addWorkloadFlags(peer, torchvisionModels, 4)
     .option('--image-size <pixels>', 'side of the images', integer(32, 8192), 224)
     .option('--rate <rate>', 'speed of the link', '1gbit')
-    .option('--rounds <n>', 'jobs of each contestant, in alternation', integer(1), 3);
+    .addOption(roundsOption(3));
   study<PeerOptions>(peer, '--model resnet50 --markdown', async (lab, options) =>
-    (await import('../bench/train-peer.js')).studyAgainstDdp(lab, options, SEALRING),
+    (await import('../bench/studies/ddp.js')).studyAgainstDdp(lab, options, SEALRING),
   );
 }

@@ -4,7 +4,8 @@ import type { Command } from 'commander';
 const groups = [
   await import('./bench-suite.js'),
   await import('./bench-sweeps.js'),
-  await import('./bench-kernels.js'),
+  await import('./bench-matvec.js'),
+  await import('./bench-miniamr.js'),
   await import('./bench-train.js'),
   await import('./bench-studies.js'),
 ];

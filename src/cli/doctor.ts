@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
-import { addLaunchFlags, type LaunchFlags, relaunch } from './launch-flags.js';
+import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
+import { relaunch } from './relaunch.js';
 
 export function register(program: Command): void {
   addLaunchFlags(

@@ -34,7 +34,6 @@ export interface LaunchFlags {
 export const CIPHERS = ['aes-256-gcm', 'aes-128-gcm', 'none'] as const satisfies Cipher[];
 
 const DAY = 86_400;
-const RELAUNCHED = 'SEALRING_RELAUNCHED';
 
 /** An option with a short form of two letters, such as `-np`, which commander's own syntax cannot declare. */
 export function horovodOption(short: string, flags: string, description: string): Option {
@@ -102,39 +101,4 @@ export function backendSettings(flags: LaunchFlags): Environment {
   return Object.fromEntries(
     Object.entries(settings).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]])),
   );
-}
-
-const JOB_FLAGS = [
-  ...['numProc', 'hosts', 'hostfile', 'emulate', 'emulateRails', 'emulateRate', 'emulateSharedCores'],
-  ...[
-    'sshPort',
-    'sshIdentityFile',
-    'networkInterfaces',
-    'startTimeout',
-    'maxRestarts',
-    'outputFilename',
-    'mpiArgs',
-    'dryRun',
-  ],
-] as (keyof LaunchFlags)[];
-
-/**
- * With launch flags, runs this same command line as a job, sets the exit code and returns true.
- * Otherwise returns false, and the caller goes on as a rank. `env` adds variables for the ranks of a new job.
- */
-export async function relaunch(flags: LaunchFlags, env: Environment = {}): Promise<boolean> {
-  if (process.env[RELAUNCHED]) {
-    delete process.env[RELAUNCHED];
-    return false;
-  }
-  if (JOB_FLAGS.every((name) => flags[name] === undefined)) {
-    Object.assign(process.env, backendSettings(flags));
-    return false;
-  }
-  const { runJob } = await import('./job.js');
-  // Here a missing compiler is one message, not one for each rank.
-  if (!flags.dryRun) (await import('../setup/addon-path.js')).locateAddon({ ...process.env, ...flags.env, ...env });
-  const command = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
-  await runJob(command, flags, { env: { ...env, [RELAUNCHED]: '1' } });
-  return true;
 }

@@ -6,7 +6,8 @@ import type { TrainOptions, TrainResult } from '../trainer/index.js';
 import { RESNETS } from '../trainer/models/resnet.js';
 import { SCHEDULE_NAMES } from '../trainer/optim/schedule.js';
 import { choice, decimal, integer, list, nearest, type Parser } from './arguments.js';
-import { addLaunchFlags, type LaunchFlags, relaunch } from './launch-flags.js';
+import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
+import { relaunch } from './relaunch.js';
 
 type Flags = LaunchFlags & TrainOptions & { lr?: number; json?: boolean };
 

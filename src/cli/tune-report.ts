@@ -7,7 +7,8 @@ import type { Table } from '../bench/results/schema.js';
 import { tabulate } from '../bench/results/tables.js';
 import { type AutoCheck, checkAuto, tune, winnerOf } from '../bench/tune.js';
 import { init } from '../index.js';
-import { type LaunchFlags, relaunch } from './launch-flags.js';
+import type { LaunchFlags } from './launch-flags.js';
+import { relaunch } from './relaunch.js';
 
 export interface TuneFlags extends LaunchFlags {
   profile?: string;

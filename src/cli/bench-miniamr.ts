@@ -1,10 +1,10 @@
 import { type Command, Option } from 'commander';
 import { algorithmNames } from '../backend/algorithms/index.js';
-import type { MatvecOptions } from '../bench/kernels.js';
 import { NUMBERS_PER_OBJECT, objectFromNumbers, type Triple } from '../kernels/miniamr/objects.js';
 import { checkSettings, DEFAULT_SETTINGS, type MiniAmrSettings } from '../kernels/miniamr/settings.js';
-import { choice, decimal, integer } from './arguments.js';
-import { addComparisonFlags, type ComparisonFlags, compare, example } from './bench-flags.js';
+import { decimal, integer } from './arguments.js';
+import { compare } from './bench-course.js';
+import { addComparisonFlags, type ComparisonFlags, example } from './bench-flags.js';
 
 /** miniAMR's flags that take one whole number, with the setting of each. */
 const AMR_NUMBERS = [
@@ -56,7 +56,7 @@ function amrSettings(flags: AmrFlags, command: Command): MiniAmrSettings {
   return settings;
 }
 
-function registerMiniAmr(bench: Command): void {
+export function register(bench: Command): void {
   const command = bench.command('miniamr').description('run stencils on a mesh that refines around moving objects');
   AXES.forEach((axis, index) => {
     command
@@ -93,32 +93,4 @@ function registerMiniAmr(bench: Command): void {
       (await import('../bench/kernels.js')).benchMiniAmr(contenders, settings),
     );
   });
-}
-
-function registerMatvec(bench: Command): void {
-  const command = bench
-    .command('matvec')
-    .description('multiply a matrix, split by rows, with an all-gathered vector')
-    .option('--rows <n>', 'rows of the matrix', integer(1), 1024)
-    .option('--cols <n>', 'its columns', integer(1), 32_768)
-    .option(
-      '--scaling <kind>',
-      'strong, or weak, which multiplies the columns by the ranks',
-      choice(['strong', 'weak']),
-      'strong',
-    )
-    .option('--iterations <n>', 'timed products', integer(1, 1e7), 100)
-    .option('--threads <n>', 'threads of each rank (default: cores ÷ ranks on the machine)', integer(1));
-  addComparisonFlags(command, algorithmNames('allgather'));
-  example(command, '-np 4 --emulate 2 --algorithm mha,o-ring --baseline').action(
-    (flags: ComparisonFlags & MatvecOptions) =>
-      compare(flags, async (world, contenders) =>
-        (await import('../bench/kernels.js')).benchMatvec(world, contenders, flags),
-      ),
-  );
-}
-
-export function register(bench: Command): void {
-  registerMatvec(bench);
-  registerMiniAmr(bench);
 }

@@ -1,12 +1,12 @@
 /** Sets encrypted training beside plaintext PyTorch DDP, on the same emulated hosts, in alternating jobs. */
 import { availableParallelism } from 'node:os';
-import { SealringError } from '../index.js';
-import { libexec } from '../launch/programs.js';
-import { percent } from './results/format.js';
-import type { ResultOf } from './results/schema.js';
-import { median, rotated } from './statistics.js';
-import { ALLOCATOR, GLOO, type Laboratory, PYTHON } from './studies/laboratory.js';
-import type { TrainBenchResult } from './train.js';
+import { SealringError } from '../../index.js';
+import { libexec } from '../../launch/programs.js';
+import { percent } from '../results/format.js';
+import type { ResultOf } from '../results/schema.js';
+import { median, rotated } from '../statistics.js';
+import type { TrainBenchResult } from '../train.js';
+import { ALLOCATOR, GLOO, type Laboratory, PYTHON } from './laboratory.js';
 
 export interface PeerOptions {
   model: string;

@@ -1,0 +1,68 @@
+/** The course of events that the `bench` commands share: check the output, start the job, measure, publish. */
+
+import { fileURLToPath } from 'node:url';
+import type { Command } from 'commander';
+import type { Contender } from '../bench/contenders.js';
+import type { Measurement, ResultOf } from '../bench/results/schema.js';
+import type { Laboratory } from '../bench/studies/laboratory.js';
+import type { Communicator } from '../index.js';
+import { addOutputFlags, type ComparisonFlags, example, type OutputFlags } from './bench-flags.js';
+import { relaunch } from './relaunch.js';
+
+/** The start of a command line that runs this same program. */
+export const SEALRING = [process.execPath, fileURLToPath(new URL('./main.js', import.meta.url))];
+
+export function progress(message: string): void {
+  process.stderr.write(`${message}\n`);
+}
+
+/** Refuses an unusable `--output` before anything is measured. */
+export async function checkOutput({ output }: OutputFlags): Promise<void> {
+  if (output === undefined) return;
+  const { formatOfFile, prepareOutput } = await import('../bench/results/files.js');
+  formatOfFile(output);
+  prepareOutput(output);
+}
+
+/** Prints the result and writes `--output`. In a job, call it on rank 0 only. */
+export async function publish(measurement: Measurement, flags: OutputFlags, world?: Communicator): Promise<void> {
+  const { describeEnvironment } = await import('../bench/results/environment.js');
+  const { RENDERERS } = await import('../bench/results/render.js');
+  const result = { ...measurement, environment: describeEnvironment(world) };
+  const format = (['json', 'csv', 'markdown'] as const).find((name) => flags[name]) ?? 'text';
+  await new Promise((resolve) => process.stdout.write(RENDERERS[format](result), resolve));
+  if (flags.output === undefined) return;
+  const { formatOfFile, writeOutput } = await import('../bench/results/files.js');
+  writeOutput(flags.output, RENDERERS[formatOfFile(flags.output)](result));
+}
+
+/** Starts the job if the flags ask for one. As a rank, measures every contender and publishes the result. */
+export async function compare(
+  flags: ComparisonFlags,
+  measure: (world: Communicator, contenders: Contender[]) => Promise<Measurement>,
+): Promise<void> {
+  await checkOutput(flags);
+  if (await relaunch(flags)) return;
+  const { openContenders } = await import('../bench/contenders.js');
+  const { world, contenders } = await openContenders({ ...flags, algorithms: flags.algorithm });
+  const measurement = await measure(world, contenders);
+  if (world.rank !== 0) return;
+  await publish(measurement, flags, world);
+  const rows: object[] = 'rows' in measurement ? measurement.rows : [];
+  if (rows.some((row) => 'wrong' in row && row.wrong !== 0)) throw new Error('some results were wrong');
+}
+
+/** Makes `command` a study, which starts its own jobs on emulated hosts and exits with 1 if a target is missed. */
+export function study<Options>(
+  command: Command,
+  exampleLine: string,
+  run: (lab: Laboratory, options: Options) => Promise<ResultOf<'study'>>,
+): void {
+  example(addOutputFlags(command), exampleLine).action(async (flags: Options & OutputFlags) => {
+    await checkOutput(flags);
+    const { Laboratory } = await import('../bench/studies/laboratory.js');
+    const result = await Laboratory.use(progress, (lab) => run(lab, flags));
+    await publish(result, flags);
+    if (!result.passed) process.exitCode = 1;
+  });
+}

@@ -1,0 +1,43 @@
+import { backendSettings, type LaunchFlags } from './launch-flags.js';
+
+const RELAUNCHED = 'SEALRING_RELAUNCHED';
+
+/** Any of these asks for a new job. */
+const JOB_FLAGS: readonly (keyof LaunchFlags)[] = [
+  'numProc',
+  'hosts',
+  'hostfile',
+  'emulate',
+  'emulateRails',
+  'emulateRate',
+  'emulateSharedCores',
+  'sshPort',
+  'sshIdentityFile',
+  'networkInterfaces',
+  'startTimeout',
+  'maxRestarts',
+  'outputFilename',
+  'mpiArgs',
+  'dryRun',
+];
+
+/**
+ * With launch flags, runs this same command line as a job, sets the exit code and returns true.
+ * Otherwise returns false, and the caller goes on as a rank.
+ */
+export async function relaunch(flags: LaunchFlags): Promise<boolean> {
+  if (process.env[RELAUNCHED]) {
+    delete process.env[RELAUNCHED];
+    return false;
+  }
+  if (JOB_FLAGS.every((name) => flags[name] === undefined)) {
+    Object.assign(process.env, backendSettings(flags));
+    return false;
+  }
+  const { runJob } = await import('./job.js');
+  // Here a missing compiler is one message, not one for each rank.
+  if (!flags.dryRun) (await import('../setup/addon-path.js')).locateAddon({ ...process.env, ...flags.env });
+  const command = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
+  await runJob(command, flags, { env: { [RELAUNCHED]: '1' } });
+  return true;
+}
