@@ -48,6 +48,7 @@ async function runStep(step: SuiteStep, flags: LaunchFlags) {
   const { runJob } = await import('./job.js');
   const chunks = { stdout: [] as Buffer[], stderr: [] as Buffer[] };
   await runJob([...SEALRING, 'bench', ...step.args, '--json'], flags, {
+    explainsItself: true,
     onOutput: (stream, chunk) => chunks[stream].push(chunk),
   });
   const [stdout, stderr] = [chunks.stdout, chunks.stderr].map((parts) => Buffer.concat(parts).toString());

@@ -60,13 +60,14 @@ function mpiArguments(text = ''): string[] {
 export async function runJob(
   command: readonly string[],
   flags: LaunchFlags,
-  extra: Pick<LaunchSpec, 'env' | 'tagOutput' | 'onOutput'>,
+  extra: Pick<LaunchSpec, 'env' | 'tagOutput' | 'explainsItself' | 'onOutput'>,
 ): Promise<void> {
   const spec: LaunchSpec = {
     command,
     placement: placementOf(flags),
     env: { ...extra.env, ...backendSettings(flags) },
     tagOutput: extra.tagOutput,
+    explainsItself: extra.explainsItself,
     onOutput: extra.onOutput,
     outputFolder: flags.outputFilename,
     networkInterfaces: flags.networkInterfaces,

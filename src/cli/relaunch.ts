@@ -38,6 +38,6 @@ export async function relaunch(flags: LaunchFlags): Promise<boolean> {
   // Here a missing compiler is one message, not one for each rank.
   if (!flags.dryRun) (await import('../setup/addon-path.js')).locateAddon({ ...process.env, ...flags.env });
   const command = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
-  await runJob(command, flags, { env: { [RELAUNCHED]: '1' } });
+  await runJob(command, flags, { env: { [RELAUNCHED]: '1' }, explainsItself: true });
   return true;
 }

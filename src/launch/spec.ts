@@ -27,6 +27,8 @@ export interface LaunchSpec {
   cwd?: string;
   /** Begin each line of output with `[rank] `. */
   tagOutput?: boolean;
+  /** The command is `sealring` itself. An error that its ranks share is then the only line about their failure. */
+  explainsItself?: boolean;
   /** Each rank also writes `rank.N/stdout` and `rank.N/stderr` here, on its own host. */
   outputFolder?: string;
   /** The only interfaces that MPI may use. */

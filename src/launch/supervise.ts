@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { constants } from 'node:os';
+import { Complaints } from './complaints.js';
 import type { Holder } from './holder.js';
 import { statusOfSignal } from './interruption.js';
 import { type Environment, findProgram } from './programs.js';
@@ -43,8 +44,10 @@ export function supervise(
   const ended: number[] = [];
   const timers: NodeJS.Timeout[] = [];
   const heldText: Buffer[] = [];
+  const complaints = spec.explainsItself ? new Complaints() : undefined;
   let textTimer: NodeJS.Timeout | undefined;
   let verdict: string | undefined;
+  let mayBeExplained = false;
   let outcome: Outcome | undefined;
   let stopping = false;
 
@@ -89,12 +92,14 @@ export function supervise(
   function blame(rank: number, status: number, atOnce = true): Outcome {
     const where = hostOfRank[rank] === 'localhost' ? '' : ` on ${hostOfRank[rank]}`;
     verdict = `rank ${rank}${where} ${describeStatus(status)}`;
-    if (atOnce) sayVerdict();
+    mayBeExplained = status === 1 && complaints !== undefined;
+    if (atOnce && !mayBeExplained) sayVerdict();
     return { exitCode: status || 1, failedRank: rank };
   }
 
   function sayVerdict(): void {
-    if (verdict) say(spec, verdict);
+    const explained = mayBeExplained && complaints?.speakForJob(outcome?.failedRank);
+    if (verdict && !explained) say(spec, verdict);
     verdict = undefined;
   }
 
@@ -106,7 +111,7 @@ export function supervise(
   function onText(chunk: Buffer): void {
     if (/^\[(proxy:|mpiexec@)/.test(chunk.toString('latin1', 0, 9))) blameEarlyLeaver();
     // The survivors' complaints can overtake the news of a rank's death. Untagged output may be a progress bar.
-    if (!spec.tagOutput) write(spec, 'stderr', chunk);
+    if (!spec.tagOutput) write(spec, 'stderr', complaints?.withoutRepeats(chunk) ?? chunk);
     else if (heldText.push(chunk) === 1) textTimer = setTimeout(releaseText, TEXT_DELAY_MS);
   }
 

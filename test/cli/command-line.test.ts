@@ -46,6 +46,9 @@ it.each([
   ['run -np 1 --emulate 2 true', /2 hosts need at least 2 ranks/],
   ['run --emulate-rate 1gbit true', /need --emulate/],
   ['run --hostfile absent true', /cannot read the host file absent/],
+  ['train -np 2 --model vgg16', /vgg16: no such file/],
+  ['bench allreduce -np 3 --rail-counts 9', /asks for 9/],
+  ['tune -np 2 --check --profile absent', /cannot use the profile absent/],
 ])('answers `sealring %s` in one line', async (line, message) => {
   const { exitCode, stdout, stderr } = await runCli(line.split(' '));
   expect([exitCode, stdout]).toEqual([1, '']);
