@@ -39,8 +39,8 @@ function placementOf(flags: LaunchFlags): Placement {
       sharedCores: flags.emulateSharedCores,
     };
   }
-  if (rails !== undefined || rate !== undefined) {
-    throw new TypeError('--emulate-rails and --emulate-rate need --emulate HOSTS');
+  if (rails !== undefined || rate !== undefined || flags.emulateSharedCores) {
+    throw new TypeError('--emulate-rails, --emulate-rate and --emulate-shared-cores need --emulate HOSTS');
   }
   if (flags.hosts === undefined && flags.hostfile === undefined) return { kind: 'local', ranks: numProc ?? 1 };
   if (identityFile && !existsSync(identityFile)) throw new TypeError(`there is no ssh identity file ${identityFile}`);

@@ -15,17 +15,14 @@ function allowedCores(): number[] {
 }
 
 /** Each rank's cores: those of its host. Nothing, unless ranks must share cores and equal hosts can split them evenly. */
-export function coresOfEachRank(
-  placement: Placement,
-  cores: readonly number[] = allowedCores(),
-): number[][] | undefined {
+export function coresOfEachRank(placement: Placement, allowed?: readonly number[]): number[][] | undefined {
   if (placement.kind !== 'emulated' || placement.sharedCores) return undefined;
   const { hostOfRank } = placement;
-  const hosts = new Set(hostOfRank).size;
-  const each = cores.length / hosts;
-  const equal = hostOfRank.every(
-    (host) => hostOfRank.filter((other) => other === host).length * hosts === hostOfRank.length,
-  );
-  if (hosts === 1 || hostOfRank.length <= cores.length || !Number.isInteger(each) || !equal) return undefined;
+  const cores = allowed ?? allowedCores();
+  const hosts = [...new Set(hostOfRank)];
+  const hostSizes = new Set(hosts.map((host) => hostOfRank.filter((other) => other === host).length));
+  const each = cores.length / hosts.length;
+  const crowded = hostOfRank.length > cores.length;
+  if (hosts.length === 1 || !crowded || hostSizes.size > 1 || !Number.isInteger(each)) return undefined;
   return hostOfRank.map((host) => cores.slice(host * each, (host + 1) * each));
 }

@@ -25,6 +25,7 @@ export function rankVariables(spec: LaunchSpec, env: Environment, oneTimeKey: st
   const cores = coresOfEachRank(placement);
   if (cores) {
     variables.SEALRING_RANK_CORES = cores.map((own) => own.join()).join(':');
+    // A rank now sees only its host's cores, and shares them only with that host's ranks.
     variables.SEALRING_MACHINE_RANKS = String(cores.length / hostNames(placement).length);
   }
   if (placement.kind === 'pretend') variables.SEALRING_PRETEND_HOSTS = placement.hostOfRank.join();

@@ -45,6 +45,7 @@ it.each([
   ['run train.js', /try `node train.js`/],
   ['run -np 1 --emulate 2 true', /2 hosts need at least 2 ranks/],
   ['run --emulate-rate 1gbit true', /need --emulate/],
+  ['run -np 2 --emulate-shared-cores true', /need --emulate/],
   ['run --hostfile absent true', /cannot read the host file absent/],
   ['train -np 2 --model vgg16', /vgg16: no such file/],
   ['bench allreduce -np 3 --rail-counts 9', /asks for 9/],
