@@ -3,7 +3,7 @@ import type { PeerOptions } from '../bench/studies/ddp.js';
 import type { TrainBenchSettings } from '../bench/train.js';
 import { RESNETS } from '../trainer/models/resnet.js';
 import { choice, integer } from './arguments.js';
-import { progress, SEALRING, study } from './bench-course.js';
+import { progress, publish, SEALRING, study } from './bench-course.js';
 import { example, roundsOption } from './bench-flags.js';
 import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
 import { relaunch } from './relaunch.js';
@@ -26,7 +26,7 @@ async function run(flags: TrainBenchSettings & LaunchFlags & { json?: boolean })
   const world = await init();
   const log = world.rank !== 0 ? () => {} : flags.json ? progress : console.log;
   const result = await benchTrain(world, flags, log);
-  if (world.rank === 0 && flags.json) console.log(JSON.stringify(result, null, 2));
+  if (world.rank === 0 && flags.json) await publish({ kind: 'train', ...result }, flags, world);
   await world.close();
 }
 

@@ -5,7 +5,7 @@ import { afterAll, describe, expect, it } from 'vitest';
 import { Laboratory } from '../../dist/bench/studies/laboratory.js';
 import { parseResult } from '../../src/bench/results/files.js';
 import { canEmulate } from '../support/cluster.js';
-import { runCli } from '../support/command.js';
+import { ROOT, runCli } from '../support/command.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'sealring-bench-test-'));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -59,6 +59,13 @@ it('runs matvec through ONNX Runtime at sizes that do not divide', async () => {
     { cols: 1001, wrong: 0 },
     { series: 'plaintext MPI', wrong: 0 },
   ]);
+});
+
+it('adds the envelope to the figures of training, and keeps every field', async () => {
+  const bare = JSON.parse(readFileSync(join(ROOT, 'test/fixtures/results-v1/train-bare.json'), 'utf8'));
+  const result = await bench('train --model resnet8 --batch-size 2 --num-warmup-batches 0 --num-iters 1');
+  expect(result).toMatchObject({ format: 'sealring-results', version: 1, kind: 'train', model: 'resnet8' });
+  expect(Object.keys(result)).toEqual(['format', 'version', 'kind', ...Object.keys(bare), 'environment']);
 });
 
 it.each([

@@ -57,7 +57,7 @@ function decode(bytes: Buffer): string {
 export function parseResult(text: string, source: string): Result {
   const notResult = `${source} is not the JSON output of \`sealring bench\``;
   const document: Record<string, unknown> | null = explained(notResult, () => JSON.parse(text));
-  // `bench train` prints its figures without the envelope.
+  // `bench train` once printed its figures without the envelope, and those files must still open.
   const bareTraining = document?.format === undefined && document?.imagesPerSecond !== undefined;
   if (!bareTraining && document?.format !== FORMAT) throw new SealringError('ERR_INPUT', notResult);
   if (!bareTraining && document?.version !== FORMAT_VERSION) {
