@@ -60,6 +60,7 @@ export function study<Options>(
 ): void {
   example(addOutputFlags(command), exampleLine).action(async (flags: Options & OutputFlags) => {
     await checkOutput(flags);
+    (await import('./job.js')).buildForRanks();
     const { Laboratory } = await import('../bench/studies/laboratory.js');
     const result = await Laboratory.use(progress, (lab) => run(lab, flags));
     await publish(result, flags);

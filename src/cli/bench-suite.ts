@@ -64,6 +64,7 @@ async function runSuite(flags: SuiteFlags): Promise<void> {
   const { dir, name: stem } = parse(flags.output);
   checkReportName(flags.output);
   if (!flags.dryRun) prepareOutput(flags.output);
+  (await import('./job.js')).buildForRanks(flags);
 
   const start = performance.now();
   const files: NamedResult[] = [];

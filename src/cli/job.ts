@@ -12,6 +12,7 @@ import {
   readHostFile,
   spread,
 } from '../launch/index.js';
+import { locateAddon } from '../setup/addon-path.js';
 import { locateOnnxRuntime } from '../setup/onnx-runtime.js';
 import { logToStderr } from '../setup/workspace.js';
 import { backendSettings, type LaunchFlags } from './launch-flags.js';
@@ -54,6 +55,11 @@ function mpiArguments(text = ''): string[] {
   } catch (cause) {
     throw new TypeError(`--mpi-args: ${(cause as Error).message}`, { cause });
   }
+}
+
+/** Builds the addon that the ranks will load, so that a missing compiler is one message and not one for each rank. */
+export function buildForRanks({ dryRun, env }: LaunchFlags = {}): void {
+  if (!dryRun) locateAddon({ ...process.env, ...env });
 }
 
 /** Runs `command` as the launch flags say, and sets this process's exit code. */

@@ -34,9 +34,8 @@ export async function relaunch(flags: LaunchFlags): Promise<boolean> {
     Object.assign(process.env, backendSettings(flags));
     return false;
   }
-  const { runJob } = await import('./job.js');
-  // Here a missing compiler is one message, not one for each rank.
-  if (!flags.dryRun) (await import('../setup/addon-path.js')).locateAddon({ ...process.env, ...flags.env });
+  const { buildForRanks, runJob } = await import('./job.js');
+  buildForRanks(flags);
   const command = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
   await runJob(command, flags, { env: { [RELAUNCHED]: '1' }, explainsItself: true });
   return true;

@@ -48,7 +48,8 @@ const NEEDS = [
     level: 'build',
     apt: ['openmpi-bin', 'libopenmpi-dev'],
     dnf: ['openmpi-devel'],
-    present: header('mpi.h', '"$MPICC"'),
+    // Without a compiler, mpicc cannot look for its header.
+    present: () => (programs('$CXX')() ? header('mpi.h', '"$MPICC"')() : succeeds('"$MPICC" -show')),
   },
   {
     what: "OpenSSL's headers",

@@ -1,6 +1,7 @@
-import { cpSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { findProgram } from '../../src/launch/programs.js';
 import { scratchFolder } from '../launch/fixtures.js';
 import { canEmulate } from '../support/cluster.js';
 import { ROOT, runCli, runCommand } from '../support/command.js';
@@ -14,7 +15,7 @@ describe('a package that has not been built, in a path with spaces', () => {
   const script = join(copy, 'test/ranks/setup-sum.js');
 
   beforeAll(() => {
-    for (const part of ['dist', 'native', 'package.json', 'test/ranks']) {
+    for (const part of ['dist', 'libexec', 'native', 'package.json', 'test/ranks']) {
       cpSync(join(ROOT, part), join(copy, part), { recursive: true });
     }
     symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'));
@@ -35,6 +36,10 @@ describe('a package that has not been built, in a path with spaces', () => {
 
     const withoutCompiler = await runCommand([process.execPath, script], { env: { ...env, CXX: 'absent' } });
     expect(withoutCompiler).toMatchObject({ exitCode: 0, stderr: '' });
+
+    const doctor = await runCommand([process.execPath, join(copy, 'dist/cli/main.js'), 'doctor'], { env });
+    expect(doctor.stdout).toMatch(/warning +UCX .*not striped.*\n.*libucx-dev.*ucx-devel/);
+    if (process.arch === 'x64') expect(doctor.stdout).toMatch(/without ipsec-mb.*slower.*\n.*libipsec-mb-dev/);
   });
 
   it('names the packages to install when there is no compiler and no MPI', async () => {
@@ -47,6 +52,15 @@ describe('a package that has not been built, in a path with spaces', () => {
     expect(stderr).toContain('Debian/Ubuntu: sudo apt-get install g++ openmpi-bin libopenmpi-dev');
     expect(stderr).toContain('Fedora/RHEL:   sudo dnf install gcc-c++ openmpi-devel');
     expect(stderr).not.toMatch(/^\s+at /m);
+  });
+
+  it.each(['train -np 2', 'bench suite --quick', 'bench mha'])('`%s` asks once for a compiler alone', async (line) => {
+    const bin = mkdtempSync(join(folder, 'bin'));
+    symlinkSync(findProgram('mpicc'), join(bin, 'mpicc'));
+    const argv = [process.execPath, join(copy, 'dist/cli/main.js'), ...line.split(' ')];
+    const { exitCode, stderr } = await runCommand(argv, { cwd: bin, env: { PATH: bin, XDG_CACHE_HOME: bin } });
+    expect(exitCode).toBe(1);
+    expect(stderr).toMatch(/^sealring: .*missing: a C\+\+ compiler\.\n.*install g\+\+\n.*install gcc-c\+\+\n$/);
   });
 });
 

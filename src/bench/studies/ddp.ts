@@ -1,7 +1,9 @@
 /** Sets encrypted training beside plaintext PyTorch DDP, on the same emulated hosts, in alternating jobs. */
+
 import { availableParallelism } from 'node:os';
 import { SealringError } from '../../index.js';
 import { libexec } from '../../launch/programs.js';
+import { locateOnnxRuntime } from '../../setup/onnx-runtime.js';
 import { percent } from '../results/format.js';
 import type { ResultOf } from '../results/schema.js';
 import { median, rotated } from '../statistics.js';
@@ -35,6 +37,8 @@ export async function studyAgainstDdp(
     const packages = 'python3-torch python3-torchvision libopenblas0-pthread';
     throw new SealringError('ERR_CONFIG', `the peer needs PyTorch: sudo apt-get install ${packages}`);
   }
+  // Emulated hosts cannot reach the registry, so a rank could not install it.
+  await locateOnnxRuntime();
   if (availableParallelism() < HOST_OF_RANK.length) lab.progress('the two ranks will share one core');
   const flags = Object.entries({
     model: options.model,
