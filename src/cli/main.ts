@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
+import { reportUsageInOneLine } from './usage-errors.js';
 
 // One line for each command, in the order that --help lists them.
 const commands = [
@@ -16,24 +17,17 @@ const commands = [
   await import('./setup.js'),
 ];
 
-function oneLine(message: string): string {
-  return `sealring: ${message
-    .trim()
-    .replace(/^error: /, '')
-    .replace(/\s*\n\s*/g, ' ')}\n`;
-}
-
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
 const program = new Command('sealring')
   .description('Encrypted, Horovod-style gradient allreduce for Node.js')
   .version(version)
   .enablePositionalOptions()
-  .configureOutput({ outputError: (message, write) => write(oneLine(message)) })
   .addHelpText(
     'after',
     '\nExample:\n  sealring train -np 2 --emulate 2 --model resnet8 --data fashion-mnist --epochs 1',
   );
 for (const { register } of commands) register(program);
+reportUsageInOneLine(program);
 
 // A reader that has seen enough, such as `head`, is no failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

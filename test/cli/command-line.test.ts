@@ -39,6 +39,9 @@ it('has help with an example for every command', async () => {
 it.each([
   ['rnu', /Did you mean run\?/],
   ['run --emulat 2 true', /Did you mean --emulate/],
+  ['run -n 2 true', /Did you mean -np\?/],
+  ['train -np2', /Did you mean -np\?/],
+  ['bench allreduce -emulat 2', /Did you mean --emulate\?/],
   ['run --cipher aes256-gcm true', /Did you mean aes-256-gcm\?/],
   ['run -np 0 true', /-np.*whole number/],
   ['run -np 2', /needs a command/],
