@@ -17,11 +17,11 @@ export function progress(message: string): void {
 }
 
 /** Refuses an unusable `--output` before anything is measured. */
-export async function checkOutput({ output }: OutputFlags): Promise<void> {
+export async function checkOutput({ output, dryRun }: OutputFlags & { dryRun?: boolean }): Promise<void> {
   if (output === undefined) return;
   const { formatOfFile, prepareOutput } = await import('../bench/results/files.js');
   formatOfFile(output);
-  prepareOutput(output);
+  if (!dryRun) prepareOutput(output);
 }
 
 /** Prints the result and writes `--output`. In a job, call it on rank 0 only. */

@@ -78,6 +78,7 @@ it.each([
   ['miniamr --num_objects 1', /--num_objects is 1, but --object describes 0/],
   ['allreduce --algorithm ml-rng', /Did you mean ml-ring/],
   ['allreduce --sizes 64M:4', /smaller size to a larger/],
+  ['allreduce --sizes 1024T', /--sizes: a rank cannot hold an array of 1,024 TiB/],
   ['allreduce -o out.txt', /\.json, \.csv or \.md/],
   ['allreduce --rail-counts 9', /asks for 9/],
   ['pingpong', /needs two ranks/],
@@ -86,6 +87,12 @@ it.each([
   expect(exitCode).toBe(1);
   expect(stderr).toMatch(message);
   expect(stderr.trim().split('\n')).toHaveLength(1);
+});
+
+it('makes no folder in a dry run', async () => {
+  const { exitCode } = await runCli(['bench', 'allreduce', '--dry-run', '-o', join(folder, 'dry', 'sums.json')]);
+  expect(exitCode).toBe(0);
+  expect(readdirSync(folder)).not.toContain('dry');
 });
 
 describe.skipIf(!canEmulate)('on emulated hosts', () => {

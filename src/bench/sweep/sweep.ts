@@ -1,5 +1,6 @@
 import type { Communicator } from '../../index.js';
 import type { Contender } from '../contenders.js';
+import { sizeText } from '../results/format.js';
 import type { SweepRow } from '../results/schema.js';
 import { median, quantile, rotated } from '../statistics.js';
 import { OPERATIONS, type OperationName } from './operations.js';
@@ -18,6 +19,14 @@ export interface SweepOptions {
   /** Turns that each contender gets, of two calls at the least. */
   rounds?: number;
   onSize?(bytes: number): void;
+}
+
+function allocate(length: number): Float32Array {
+  try {
+    return new Float32Array(length);
+  } catch (cause) {
+    throw new RangeError(`--sizes: a rank cannot hold an array of ${sizeText(length * FLOAT_BYTES)}`, { cause });
+  }
 }
 
 /** The first rank on another host than rank 0, so that ping-pong crosses the network where there is one. */
@@ -65,8 +74,8 @@ export async function runSweep(
       .map((elements) => operation.inLength?.(elements, world.size) ?? elements),
   );
   const longest = Math.max(...lengths);
-  const dataSpace = new Float32Array(longest);
-  const outSpace = new Float32Array(operation.outLength(longest, world.size));
+  const dataSpace = allocate(longest);
+  const outSpace = allocate(operation.outLength(longest, world.size));
   const partner = partnerOf(world);
 
   const rows: SweepRow[] = [];
