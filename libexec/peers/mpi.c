@@ -59,6 +59,8 @@ static void connect_hosts(void) {
   int opposite = (rank + ranks / 2) % ranks;
   struct addrinfo hints = {.ai_family = AF_INET, .ai_socktype = SOCK_STREAM}, *found;
   int own = socket(AF_INET, SOCK_STREAM, 0);
+  // Paced by BBR, a bare transfer would be slower than the rails, and so no limit for them.
+  require(setsockopt(own, IPPROTO_TCP, TCP_CONGESTION, "reno", 4) == 0, "choose Reno");
   if (rank < opposite) {
     struct sockaddr_in bound;
     socklen_t length = sizeof bound;
