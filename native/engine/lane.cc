@@ -136,23 +136,32 @@ void Lane::Accept(HeldSegment held) {
   if (failure_ || dissenter_) return;
   const uint64_t number = SliceOf(held);
   if (number < first_slice_ + retired_) throw Tampering(held, "was replayed or changed: its call is over");
-  if (number >= first_slice_ + begun_) {
-    if (early_.size() >= kMostEarlySegments) {
-      AuditWaitingSegments();
-      throw Failure(Code::kInput,
-                    std::to_string(kMostEarlySegments) + " messages wait to be received, which is the limit");
-    }
-    if (!held.buffer || early_.size() >= kLongBacklog) Keep(services_.pool, held);
-    early_.push_back(std::move(held));
-    std::ranges::push_heap(early_, std::greater(), SliceOf);
-    return;
-  }
-  activity_++;
   try {
+    CatchUp(number);
+    if (number >= first_slice_ + begun_) return HoldEarly(std::move(held));
+    activity_++;
     SliceAt(number - first_slice_).Accept(std::move(held));
   } catch (const Disagreement& disagreement) {
     dissenter_ = disagreement.peer;
   }
+}
+
+// Several segments may arrive in a turn. At one new slice a turn, a rank that fell behind would leave its own rails
+// idle.
+void Lane::CatchUp(uint64_t number) {
+  if (!is_running() || number - first_slice_ >= std::min(first_->recipe->slices, retired_ + depth_)) return;
+  while (number >= first_slice_ + begun_ && BeginSlice()) activity_++;
+}
+
+void Lane::HoldEarly(HeldSegment held) {
+  if (early_.size() >= kMostEarlySegments) {
+    AuditWaitingSegments();
+    throw Failure(Code::kInput,
+                  std::to_string(kMostEarlySegments) + " messages wait to be received, which is the limit");
+  }
+  if (!held.buffer || early_.size() >= kLongBacklog) Keep(services_.pool, held);
+  early_.push_back(std::move(held));
+  std::ranges::push_heap(early_, std::greater(), SliceOf);
 }
 
 void Lane::AuditWaitingSegments() {

@@ -58,6 +58,9 @@ class Lane {
   void EndCall(const std::optional<Failure>& failure);
   bool AdvanceCall();
   bool BeginSlice();
+  // Begins the slices up to the lane's slice `number`, if that is in this call and there is room.
+  void CatchUp(uint64_t number);
+  void HoldEarly(HeldSegment held);
   Slice& SliceAt(size_t index) { return slices_[index % depth_]; }
 
   const uint64_t id_;
