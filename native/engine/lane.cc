@@ -147,9 +147,10 @@ void Lane::Accept(HeldSegment held) {
 }
 
 // Several segments may arrive in a turn. At one new slice a turn, a rank that fell behind would leave its own rails
-// idle.
+// idle. Not so if the plan answers: then receiving feeds them, and new slices would only queue before the answers.
 void Lane::CatchUp(uint64_t number) {
-  if (!is_running() || number - first_slice_ >= std::min(first_->recipe->slices, retired_ + depth_)) return;
+  if (!is_running() || first_->recipe->plan->answers) return;
+  if (number - first_slice_ >= std::min(first_->recipe->slices, retired_ + depth_)) return;
   while (number >= first_slice_ + begun_ && BeginSlice()) activity_++;
 }
 

@@ -103,6 +103,8 @@ class PlanParser {
         Reach(plan_.shared_slots, int64_t{step.value} + std::max<int64_t>(1, std::ssize(frame.blocks)) - 1);
     }
     plan_.reduces |= (kind == kReduce || kind == kOpen) && step.onto.space != Space::kNone;
+    received_ |= kind == kRecv;
+    plan_.answers |= kind == kSend && received_;
     plan_.steps.push_back(std::move(step));
   }
 
@@ -140,6 +142,7 @@ class PlanParser {
   Plan& plan_;
   std::span<const int32_t> words_;
   const uint32_t rank_, size_;
+  bool received_ = false;
 };
 
 }  // namespace

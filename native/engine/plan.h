@@ -46,6 +46,7 @@ struct Plan {
   std::vector<Step> steps;
   std::vector<uint32_t> neighbours;
   size_t scratch_slots = 0, shared_slots = 0;
+  bool answers = false;                        // Whether it sends anything after it has received.
   std::vector<bool> reads_input, uses_output;  // By block index.
   bool reduces = false;
 };
