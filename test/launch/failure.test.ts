@@ -68,6 +68,12 @@ it.each([
   expect(stderr).toMatch(message);
 });
 
+it('lets a survivor pass on the cause before it exits', async () => {
+  const command = [process.execPath, 'test/ranks/launch-fate.js', 'exits'];
+  const { stderr } = await runCli(['run', '-np', '4', ...TWO_HOSTS, ...command]);
+  expect(stderr.match(/(?<=SealringError: )rank \d \w+/g)).toEqual(Array(3).fill('rank 1 exited'));
+});
+
 it('lets ranks save their work when it is interrupted', async () => {
   const script = 'trap "sleep 0.3; echo saved; exit" TERM; echo up; sleep 100 & wait';
   const run = startCommand([...SEALRING, 'run', 'sh', '-c', script]);

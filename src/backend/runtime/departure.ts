@@ -10,6 +10,9 @@ import { sleepSync } from './sleep.js';
 /** After a failure, a silent rank is likely the cause of it. */
 const SECONDS_AFTER_FAILURE = 3;
 
+/** The news of a failure may need a new connection. A peer that saw this rank go first would blame it instead. */
+const NEWS_MS = 500;
+
 const MPICH_SETTLING_MS = 300;
 
 const present = new Set<Departure>();
@@ -28,9 +31,11 @@ function finalizeMpi(): void {
 /** A rank that exits without MPI_Finalize makes the launcher end the job, which is what a failure calls for. */
 function onExit(code: number): void {
   const exitCode = Number(process.exitCode ?? code);
-  // A rank whose call has failed may be only a victim, and its error names the cause.
-  if (exitCode !== 0 && present.size > 0 && ![...present].some((departure) => departure.hasFailed()))
-    announceFailure(exitCode);
+  if (exitCode !== 0 && present.size > 0) {
+    // A rank whose call has failed may be only a victim, and its error names the cause.
+    if (![...present].some((departure) => departure.hasFailed())) announceFailure(exitCode);
+    else if (LAUNCHER) sleepSync(NEWS_MS);
+  }
   try {
     const started = performance.now();
     while (exitCode === 0 && [...present].filter((departure) => !departure.poll()).length > 0)
