@@ -26,6 +26,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports.Set("mpiVersion", MpiVersion());
   exports.Set("ucxVersion", UcxVersion());
   exports.Set("hasIpsecMb", HasIpsecMb());
+  exports.Set("hasVaes", HasVaes());
   exports.Set("vectorInstructions", kVectorNames[static_cast<int>(ActiveVectors())]);
   exports.Set("counterBytesPerRank", HostMemory::CounterBytes(1));
   return exports;

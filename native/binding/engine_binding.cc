@@ -17,7 +17,7 @@ EngineSettings SettingsOf(Napi::Object settings) {
       .rank = IndexOf(get("rank")),
       .size = IndexOf(get("size"), kFrameIdLimit),
       .segment_bytes = CountOf(get("segmentBytes")),
-      .keys = {ChoiceOf(get("cipher"), Cipher::kAes256Gcm), ChoiceOf(get("cipherLibrary"), CipherLibrary::kIpsecMb),
+      .keys = {ChoiceOf(get("cipher"), Cipher::kAes256Gcm), ChoiceOf(get("cipherLibrary"), CipherLibrary::kVaes),
                CountOf(get("keyLifetimeBytes")), CountOf(get("keyLifetimeSegments"))},
       .watch = {NumberOf(get("timeout")), NumberOf(get("stallWarning")), FlagOf(get("quiet"))},
       .trace = FlagOf(get("trace")),

@@ -38,6 +38,7 @@ Recipe::Recipe(RecipeSettings settings, size_t largest_message) : RecipeSettings
   conversion = FindConversion(stored, working);
   wire_conversion = FindConversion(wire, working);
   reduce = FindReduceKernel(working, op);
+  sums_float32 = working == Type::kF32 && op == Op::kSum;
   Require(conversion.load || (!staged && postscale.is_identity()), "these types cannot be converted");
   Require(wire == working || (wire_conversion.load && SizeOf(wire) < SizeOf(working)), "no such compression");
   Require(reduce || !plan->reduces, "this type cannot be reduced");

@@ -40,6 +40,7 @@ struct Recipe : RecipeSettings {
   bool staged;
   Conversion conversion, wire_conversion;
   ReduceKernel reduce;
+  bool sums_float32;
   size_t slot_bytes, part_elements;
   size_t input_bytes = 0, output_bytes = 0;
   std::vector<size_t> first_part;  // By frame index, with the total at the end.

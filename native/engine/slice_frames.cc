@@ -34,12 +34,12 @@ void Slice::Seal(const Step& step) {
 
 void Slice::Open(const Step& step) {
   Cursor cursor{recipe_->plan->frames[step.subject].blocks};
-  const bool direct = step.onto.space == Space::kNone && recipe_->wire == recipe_->working;
+  const bool reduces = step.onto.space != Space::kNone, widens = recipe_->wire != recipe_->working;
   ForEachPart(step.subject, [&](const HeldSegment& part, uint32_t, size_t count) {
     Signature signature;
     Gcm& gcm = services_.keys.BeginOpen(part.segment, signature);
     if (signature != context_->signature) Reject(part);
-    if (direct) {
+    if (!widens && (!reduces || (recipe_->sums_float32 && gcm.AsSumming()))) {
       OpenInto(step, part, gcm, cursor, count);
     } else {
       OpenAndMerge(step, part, gcm, cursor, count);
@@ -48,13 +48,16 @@ void Slice::Open(const Step& step) {
   });
 }
 
-// Decrypts straight into the target, and wipes that again if the tag is wrong.
+// Decrypts straight into the target, or into a sum there, and wipes that again if the tag is wrong.
 void Slice::OpenInto(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count) {
   const size_t width = SizeOf(recipe_->working);
   const auto span = services_.trace.Measure(Activity::kOpen, 0, count * width);
   Cursor start = cursor;
   Walk(cursor, count, [&](uint32_t block, size_t offset, size_t run, size_t done) {
-    gcm.Update(Address(step.to, block, offset), part.segment.payload() + done * width, run * width);
+    uint8_t* to = Address(step.to, block, offset);
+    const uint8_t* ciphertext = part.segment.payload() + done * width;
+    if (step.onto.space == Space::kNone) return gcm.Update(to, ciphertext, run * width);
+    gcm.AsSumming()->UpdateOnto(to, ciphertext, Address(step.onto, block, offset), run * width);
   });
   if (gcm.CheckTag(part.segment.tag())) return;
   Walk(start, count, [&](uint32_t block, size_t offset, size_t run, size_t) {
@@ -63,7 +66,7 @@ void Slice::OpenInto(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor
   throw Tampering(part, kForged);
 }
 
-// Decrypts aside, so that only authentic bytes are widened or reduced.
+// Decrypts aside, and then widens or reduces.
 void Slice::OpenAndMerge(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count) {
   const size_t width = SizeOf(recipe_->working), bytes = part.segment.header.payload_bytes;
   const uint8_t* plaintext = part.segment.payload();

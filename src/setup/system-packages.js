@@ -72,7 +72,7 @@ const NEEDS = [
     apt: ['libipsec-mb-dev'],
     dnf: ['intel-ipsec-mb-devel'],
     present: () => process.arch !== 'x64' || header('intel-ipsec-mb.h')(),
-    without: 'AES-GCM comes from OpenSSL, which gives the same bytes more slowly',
+    without: 'on processors without 512-bit VAES, AES-GCM comes from OpenSSL, which gives the same bytes more slowly',
   },
   {
     what: 'iproute2',

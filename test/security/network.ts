@@ -35,6 +35,7 @@ export class Network {
   readonly engines: NativeEngine[];
   /** All that was sent, control messages too. */
   readonly recording: Letter[] = [];
+  private readonly segmentBytes: number;
   private readonly dispatchers: Dispatcher[];
   private readonly lanes: Map<bigint, Lane>[];
 
@@ -44,12 +45,13 @@ export class Network {
       ...{ size, segmentBytes: SEGMENT_BYTES, cipher: 2, cipherLibrary: 0, quiet: true, trace: false },
       ...{ keyLifetimeBytes: 2 ** 36, keyLifetimeSegments: 2 ** 32, timeout: 20, stallWarning: 0.2, ...options },
     };
+    this.segmentBytes = settings.segmentBytes;
     this.dispatchers = this.ranks.map((rank) => new Dispatcher({ ...settings, rank }, options.jobKey ?? TEST_JOB_KEY));
     this.engines = this.dispatchers.map(({ engine }) => engine);
     const topology = new Topology(this.ranks);
     const facts = { rails: 1, rdma: false, encrypted: true, machineRanks: size, cores: size };
     const group = { topology, worldRanks: this.ranks, selector: new Selector(topology, facts) };
-    const windows = { segmentBytes: SEGMENT_BYTES, sharedBytes: Number.POSITIVE_INFINITY, depth: 4 };
+    const windows = { segmentBytes: this.segmentBytes, sharedBytes: Number.POSITIVE_INFINITY, depth: 4 };
     this.lanes = this.engines.map((engine, rank) => {
       engine.addMemoryRail();
       const open = (id: bigint): [bigint, Lane] => {
@@ -92,12 +94,13 @@ export class Network {
       { kind: 'recv', peer: 0, frames: [frame] },
       { kind: 'open', frame, to: { space: 'output', base: 0 } },
     ];
+    const { segmentBytes } = this;
     const length = data.length / blocks;
     const recipe = prepareRecipe(engine, {
       plan: compilePlan(engine, LANE, rank === 0 ? sending : receiving, this.ranks),
       extents: Float64Array.from(frame.blocks.flatMap((block) => [block * length, block * length, length])),
-      slicing: { sliceBytes: SEGMENT_BYTES, slices: Math.max(1, Math.ceil(length / SEGMENT_BYTES)), depth: 4 },
-      ...{ segmentBytes: SEGMENT_BYTES, sharedSlots: 0, type: 'uint8', description: `${data.length} bytes` },
+      slicing: { sliceBytes: segmentBytes, slices: Math.max(1, Math.ceil(length / segmentBytes)), depth: 4 },
+      ...{ segmentBytes, sharedSlots: 0, type: 'uint8', description: `${data.length} bytes` },
       arithmetic: nativeArithmetic('uint8', undefined, 2, false),
     });
     return this.run(rank, recipe, data, data);

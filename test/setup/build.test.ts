@@ -26,7 +26,8 @@ describe('a package that has not been built, in a path with spaces', () => {
   });
 
   it('is built once by ranks that start together, in the cache, and works without UCX and ipsec-mb', async () => {
-    const env = { XDG_CACHE_HOME: cache, SEALRING_WITHOUT: 'ucx,ipsec-mb' };
+    // With AVX-512, our own cipher would stand in for ipsec-mb.
+    const env = { XDG_CACHE_HOME: cache, SEALRING_WITHOUT: 'ucx,ipsec-mb', SEALRING_VECTORS: 'avx2' };
     const { stderr, reports } = await runRanks(script, { layout: '2+1', env, timeout: 110_000 });
     expect(stderr.match(/building the addon/g), stderr).toHaveLength(1);
     expect(reports).toMatchObject(new Array(3).fill({ exact: true, cipherLibraries: ['openssl'] }));

@@ -7,7 +7,7 @@ import { ERROR_CODES, SealringError } from '../errors.js';
 
 // Enumerations cross as indexes into these lists.
 export const CIPHERS = ['none', 'aes-128-gcm', 'aes-256-gcm'] as const;
-export const CIPHER_LIBRARIES = ['openssl', 'ipsec-mb'] as const;
+export const CIPHER_LIBRARIES = ['openssl', 'ipsec-mb', 'vaes'] as const;
 export const ACTIVITIES = ['call', 'copy', 'reduce', 'seal', 'open', 'send'] as const;
 
 export type CipherLibrary = (typeof CIPHER_LIBRARIES)[number];
@@ -134,6 +134,7 @@ export interface Addon {
   /** Empty without UCX. */
   readonly ucxVersion: string;
   readonly hasIpsecMb: boolean;
+  readonly hasVaes: boolean;
   readonly vectorInstructions: string;
   readonly counterBytesPerRank: number;
 }

@@ -10,15 +10,18 @@ export interface BuildInfo {
   vectorInstructions: string;
 }
 
+const FASTEST_FIRST: readonly CipherLibrary[] = ['vaes', 'ipsec-mb', 'openssl'];
+
 export function buildInfo(): BuildInfo {
-  const { mpiVersion, ucxVersion, hasIpsecMb, vectorInstructions } = loadAddon();
+  const { mpiVersion, ucxVersion, hasIpsecMb, hasVaes, vectorInstructions } = loadAddon();
+  const usable = { vaes: hasVaes, 'ipsec-mb': hasIpsecMb, openssl: true };
   return {
     mpi: mpiVersion
       .split(/[,\n]/)[0]
       .replace(/\s+(Version:\s*|v(?=\d))/, ' ')
       .trim(),
     ucx: ucxVersion || undefined,
-    cipherLibraries: hasIpsecMb ? ['ipsec-mb', 'openssl'] : ['openssl'],
+    cipherLibraries: FASTEST_FIRST.filter((library) => usable[library]),
     vectorInstructions,
   };
 }

@@ -81,7 +81,10 @@ async function authenticate(rounds: Rounds, mpi: NativeMpiWorld | undefined, set
 function chooseCipherLibrary({ cipherLibrary }: Settings): CipherLibrary {
   const { cipherLibraries } = buildInfo();
   if (!cipherLibrary || cipherLibraries.includes(cipherLibrary)) return cipherLibrary ?? cipherLibraries[0];
-  throw new SealringError('ERR_CONFIG', `SEALRING_CIPHER_LIBRARY is ${cipherLibrary}, which this build lacks`);
+  throw new SealringError(
+    'ERR_CONFIG',
+    `SEALRING_CIPHER_LIBRARY is ${cipherLibrary}, which this build or processor lacks`,
+  );
 }
 
 async function assemble(

@@ -35,8 +35,8 @@ function examineCipher({ cipherLibraries }: BuildInfo): Finding {
     return `${library} ${(speed.sealBytesPerSecond / 1e9).toFixed(1)} GB/s`;
   });
   const text = `AES-256-GCM on one core: ${speeds.join(', ')}`;
-  if (cipherLibraries.includes('ipsec-mb') || process.arch !== 'x64') return ok('cipher', text);
-  const cost = 'without ipsec-mb, sealing is up to four times slower on processors with VAES';
+  if (cipherLibraries[0] !== 'openssl' || process.arch !== 'x64') return ok('cipher', text);
+  const cost = 'without ipsec-mb, sealing is slower on processors with VAES';
   return warning('cipher', `${text}; ${cost}`, rebuildWith('libipsec-mb-dev', 'intel-ipsec-mb-devel'));
 }
 
