@@ -4,7 +4,7 @@ import { parseLayout } from '../../launch/index.js';
 import { signedPercent, sizeText } from '../results/format.js';
 import { geometricMean, median, rotated } from '../statistics.js';
 import type { Laboratory } from './laboratory.js';
-import { doubling, MiB, type Point, pointAt } from './points.js';
+import { doubling, MiB, type Point, pointAt, type Timings } from './points.js';
 
 export interface Limit {
   what: string;
@@ -20,17 +20,32 @@ const TWO_HOSTS = { hostOfRank: parseLayout('2x1') };
 const LARGE_SIZES = doubling(MiB, 64 * MiB);
 const allreduce = (bytes: number, variant?: string): Point => pointAt('allreduce', bytes, 64 * MiB, variant);
 
-/** Times pairs of points in one job, each pair in alternating order. */
-async function timePairs(lab: Laboratory, pairs: readonly (readonly Point[])[], rounds: number) {
-  const points = Array.from({ length: rounds }, (_, round) => pairs.flatMap((pair) => rotated(pair, round))).flat();
-  const { microseconds, memoryBytes } = await lab.time('sealring', TWO_HOSTS, points);
-  const timeOf = (point: Point): number => median(microseconds.filter((_, index) => points[index] === point));
-  return { times: pairs.map((pair) => pair.map(timeOf)), memoryBytes };
+/** Each order twice. */
+const TURNS_PER_JOB = 4;
+
+type Pair = readonly [Point, Point];
+/** The times of a pair, taken one straight after the other, so that the machine's drift cancels. */
+type Turn = [time: number, reference: number];
+
+/** The turns of each pair, in alternating order. Several jobs even out where buffers and threads happen to land. */
+async function timePairs(lab: Laboratory, pairs: readonly Pair[], jobs: number, turnsPerJob = TURNS_PER_JOB) {
+  const points = Array.from({ length: turnsPerJob }, (_, turn) => pairs.flatMap((pair) => rotated(pair, turn))).flat();
+  const runs: Timings[] = [];
+  while (runs.length < jobs) runs.push(await lab.time('sealring', TWO_HOSTS, points));
+  const timesOf = (point: Point): number[] =>
+    runs.flatMap(({ microseconds }) => microseconds.filter((_, index) => points[index] === point));
+  const turns = pairs.map((pair) => {
+    const [times, references] = pair.map(timesOf);
+    return times.map((time, index): Turn => [time, references[index]]);
+  });
+  return { turns, memoryBytes: Math.max(...runs.map((run) => run.memoryBytes)) };
 }
 
+const medianRatio = (turns: readonly Turn[]): number => median(turns.map(([time, reference]) => time / reference));
+
 /** How much longer the first of each pair takes, over `LARGE_SIZES`. */
-function extraCost(what: string, times: readonly number[][], limitPercent: number): Limit {
-  const ratios = times.map(([time, reference]) => time / reference);
+function extraCost(what: string, turns: readonly Turn[][], limitPercent: number): Limit {
+  const ratios = turns.map(medianRatio);
   const value = 100 * (geometricMean(ratios) - 1);
   const worst = Math.max(...ratios);
   const worstText = `${signedPercent(100 * (worst - 1))} at ${sizeText(LARGE_SIZES[ratios.indexOf(worst)])}`;
@@ -39,15 +54,15 @@ function extraCost(what: string, times: readonly number[][], limitPercent: numbe
 }
 
 const cipherCost: Check = async (lab, rounds) => {
-  const pairs = LARGE_SIZES.map((bytes) => [allreduce(bytes), allreduce(bytes, 'none')]);
-  const { times } = await timePairs(lab, pairs, rounds);
-  return [extraCost('Encryption over no cipher, 2×1, 1 to 64 MiB', times, 15)];
+  const pairs = LARGE_SIZES.map((bytes): Pair => [allreduce(bytes), allreduce(bytes, 'none')]);
+  const { turns } = await timePairs(lab, pairs, rounds);
+  return [extraCost('Encryption over no cipher, 2×1, 1 to 64 MiB', turns, 15)];
 };
 
 const awaited: Check = async (lab, rounds) => {
-  const pairs = [4, ...LARGE_SIZES].map((bytes) => [allreduce(bytes, 'awaited'), allreduce(bytes)]);
-  const [[promised, blocking], ...large] = (await timePairs(lab, pairs, rounds)).times;
-  const value = promised - blocking;
+  const pairs = [4, ...LARGE_SIZES].map((bytes): Pair => [allreduce(bytes, 'awaited'), allreduce(bytes)]);
+  const [tiny, ...large] = (await timePairs(lab, pairs, rounds)).turns;
+  const value = median(tiny.map(([promised, blocking]) => promised - blocking));
   return [
     extraCost('Awaited over blocking, 2×1, 1 to 64 MiB', large, 5),
     {
@@ -61,9 +76,9 @@ const awaited: Check = async (lab, rounds) => {
 };
 
 const huge: Check = async (lab, rounds) => {
-  const pair = [{ ...allreduce(640 * MiB), calls: 3, warmUp: 1 }, allreduce(64 * MiB)];
-  const { times, memoryBytes } = await timePairs(lab, [pair], Math.min(rounds, 3));
-  const percent = 100 * (times[0][0] / 10 / times[0][1] - 1);
+  const pair: Pair = [{ ...allreduce(640 * MiB), calls: 3, warmUp: 1 }, allreduce(64 * MiB)];
+  const { turns, memoryBytes } = await timePairs(lab, [pair], 1, Math.min(rounds, 3));
+  const percent = 100 * (medianRatio(turns[0]) / 10 - 1);
   const megabytes = memoryBytes / 1e6;
   return [
     {
