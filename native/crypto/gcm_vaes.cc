@@ -4,6 +4,7 @@
 
 #ifdef __x86_64__
 
+#include <cpuid.h>
 #include <openssl/crypto.h>
 
 #include <algorithm>
@@ -199,9 +200,15 @@ class VaesGcm final : public SummingGcm {
 
 }  // namespace
 
+// Older compilers do not know VAES in __builtin_cpu_supports.
 bool HasVaes() {
-  return ActiveVectors() == Vectors::kAvx512 && __builtin_cpu_supports("aes") && __builtin_cpu_supports("vaes") &&
-         __builtin_cpu_supports("vpclmulqdq");
+  static const bool has = [] {
+    constexpr unsigned kNeeded = bit_VAES | bit_VPCLMULQDQ;
+    unsigned eax, ebx, ecx, edx;
+    return ActiveVectors() == Vectors::kAvx512 && __builtin_cpu_supports("aes") &&
+           __get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx) && (ecx & kNeeded) == kNeeded;
+  }();
+  return has;
 }
 
 std::unique_ptr<Gcm> MakeVaesGcm(Cipher cipher, const uint8_t* key) {
