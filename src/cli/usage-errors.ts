@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import type { AddHelpTextContext, Command } from 'commander';
 import { nearest } from './arguments.js';
 
 const bare = (flag: string): string => flag.replace(/^-+/, '');
@@ -17,6 +17,17 @@ function flagMeant(typed: string, command: Command): string | undefined {
   return flags.find((flag) => bare(flag) === match);
 }
 
+/** Commander answers `help trian` with the whole help, and no word of why. */
+function refuseUnknownHelpTopics(command: Command): void {
+  command.on('beforeHelp', ({ error }: AddHelpTextContext) => {
+    const [first, topic] = command.args;
+    if (!error || first !== 'help' || topic === 'help') return;
+    const names = command.commands.map((each) => each.name());
+    const meant = nearest(topic, names);
+    command.error(`unknown command '${topic}'${meant ? ` (Did you mean ${meant}?)` : ''}`);
+  });
+}
+
 /** Makes commander's errors, in `command` and all below it, one line each. */
 export function reportUsageInOneLine(command: Command): void {
   command.configureOutput({
@@ -30,5 +41,6 @@ export function reportUsageInOneLine(command: Command): void {
       write(`sealring: ${line}${meant ? ` (Did you mean ${meant}?)` : ''}\n`);
     },
   });
+  if (command.commands.length > 0) refuseUnknownHelpTopics(command);
   command.commands.forEach(reportUsageInOneLine);
 }

@@ -38,6 +38,8 @@ it('has help with an example for every command', async () => {
 
 it.each([
   ['rnu', /Did you mean run\?/],
+  ['help trian', /Did you mean train\?/],
+  ['bench help matvex', /Did you mean matvec\?/],
   ['run --emulat 2 true', /Did you mean --emulate/],
   ['run -n 2 true', /Did you mean -np\?/],
   ['train -np2', /Did you mean -np\?/],
