@@ -90,7 +90,9 @@ function asText(report: ReturnType<typeof examine>): string {
   ]);
   const title = `${collective} ${algorithm} on ${layout}, ${sizeText(bytes)}: ${fault ? `WRONG: ${fault}` : 'verified'}`;
   const notes = [
-    `rc and sc ${report.countsWithinHosts ? 'include' : 'leave out'} transfers within a host.`,
+    report.countsWithinHosts
+      ? 'rc and sc include transfers within a host.'
+      : 'rc and sc leave out transfers within a host. Their lower bounds include them, and so may be higher.',
     ...(report.paper && ['rd', 'rs'].includes(algorithm)
       ? ["The paper's row is the worst case: --mapping scattered."]
       : []),
