@@ -66,6 +66,9 @@ export class RunFiles {
     if (exportPath && [this.path, from].some((path) => path && resolve(path) === resolve(exportPath))) {
       throw badFile(exportPath, 'cannot be both the checkpoint and the exported model');
     }
+    if (exportPath && checkpointKey && resolve(checkpointKey) === resolve(exportPath)) {
+      throw badFile(exportPath, 'cannot be both the key of the checkpoints and the exported model');
+    }
     if (from) {
       const { tensors, state } = loadCheckpoint<RunState | null>(from, { key: this.key });
       if (!state?.recipe || !state.position)

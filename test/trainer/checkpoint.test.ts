@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { writeKeyFile } from '../../src/backend/security/key-file.js';
 import {
   checkCheckpointPath,
   loadCheckpoint,
@@ -139,4 +140,11 @@ test('a pipe or a device is not replaced by a file', () => {
 
 test('an empty key path, as from an unset shell variable, does not turn sealing off', () => {
   expect(() => new RunFiles({ checkpoint: freshPath(), checkpointKey: '' })).toThrow(/checkpoint key.* is empty/);
+});
+
+test('the exported model does not take the place of the key', () => {
+  const checkpointKey = freshPath();
+  writeKeyFile(checkpointKey);
+  const options = { checkpoint: freshPath(), checkpointKey, export: checkpointKey };
+  expect(() => new RunFiles(options)).toThrow(/cannot be both the key/);
 });
