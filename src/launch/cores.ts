@@ -3,16 +3,8 @@
  * and the best algorithm then changes from job to job.
  */
 
-import { readFileSync } from 'node:fs';
+import { allowedCores } from '../backend/runtime/crowding.js';
 import type { Placement } from './spec.js';
-
-function allowedCores(): number[] {
-  const ranges = /^Cpus_allowed_list:\s*(\S+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '';
-  return ranges.split(',').flatMap((range) => {
-    const [first, last = first] = range.split('-').map(Number);
-    return Array.from({ length: last - first + 1 }, (_, index) => first + index);
-  });
-}
 
 /** Each rank's cores: those of its host. Nothing, unless ranks must share cores and equal hosts can split them evenly. */
 export function coresOfEachRank(placement: Placement, allowed?: readonly number[]): number[][] | undefined {

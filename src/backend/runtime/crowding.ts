@@ -12,10 +12,18 @@ export interface CoreSet {
   readonly count: number;
 }
 
+export function allowedCores(): number[] {
+  const ranges = /^Cpus_allowed_list:\s*(\S+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '';
+  return ranges.split(',').flatMap((range) => {
+    const [first, last = first] = range.split('-').map(Number);
+    return Array.from({ length: last - first + 1 }, (_, index) => first + index);
+  });
+}
+
 export function ownCores(): CoreSet {
   const kernel = existsSync(BOOT_ID) ? readFileSync(BOOT_ID, 'utf8').trim() : hostname();
-  const mask = /^Cpus_allowed:\s*(\S+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1];
-  return { name: `${kernel} ${mask}`, count: availableParallelism() };
+  const mask = allowedCores().reduce((bits, core) => bits | (1n << BigInt(core)), 0n);
+  return { name: `${kernel} ${mask.toString(16)}`, count: availableParallelism() };
 }
 
 /** Given every rank's cores. Rank 0's stand for all. */
