@@ -8,6 +8,7 @@ import { geometricMean, groupBy } from '../statistics.js';
 import type { Contestant, Laboratory } from './laboratory.js';
 import { LIMITS, type Limit } from './limits.js';
 import type { RatioExtra, RatioRow } from './names.js';
+import { outnumbersCores } from './plain-mpirun.js';
 import { doubling, KiB, MiB, type Point, pointAt } from './points.js';
 import { fasterMpi, NOT_RUN, race, type Times, timeColumns, verdict } from './race.js';
 
@@ -50,7 +51,10 @@ async function measureTargets(lab: Laboratory, targets: readonly Target[], optio
   for (const [layout, group] of groupBy(targets, (target) => target.layout)) {
     const sizes = group.flatMap((target) => doubling(target.from, target.to).map((bytes) => ({ target, bytes })));
     const points = sizes.map(({ target: { collective }, bytes }) => pointAt(collective, bytes, VOLUME[collective]));
-    const times = await race(lab, layout, { hostOfRank: parseLayout(layout) }, points, invited, options.rounds);
+    const testbed = { hostOfRank: parseLayout(layout) };
+    // The kernel now and then spreads a job's ranks unevenly over the cores, which few rounds would not outvote.
+    const rounds = outnumbersCores(testbed) ? 2 * options.rounds - 1 : options.rounds;
+    const times = await race(lab, layout, testbed, points, invited, rounds);
     measured.push(...sizes.map((size, index) => ({ ...size, times: times[index] })));
   }
   return measured;
