@@ -57,7 +57,8 @@ describe.each(MPIS)('sealring run under %s', (mpi) => {
     // The checkout and node may lie where that user cannot read.
     const home = join(folder, `home of ${mpi}`);
     const modules = ['shlex'].map((name) => `node_modules/${name}`);
-    for (const part of ['dist/launch', 'dist/setup', 'dist/backend/errors.js', 'libexec', 'package.json', ...modules]) {
+    const backend = ['errors.js', 'runtime/crowding.js'].map((name) => `dist/backend/${name}`);
+    for (const part of ['dist/launch', 'dist/setup', ...backend, 'libexec', 'package.json', ...modules]) {
       cpSync(join(ROOT, part), join(home, part), { recursive: true });
     }
     cpSync(process.execPath, join(home, 'node'));
