@@ -62,7 +62,7 @@ class NoCipher final : public Gcm {
   bool CheckTag(const uint8_t*) override { return true; }
 };
 
-// A message long enough to take every path, sealed by both.
+// A message long enough to take every path of sealing, sealed by both.
 bool VaesAgreesWithOpenSsl(Cipher cipher) {
   constexpr size_t kTextBytes = 5'333;
   std::vector<uint8_t> text(kTextBytes);
