@@ -1,9 +1,9 @@
 #include "binding/bindings.h"
 #include "crypto/gcm.h"
 #include "engine/host_memory.h"
-#include "mpi/session.h"
-#include "rails/ucx_rail.h"
 #include "reduce/dispatch.h"
+#include "transport/mpi/session.h"
+#include "transport/ucx/ucx_rail.h"
 
 namespace sealring {
 namespace {

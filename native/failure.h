@@ -6,7 +6,7 @@
 
 namespace sealring {
 
-// The order is that of ERROR_CODES in src/backend/errors.ts.
+// The order is that of ERROR_CODES in src/common/errors.ts.
 enum class Code : uint8_t {
   kConfig,
   kAuth,

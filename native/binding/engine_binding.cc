@@ -2,9 +2,9 @@
 
 #include "binding/bindings.h"
 #include "binding/calls.h"
-#include "rails/memory_rail.h"
-#include "rails/mpi_rail.h"
-#include "rails/ucx_rail.h"
+#include "transport/memory_rail.h"
+#include "transport/mpi/mpi_rail.h"
+#include "transport/ucx/ucx_rail.h"
 
 namespace sealring {
 namespace {

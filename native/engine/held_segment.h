@@ -3,7 +3,7 @@
 
 #include "crypto/keyring.h"
 #include "failure.h"
-#include "rails/buffer_pool.h"
+#include "transport/buffer_pool.h"
 
 namespace sealring {
 

@@ -3,7 +3,7 @@
 #include "crypto/keyring.h"
 #include "engine/call.h"
 #include "engine/trace.h"
-#include "rails/rail_set.h"
+#include "transport/rail_set.h"
 
 namespace sealring {
 

@@ -1,5 +1,7 @@
 /** The types of the public surface. docs/api.md is its manual. */
 
+import type { LogLevel } from '../common/log.js';
+
 export type TypedArray =
   | Int8Array
   | Uint8Array
@@ -18,7 +20,7 @@ export type Compression = 'none' | 'fp16' | 'bf16';
 export type HalfType = 'float16' | 'bfloat16';
 export type Cipher = 'aes-256-gcm' | 'aes-128-gcm' | 'none';
 export type RailPolicy = 'share' | 'bind';
-export type LogLevel = 'debug' | 'info' | 'warn' | 'error' | 'silent';
+export type { LogLevel };
 
 export type AllreduceAlgorithm =
   'auto' | 'rd' | 'rs' | 'ring' | 'sl-rd' | 'sl-a' | 'sl-rs' | 'ml-rd' | 'ml-rs' | 'ml-ring' | 'mha-ring';

@@ -1,5 +1,6 @@
 /** The public methods of a communicator, each a line or two over a lane. */
 
+import { SealringError } from '../common/errors.js';
 import type {
   AllgatherOptions,
   AllreduceOptions,
@@ -21,23 +22,22 @@ import type {
 } from './api.js';
 import { checkOptions, NO_OPTIONS, unnamed } from './calls/arguments.js';
 import * as collectives from './calls/collectives.js';
+import { allgatherObject, broadcastObject } from './calls/objects.js';
 import type { Group } from './calls/recipes.js';
 import type { Round } from './calls/round.js';
 import { sparseAllreduce } from './calls/sparse.js';
-import { SealringError } from './errors.js';
-import { groupOf, runGroup, startGroup } from './fusion/groups.js';
-import { Negotiator } from './fusion/negotiator.js';
-import { Packer } from './fusion/packer.js';
-import { broadcastParameters } from './fusion/parameters.js';
-import { Joiner } from './join/joiner.js';
+import type { Lane } from './engine/lane.js';
+import { Messages, message } from './messages/messages.js';
+import { groupOf, runGroup, startGroup } from './named/groups.js';
+import { Joiner } from './named/joiner.js';
+import { Negotiator } from './named/negotiator.js';
+import { Packer } from './named/packer.js';
+import { broadcastParameters } from './named/parameters.js';
 import { buildInfo } from './native/build-info.js';
-import { allgatherObject, broadcastObject } from './objects.js';
-import type { Lane } from './runtime/lane.js';
-import { Messages, message } from './runtime/messages.js';
-import type { Lanes } from './runtime/open-lanes.js';
-import { type Runtime, readStats } from './runtime/runtime.js';
-import { Splitter } from './runtime/split.js';
 import type { Timeline } from './timeline/timeline.js';
+import type { Lanes } from './world/open-lanes.js';
+import { type Runtime, readStats } from './world/runtime.js';
+import { Splitter } from './world/split.js';
 
 type Reducing<T> = ReductionOptions & Output<T>;
 type Rooted<T> = RootOptions & Output<T>;

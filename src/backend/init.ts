@@ -1,8 +1,8 @@
 import type { Communicator, InitOptions } from './api.js';
 import { LaneCommunicator } from './communicator.js';
-import { startWorld, WORLD_ID } from './runtime/start.js';
-import { resolveSettings, type Settings } from './settings.js';
 import { Timeline } from './timeline/timeline.js';
+import { resolveSettings, type Settings } from './world/settings.js';
+import { startWorld, WORLD_ID } from './world/start.js';
 
 const worlds = new Map<string, LaneCommunicator>();
 /** Worlds start one after another, in the same order on every rank. */

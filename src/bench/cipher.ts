@@ -1,4 +1,4 @@
-import { buildInfo, measureCipher } from '../index.js';
+import { buildInfo, measureCipher } from '../backend/index.js';
 import type { CipherRow } from './results/schema.js';
 
 export type SealingCipher = Parameters<typeof measureCipher>[0]['cipher'];

@@ -1,4 +1,5 @@
-import { type Cipher, type Communicator, init, plaintextMpi, type SyncCollectives } from '../index.js';
+import { type Cipher, type Communicator, init, type SyncCollectives } from '../backend/index.js';
+import { plaintextMpi } from './baseline/plaintext-mpi.js';
 import { counted } from './results/format.js';
 
 /** What is to be compared. Every combination of the lists runs. */

@@ -1,6 +1,11 @@
 /** Runs the application kernels over each contender. */
 
-import { type AllgatherAlgorithm, type AllreduceAlgorithm, type Communicator, SealringError } from '../index.js';
+import {
+  type AllgatherAlgorithm,
+  type AllreduceAlgorithm,
+  type Communicator,
+  SealringError,
+} from '../backend/index.js';
 import { type LocalProduct, Matvec } from '../kernels/matvec.js';
 import { runMiniAmr } from '../kernels/miniamr/run.js';
 import type { MiniAmrSettings } from '../kernels/miniamr/settings.js';

@@ -1,6 +1,7 @@
 /** Horovod's synthetic benchmark: real forward, backward and update steps on one random batch. */
 
-import { type AllreduceAlgorithm, type Cipher, type Communicator, SealringError, seededRandom } from '../index.js';
+import { type AllreduceAlgorithm, type Cipher, type Communicator, SealringError } from '../backend/index.js';
+import { seededRandom } from '../optimizer/index.js';
 import { type Batch, buildModel, defaultImageSize, defaultThreads, Replica, SGD } from '../trainer/index.js';
 import { percent } from './results/format.js';
 import { mean } from './statistics.js';

@@ -1,7 +1,7 @@
 /** Times a collective's algorithms against each other on the running job. */
 
-import { ALGORITHMS } from '../backend/algorithms/index.js';
-import type { Communicator } from '../index.js';
+import type { Communicator } from '../backend/index.js';
+import { ALGORITHMS } from '../backend/toolkit.js';
 import { runSweep } from './sweep/sweep.js';
 
 export const TUNED_COLLECTIVES = ['allreduce', 'allgather'] as const;

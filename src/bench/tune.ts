@@ -1,14 +1,18 @@
 /** Measures the running job for `sealring tune`, and checks `auto` against the fixed algorithms. */
 
-import { findAlgorithm } from '../backend/algorithms/index.js';
-import type { Parameters } from '../backend/plan/parameters.js';
-import { crowding, ownCores } from '../backend/runtime/crowding.js';
-import { fitParameters } from '../backend/selection/fit.js';
-import { Selector } from '../backend/selection/index.js';
-import { searchOffload } from '../backend/selection/offload-search.js';
-import { PROFILE_VERSION, type Profile, type Timing } from '../backend/selection/profile.js';
-import { Topology } from '../backend/topology.js';
-import { type Communicator, init } from '../index.js';
+import { type Communicator, init } from '../backend/index.js';
+import {
+  findAlgorithm,
+  fitParameters,
+  type Parameters,
+  PROFILE_VERSION,
+  type Profile,
+  Selector,
+  searchOffload,
+  type Timing,
+  Topology,
+} from '../backend/toolkit.js';
+import { coreSharing, ownCores } from '../common/cores.js';
 import { sizeText } from './results/format.js';
 import { geometricMean, groupBy } from './statistics.js';
 import {
@@ -74,7 +78,7 @@ export async function tune(world: Communicator, options: TuneOptions): Promise<P
     // Only RDMA devices are named with a port, as in mlx5_0:1.
     rdma: rails.some((name) => name.includes(':')),
     encrypted: cipher !== 'none',
-    ...crowding(await world.allgatherObject(ownCores())),
+    ...coreSharing(await world.allgatherObject(ownCores())),
   };
   const draft: Profile = {
     version: PROFILE_VERSION,

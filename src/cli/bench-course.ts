@@ -2,10 +2,10 @@
 
 import { fileURLToPath } from 'node:url';
 import type { Command } from 'commander';
+import type { Communicator } from '../backend/index.js';
 import type { Contender } from '../bench/contenders.js';
 import type { Measurement, ResultOf } from '../bench/results/schema.js';
 import type { Laboratory } from '../bench/studies/laboratory.js';
-import type { Communicator } from '../index.js';
 import { addOutputFlags, type ComparisonFlags, example, type OutputFlags } from './bench-flags.js';
 import { relaunch } from './relaunch.js';
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { algorithmNames } from '../backend/algorithms/index.js';
+import { algorithmNames } from '../backend/toolkit.js';
 import type { SealingCipher } from '../bench/cipher.js';
 import { sizeText } from '../bench/results/format.js';
 import type { OperationName } from '../bench/sweep/operations.js';
@@ -54,7 +54,7 @@ async function benchCipher(flags: CipherFlags): Promise<void> {
   if (flags.cipher === 'none') throw new RangeError('--cipher none has no speed to measure');
   await checkOutput(flags);
   if (await relaunch(flags)) return;
-  const world = await (await import('../index.js')).init();
+  const world = await (await import('../backend/index.js')).init();
   if (world.rank === 0) {
     const { measureCiphers } = await import('../bench/cipher.js');
     const ciphers = flags.cipher ? [flags.cipher as SealingCipher] : flags.ciphers;

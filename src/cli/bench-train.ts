@@ -21,7 +21,7 @@ function addWorkloadFlags(command: Command, models: string[], warmup: number): C
 
 async function run(flags: TrainBenchSettings & LaunchFlags & { json?: boolean }): Promise<void> {
   if (await relaunch(flags)) return;
-  const { init } = await import('../index.js');
+  const { init } = await import('../backend/index.js');
   const { benchTrain } = await import('../bench/train.js');
   const world = await init();
   const log = world.rank !== 0 ? () => {} : flags.json ? progress : console.log;

@@ -1,4 +1,4 @@
-import { buildInfo } from '../index.js';
+import { buildInfo } from '../backend/index.js';
 import { findMpi } from '../launch/index.js';
 import { findOnnxRuntime } from '../setup/onnx-runtime.js';
 

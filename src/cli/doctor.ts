@@ -10,7 +10,7 @@ export function register(program: Command): void {
     .addHelpText('after', '\nExamples:\n  sealring doctor\n  sealring doctor -H alpha,beta')
     .action(async (flags: LaunchFlags & { json?: boolean }) => {
       if (await relaunch(flags)) return;
-      const { examine, renderFindings } = await import('../bench/doctor/index.js');
+      const { examine, renderFindings } = await import('../doctor/index.js');
       const hosts = await examine();
       if (hosts.length > 0) console.log(flags.json ? JSON.stringify({ hosts }) : renderFindings(hosts));
       if (hosts.some(({ findings }) => findings.some(({ state }) => state === 'problem'))) process.exitCode = 1;

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { Cipher } from '../index.js';
+import type { Cipher } from '../backend/index.js';
 import type { Environment } from '../launch/index.js';
 import { choice, decimal, integer, list } from './arguments.js';
 

@@ -1,8 +1,12 @@
 import { type Command, Option } from 'commander';
-import { algorithmNames } from '../backend/algorithms/index.js';
-import { MAPPINGS, type Mapping, regularTopology } from '../backend/plan/layouts.js';
-import type { Collective } from '../backend/plan/steps.js';
-import { Topology } from '../backend/topology.js';
+import {
+  algorithmNames,
+  type Collective,
+  MAPPINGS,
+  type Mapping,
+  regularTopology,
+  Topology,
+} from '../backend/toolkit.js';
 import { layoutText } from '../bench/results/format.js';
 import { parseLayout } from '../launch/hosts.js';
 import { choice, decimal, integer } from './arguments.js';

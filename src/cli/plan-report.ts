@@ -1,10 +1,21 @@
-import { regionsInInput } from '../backend/plan/blocks.js';
-import { countPlan, largestCounts, METRICS, type Metrics } from '../backend/plan/count.js';
-import { describeStep } from '../backend/plan/describe.js';
-import { countsWithinHosts, lowerBounds, paperMetrics } from '../backend/plan/formulas.js';
-import type { Algorithm, Collective, Job, Plan } from '../backend/plan/steps.js';
-import { PlanFault, verify } from '../backend/plan/verify/index.js';
-import { Selector } from '../backend/selection/index.js';
+import {
+  type Algorithm,
+  type Collective,
+  countPlan,
+  countsWithinHosts,
+  describeStep,
+  type Job,
+  largestCounts,
+  lowerBounds,
+  METRICS,
+  type Metrics,
+  type Plan,
+  PlanFault,
+  paperMetrics,
+  regionsInInput,
+  Selector,
+  verify,
+} from '../backend/toolkit.js';
 import { sizeText } from '../bench/results/format.js';
 import { renderTables } from '../bench/results/render.js';
 import { tabulate } from '../bench/results/tables.js';

@@ -1,9 +1,14 @@
-import { ALGORITHMS } from '../backend/algorithms/index.js';
-import { MACHINES } from '../backend/plan/parameters.js';
-import type { Collective } from '../backend/plan/steps.js';
-import { loadProfile, Selector } from '../backend/selection/index.js';
-import { compareWithPaper, type Outcome, PUBLISHED } from '../backend/selection/published.js';
-import { Topology } from '../backend/topology.js';
+import {
+  ALGORITHMS,
+  type Collective,
+  compareWithPaper,
+  loadProfile,
+  MACHINES,
+  type Outcome,
+  PUBLISHED,
+  Selector,
+  Topology,
+} from '../backend/toolkit.js';
 import { counted, figure, signedPercent, sizeText } from '../bench/results/format.js';
 import { renderTables } from '../bench/results/render.js';
 import type { Table } from '../bench/results/schema.js';

@@ -1,6 +1,5 @@
 import { type Command, Option } from 'commander';
-import { MACHINES } from '../backend/plan/parameters.js';
-import type { Collective } from '../backend/plan/steps.js';
+import { type Collective, MACHINES } from '../backend/toolkit.js';
 import { choice, integer, list, sizes, USUAL_SIZES } from './arguments.js';
 import { addLayoutFlags, collective } from './layout-flags.js';
 import type { SimulateFlags } from './simulate-report.js';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { type Command, InvalidArgumentError } from 'commander';
-import { algorithmNames } from '../backend/algorithms/index.js';
+import { algorithmNames } from '../backend/toolkit.js';
 import { percent } from '../bench/results/format.js';
 import type { TrainOptions, TrainResult } from '../trainer/index.js';
 import { RESNETS } from '../trainer/models/resnet.js';
@@ -43,7 +43,7 @@ function summary(result: TrainResult): string {
 
 async function run(flags: Flags): Promise<void> {
   if (await relaunch(flags)) return;
-  const { init } = await import('../index.js');
+  const { init } = await import('../backend/index.js');
   const { printProgress, train } = await import('../trainer/index.js');
   const { failedTogether } = await import('../trainer/together.js');
   const world = await init();

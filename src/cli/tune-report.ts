@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
-import { defaultProfilePath, type Profile } from '../backend/selection/index.js';
+import { init } from '../backend/index.js';
+import { defaultProfilePath, type Profile } from '../backend/toolkit.js';
 import { prepareOutput, writeOutput } from '../bench/results/files.js';
 import { figure, sizeText } from '../bench/results/format.js';
 import { renderTables } from '../bench/results/render.js';
 import type { Table } from '../bench/results/schema.js';
 import { tabulate } from '../bench/results/tables.js';
 import { type AutoCheck, checkAuto, tune, winnerOf } from '../bench/tune.js';
-import { init } from '../index.js';
 import type { LaunchFlags } from './launch-flags.js';
 import { relaunch } from './relaunch.js';
 

@@ -1,4 +1,4 @@
-import type { SyncCollectives } from '../index.js';
+import type { SyncCollectives } from '../backend/index.js';
 
 /** Seconds that this rank spent in each phase of a kernel. */
 export class PhaseClock<Phase extends string> {

@@ -1,6 +1,6 @@
 /** y = A·x with A's rows and x split over the ranks, and x all-gathered in each iteration (multi-HCA paper, §5.5). */
 
-import type { AllgatherAlgorithm, SyncCollectives } from '../index.js';
+import type { AllgatherAlgorithm, SyncCollectives } from '../backend/index.js';
 import { PhaseClock, sumOverRanks } from './accounts.js';
 import { mix } from './hash.js';
 

@@ -3,7 +3,7 @@
  * and the best algorithm then changes from job to job.
  */
 
-import { allowedCores } from '../backend/runtime/crowding.js';
+import { allowedCores } from '../common/cores.js';
 import type { Placement } from './spec.js';
 
 /** Each rank's cores: those of its host. Nothing, unless ranks must share cores and equal hosts can split them evenly. */

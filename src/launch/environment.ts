@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { SealringError } from '../backend/errors.js';
+import { SealringError } from '../common/errors.js';
 import { coresOfEachRank } from './cores.js';
 import type { Environment } from './programs.js';
 import { hostNames, hostOfEachRank, type LaunchSpec } from './spec.js';

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { SealringError } from '../backend/errors.js';
+import { SealringError } from '../common/errors.js';
 
 export interface HostSlots {
   name: string;

@@ -1,7 +1,7 @@
-export { type Cluster, EmulationUnavailable, railRates, startCluster } from './cluster.js';
+export { type Cluster, EmulationUnavailable, railRates, startCluster } from './emulate/cluster.js';
 export { fillSlots, parseHostList, parseLayout, readHostFile, spread } from './hosts.js';
 export { interruptible } from './interruption.js';
 export { describeLaunch, launch } from './launch.js';
-export { findMpi, type Mpi } from './mpi.js';
+export { findMpi, type Mpi } from './mpi/find.js';
 export type { Environment } from './programs.js';
 export type { Emulation, LaunchResult, LaunchSpec, Placement } from './spec.js';

@@ -3,10 +3,10 @@ import { accessSync, constants, readFileSync } from 'node:fs';
 import { hostname, networkInterfaces, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { join as shellLine } from 'shlex';
-import { SealringError } from '../backend/errors.js';
-import type { Cluster } from './cluster.js';
+import { SealringError } from '../common/errors.js';
+import type { Cluster } from './emulate/cluster.js';
 import { type Holder, startHolder } from './holder.js';
-import type { JobFolders } from './mpirun.js';
+import type { JobFolders } from './mpi/mpirun.js';
 import { type Environment, findProgram, libexec } from './programs.js';
 import { DEFAULT_START_TIMEOUT, hostNames, type LaunchSpec } from './spec.js';
 

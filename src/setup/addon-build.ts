@@ -8,7 +8,7 @@ import { availableParallelism } from 'node:os';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { split } from 'shlex';
-import { SealringError } from '../backend/errors.js';
+import { SealringError } from '../common/errors.js';
 import { installAdvice, missingNeeds, NODE_HEADERS } from './system-packages.js';
 import { digestOf, NATIVE, nativeFiles, type OptionalLibrary, type Variant, variantOf } from './variant.js';
 import { buildOnce, type Log } from './workspace.js';

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
-import { SealringError } from '../backend/errors.js';
+import { SealringError } from '../common/errors.js';
 import { variantOf } from './variant.js';
 import { findBuilt, PACKAGE_ROOT } from './workspace.js';
 

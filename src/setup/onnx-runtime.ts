@@ -5,7 +5,7 @@ import { chmodSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { SealringError } from '../backend/errors.js';
+import { SealringError } from '../common/errors.js';
 import { buildOnce, findBuilt, type Log, logToStderr } from './workspace.js';
 
 const NAME = 'onnxruntime-node';

@@ -3,7 +3,7 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { SealringError } from '../backend/errors.js';
+import { SealringError } from '../common/errors.js';
 import { PACKAGE_ROOT } from './workspace.js';
 
 export const NATIVE: string = join(PACKAGE_ROOT, 'native');

@@ -2,7 +2,7 @@ import { accessSync, constants, existsSync, mkdirSync, statSync } from 'node:fs'
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { SealringError } from '../backend/errors.js';
+import { SealringError } from '../common/errors.js';
 
 export const PACKAGE_ROOT: string = fileURLToPath(new URL('../..', import.meta.url));
 

@@ -1,5 +1,6 @@
 import * as tf from '@tensorflow/tfjs';
-import { agreeSync, type Communicator, type RootOptions } from '../index.js';
+import type { Communicator, RootOptions } from '../backend/index.js';
+import { agreeSync } from '../optimizer/index.js';
 
 /** Gives every rank the root's weights, trainable or not. They are matched by position. It blocks. */
 export function broadcastVariables(

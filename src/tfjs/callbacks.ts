@@ -1,5 +1,6 @@
 import type * as tf from '@tensorflow/tfjs';
-import { averageMetrics, type Communicator, warmupLearningRate } from '../index.js';
+import type { Communicator } from '../backend/index.js';
+import { averageMetrics, warmupLearningRate } from '../optimizer/index.js';
 
 /** Replaces each epoch's metrics by their mean over the ranks. Put it before callbacks that read them. */
 export function averageMetricsCallback(world: Communicator): tf.CustomCallbackArgs {

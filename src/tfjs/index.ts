@@ -1,4 +1,5 @@
-export { init, shard, shardIndices } from '../index.js';
+export { init } from '../backend/index.js';
+export { shard, shardIndices } from '../optimizer/index.js';
 export { broadcastOptimizerState, broadcastVariables } from './broadcast.js';
 export { averageMetricsCallback, warmupCallback } from './callbacks.js';
 export { distributeOptimizer } from './optimizer.js';

@@ -1,12 +1,11 @@
 import * as tf from '@tensorflow/tfjs';
+import { type Communicator, SealringError } from '../backend/index.js';
 import {
   allgatherValueSync,
-  type Communicator,
   DistributedOptimizer,
   GradientAccumulator,
   type GradientOptions,
-  SealringError,
-} from '../index.js';
+} from '../optimizer/index.js';
 
 type VariableGradients = Parameters<tf.Optimizer['applyGradients']>[0];
 type NamedGradient = { name: string; tensor: tf.Tensor | null };

@@ -1,4 +1,5 @@
-import { type Communicator, shardIndices } from '../index.js';
+import type { Communicator } from '../backend/index.js';
+import { shardIndices } from '../optimizer/index.js';
 import { batches, type LabelledBatch, type Normalisation } from './data/batches.js';
 import type { Dataset } from './data/dataset.js';
 import type { Model } from './model-api.js';

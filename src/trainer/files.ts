@@ -1,6 +1,6 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { getSystemErrorMap } from 'node:util';
-import { SealringError } from '../index.js';
+import { SealringError } from '../backend/index.js';
 
 /** The error for a user's file that cannot be used. */
 export function badFile(path: string, cause: string): SealringError {

@@ -1,5 +1,5 @@
 /** What the training loop needs from a model. docs/models.md is its manual. */
-import type { Gate } from '../index.js';
+import type { Gate } from '../backend/index.js';
 
 /** Examples along the first dimension; images are `[N, C, H, W]`. */
 export interface Batch {

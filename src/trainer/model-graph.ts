@@ -1,5 +1,5 @@
 /** A model made of an ONNX graph. */
-import { type Gate, SealringError } from '../index.js';
+import { type Gate, SealringError } from '../backend/index.js';
 import { product } from './arrays.js';
 import type { BackwardOptions, BackwardResult, Batch, Labels, Loss, Model } from './model-api.js';
 import { ShapeCache } from './model-cache.js';

@@ -1,5 +1,5 @@
 /** Sorts a graph's stored tensors into parameters, buffers and constants. */
-import { SealringError } from '../index.js';
+import { SealringError } from '../backend/index.js';
 import { activeValues, checkRules } from './autodiff/trainable.js';
 import { describeNode, type Graph, intAttribute } from './onnx/graph.js';
 

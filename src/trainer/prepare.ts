@@ -1,6 +1,6 @@
 /** Everything before the first step of `train`. A mistake on any rank ends all of them here. */
 import { createHash } from 'node:crypto';
-import { type AllreduceAlgorithm, type Communicator, SealringError } from '../index.js';
+import { type AllreduceAlgorithm, type Communicator, SealringError } from '../backend/index.js';
 import { bytesOf } from './arrays.js';
 import { checkpointTensors } from './checkpoint/checkpoint.js';
 import type { Tensor } from './checkpoint/safetensors.js';

@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import type { Communicator, Compression } from '../index.js';
+import type { Communicator, Compression } from '../backend/index.js';
 import type { Augmentation, Normalisation } from './data/batches.js';
 import { MODEL_NAMES } from './model.js';
 import type { Loss } from './model-api.js';

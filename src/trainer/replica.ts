@@ -1,4 +1,5 @@
-import { type Communicator, DistributedOptimizer, type GradientOptions, type Optimizer } from '../index.js';
+import type { Communicator } from '../backend/index.js';
+import { DistributedOptimizer, type GradientOptions, type Optimizer } from '../optimizer/index.js';
 import type { Batch, Labels, Model } from './model-api.js';
 
 export interface ReplicaOptions extends Omit<GradientOptions, 'backwardPassesPerStep' | 'averageAggregatedGradients'> {

@@ -1,6 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { readKeyFile, SealringError } from '../index.js';
+import { readKeyFile, SealringError } from '../backend/index.js';
 import { checkWritable } from './atomic-write.js';
 import { checkCheckpointPath, loadCheckpoint, restoreTensors, saveCheckpoint } from './checkpoint/checkpoint.js';
 import type { Tensor } from './checkpoint/safetensors.js';

@@ -1,6 +1,7 @@
 /** Opens a recipe's model and data, and fits them to each other. */
 import { existsSync } from 'node:fs';
-import { permutation, SealringError, seededRandom } from '../index.js';
+import { SealringError } from '../backend/index.js';
+import { permutation, seededRandom } from '../optimizer/index.js';
 import { product } from './arrays.js';
 import { checkBatchOptions, type LabelledBatch } from './data/batches.js';
 import { checkLabels, type Data, subset } from './data/dataset.js';

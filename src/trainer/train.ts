@@ -1,4 +1,4 @@
-import type { Cipher, Communicator } from '../index.js';
+import type { Cipher, Communicator } from '../backend/index.js';
 import { digestOf } from './checkpoint/checkpoint.js';
 import { batches, epochIndices } from './data/batches.js';
 import { type Evaluation, evaluate } from './evaluate.js';

@@ -1,6 +1,6 @@
 import { ALGORITHMS } from '../../src/backend/algorithms/index.js';
 import type { Algorithm, Job, Plan } from '../../src/backend/plan/steps.js';
-import { Topology } from '../../src/backend/topology.js';
+import { Topology } from '../../src/backend/plan/topology.js';
 
 export const EVERY_ALGORITHM = Object.values(ALGORITHMS)
   .flat()

@@ -4,20 +4,25 @@ import { expect, it } from 'vitest';
 import { scratchFolder } from '../launch/fixtures.js';
 import { ROOT, runCommand } from '../support/command.js';
 
-const PUBLIC_API = 'index';
-const USERS_OF_THE_API = ['trainer', 'tfjs', 'kernels'];
+const TRAINING = ['trainer', 'tfjs', 'kernels'];
+const API = ['elastic', 'optimizer', 'backend/index'];
+const BASE = ['setup', 'common'];
 
-/** What each part of src/ may import, beside itself. */
+/** What each folder of src/ may import, beside itself. A name with a slash is one index of the backend. */
 const ALLOWED = {
-  cli: ['bench', ...USERS_OF_THE_API, 'launch', PUBLIC_API, 'backend', 'setup'],
-  bench: [...USERS_OF_THE_API, 'launch', PUBLIC_API, 'backend', 'setup'],
-  ...Object.fromEntries(USERS_OF_THE_API.map((part) => [part, [...USERS_OF_THE_API, PUBLIC_API, 'setup']])),
-  launch: [PUBLIC_API, 'backend', 'setup'],
-  [PUBLIC_API]: ['backend', 'setup'],
-  backend: ['setup'],
-  setup: [],
+  cli: ['bench', 'doctor', ...TRAINING, 'launch', ...API, 'backend/toolkit', ...BASE],
+  bench: [...TRAINING, 'launch', ...API, 'backend/toolkit', ...BASE],
+  doctor: ['launch', 'optimizer', 'backend/index', 'backend/toolkit', ...BASE],
+  ...Object.fromEntries(TRAINING.map((part) => [part, [...TRAINING, ...API, ...BASE]])),
+  launch: ['backend/index', 'backend/seams', ...BASE],
+  elastic: ['optimizer', 'backend/index', 'backend/seams', 'common'],
+  optimizer: ['backend/index', 'common'],
+  backend: BASE,
+  setup: ['common'],
+  common: [],
 };
-const PACKAGE_NAMES = { [PUBLIC_API]: 'sealring', trainer: 'sealring/trainer', tfjs: 'sealring/tfjs' };
+const INDEXES = ['index', 'backend/index', 'backend/toolkit', 'backend/seams'];
+const PACKAGE_NAMES = ['sealring', 'sealring/trainer', 'sealring/tfjs'];
 const FORMS = ["import { x } from '%';", "import type { X } from '%';", "export * from '%';", "await import('%');"];
 
 const folder = scratchFolder();
@@ -27,13 +32,12 @@ it('lets imports point one way only', async () => {
   const expected = [];
   const textOf = new Map();
   for (const from of parts) {
-    const files = from === PUBLIC_API ? ['src/index.ts'] : [`src/${from}/a.ts`, `src/${from}/deep/er/a.ts`];
-    for (const file of files) {
+    for (const file of [`src/${from}/a.ts`, `src/${from}/deep/er/a.ts`]) {
       const lines = [];
-      for (const to of parts.filter((part) => part !== from)) {
-        const path = relative(dirname(file), to === PUBLIC_API ? 'src/index.js' : `src/${to}/inner/b.js`);
-        const names = [path.startsWith('.') ? path : `./${path}`, PACKAGE_NAMES[to]].filter(Boolean);
-        for (const line of names.flatMap((name) => FORMS.map((form) => form.replace('%', name)))) {
+      for (const to of [...parts, ...INDEXES, ...PACKAGE_NAMES].filter((part) => part.split('/')[0] !== from)) {
+        const target = INDEXES.includes(to) ? `src/${to}.js` : `src/${to}/inner/b.js`;
+        const name = PACKAGE_NAMES.includes(to) ? to : relative(dirname(file), target);
+        for (const line of FORMS.map((form) => form.replace('%', name))) {
           lines.push(line);
           if (!ALLOWED[from].includes(to)) expected.push(`${file}: ${line}`);
         }

@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import type { CallSpec } from '../../src/backend/calls/spec.js';
 import { describeCall } from '../../src/backend/calls/spec.js';
-import { SealringError } from '../../src/backend/errors.js';
-import { NameTable } from '../../src/backend/fusion/name-table.js';
+import { NameTable } from '../../src/backend/named/name-table.js';
+import { standIn } from '../../src/backend/named/neutral-call.js';
 import {
   type Announcement,
   MOST_NEWS_BYTES,
@@ -10,8 +10,8 @@ import {
   readNews,
   writeBallot,
   writeNews,
-} from '../../src/backend/fusion/wire.js';
-import { standIn } from '../../src/backend/join/stand-in.js';
+} from '../../src/backend/named/wire.js';
+import { SealringError } from '../../src/common/errors.js';
 import { seeded } from '../ranks/outcomes.js';
 
 const MEMBER = { rank: 1, size: 3 };

@@ -57,8 +57,7 @@ describe.each(MPIS)('sealring run under %s', (mpi) => {
     // The checkout and node may lie where that user cannot read.
     const home = join(folder, `home of ${mpi}`);
     const modules = ['shlex'].map((name) => `node_modules/${name}`);
-    const backend = ['errors.js', 'runtime/crowding.js'].map((name) => `dist/backend/${name}`);
-    for (const part of ['dist/launch', 'dist/setup', ...backend, 'libexec', 'package.json', ...modules]) {
+    for (const part of ['dist/launch', 'dist/setup', 'dist/common', 'libexec', 'package.json', ...modules]) {
       cpSync(join(ROOT, part), join(home, part), { recursive: true });
     }
     cpSync(process.execPath, join(home, 'node'));

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { makeBuckets } from '../../src/backend/optimizer/buckets.js';
-import { permutation, seededRandom } from '../../src/backend/optimizer/random.js';
-import { type ShardOptions, shard } from '../../src/backend/optimizer/shard.js';
-import { warmupLearningRate } from '../../src/backend/optimizer/warmup.js';
+import { makeBuckets } from '../../src/optimizer/buckets.js';
+import { permutation, seededRandom } from '../../src/optimizer/random.js';
+import { type ShardOptions, shard } from '../../src/optimizer/shard.js';
+import { warmupLearningRate } from '../../src/optimizer/warmup.js';
 
 test('buckets hold every parameter once, last layers first, and end with a small one', () => {
   const random = seededRandom(3);

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { findDevices } from '../../src/backend/rails/devices.js';
-import { pairDevices, withoutSharedAddresses } from '../../src/backend/rails/pairing.js';
+import { findDevices } from '../../src/backend/transport/devices.js';
+import { pairDevices, withoutSharedAddresses } from '../../src/backend/transport/pairing.js';
 
 const tcp = (name, cidr, unfit?) => ({ name, cidr, rdma: false, unfit });
 const rdma = (name) => ({ name, cidr: '', rdma: true });

@@ -2,10 +2,10 @@
 
 import { describe, expect, it } from 'vitest';
 import { BARRIER } from '../../src/backend/calls/collectives.js';
-import { ERROR_CODES } from '../../src/backend/errors.js';
 import type { RecipeSettings } from '../../src/backend/native/addon.js';
 import { encodePlan } from '../../src/backend/plan/encode.js';
 import type { Plan } from '../../src/backend/plan/steps.js';
+import { ERROR_CODES } from '../../src/common/errors.js';
 import { dataOf } from '../ranks/values.js';
 import { LANE, type Network, OTHER_LANE, replacing, SEGMENT_BYTES, withNetwork } from './network.js';
 import { Random } from './random.js';

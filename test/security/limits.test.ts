@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { BARRIER } from '../../src/backend/calls/collectives.js';
-import { allgatherObject, broadcastObject, LARGEST_OBJECT_BYTES } from '../../src/backend/objects.js';
-import { MOST_PENDING_CALLS } from '../../src/backend/runtime/dispatcher.js';
+import { allgatherObject, broadcastObject, LARGEST_OBJECT_BYTES } from '../../src/backend/calls/objects.js';
+import { MOST_PENDING_CALLS } from '../../src/backend/engine/dispatcher.js';
 import { runRanks } from '../support/ranks.js';
 import { SEGMENT_BYTES, withNetwork } from './network.js';
 

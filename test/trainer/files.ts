@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll } from 'vitest';
-import { seededRandom } from '../../src/backend/optimizer/random.js';
+import { seededRandom } from '../../src/optimizer/random.js';
 
 /** Call at the top of a test file. Returns a maker of folders with the given files, all removed at the end. */
 export function scratchFolders(): (files?: Record<string, Uint8Array | string>) => string {

@@ -1,5 +1,6 @@
 /** Each collective as the rounds that a lane runs for it. Arguments are checked here, before anything is sent. */
 
+import { SealringError } from '../../common/errors.js';
 import { algorithmNames } from '../algorithms/index.js';
 import type {
   AllgatherOptions,
@@ -11,11 +12,10 @@ import type {
   RootOptions,
   TypedArray,
 } from '../api.js';
-import { SealringError } from '../errors.js';
-import { evenParts, totalOf } from '../lengths.js';
 import { adasum } from './adasum.js';
 import { apartFrom, arithmeticOf, checkOptions, checkOut, checkRank } from './arguments.js';
 import { elementTypeOf, newArrayLike } from './element-types.js';
+import { evenParts, totalOf } from './lengths.js';
 import type { Member, Round } from './round.js';
 import { type CallSpec, uniform } from './spec.js';
 

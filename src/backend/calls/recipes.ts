@@ -1,14 +1,14 @@
 /** From a call's arguments to a recipe that the executor can run: choose, plan, compile, cut. Each is done once. */
 
-import { SealringError } from '../errors.js';
-import type { Log } from '../log.js';
+import { SealringError } from '../../common/errors.js';
+import type { Log } from '../../common/log.js';
 import type { NativeEngine } from '../native/addon.js';
 import { regionCount, regionsInInput } from '../plan/blocks.js';
 import { encodePlan } from '../plan/encode.js';
 import { cutSlices, type Slicing, type Windows } from '../plan/slicing.js';
 import type { Algorithm, Job, Plan, Shape } from '../plan/steps.js';
+import type { Topology } from '../plan/topology.js';
 import type { Selector } from '../selection/index.js';
-import type { Topology } from '../topology.js';
 import {
   bytesOf,
   ELEMENT_TYPES,

@@ -1,7 +1,7 @@
 /** An allreduce of the few rows that each rank has: all are gathered, and every rank adds them up in rank order. */
 
+import { SealringError } from '../../common/errors.js';
 import type { Sparse, SparseOptions } from '../api.js';
-import { SealringError } from '../errors.js';
 import { checkOptions } from './arguments.js';
 import { afterLengths, gatherKnown } from './collectives.js';
 import { elementTypeOf, newArrayLike } from './element-types.js';

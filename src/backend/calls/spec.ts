@@ -1,9 +1,9 @@
 /** A call's arguments without its arrays: all that ranks must agree on. */
 
 import { createHash } from 'node:crypto';
-import { totalOf } from '../lengths.js';
 import type { Collective } from '../plan/steps.js';
 import type { Arithmetic, ElementType } from './element-types.js';
+import { totalOf } from './lengths.js';
 
 export interface CallSpec {
   readonly collective: Collective;

@@ -1,9 +1,9 @@
 /** The one file that loads the addon, and the addon's surface as JavaScript sees it. */
 
 import { createRequire } from 'node:module';
+import { ERROR_CODES, SealringError } from '../../common/errors.js';
 import { locateAddon } from '../../setup/addon-path.js';
 import type { TypedArray } from '../api.js';
-import { ERROR_CODES, SealringError } from '../errors.js';
 
 // Enumerations cross as indexes into these lists.
 export const CIPHERS = ['none', 'aes-128-gcm', 'aes-256-gcm'] as const;

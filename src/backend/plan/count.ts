@@ -1,6 +1,6 @@
 /** The seven metrics of the all-reduce and all-gather papers, read off a plan. */
 
-import { partLength, totalOf } from '../lengths.js';
+import { partLength, totalOf } from '../calls/lengths.js';
 import type { Plan, Shape } from './steps.js';
 import { Tally } from './tally.js';
 

@@ -1,6 +1,6 @@
 /** Regular topologies, for planning and simulating jobs that are not running. */
 
-import { Topology } from '../topology.js';
+import { Topology } from './topology.js';
 
 export const MAPPINGS = ['block', 'cyclic', 'scattered'] as const;
 export type Mapping = (typeof MAPPINGS)[number];

@@ -5,8 +5,8 @@
  * overlap, so each adds only the time of the busiest resource: a core, the machine's cores, its memory or its rails.
  */
 
-import { totalOf } from '../lengths.js';
-import { type Pipeline, pipelineFor } from '../rails/pipeline.js';
+import { totalOf } from '../calls/lengths.js';
+import { type Pipeline, pipelineFor } from '../transport/pipeline.js';
 import { regionCount, regionsInInput } from './blocks.js';
 import { microseconds, type Parameters } from './parameters.js';
 import { cutSlices, usualCallBytes } from './slicing.js';

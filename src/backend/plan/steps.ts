@@ -25,7 +25,7 @@
  * a sender runs ahead, and lets every rank notice a call whose arguments differ.
  */
 
-import type { Topology } from '../topology.js';
+import type { Topology } from './topology.js';
 
 export type Collective =
   'allreduce' | 'allgather' | 'broadcast' | 'reduce' | 'reduceScatter' | 'gather' | 'scatter' | 'alltoall' | 'barrier';

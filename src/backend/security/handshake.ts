@@ -13,8 +13,8 @@ import {
   timingSafeEqual,
 } from 'node:crypto';
 import { gcm } from '@noble/ciphers/aes.js';
+import { SealringError } from '../../common/errors.js';
 import type { Cipher } from '../api.js';
-import { SealringError } from '../errors.js';
 import { CIPHERS } from '../native/addon.js';
 import type { Rounds } from './rounds.js';
 

@@ -4,8 +4,8 @@ import { randomBytes } from 'node:crypto';
 import { closeSync, constants, fstatSync, mkdirSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { quote } from 'shlex';
-import { configPath } from '../config-path.js';
-import { SealringError } from '../errors.js';
+import { configPath } from '../../common/config-path.js';
+import { SealringError } from '../../common/errors.js';
 
 const LONGEST_FILE = 4096;
 

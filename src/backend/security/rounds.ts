@@ -1,6 +1,6 @@
 /** Rounds in which every rank hears from every rank, and in which one rank's failure ends all. */
 
-import { ERROR_CODES, SealringError } from '../errors.js';
+import { ERROR_CODES, SealringError } from '../../common/errors.js';
 
 /** Gives each rank's bytes to all, over a network that may change them. `seconds` shortens the time limit. */
 export type Exchange = (mine: Uint8Array, seconds?: number) => Promise<Uint8Array[]>;

@@ -1,5 +1,5 @@
 import { createCipheriv, createDecipheriv } from 'node:crypto';
-import { SealringError } from '../errors.js';
+import { SealringError } from '../../common/errors.js';
 import { deriveKey } from './handshake.js';
 import type { Rounds } from './rounds.js';
 

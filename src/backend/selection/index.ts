@@ -6,7 +6,7 @@ import { OFFLOAD_STEPS, offloadOf } from '../algorithms/pieces/mha.js';
 import { MACHINES, type Parameters } from '../plan/parameters.js';
 import { type Cluster, Simulation } from '../plan/simulate.js';
 import type { Algorithm, Collective } from '../plan/steps.js';
-import type { Topology } from '../topology.js';
+import type { Topology } from '../plan/topology.js';
 import { MhaModel } from './mha-model.js';
 import type { Profile, Timing } from './profile.js';
 

@@ -1,12 +1,12 @@
 /** What `sealring tune` measured on one cluster. docs/simulation.md describes the file. */
 
 import { readFileSync, statSync } from 'node:fs';
+import { configPath } from '../../common/config-path.js';
+import { SealringError } from '../../common/errors.js';
 import { ALGORITHMS } from '../algorithms/index.js';
-import { configPath } from '../config-path.js';
-import { SealringError } from '../errors.js';
 import type { Hockney, Parameters } from '../plan/parameters.js';
 import type { Collective } from '../plan/steps.js';
-import type { Topology } from '../topology.js';
+import type { Topology } from '../plan/topology.js';
 
 export const PROFILE_VERSION = 1;
 

@@ -1,10 +1,10 @@
 /** One rank's events, in bounded memory. */
 
 import type { CallSpec } from '../calls/spec.js';
-import { NEGOTIATION } from '../fusion/exchange.js';
+import type { Transfer } from '../engine/dispatcher.js';
+import { NEGOTIATION } from '../named/exchange.js';
 import { ACTIVITIES } from '../native/addon.js';
-import type { Transfer } from '../runtime/dispatcher.js';
-import type { Runtime } from '../runtime/runtime.js';
+import type { Runtime } from '../world/runtime.js';
 
 /** Track, label, bytes, and start and end in seconds of this host's clock. */
 export const EVENT_FIELDS = 5;

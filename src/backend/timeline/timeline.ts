@@ -1,14 +1,14 @@
 /** The timeline of a world. Rank 0 measures the others' clocks at the start and the end, and collects their events. */
 
+import { SealringError } from '../../common/errors.js';
 import type { TypedArray } from '../api.js';
 import type { Group } from '../calls/recipes.js';
-import { SealringError } from '../errors.js';
-import type { Lane } from '../runtime/lane.js';
-import { shareByMessages } from '../runtime/message-share.js';
-import { type MessageSpec, Messages, message } from '../runtime/messages.js';
-import { laneId } from '../runtime/open-lanes.js';
-import type { Runtime } from '../runtime/runtime.js';
+import type { Lane } from '../engine/lane.js';
+import { shareByMessages } from '../messages/message-share.js';
+import { type MessageSpec, Messages, message } from '../messages/messages.js';
 import { shareOutcome } from '../security/sealed-rounds.js';
+import { laneId } from '../world/open-lanes.js';
+import type { Runtime } from '../world/runtime.js';
 import { clockSeconds, EVENT_FIELDS, MOST_EVENTS, Recorder, type Recording } from './recorder.js';
 import { TraceFile } from './trace-file.js';
 

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { availableParallelism, cpus, release, totalmem } from 'node:os';
-import { buildInfo, type Communicator } from '../../index.js';
+import { buildInfo, type Communicator } from '../../backend/index.js';
 import type { Environment } from './schema.js';
 
 /** This machine and its software, with the job's topology if there is a job. */

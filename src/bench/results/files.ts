@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { accessSync, constants, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, extname, join } from 'node:path';
-import { SealringError } from '../../index.js';
+import { SealringError } from '../../backend/index.js';
 import { FORMAT, FORMAT_VERSION } from './format.js';
 import type { OutputFormat } from './render.js';
 import { type Result, resultSchema } from './schema.js';

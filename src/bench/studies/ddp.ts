@@ -1,7 +1,7 @@
 /** Sets encrypted training beside plaintext PyTorch DDP, on the same emulated hosts, in alternating jobs. */
 
 import { availableParallelism } from 'node:os';
-import { SealringError } from '../../index.js';
+import { SealringError } from '../../backend/index.js';
 import { libexec } from '../../launch/programs.js';
 import { locateOnnxRuntime } from '../../setup/onnx-runtime.js';
 import { percent } from '../results/format.js';

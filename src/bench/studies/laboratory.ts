@@ -6,7 +6,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { SealringError } from '../../index.js';
+import { SealringError } from '../../backend/index.js';
 import { type Environment, findMpi, interruptible, launch, type Mpi } from '../../launch/index.js';
 import { findProgram, libexec } from '../../launch/programs.js';
 import { JOB_TIME_LIMIT_MS, outnumbersCores, plainMpirun, type Testbed } from './plain-mpirun.js';

@@ -1,9 +1,7 @@
 /** The MHA all-gather beside flat algorithms and plaintext MPI, each with what the cost model predicts. */
 
 import { availableParallelism } from 'node:os';
-import { MACHINES } from '../../backend/plan/parameters.js';
-import { loadProfile, Selector } from '../../backend/selection/index.js';
-import { Topology } from '../../backend/topology.js';
+import { loadProfile, MACHINES, Selector, Topology } from '../../backend/toolkit.js';
 import { parseLayout, railRates } from '../../launch/index.js';
 import { counted, figure, sizeText } from '../results/format.js';
 import type { ResultOf } from '../results/schema.js';

@@ -1,6 +1,6 @@
 /** What a study asks of a timing program (probe.ts, or one in libexec/peers/), and what it gets back. */
 
-import { SealringError } from '../../index.js';
+import { SealringError } from '../../backend/index.js';
 import { sizeText } from '../results/format.js';
 
 export const KiB = 2 ** 10;

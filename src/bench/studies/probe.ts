@@ -1,6 +1,6 @@
 /** The rank program with which studies time Sealring. Its arguments and output are those of libexec/peers/mpi.c. */
 
-import { init } from '../../index.js';
+import { init } from '../../backend/index.js';
 import { maxOverRanks } from '../../kernels/accounts.js';
 import { median } from '../statistics.js';
 import { awaitedAllreduce, OPERATIONS } from '../sweep/operations.js';

@@ -1,4 +1,4 @@
-import { SealringError } from '../../index.js';
+import { SealringError } from '../../backend/index.js';
 import { figure } from '../results/format.js';
 import type { Column } from '../results/tables.js';
 import { median, rotated } from '../statistics.js';

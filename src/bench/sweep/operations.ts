@@ -1,6 +1,6 @@
 /** What each benchmark calls, what it must produce, and how nccl-tests turns its time into bandwidth. */
 
-import type { AllgatherAlgorithm, AllreduceAlgorithm, Communicator, SyncCollectives } from '../../index.js';
+import type { AllgatherAlgorithm, AllreduceAlgorithm, Communicator, SyncCollectives } from '../../backend/index.js';
 import { countWrong, periodOf, periodOfSum } from './pattern.js';
 
 export interface Setting {

@@ -1,4 +1,4 @@
-import type { Communicator } from '../../index.js';
+import type { Communicator } from '../../backend/index.js';
 import type { Contender } from '../contenders.js';
 import { sizeText } from '../results/format.js';
 import type { SweepRow } from '../results/schema.js';

@@ -1,4 +1,4 @@
-import type { AllreduceAlgorithm, ReduceOp, SyncCollectives, TypedArray } from '../../index.js';
+import type { AllreduceAlgorithm, ReduceOp, SyncCollectives, TypedArray } from '../../backend/index.js';
 import { CallLog } from '../accounts.js';
 
 /** The collectives that the simulation makes, counted by purpose. */

@@ -1,6 +1,6 @@
 /** miniAMR: stencils on a block-structured mesh that refines around moving objects. docs/kernels.md describes it. */
 
-import type { SyncCollectives } from '../../index.js';
+import type { SyncCollectives } from '../../backend/index.js';
 import { type CallCount, maxOverRanks, sumOverRanks } from '../accounts.js';
 import { mix } from '../hash.js';
 import { cellsOf } from './mesh.js';

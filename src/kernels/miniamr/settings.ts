@@ -1,4 +1,4 @@
-import type { AllreduceAlgorithm } from '../../index.js';
+import type { AllreduceAlgorithm } from '../../backend/index.js';
 import { MAX_BLOCKS_PER_AXIS } from './mesh.js';
 import type { MovingObject, Triple } from './objects.js';
 

@@ -1,4 +1,4 @@
-import { SealringError, type SyncCollectives } from '../../index.js';
+import { SealringError, type SyncCollectives } from '../../backend/index.js';
 import { PhaseClock } from '../accounts.js';
 import { mix } from '../hash.js';
 import { imbalanceOf, moveBlocks, PARTITIONERS } from './balance.js';

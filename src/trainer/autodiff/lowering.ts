@@ -1,6 +1,6 @@
 /** Rewrites the few forward nodes whose training form differs from what the file holds. */
 
-import { SealringError } from '../../index.js';
+import { SealringError } from '../../backend/index.js';
 import { product } from '../arrays.js';
 import type { GraphBuilder } from '../onnx/builder.js';
 import { DataType, type Dims, describeNode, floatAttribute, intAttribute, type Node } from '../onnx/graph.js';

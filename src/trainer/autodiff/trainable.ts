@@ -1,5 +1,5 @@
 /** Which weights the output depends on smoothly, and whether every operator on the way has a rule. Needs no shapes. */
-import { SealringError } from '../../index.js';
+import { SealringError } from '../../backend/index.js';
 import { describeNode, type Graph, type Node } from '../onnx/graph.js';
 import { gradientOf, ruleFor } from './rules/index.js';
 

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { closeSync, existsSync, openSync, readSync } from 'node:fs';
-import { SealringError, type TypedArray } from '../../index.js';
+import { SealringError, type TypedArray } from '../../backend/index.js';
 import { bytesOf } from '../arrays.js';
 import { checkWritable, writeAtomically } from '../atomic-write.js';
 import { badFile, readWhole } from '../files.js';

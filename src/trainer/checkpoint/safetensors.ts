@@ -1,5 +1,5 @@
 /** The safetensors format: the header's length in 8 bytes, a JSON header, then little-endian data. */
-import type { TypedArray } from '../../index.js';
+import type { TypedArray } from '../../backend/index.js';
 import { bytesOf, product } from '../arrays.js';
 import { badFile } from '../files.js';
 

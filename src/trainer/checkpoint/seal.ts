@@ -4,7 +4,7 @@
  */
 import { hkdfSync, randomBytes } from 'node:crypto';
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js';
-import { SealringError } from '../../index.js';
+import { SealringError } from '../../backend/index.js';
 import { badFile } from '../files.js';
 
 const MAGIC = 'SEALRING';

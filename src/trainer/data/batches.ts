@@ -1,4 +1,4 @@
-import { permutation, seededRandom } from '../../index.js';
+import { permutation, seededRandom } from '../../optimizer/index.js';
 import { product } from '../arrays.js';
 import type { Batch, Labels } from '../model-api.js';
 import { type Dataset, type Example, labelsAt } from './dataset.js';

@@ -1,4 +1,4 @@
-import { permutation, seededRandom } from '../../index.js';
+import { permutation, seededRandom } from '../../optimizer/index.js';
 import { product } from '../arrays.js';
 import { badFile } from '../files.js';
 

@@ -2,7 +2,7 @@
 import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import type Sharp from 'sharp';
-import { SealringError } from '../../index.js';
+import { SealringError } from '../../backend/index.js';
 import { product } from '../arrays.js';
 import { badFile, reasonOf } from '../files.js';
 import { type Data, type Dataset, makeData } from './dataset.js';

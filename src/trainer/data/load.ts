@@ -1,6 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { SealringError } from '../../index.js';
+import { SealringError } from '../../backend/index.js';
 import { badFile } from '../files.js';
 import type { Loss } from '../model-api.js';
 import { holdsExamples, isArrayFile, readArrayFiles } from './array-files.js';

@@ -3,7 +3,7 @@
  * ONNX Runtime does the work, so no operator needs a shape rule here. It folds most of the probe away without running it.
  */
 
-import { SealringError } from '../../index.js';
+import { SealringError } from '../../backend/index.js';
 import { product } from '../arrays.js';
 import { GraphBuilder } from './builder.js';
 import { DataType, type Dims, describeNode, floatsOf, type Graph, type Node, weightsAsInputs } from './graph.js';

@@ -1,7 +1,7 @@
 /** Reads an ONNX file into a graph with one input and one output. */
 import { readFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { SealringError } from '../../index.js';
+import { SealringError } from '../../backend/index.js';
 import { freeBatch } from './fixed-batch.js';
 import {
   type Attribute,

@@ -1,7 +1,7 @@
 /** The only file that loads onnxruntime-node, and it does so on first use. */
 import { createRequire } from 'node:module';
 import type * as Ort from 'onnxruntime-node';
-import { SealringError } from '../../index.js';
+import { SealringError } from '../../backend/index.js';
 import { locateOnnxRuntime } from '../../setup/onnx-runtime.js';
 import type { Dims, Graph } from './graph.js';
 import { encodeModel } from './write.js';

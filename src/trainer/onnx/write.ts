@@ -2,7 +2,7 @@
 
 import { randomUUID } from 'node:crypto';
 import { dirname, join } from 'node:path';
-import { SealringError } from '../../index.js';
+import { SealringError } from '../../backend/index.js';
 import { writeAtomically } from '../atomic-write.js';
 import { type Attribute, type Graph, OPSET, type Tensor, type ValueInfo } from './graph.js';
 import { AttributeKind, encodeWire } from './schema.js';

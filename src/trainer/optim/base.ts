@@ -1,4 +1,5 @@
-import type { Optimizer, TypedArray } from '../../index.js';
+import type { TypedArray } from '../../backend/index.js';
+import type { Optimizer } from '../../optimizer/index.js';
 
 export function checkRange(name: string, value: number, below: number = Infinity): number {
   if (value >= 0 && value < below) return value;

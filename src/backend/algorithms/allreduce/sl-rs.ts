@@ -5,7 +5,7 @@
  */
 
 import type { Algorithm } from '../../plan/steps.js';
-import type { Topology } from '../../topology.js';
+import type { Topology } from '../../plan/topology.js';
 import { planned, range, tag } from '../pieces/builder.js';
 import { laneLeaders, largestHost, partOf, slotsIfShared } from '../pieces/groups.js';
 import { copyOutShares, resultPlace, sumAtOnce } from '../pieces/host.js';

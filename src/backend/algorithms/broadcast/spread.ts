@@ -5,7 +5,7 @@
  */
 
 import type { Algorithm, Frame } from '../../plan/steps.js';
-import type { Topology } from '../../topology.js';
+import type { Topology } from '../../plan/topology.js';
 import { type Blocks, type Builder, INPUT, OUTPUT, planned, SCRATCH, SHARED, tag } from '../pieces/builder.js';
 import { positionFromRoot, presence } from '../pieces/dissemination.js';
 import { laneCount, laneLeaders, rotate, slotsIfShared } from '../pieces/groups.js';

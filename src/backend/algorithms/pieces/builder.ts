@@ -1,5 +1,5 @@
 import type { Frame, Job, Place, Plan, Step } from '../../plan/steps.js';
-import type { Topology } from '../../topology.js';
+import type { Topology } from '../../plan/topology.js';
 
 export type Blocks = readonly number[];
 

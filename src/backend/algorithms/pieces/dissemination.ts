@@ -4,7 +4,7 @@
  */
 
 import type { Frame } from '../../plan/steps.js';
-import type { Topology } from '../../topology.js';
+import type { Topology } from '../../plan/topology.js';
 import { type Builder, range, SCRATCH, tag } from './builder.js';
 import { rotate } from './groups.js';
 import { ceilLog2 } from './patterns.js';

@@ -1,7 +1,7 @@
 /** Algorithms in which all ranks are alike, wherever they run. A transfer within a host is plaintext in shared memory. */
 
 import type { Body, Place } from '../../plan/steps.js';
-import type { Topology } from '../../topology.js';
+import type { Topology } from '../../plan/topology.js';
 import { INPUT, OUTPUT, planned, range, sharedAt } from './builder.js';
 import { type Framing, resealed } from './framing.js';
 import { allGather } from './gathering.js';

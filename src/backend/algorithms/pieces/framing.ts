@@ -1,7 +1,7 @@
 /** How an all-gather packs pieces into frames. Sender and receiver work this out alike, each for itself. */
 
 import type { Frame } from '../../plan/steps.js';
-import type { Topology } from '../../topology.js';
+import type { Topology } from '../../plan/topology.js';
 import { type Blocks, range, tag } from './builder.js';
 import { blocksOf, type Group } from './groups.js';
 import { doubling, type Transfer } from './patterns.js';

@@ -1,6 +1,6 @@
 /** Who takes part in an exchange, and which blocks belong to whom. */
 
-import type { Topology } from '../../topology.js';
+import type { Topology } from '../../plan/topology.js';
 import type { Blocks } from './builder.js';
 import type { Transfer } from './patterns.js';
 

@@ -1,7 +1,7 @@
 /** Work within one host, through shared memory. */
 
 import type { Place } from '../../plan/steps.js';
-import type { Topology } from '../../topology.js';
+import type { Topology } from '../../plan/topology.js';
 import { type Blocks, type Builder, INPUT, OUTPUT, SHARED, sharedAt, tag } from './builder.js';
 import { largestHost } from './groups.js';
 import { ring } from './patterns.js';

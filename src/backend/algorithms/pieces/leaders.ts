@@ -1,7 +1,7 @@
 /** The single-leader and multi-leader frames of the all-reduce paper, around an allreduce between hosts. */
 
 import type { Body, Shape } from '../../plan/steps.js';
-import type { Topology } from '../../topology.js';
+import type { Topology } from '../../plan/topology.js';
 import { type Blocks, planned, range } from './builder.js';
 import { laneCount, laneLeaders, largestHost, slotsIfShared } from './groups.js';
 import { copyOutShares, type HostSum, resultPlace, sumByTree } from './host.js';

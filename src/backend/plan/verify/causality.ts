@@ -3,7 +3,7 @@
  * the mere arrival of a frame proves nothing until the frame is opened.
  */
 
-import type { Topology } from '../../topology.js';
+import type { Topology } from '../topology.js';
 
 /** For each rank, the last of its steps that is known to be over. Recycled, since a ring needs millions. */
 interface Knowledge {

@@ -1,0 +1,89 @@
+#include "transport/rail_set.h"
+
+#include <algorithm>
+
+#include "failure.h"
+
+namespace sealring {
+
+RailSet::RailSet(int size, BufferPool& pool, Trace& trace) : pool_(pool), trace_(trace), routes_(size) {
+  pool.OnSlab([this](const Pages& slab) {
+    for (Entry& entry : rails_) entry.rail->Register(slab);
+  });
+}
+
+size_t RailSet::Add(std::unique_ptr<Rail> rail) {
+  for (const Pages& slab : pool_.slabs()) rail->Register(slab);
+  rails_.push_back({std::move(rail)});
+  return rails_.size() - 1;
+}
+
+void RailSet::SetRoutes(const std::vector<std::vector<uint32_t>>& routes, const std::vector<uint32_t>& polled) {
+  const auto exist = [&](const std::vector<uint32_t>& indexes) {
+    return !indexes.empty() && std::ranges::max(indexes) < rails_.size();
+  };
+  Require(routes.size() == routes_.size() && std::ranges::all_of(routes, exist) && exist(polled), "no such rail");
+  for (size_t peer = 0; peer < routes.size(); peer++) routes_[peer].rails = routes[peer];
+  polled_ = polled;
+  for (Entry& entry : rails_) entry.sent_bytes = 0;
+}
+
+bool RailSet::Carries(const Rail& rail, int peer) const {
+  return std::ranges::any_of(routes_[peer].rails, [&](uint32_t index) { return &at(index) == &rail; });
+}
+
+void RailSet::Send(int peer, Message message) {
+  Route& route = routes_[peer];
+  if (route.rails.size() == 1 || message.bytes.size() <= BufferPool::kSmallBytes) {
+    return SendOn(route.rails[route.turn++ % route.rails.size()], peer, std::move(message));
+  }
+  const bool listed = !route.backlog.empty();
+  route.backlog.push_back(std::move(message));
+  if (listed) return;
+  Drain(peer);
+  if (!route.backlog.empty()) backlogged_.push_back(peer);
+}
+
+void RailSet::SendOn(size_t index, int peer, Message message) {
+  Entry& entry = rails_.at(index);
+  entry.sent_bytes += message.bytes.size();
+  const auto span = trace_.Measure(Activity::kSend, index, message.bytes.size());
+  entry.rail->Send(peer, std::move(message));
+}
+
+bool RailSet::Drain(int peer) {
+  Route& route = routes_[peer];
+  size_t sent = 0;
+  for (size_t refusals = 0; sent < route.backlog.size() && refusals < route.rails.size();) {
+    const uint32_t index = route.rails[route.turn++ % route.rails.size()];
+    if (at(index).IsBackedUp(peer)) {
+      refusals++;
+    } else {
+      refusals = 0;
+      SendOn(index, peer, std::move(route.backlog[sent++]));
+    }
+  }
+  route.backlog.erase(route.backlog.begin(), route.backlog.begin() + static_cast<ptrdiff_t>(sent));
+  return sent > 0;
+}
+
+bool RailSet::PollFrames() {
+  bool moved = false;
+  for (const uint32_t index : polled_) moved |= at(index).Poll();
+  std::erase_if(backlogged_, [&](int peer) {
+    moved |= Drain(peer);
+    return routes_[peer].backlog.empty();
+  });
+  return moved;
+}
+
+bool RailSet::PollAll() {
+  if (rails_.empty()) return false;
+  bool moved = PollFrames();
+  for (uint32_t index = 0; index < rails_.size(); index++) {
+    if (std::ranges::find(polled_, index) == polled_.end()) moved |= at(index).Poll();
+  }
+  return moved;
+}
+
+}  // namespace sealring

@@ -1,0 +1,7 @@
+/** The backend's public API. The optimizer, the trainer and the kernels use nothing else of it. */
+
+export { type ErrorCode, SealringError } from '../common/errors.js';
+export type * from './api.js';
+export { init } from './init.js';
+export { type BuildInfo, buildInfo, type CipherTrial, measureCipher } from './native/build-info.js';
+export { readKeyFile } from './security/key-file.js';

@@ -1,0 +1,114 @@
+/**
+ * `join`. A joined rank starts no call of its own, which could time out during its peers' long tail; it only answers
+ * theirs. A token passes from rank 0 through the joined ranks, and when the last has it, all have joined.
+ */
+
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SealringError } from '../../common/errors.js';
+import { afterLengths, BARRIER } from '../calls/collectives.js';
+import type { Group } from '../calls/recipes.js';
+import type { Member } from '../calls/round.js';
+import type { Lane } from '../engine/lane.js';
+import { Messages, message } from '../messages/messages.js';
+import { laneId } from '../world/open-lanes.js';
+import type { Runtime } from '../world/runtime.js';
+import type { Negotiator } from './negotiator.js';
+import { standIn } from './neutral-call.js';
+
+const END = 'the end of join';
+const LONGEST_PAUSE_MS = 20;
+
+export class Joiner {
+  private readonly member: Member;
+  private readonly tokens: Messages;
+
+  constructor(
+    private readonly runtime: Runtime,
+    group: Group,
+    id: bigint,
+    private readonly ordered: Lane,
+    private readonly negotiator: Negotiator,
+  ) {
+    this.member = { rank: group.rank, size: group.topology.size };
+    this.tokens = new Messages(runtime, group, laneId(id, 'join'));
+  }
+
+  async join(): Promise<number> {
+    const started = performance.now();
+    let answered: number;
+    this.negotiator.joined = true;
+    try {
+      answered = await this.answerUntilAllJoin();
+    } catch (error) {
+      if (error instanceof SealringError) this.ordered.fail(error);
+      throw error;
+    } finally {
+      // Before the last call, as a peer that is past it may submit names that are meant for this rank too.
+      this.negotiator.joined = false;
+    }
+    return this.findLast(answered, performance.now() - started);
+  }
+
+  close(): void {
+    this.tokens.close();
+  }
+
+  /** Resolves to the number of calls and negotiations that this rank answered. */
+  private async answerUntilAllJoin(): Promise<number> {
+    const { member, ordered, negotiator, tokens } = this;
+    const { rank, size } = member;
+    let token: 'awaited' | 'held' | 'passed' = rank === 0 ? 'held' : 'awaited';
+    let answered = 0;
+    // A rank may finish a call before its peers do, so the token says how far its holders have come.
+    const plans = new Float64Array(1);
+    for (let lastCall = performance.now(), warnings = 0; ; ) {
+      const description = ordered.isIdle ? ordered.peek() : undefined;
+      if (description?.startsWith(END)) return answered;
+      if (description === '') {
+        throw new SealringError('ERR_MISMATCH', `rank ${rank} has joined, and a peer ran too many calls ahead of it`);
+      }
+      // Not awaited, as the peers' named calls may have to end first. A failure shows in the next peek.
+      if (description !== undefined) ordered.start(standIn(member, description)).catch(() => undefined);
+      if (negotiator.answerPeers() || description !== undefined) {
+        answered++;
+        [lastCall, warnings] = [performance.now(), 0];
+      }
+      if (token === 'awaited' && tokens.from(rank - 1).peek() !== undefined) {
+        await tokens.from(rank - 1).start(message(plans));
+        token = 'held';
+      }
+      if (token === 'held' && ordered.plans >= plans[0] && ordered.isIdle && negotiator.isIdle) {
+        if (rank === size - 1) return answered;
+        await tokens.to(rank + 1).start(message(plans.fill(ordered.plans)));
+        token = 'passed';
+      }
+      // The engine watches over a call that is under way.
+      if (!ordered.isIdle || !negotiator.isIdle) lastCall = performance.now();
+      const quiet = performance.now() - lastCall;
+      warnings = this.checkSilence(quiet / 1000, warnings, token === 'awaited');
+      await sleep(Math.min(LONGEST_PAUSE_MS, quiet / 20));
+    }
+  }
+
+  private checkSilence(seconds: number, warnings: number, lower: boolean): number {
+    const { settings, log } = this.runtime;
+    const text = (): string =>
+      `rank ${this.member.rank} has waited ${Math.round(seconds)} s in join, ` +
+      `but a ${lower ? 'lower' : 'higher'} rank neither joins nor makes a call`;
+    if (seconds > settings.timeout) throw new SealringError('ERR_TIMEOUT', text());
+    if (seconds < (warnings + 1) * settings.stallWarning) return warnings;
+    log.write('warn', `stalled: ${text()}`);
+    return warnings + 1;
+  }
+
+  /** The last to join answered the fewest calls, and of those waited the least. That needs no common clock. */
+  private findLast(answered: number, waited: number): Promise<number> {
+    return this.ordered.start(
+      afterLengths(this.member, [answered, Math.round(1000 * waited)], END, (all) => {
+        const ranks = Array.from({ length: this.member.size }, (_, rank) => rank);
+        ranks.sort((a, b) => all[2 * a] - all[2 * b] || all[2 * a + 1] - all[2 * b + 1]);
+        return { spec: BARRIER.spec, input: BARRIER.input, output: BARRIER.output, result: ranks[0] };
+      }),
+    );
+  }
+}

@@ -1,0 +1,35 @@
+/** How long segments are, and how many slices are in flight. docs/rails.md gives the reasons. */
+
+import type { Windows } from '../plan/slicing.js';
+import type { Settings } from '../world/settings.js';
+
+export type Pipeline = Omit<Windows, 'sharedBytes'>;
+
+export interface Circumstances {
+  readonly hosts: number;
+  readonly rails: number;
+  /** Whether any frame between hosts goes by MPI. */
+  readonly usesMpi?: boolean;
+}
+
+const KIB = 1024;
+/** What fits one of TCP's offloaded packets at any usual MTU. A little more would cost a whole packet more. */
+const PACKET = 61 * KIB;
+/** One rail is bound by the processor, so a segment is as long as the cache allows: fewer trips into the kernel. */
+const ONE_RAIL: Pipeline = { segmentBytes: 6 * PACKET, depth: 3 };
+/** Enough in flight to keep the fastest rail busy while a slice waits on the slowest. */
+const STRIPED: Pipeline = { segmentBytes: 2 * PACKET, depth: 48 };
+/** Under Open MPI's eager limit of 64 KiB, past which every message costs a round trip. */
+const OVER_MPI: Pipeline = { segmentBytes: 60 * KIB, depth: 8 };
+const ONE_HOST: Pipeline = { segmentBytes: 128 * KIB, depth: 8 };
+
+/** What buffers must hold, which is settled before the rails are known. */
+export function largestSegment({ segmentBytes }: Settings): number {
+  return Math.max(ONE_RAIL.segmentBytes, segmentBytes ?? 0);
+}
+
+export function pipelineFor({ hosts, rails, usesMpi }: Circumstances): Pipeline {
+  if (hosts === 1) return ONE_HOST;
+  if (usesMpi) return OVER_MPI;
+  return rails > 1 ? STRIPED : ONE_RAIL;
+}

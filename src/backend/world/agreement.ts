@@ -1,0 +1,86 @@
+/** What ranks must settle after the handshake so that they choose and cut alike. Rank 0's word holds. */
+
+import { existsSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { coreSharing, ownCores } from '../../common/cores.js';
+import type { Log } from '../../common/log.js';
+import type { Topology } from '../plan/topology.js';
+import { type Share, shareOutcome } from '../security/sealed-rounds.js';
+import { type ClusterFacts, defaultProfilePath, loadProfile, type Profile, profileFits } from '../selection/index.js';
+import type { Rails } from '../transport/connect.js';
+import type { Settings } from './settings.js';
+
+const COMMON_SETTINGS = [
+  'fusionThreshold',
+  'cycleTime',
+  'deterministic',
+  'offloadShare',
+  'segmentBytes',
+  'timeline',
+] as const;
+
+export interface Terms {
+  readonly settings: Settings;
+  /** By rank. */
+  readonly hostNames: readonly string[];
+  readonly machines: readonly number[];
+  readonly machineRanks: number;
+  readonly cores: number;
+  readonly profile: Profile | undefined;
+}
+
+function readProfile({ profile }: Settings, log: Log): Profile | undefined {
+  if (profile) return loadProfile(profile);
+  try {
+    return existsSync(defaultProfilePath()) ? loadProfile(defaultProfilePath()) : undefined;
+  } catch (error) {
+    log.write('warn', (error as Error).message);
+    return undefined;
+  }
+}
+
+export async function agreeOnTerms(
+  share: Share,
+  own: Settings,
+  rank: number,
+  machine: number,
+  log: Log,
+): Promise<Terms> {
+  const all = await shareOutcome(share, () => ({
+    hostName: hostname(),
+    machine,
+    common: Object.fromEntries(COMMON_SETTINGS.map((name) => [name, own[name]])),
+    cores: ownCores(),
+    profile: rank === 0 ? readProfile(own, log) : undefined,
+  }));
+  const [{ common, profile }] = all;
+  return {
+    settings: { ...own, ...Object.fromEntries(COMMON_SETTINGS.map((name) => [name, common[name]])) },
+    hostNames: all.map(({ hostName }) => hostName),
+    machines: all.map((entry) => entry.machine),
+    ...coreSharing(all.map(({ cores }) => cores)),
+    profile,
+  };
+}
+
+export function clusterFacts(terms: Terms, topology: Topology, rails: Rails, log: Log | undefined): ClusterFacts {
+  const { settings, machineRanks, cores, profile } = terms;
+  const fits = profile && profileFits(profile, topology, rails.count);
+  if (profile && !fits && topology.size > 1) {
+    const path = settings.profile ?? defaultProfilePath();
+    log?.write(
+      'warn',
+      `ignoring the profile ${path}, which is for another topology or number of rails; \`sealring tune\` makes a new one`,
+    );
+  }
+  const { offloadShare, cipher } = settings;
+  return {
+    rails: rails.count,
+    rdma: rails.rdma,
+    encrypted: cipher !== 'none',
+    machineRanks,
+    cores,
+    offloadShare,
+    profile: fits ? profile : undefined,
+  };
+}

@@ -1,0 +1,37 @@
+import type { Log } from '../../common/log.js';
+import type { Stats } from '../api.js';
+import type { Dispatcher } from '../engine/dispatcher.js';
+import type { CipherLibrary, NativeEngine, NativeMpiWorld } from '../native/addon.js';
+import type { Topology } from '../plan/topology.js';
+import type { ClusterFacts } from '../selection/index.js';
+import type { Rails } from '../transport/connect.js';
+import type { Pipeline } from '../transport/pipeline.js';
+import type { Settings } from './settings.js';
+
+/** What a world shares with the communicators that are split from it. */
+export interface Runtime {
+  readonly rank: number;
+  readonly topology: Topology;
+  readonly hostNames: readonly string[];
+  /** This rank's, but with rank 0's value wherever ranks must agree. */
+  readonly settings: Settings;
+  readonly cipherLibrary: CipherLibrary;
+  readonly log: Log;
+  readonly engine: NativeEngine;
+  readonly dispatcher: Dispatcher;
+  /** Absent in a world of one that no launcher started. */
+  readonly mpi: NativeMpiWorld | undefined;
+  readonly rails: Rails;
+  readonly pipeline: Pipeline;
+  readonly cluster: ClusterFacts;
+}
+
+export function readStats({ engine, dispatcher, rails }: Runtime): Stats {
+  const [collectives, sealedBytes, openedBytes, ...sent] = engine.totals();
+  return {
+    collectives: collectives - dispatcher.uncounted,
+    sealedBytes,
+    openedBytes,
+    rails: rails.inUse.map(({ name, index }) => ({ name, sentBytes: sent[index] })),
+  };
+}

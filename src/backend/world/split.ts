@@ -1,0 +1,59 @@
+/** `split`. Only the exchange of colours uses the parent's lane, so the parent's later calls need not wait. */
+
+import { gatherKnown } from '../calls/collectives.js';
+import type { Group } from '../calls/recipes.js';
+import type { Lane } from '../engine/lane.js';
+import { shareByMessages } from '../messages/message-share.js';
+import { Messages } from '../messages/messages.js';
+import { Topology } from '../plan/topology.js';
+import { Selector } from '../selection/index.js';
+import { type Lanes, laneId, openLanes } from './open-lanes.js';
+import type { Runtime } from './runtime.js';
+
+export interface Child {
+  readonly group: Group;
+  readonly lanes: Lanes;
+  readonly id: bigint;
+}
+
+function checkInteger(value: number, name: string): number {
+  if (typeof value !== 'number') throw new TypeError(`${name} must be a number, not ${typeof value}`);
+  if (!Number.isSafeInteger(value)) throw new RangeError(`${name} must be a whole number, not ${value}`);
+  return value;
+}
+
+export class Splitter {
+  private splits = 0;
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly parent: Group,
+    private readonly parentId: bigint,
+  ) {}
+
+  async split(ordered: Lane, color: number, key: number): Promise<Child> {
+    const { runtime, parent } = this;
+    const mine = Float64Array.of(checkInteger(color, 'color'), checkInteger(key, 'key'));
+    // Ids select keys, so no two communicators may ever share one.
+    const purpose = `split ${++this.splits}`;
+    const id = laneId(this.parentId, `${purpose} color ${color}`);
+    const round = gatherKnown({ rank: parent.rank, size: parent.topology.size }, mine, 2, {});
+    const all = await ordered.start({ ...round, spec: { ...round.spec, purpose } });
+
+    const members = parent.worldRanks.map((_, rank) => rank).filter((rank) => all[2 * rank] === color);
+    members.sort((a, b) => all[2 * a + 1] - all[2 * b + 1] || a - b);
+    const topology = new Topology(members.map((rank) => parent.topology.hostOf[rank]));
+    const group: Group = {
+      rank: members.indexOf(parent.rank),
+      topology,
+      worldRanks: members.map((rank) => parent.worldRanks[rank]),
+      selector: new Selector(topology, runtime.cluster),
+    };
+    const messages = new Messages(runtime, group, laneId(id, 'set-up'));
+    try {
+      return { group, id, lanes: await openLanes(runtime, group, id, shareByMessages(messages, group)) };
+    } finally {
+      messages.close();
+    }
+  }
+}
