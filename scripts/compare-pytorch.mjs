@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Command } from 'commander';
-import { buildModel, loadModel, MODEL_NAMES } from '../dist/trainer/model.js';
+import { buildModel, loadModel, MODEL_NAMES } from '../dist/trainer/models/index.js';
 
 const REFERENCE = fileURLToPath(new URL('pytorch_reference.py', import.meta.url));
 const GRADIENT_FLOOR = 1e-5;

@@ -3,7 +3,7 @@ import { mkdtemp, readdir, readFile, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Command } from 'commander';
-import { buildModel, loadModel } from '../dist/trainer/model.js';
+import { buildModel, loadModel } from '../dist/trainer/models/index.js';
 import { uniform } from '../dist/trainer/models/random.js';
 
 const WARM_UP_STEPS = 2;

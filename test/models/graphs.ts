@@ -1,9 +1,9 @@
 /** Small graphs for tests, and a finite-difference check of any model. */
 import { expect } from 'vitest';
 import { product } from '../../src/trainer/arrays.js';
-import type { Batch, Labels, Model, ModelOptions } from '../../src/trainer/model-api.js';
-import { checkOptions } from '../../src/trainer/model-checks.js';
-import { GraphModel } from '../../src/trainer/model-graph.js';
+import type { Batch, Labels, Model, ModelOptions } from '../../src/trainer/models/api.js';
+import { checkOptions } from '../../src/trainer/models/checks.js';
+import { GraphModel } from '../../src/trainer/models/graph-model.js';
 import { randomWords, uniform } from '../../src/trainer/models/random.js';
 import {
   type Attributes,

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { buildModel } from '../../src/trainer/model.js';
-import type { BackwardResult } from '../../src/trainer/model-api.js';
+import type { BackwardResult } from '../../src/trainer/models/api.js';
+import { buildModel } from '../../src/trainer/models/index.js';
 import { DataType, floatTensor, tensorOf } from '../../src/trainer/onnx/graph.js';
 import { graphOf, modelOf, node, randomBatch, randomTensor } from './graphs.js';
 

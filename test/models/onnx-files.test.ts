@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { InferenceSession, Tensor } from 'onnxruntime-node';
 import { afterAll, expect, test } from 'vitest';
-import { buildModel, loadModel } from '../../src/trainer/model.js';
+import { buildModel, loadModel } from '../../src/trainer/models/index.js';
 import { floatsOf, floatTensor, type Graph, intTensor } from '../../src/trainer/onnx/graph.js';
 import { decodeWire, encodeWire, type WireModel } from '../../src/trainer/onnx/schema.js';
 import { encodeModel } from '../../src/trainer/onnx/write.js';

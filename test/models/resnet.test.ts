@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { buildModel } from '../../src/trainer/model.js';
+import { buildModel } from '../../src/trainer/models/index.js';
 import { randomBatch } from './graphs.js';
 
 const count = (arrays: Map<string, Float32Array>): number => [...arrays.values()].reduce((sum, a) => sum + a.length, 0);

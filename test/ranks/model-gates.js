@@ -1,6 +1,6 @@
 // Sums buckets in place behind the model's gates, and compares them with sums taken after a pass without gates.
 import { init } from 'sealring';
-import { buildModel } from '../../dist/trainer/model.js';
+import { buildModel } from '../../dist/trainer/models/index.js';
 import { uniform } from '../../dist/trainer/models/random.js';
 import { report } from './report.js';
 

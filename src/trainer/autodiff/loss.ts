@@ -1,7 +1,7 @@
 /** The losses, each with its gradient. Both are means, as in PyTorch. */
 
 import { product } from '../arrays.js';
-import type { Loss } from '../model-api.js';
+import type { Loss } from '../models/api.js';
 import type { GraphBuilder } from '../onnx/builder.js';
 import { DataType, type Dims, range, type ValueInfo } from '../onnx/graph.js';
 

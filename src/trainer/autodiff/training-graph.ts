@@ -1,5 +1,5 @@
 /** Forward pass, loss, backward pass and gates as one graph, for one input shape. */
-import type { Loss } from '../model-api.js';
+import type { Loss } from '../models/api.js';
 import { GraphBuilder } from '../onnx/builder.js';
 import { DataType, type Dims, type Graph, prune, weightsAsInputs } from '../onnx/graph.js';
 import { probe, shapeOf } from '../onnx/probe.js';

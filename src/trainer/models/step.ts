@@ -1,12 +1,12 @@
 /** A training graph for one input shape, loaded into the runtime with the arrays that it reuses on every step. */
 
-import { product } from './arrays.js';
-import { type Objective, type TrainingGraph, trainingGraph } from './autodiff/training-graph.js';
-import type { Batch, Labels, Loss } from './model-api.js';
-import { checkLabels } from './model-checks.js';
-import { fillDropoutMask } from './models/random.js';
-import type { Dims, Graph } from './onnx/graph.js';
-import { createSession, type Session, type SessionOptions, type Value } from './onnx/runtime.js';
+import { product } from '../arrays.js';
+import { type Objective, type TrainingGraph, trainingGraph } from '../autodiff/training-graph.js';
+import type { Dims, Graph } from '../onnx/graph.js';
+import { createSession, type Session, type SessionOptions, type Value } from '../onnx/runtime.js';
+import type { Batch, Labels, Loss } from './api.js';
+import { checkLabels } from './checks.js';
+import { fillDropoutMask } from './random.js';
 
 export interface StepArrays {
   weights: ReadonlyMap<string, Value>;

@@ -1,15 +1,15 @@
 /** A model made of an ONNX graph. */
-import { type Gate, SealringError } from '../backend/index.js';
-import { product } from './arrays.js';
-import type { BackwardOptions, BackwardResult, Batch, Labels, Loss, Model } from './model-api.js';
-import { ShapeCache } from './model-cache.js';
-import { checkBatch, checkFloats, checkGroups, checkInteger, type Settings } from './model-checks.js';
-import { TrainingStep } from './model-step.js';
-import { assignRoles } from './model-weights.js';
-import { type Dims, floatsOf, floatTensor, type Graph, type Tensor, weightsAsInputs } from './onnx/graph.js';
-import { inferenceGraph } from './onnx/inference.js';
-import { createSession, type Session, type Value } from './onnx/runtime.js';
-import { writeModel } from './onnx/write.js';
+import { type Gate, SealringError } from '../../backend/index.js';
+import { product } from '../arrays.js';
+import { type Dims, floatsOf, floatTensor, type Graph, type Tensor, weightsAsInputs } from '../onnx/graph.js';
+import { inferenceGraph } from '../onnx/inference.js';
+import { createSession, type Session, type Value } from '../onnx/runtime.js';
+import { writeModel } from '../onnx/write.js';
+import type { BackwardOptions, BackwardResult, Batch, Labels, Loss, Model } from './api.js';
+import { checkBatch, checkFloats, checkGroups, checkInteger, type Settings } from './checks.js';
+import { assignRoles } from './roles.js';
+import { ShapeCache } from './shape-cache.js';
+import { TrainingStep } from './step.js';
 
 /** Gate values count from 1 and stay exact as float32. */
 const GATE_VALUES = 2 ** 24;

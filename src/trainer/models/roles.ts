@@ -1,7 +1,7 @@
 /** Sorts a graph's stored tensors into parameters, buffers and constants. */
-import { SealringError } from '../backend/index.js';
-import { activeValues, checkRules } from './autodiff/trainable.js';
-import { describeNode, type Graph, intAttribute } from './onnx/graph.js';
+import { SealringError } from '../../backend/index.js';
+import { activeValues, checkRules } from '../autodiff/trainable.js';
+import { describeNode, type Graph, intAttribute } from '../onnx/graph.js';
 
 export interface Roles {
   /** With only parameters and buffers left among its weights. */

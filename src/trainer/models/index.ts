@@ -1,0 +1,27 @@
+/** The two ways to get a model. */
+
+import { readModel } from '../onnx/read.js';
+import type { BuildOptions, Model, ModelOptions } from './api.js';
+import { checkInteger, checkOptions } from './checks.js';
+import { GraphModel } from './graph-model.js';
+import { RESNETS, resnetGraph } from './resnet.js';
+
+export const MODEL_NAMES: readonly string[] = [...RESNETS.keys()];
+
+/** A built-in model with fresh weights, which depend only on the seed. */
+export async function buildModel(name: string, options: BuildOptions = {}): Promise<Model> {
+  const design = RESNETS.get(name);
+  if (design === undefined)
+    throw new RangeError(`unknown model "${String(name)}"; choose from ${MODEL_NAMES.join(', ')}`);
+  const settings = checkOptions(options);
+  const channels = checkInteger('channels', options.channels ?? 3, 1);
+  const classes = checkInteger('classes', options.classes ?? (design.small ? 10 : 1000), 1);
+  return new GraphModel(name, resnetGraph(design, channels, classes, settings.seed), settings);
+}
+
+/** A model from an ONNX file. Rejects at once if an operator that a gradient must pass has no rule. */
+export async function loadModel(path: string, options: ModelOptions = {}): Promise<Model> {
+  if (typeof path !== 'string') throw new TypeError('the path of an ONNX file must be a string');
+  const settings = checkOptions(options);
+  return new GraphModel(path, await readModel(path), settings);
+}
