@@ -16,7 +16,7 @@ export type TypedArray =
   | Float64Array;
 
 export type ReduceOp = 'average' | 'sum' | 'min' | 'max' | 'product' | 'adasum';
-export type Compression = 'none' | 'fp16' | 'bf16';
+export type Compression = 'none' | 'fp16' | 'bf16' | 'int8';
 export type HalfType = 'float16' | 'bfloat16';
 export type Cipher = 'aes-256-gcm' | 'aes-128-gcm' | 'none';
 export type RailPolicy = 'share' | 'bind';
@@ -41,9 +41,10 @@ export type AllgatherAlgorithm =
   | 'mha-ring';
 
 export interface InitOptions {
+  /** A file of 64 hexadecimal digits, the same on every host. */
   keyFile?: string;
   cipher?: Cipher;
-  /** `auto`, `mpi`, or device names. */
+  /** `auto`, `mpi`, `tcp`, or device names. */
   rails?: string | readonly string[];
   railPolicy?: RailPolicy;
   /** Seconds without progress after which a call fails. */
@@ -61,6 +62,16 @@ export interface InitOptions {
   profile?: string;
   /** Forces the share (0 to 1) of MHA's transfers within a host that go through the adapters. */
   offloadShare?: number;
+  /** `host:port` at which rank 0 listens. With `rank` and `size`, it starts a world with no launcher and no MPI. */
+  rendezvous?: string;
+  /** This process's rank at the rendezvous. */
+  rank?: number;
+  /** How many ranks meet at the rendezvous. */
+  size?: number;
+  /** The TCP port on which this host listens for its peers. */
+  port?: number;
+  /** Seconds to wait for all ranks to arrive. */
+  startTimeout?: number;
 }
 
 /**
@@ -156,72 +167,109 @@ export interface WorldInfo {
 
 /** The blocking calls, which plaintext MPI offers too, so that one kernel can run over either. */
 export interface SyncCollectives {
+  /** This process's number, from 0 to `size - 1`. */
   readonly rank: number;
+  /** How many ranks there are. */
   readonly size: number;
+  /** `allreduce`, blocking until it is done. */
   allreduceSync<T extends TypedArray>(data: T, options?: AllreduceOptions<T>): T;
+  /** `allgather`, blocking until it is done. */
   allgatherSync<T extends TypedArray>(data: T, options?: AllgatherOptions<T>): T;
+  /** `broadcast`, blocking until it is done. */
   broadcastSync<T extends TypedArray>(data: T, options?: RootOptions): T;
-  /** Each rank gets its part of the result; the first `length % size` parts are one element longer. */
+  /** `reduceScatter`, blocking until it is done. */
   reduceScatterSync<T extends TypedArray>(data: T, options?: ReductionOptions & Output<T>): T;
+  /** `alltoall`, blocking until it is done. */
   alltoallSync<T extends TypedArray>(data: T, options?: AlltoallOptions & Output<T>): AlltoallResult<T>;
+  /** `send`, blocking until it is done. */
   sendSync(data: TypedArray, to: number): void;
+  /** `recv`, blocking until it is done. */
   recvSync<T extends TypedArray>(data: T, from: number): T;
+  /** `barrier`, blocking until it is done. */
   barrierSync(): void;
 }
 
+/** A group of ranks and the calls among them. All ranks must make their unnamed calls in the same order. */
 export interface Communicator extends SyncCollectives {
+  /** This rank's number among those of its host. */
   readonly localRank: number;
+  /** How many ranks its host has. */
   readonly localSize: number;
+  /** This rank's number among those that have its `localRank`, one on each host. */
   readonly crossRank: number;
+  /** How many hosts have a rank with its `localRank`. */
   readonly crossSize: number;
+  /** What `init` settled on. */
   readonly info: WorldInfo;
 
+  /** Combines the ranks' arrays element by element, in place or into `out`. The default `op` is `average`. */
   allreduce<T extends TypedArray>(data: T, options?: AllreduceOptions<T> & Named & { after?: Gate }): Promise<T>;
+  /** Joins the ranks' arrays in rank order. Their lengths may differ. */
   allgather<T extends TypedArray>(data: T, options?: AllgatherOptions<T> & Named): Promise<T>;
+  /** Overwrites `data` with the root's. The default root is rank 0. */
   broadcast<T extends TypedArray>(data: T, options?: RootOptions & Named): Promise<T>;
+  /** Combines as `allreduce` does and gives each rank one part; the first `length % size` are one element longer. */
   reduceScatter<T extends TypedArray>(data: T, options?: ReductionOptions & Output<T> & Named): Promise<T>;
+  /** Sends one part of `data` to each rank, and joins the parts that arrive in rank order. */
   alltoall<T extends TypedArray>(data: T, options?: AlltoallOptions & Output<T> & Named): Promise<AlltoallResult<T>>;
-  /** In place on the root; other ranks' arrays are left alone. */
+  /** Combines as `allreduce` does, but only on the root; other ranks' arrays are left alone. */
   reduce<T extends TypedArray>(data: T, options?: ReductionOptions & RootOptions & Output<T> & Named): Promise<T>;
+  /** `reduce`, blocking until it is done. */
   reduceSync<T extends TypedArray>(data: T, options?: ReductionOptions & RootOptions & Output<T>): T;
   /** The root gets the ranks' arrays joined; the others get an empty array. */
   gather<T extends TypedArray>(data: T, options?: RootOptions & Output<T> & Named): Promise<T>;
+  /** `gather`, blocking until it is done. */
   gatherSync<T extends TypedArray>(data: T, options?: RootOptions & Output<T>): T;
   /** Cuts the root's array as `reduceScatter` does. On other ranks `data` gives only the type, and may be empty. */
   scatter<T extends TypedArray>(data: T, options?: RootOptions & Output<T> & Named): Promise<T>;
+  /** `scatter`, blocking until it is done. */
   scatterSync<T extends TypedArray>(data: T, options?: RootOptions & Output<T>): T;
+  /** Sends `data` to one rank, which must `recv` it. Messages between two ranks keep their order. */
   send(data: TypedArray, to: number): Promise<void>;
+  /** Fills `data` with the next message from one rank, which must have the same type and length. */
   recv<T extends TypedArray>(data: T, from: number): Promise<T>;
+  /** Resolves once every rank has called it. */
   barrier(): Promise<void>;
 
+  /** Gives every rank a structured clone of the root's value. */
   broadcastObject<V>(value: V, options?: RootOptions & Named): Promise<V>;
+  /** Gives every rank a structured clone of each rank's value, in rank order. */
   allgatherObject<V>(value: V, options?: Named): Promise<V[]>;
+  /** `broadcastObject`, blocking until it is done. */
   broadcastObjectSync<V>(value: V, options?: RootOptions): V;
+  /** `allgatherObject`, blocking until it is done. */
   allgatherObjectSync<V>(value: V): V[];
   /** Checks that all ranks hold the same names, types and lengths, then overwrites the arrays with the root's. */
   broadcastParameters(parameters: ParameterArrays, options?: RootOptions): Promise<void>;
+  /** `broadcastParameters`, blocking until it is done. */
   broadcastParametersSync(parameters: ParameterArrays, options?: RootOptions): void;
 
+  /** An `allreduce` of each array. Small ones travel together. */
   groupedAllreduce<T extends TypedArray>(
     arrays: readonly T[],
     options?: Grouped<AllreduceOptions<T>, readonly T[]> & Named,
   ): Promise<T[]>;
+  /** `groupedAllreduce`, blocking until it is done. */
   groupedAllreduceSync<T extends TypedArray>(
     arrays: readonly T[],
     options?: Grouped<AllreduceOptions<T>, readonly T[]>,
   ): T[];
+  /** An `allgather` of each array. */
   groupedAllgather<T extends TypedArray>(
     arrays: readonly T[],
     options?: Grouped<AllgatherOptions<T>, readonly T[]> & Named,
   ): Promise<T[]>;
+  /** `groupedAllgather`, blocking until it is done. */
   groupedAllgatherSync<T extends TypedArray>(
     arrays: readonly T[],
     options?: Grouped<AllgatherOptions<T>, readonly T[]>,
   ): T[];
+  /** A `reduceScatter` of each array. */
   groupedReduceScatter<T extends TypedArray>(
     arrays: readonly T[],
     options?: Grouped<ReductionOptions, readonly T[]> & Named,
   ): Promise<T[]>;
+  /** `groupedReduceScatter`, blocking until it is done. */
   groupedReduceScatterSync<T extends TypedArray>(
     arrays: readonly T[],
     options?: Grouped<ReductionOptions, readonly T[]>,
@@ -231,6 +279,7 @@ export interface Communicator extends SyncCollectives {
     rows: Sparse<I, V>,
     options?: SparseOptions & Named,
   ): Promise<Sparse<I, V>>;
+  /** `sparseAllreduce`, blocking until it is done. */
   sparseAllreduceSync<I extends IndexArray, V extends FloatArray>(
     rows: Sparse<I, V>,
     options?: SparseOptions,
@@ -243,6 +292,8 @@ export interface Communicator extends SyncCollectives {
 
   /** The algorithm that `auto` takes for this many bytes per rank. */
   algorithmFor(collective: 'allreduce' | 'allgather', bytes: number): string;
+  /** Running totals for this rank, over the whole world. */
   stats(): Stats;
+  /** Waits for pending calls, then frees this communicator and those split from it. Every rank must call it. */
   close(): Promise<void>;
 }
