@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { defaultKeyPath, writeKeyFile } from '../backend/toolkit.js';
+import { isSameFile } from '../common/output-file.js';
 
 export function register(program: Command): void {
   program
@@ -12,6 +13,9 @@ export function register(program: Command): void {
       '\nExample:\n  sealring keygen job.key\n  SEALRING_KEY_FILE=$PWD/job.key mpirun -x SEALRING_KEY_FILE -np 2 node train.js',
     )
     .action((file: string | undefined, { output }: { output?: string }) => {
+      if (file !== undefined && output !== undefined && !isSameFile(file, output)) {
+        throw new TypeError(`keygen writes one file, but both ${file} and ${output} were named`);
+      }
       const path = file ?? output ?? defaultKeyPath();
       writeKeyFile(path);
       console.log(`Wrote a new key to ${path}. Copy it to every host over a channel that you trust, such as scp.`);

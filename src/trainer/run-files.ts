@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { readKeyFile, SealringError } from '../backend/index.js';
-import { checkWritable } from './atomic-write.js';
+import { checkOutput } from '../common/output-file.js';
 import { checkCheckpointPath, loadCheckpoint, restoreTensors, saveCheckpoint } from './checkpoint/checkpoint.js';
 import type { Tensor } from './checkpoint/safetensors.js';
 import { badFile } from './files.js';
@@ -79,7 +79,7 @@ export class RunFiles {
     }
     if (this.path) checkCheckpointPath(this.path);
     if (this.path && existsSync(this.path)) this.replaces = this.path;
-    if (exportPath) checkWritable(exportPath);
+    if (exportPath) checkOutput(exportPath);
   }
 
   restore(live: Map<string, Tensor>, examples: number): void {

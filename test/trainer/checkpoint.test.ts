@@ -81,8 +81,8 @@ test('a kill during a write loses no earlier checkpoint', async () => {
   const path = freshPath();
   saveCheckpoint(path, small);
   const dyingWriter = `
-    import { writeAtomically } from './dist/trainer/atomic-write.js';
-    writeAtomically(process.argv[1], (function* () {
+    import { writeOutput } from './dist/common/output-file.js';
+    writeOutput(process.argv[1], (function* () {
       yield new Uint8Array(100);
       process.kill(process.pid, 'SIGKILL');
     })());`;

@@ -1,14 +1,17 @@
 /** A key file holds the job's secret as 64 hexadecimal digits, and only its owner may read it. */
 
 import { randomBytes } from 'node:crypto';
-import { closeSync, constants, fstatSync, mkdirSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { quote } from 'shlex';
 import { configPath } from '../../common/config-path.js';
 import { SealringError } from '../../common/errors.js';
+import { makeFolder } from '../../common/output-file.js';
+import { decodeText } from '../../common/text-file.js';
 
 const LONGEST_FILE = 4096;
 
+/** Where `sealring keygen` writes and `init` looks, when no file is named. */
 export function defaultKeyPath(): string {
   return configPath('key');
 }
@@ -36,13 +39,13 @@ function readPrivately(path: string): Buffer {
   }
 }
 
+/** The 32 bytes of the key. A file that other users can read is refused. */
 export function readKeyFile(path: string): Uint8Array {
   if (/^\s*[0-9a-f]{64}\s*$/i.test(path)) {
     throw new SealringError('ERR_CONFIG', 'a key was given where the path of a key file belongs');
   }
   const bytes = readPrivately(path);
-  const encoding = bytes[0] === 0xff ? 'utf-16le' : bytes[0] === 0xfe ? 'utf-16be' : 'utf-8';
-  const digits = new TextDecoder(encoding).decode(bytes).trim();
+  const digits = decodeText(bytes).trim();
   bytes.fill(0);
   // The message must not quote the file, which may be all but a key.
   if (!/^[0-9a-f]{64}$/i.test(digits)) {
@@ -55,7 +58,7 @@ export function readKeyFile(path: string): Uint8Array {
 /** Never replaces a file: checkpoints sealed with the old key would be lost. */
 export function writeKeyFile(path: string): void {
   try {
-    mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+    makeFolder(dirname(path), 0o700);
     writeFileSync(path, `${randomBytes(32).toString('hex')}\n`, { mode: 0o600, flag: 'wx' });
   } catch (cause) {
     const { code, syscall } = cause as NodeJS.ErrnoException;

@@ -1,8 +1,7 @@
 import { createHash } from 'node:crypto';
-import { closeSync, existsSync, openSync, readSync } from 'node:fs';
 import { SealringError, type TypedArray } from '../../backend/index.js';
+import { checkOutput, type FileKind, writeOutput } from '../../common/output-file.js';
 import { bytesOf } from '../arrays.js';
-import { checkWritable, writeAtomically } from '../atomic-write.js';
 import { badFile, readWhole } from '../files.js';
 import type { Model } from '../model-api.js';
 import { decodeSafetensors, encodeSafetensors, looksLikeSafetensors, type Tensor } from './safetensors.js';
@@ -10,8 +9,6 @@ import { isSealed, seal, unseal } from './seal.js';
 
 const FORMAT = 'sealring-checkpoint';
 const VERSION = 1;
-/** The metadata follows the entries of tensors whose names are numbers, so it may lie far into the header. */
-const SEARCHED_BYTES = 1 << 20;
 
 export interface Checkpoint<State = unknown> {
   tensors: Map<string, Tensor>;
@@ -52,7 +49,7 @@ export function saveCheckpoint(path: string, { tensors, state }: Checkpoint, { k
   const json = JSON.stringify(state ?? null);
   const metadata = { format: FORMAT, version: String(VERSION), state: json, sha256: digestOf(tensors, json) };
   const pieces = encodeSafetensors({ tensors, metadata });
-  writeAtomically(path, key ? seal(pieces, key) : pieces);
+  writeOutput(path, key ? seal(pieces, key) : pieces);
 }
 
 export function loadCheckpoint<State = unknown>(path: string, { key }: CheckpointOptions = {}): Checkpoint<State> {
@@ -88,15 +85,13 @@ export function restoreTensors(
   for (const [name, { data }] of live) bytesOf(data).set(bytesOf((saved.get(name) as Tensor).data));
 }
 
+/** Tells a checkpoint, plain or sealed, from any other file. */
+export const CHECKPOINT_KIND: FileKind = {
+  name: 'a Sealring checkpoint',
+  recognises: (start) => isSealed(start) || (looksLikeSafetensors(start) && start.includes(`"format":"${FORMAT}"`)),
+};
+
 /** Throws unless a checkpoint can be written to `path` without destroying a file of another kind. */
 export function checkCheckpointPath(path: string): void {
-  checkWritable(path);
-  if (!existsSync(path)) return;
-  const start = Buffer.alloc(SEARCHED_BYTES);
-  const file = openSync(path, 'r');
-  const length = readSync(file, start);
-  closeSync(file);
-  if (length === 0 || isSealed(start) || (looksLikeSafetensors(start) && start.includes(`"format":"${FORMAT}"`)))
-    return;
-  throw badFile(path, 'is not a Sealring checkpoint, and would be overwritten by one');
+  checkOutput(path, { kind: CHECKPOINT_KIND });
 }

@@ -1,9 +1,7 @@
 /** Turns a graph into the bytes of an ONNX file. */
 
-import { randomUUID } from 'node:crypto';
-import { dirname, join } from 'node:path';
 import { SealringError } from '../../backend/index.js';
-import { writeAtomically } from '../atomic-write.js';
+import { writeOutput } from '../../common/output-file.js';
 import { type Attribute, type Graph, OPSET, type Tensor, type ValueInfo } from './graph.js';
 import { AttributeKind, encodeWire } from './schema.js';
 
@@ -59,6 +57,6 @@ export async function writeModel(path: string, graph: Graph): Promise<void> {
     attributes: { value: { tensor } },
   }));
   const bytes = encodeModel({ ...graph, nodes: [...constants, ...graph.nodes], constants: new Map() });
-  // A name of its own, since every rank of a user's script may export to the same path at once.
-  writeAtomically(path, [bytes], join(dirname(path), `.${randomUUID()}.partial`));
+  // Every rank of a user's script may export to the same path at once.
+  writeOutput(path, [bytes], { concurrent: true });
 }
