@@ -1,22 +1,23 @@
 /** The report's charts, drawn to static SVG by Observable Plot. */
 
-import * as Plot from '@observablehq/plot';
+import type { Markish, PlotOptions, ScaleOptions } from '@observablehq/plot';
 import { figure, sizeText } from '../results/format.js';
 import type { Result, ResultOf, SweepRow } from '../results/schema.js';
 import { layoutOf } from '../results/tables.js';
 import { groupBy } from '../statistics.js';
+import { barX, dot, line, ruleY } from './libraries.js';
 
 export interface Chart {
   title: string;
   /** Series with their colours. */
   legend: [name: string, colour: string][];
-  options: Plot.PlotOptions;
+  options: PlotOptions;
 }
 
 const COLOURS = ['#4269d0', '#e4572e', '#3ca951', '#a463f2', '#d99a00', '#17a2b8', '#ff8ab7', '#9c6b4e'];
 const BASELINE_COLOUR = '#777777';
 
-function chart(title: string, names: readonly string[], options: Plot.PlotOptions): Chart {
+function chart(title: string, names: readonly string[], options: PlotOptions): Chart {
   const domain = [...new Set(names)];
   const range = domain.map((name, i) => (name === 'plaintext MPI' ? BASELINE_COLOUR : COLOURS[i % COLOURS.length]));
   return {
@@ -40,17 +41,17 @@ interface Point {
   y: number;
 }
 
-function lines(points: readonly Point[]): Plot.Markish[] {
+function lines(points: readonly Point[]): Markish[] {
   const title = ({ series, y }: Point): string => `${series}: ${figure(y)}`;
   return [
-    Plot.line(points, { x: 'x', y: 'y', stroke: 'series', sort: 'x' }),
-    Plot.dot(points, { x: 'x', y: 'y', fill: 'series', r: 3, title }),
+    line(points, { x: 'x', y: 'y', stroke: 'series', sort: 'x' }),
+    dot(points, { x: 'x', y: 'y', fill: 'series', r: 3, title }),
   ];
 }
 
 const seriesOf = (rows: readonly { series: string }[]): string[] => rows.map((row) => row.series);
 
-function sizeAxis(points: readonly Point[]): Plot.ScaleOptions {
+function sizeAxis(points: readonly Point[]): ScaleOptions {
   const sizes = [...new Set(points.map((point) => point.x))].sort((a, b) => a - b);
   const ticks = sizes.filter((_, i) => i % Math.ceil(sizes.length / 7) === 0);
   return { type: 'log', base: 2, label: 'Size', ticks, tickFormat: sizeText, grid: true };
@@ -74,12 +75,12 @@ function railCharts(rows: readonly SweepRow[]): Chart[] {
 
 function sweepCharts(allRows: readonly SweepRow[]): Chart[] {
   const rows = allRows.filter((row) => row.bytes > 0);
-  const bySize = (title: string, y: Plot.ScaleOptions, value: (row: SweepRow) => number | undefined): Chart[] => {
+  const bySize = (title: string, y: ScaleOptions, value: (row: SweepRow) => number | undefined): Chart[] => {
     const points = rows.flatMap((row) => {
       const y = value(row);
       return y === undefined ? [] : [{ series: row.series, x: row.bytes, y }];
     });
-    const floor = y.type === 'log' ? [] : [Plot.ruleY([0])];
+    const floor = y.type === 'log' ? [] : [ruleY([0])];
     const options = { x: sizeAxis(points), y: { grid: true, nice: true, ...y }, marks: [...floor, ...lines(points)] };
     return points.length ? [chart(title, seriesOf(rows), options)] : [];
   };
@@ -101,7 +102,7 @@ function bars(title: string, unit: string, items: readonly { name: string; part:
     x: { label: unit, grid: true, nice: true },
     y: { label: null, domain: names },
     marks: [
-      Plot.barX(items, {
+      barX(items, {
         x: 'value',
         y: 'name',
         fill: 'part',

@@ -1,10 +1,9 @@
 /** One page with no script and no outside resource. It is built as a DOM, so that names in results stay text. */
 
-import { plot } from '@observablehq/plot';
-import { parseHTML } from 'linkedom';
 import type { Table } from '../results/schema.js';
 import { environmentLines, tablesOf, titleOf } from '../results/tables.js';
 import { type Chart, chartsOf, combinedCharts, type NamedResult } from './charts.js';
+import { parseHTML, plot } from './libraries.js';
 
 const SHELL = `<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
