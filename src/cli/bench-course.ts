@@ -6,7 +6,9 @@ import type { Communicator } from '../backend/index.js';
 import type { Contender } from '../bench/contenders.js';
 import type { Measurement, ResultOf } from '../bench/results/schema.js';
 import type { Laboratory } from '../bench/studies/laboratory.js';
+import { writeOutput } from '../common/output-file.js';
 import { addOutputFlags, type ComparisonFlags, example, type OutputFlags } from './bench-flags.js';
+import type { LaunchFlags } from './launch-flags.js';
 import { relaunch } from './relaunch.js';
 
 /** The start of a command line that runs this same program. */
@@ -16,12 +18,23 @@ export function progress(message: string): void {
   process.stderr.write(`${message}\n`);
 }
 
+/** The files that a measuring command reads, and must therefore not write. */
+export function inputsOf(flags: LaunchFlags & { profile?: string }): Record<string, string | undefined> {
+  return {
+    'the host file': flags.hostfile,
+    'the ssh identity': flags.sshIdentityFile,
+    'the timeline': flags.timelineFilename,
+    'the key file': process.env.SEALRING_KEY_FILE,
+    'the profile': flags.profile ?? process.env.SEALRING_PROFILE,
+  };
+}
+
 /** Refuses an unusable `--output` before anything is measured. */
-export async function checkOutput({ output, dryRun }: OutputFlags & { dryRun?: boolean }): Promise<void> {
-  if (output === undefined) return;
-  const { formatOfFile, prepareOutput } = await import('../bench/results/files.js');
-  formatOfFile(output);
-  if (!dryRun) prepareOutput(output);
+export async function checkOutput(flags: OutputFlags & LaunchFlags): Promise<void> {
+  if (flags.output === undefined) return;
+  const { checkResultOutput, formatOfFile } = await import('../bench/results/files.js');
+  formatOfFile(flags.output);
+  if (!flags.dryRun) checkResultOutput(flags.output, inputsOf(flags));
 }
 
 /** Prints the result and writes `--output`. In a job, call it on rank 0 only. */
@@ -32,7 +45,7 @@ export async function publish(measurement: Measurement, flags: OutputFlags, worl
   const format = (['json', 'csv', 'markdown'] as const).find((name) => flags[name]) ?? 'text';
   await new Promise((resolve) => process.stdout.write(RENDERERS[format](result), resolve));
   if (flags.output === undefined) return;
-  const { formatOfFile, writeOutput } = await import('../bench/results/files.js');
+  const { formatOfFile } = await import('../bench/results/files.js');
   writeOutput(flags.output, RENDERERS[formatOfFile(flags.output)](result));
 }
 

@@ -2,9 +2,10 @@ import { join, parse } from 'node:path';
 import type { Command } from 'commander';
 import type { NamedResult } from '../bench/report/charts.js';
 import { type SuiteStep, suiteSteps } from '../bench/suite.js';
+import { writeOutput } from '../common/output-file.js';
 import { wasInterrupted } from '../launch/interruption.js';
 import { choice, list } from './arguments.js';
-import { progress, SEALRING } from './bench-course.js';
+import { inputsOf, progress, SEALRING } from './bench-course.js';
 import { example } from './bench-flags.js';
 import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
 
@@ -56,14 +57,18 @@ async function runStep(step: SuiteStep, flags: LaunchFlags) {
 }
 
 async function runSuite(flags: SuiteFlags): Promise<void> {
-  const { parseResult, prepareOutput, writeOutput } = await import('../bench/results/files.js');
-  const { checkReportName, writeReport } = await import('../bench/report/write.js');
+  const { checkResultOutput, parseResult } = await import('../bench/results/files.js');
+  const { checkReportName, checkReportOutput, writeReport } = await import('../bench/report/write.js');
   const steps = suiteSteps(flags.quick ?? false).filter(
     (step) => flags.only?.includes(step.name) ?? !(step.scalesDown && namesHosts(flags)),
   );
   const { dir, name: stem } = parse(flags.output);
   checkReportName(flags.output);
-  if (!flags.dryRun) prepareOutput(flags.output);
+  const resultPath = (step: SuiteStep): string => join(dir, `${stem}-results`, `${step.name}.json`);
+  if (!flags.dryRun) {
+    checkReportOutput(flags.output, inputsOf(flags));
+    for (const step of steps) checkResultOutput(resultPath(step), inputsOf(flags));
+  }
   (await import('./job.js')).buildForRanks(flags);
 
   const start = performance.now();
@@ -79,7 +84,7 @@ async function runSuite(flags: SuiteFlags): Promise<void> {
     if (exitCode === 0) {
       const name = `${step.name}.json`;
       const json = withPlacement(stdout, placed);
-      writeOutput(join(dir, `${stem}-results`, name), json);
+      writeOutput(resultPath(step), json);
       files.push({ name, result: parseResult(json, name) });
     } else {
       failed.push(step.name);

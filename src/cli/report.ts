@@ -10,7 +10,8 @@ export function register(program: Command): void {
     .addHelpText('after', '\nExample:\n  sealring report allreduce.json miniamr.json -o report.html')
     .action(async (paths: string[], { output }: { output: string }) => {
       const { readResult } = await import('../bench/results/files.js');
-      const { writeReport } = await import('../bench/report/write.js');
+      const { checkReportOutput, writeReport } = await import('../bench/report/write.js');
+      checkReportOutput(output, { 'a result': paths });
       const namesDiffer = new Set(paths.map((path) => basename(path))).size === paths.length;
       writeReport(
         output,

@@ -1,12 +1,14 @@
 import { resolve } from 'node:path';
 import { init } from '../backend/index.js';
 import { defaultProfilePath, type Profile } from '../backend/toolkit.js';
-import { prepareOutput, writeOutput } from '../bench/results/files.js';
+import { jsonKind } from '../bench/results/files.js';
 import { figure, sizeText } from '../bench/results/format.js';
 import { renderTables } from '../bench/results/render.js';
 import type { Table } from '../bench/results/schema.js';
 import { tabulate } from '../bench/results/tables.js';
 import { type AutoCheck, checkAuto, tune, winnerOf } from '../bench/tune.js';
+import { checkOutput, writeOutput } from '../common/output-file.js';
+import { inputsOf } from './bench-course.js';
 import type { LaunchFlags } from './launch-flags.js';
 import { relaunch } from './relaunch.js';
 
@@ -17,6 +19,8 @@ export interface TuneFlags extends LaunchFlags {
   check?: boolean;
   json?: boolean;
 }
+
+const PROFILE = jsonKind('a profile', /"hostOf"/);
 
 function profileTables({ timings, offload }: Profile): Table[] {
   const winners = Object.entries(timings).map(([collective, rows]) =>
@@ -50,8 +54,14 @@ function print(flags: TuneFlags, json: object, title: string, tables: Table[]): 
 }
 
 export async function runTune(flags: TuneFlags): Promise<void> {
-  if (await relaunch(flags)) return;
   const named = flags.profile ?? (process.env.SEALRING_PROFILE || undefined);
+  const path = resolve(named ?? defaultProfilePath());
+  const checkPath = (): void =>
+    checkOutput(path, { inputs: { ...inputsOf(flags), 'the profile': undefined }, kind: PROFILE, concurrent: true });
+  // Rank 0 writes the profile. Where that will be on this machine, a bad path need not cost a job.
+  const onThisMachine = (flags.numProc ?? flags.emulate) !== undefined && !(flags.hosts ?? flags.hostfile);
+  if (onThisMachine && !flags.check && !flags.dryRun) checkPath();
+  if (await relaunch(flags)) return;
   // The file that is about to be written need not exist yet.
   delete process.env.SEALRING_PROFILE;
   const world = await init(flags.check ? { profile: named } : {});
@@ -64,8 +74,7 @@ export async function runTune(flags: TuneFlags): Promise<void> {
     if (world.rank === 0) print(flags, { checks }, 'auto over the best fixed algorithm', checks.map(checkTable));
     return world.close();
   }
-  const path = resolve(named ?? defaultProfilePath());
-  if (world.rank === 0) prepareOutput(path);
+  if (world.rank === 0) checkPath();
   const profile = await tune(world, options);
   if (profile) {
     writeOutput(path, `${JSON.stringify(profile, null, 2)}\n`);

@@ -1,4 +1,4 @@
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { linkSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseHTML } from 'linkedom';
@@ -7,7 +7,7 @@ import { renderReport } from '../../src/bench/report/page.js';
 import { parseResult, readResult } from '../../src/bench/results/files.js';
 import { RENDERERS } from '../../src/bench/results/render.js';
 import { tablesOf } from '../../src/bench/results/tables.js';
-import { ROOT, runCli } from '../support/command.js';
+import { ROOT, runCli, runCommand } from '../support/command.js';
 
 const FIXTURES = join(ROOT, 'test/fixtures/results-v1');
 const paths = readdirSync(FIXTURES).map((name) => join(FIXTURES, name));
@@ -36,6 +36,16 @@ it('draws every kind of version 1 on a page that loads nothing', async () => {
   );
   for (const figure of document.querySelectorAll('figure')) expect(figure.querySelector('circle, rect')).not.toBeNull();
   expect(html).not.toMatch(/<script|<link|src=|href="[^#]|url\(|NaN|undefined/);
+});
+
+it('bundles its libraries into one module that needs no package', async () => {
+  const bundle = join(folder, 'libraries.mjs');
+  expect(await runCommand([process.execPath, 'scripts/bundle-charts.js', bundle])).toMatchObject({ exitCode: 0 });
+  expect(readFileSync(bundle, 'utf8')).toMatch(/@observablehq\/plot \d.*Permission to use.*linkedom \d/s);
+  const program = `import { dot, parseHTML, plot } from './libraries.mjs';
+    console.log(plot({ document: parseHTML('<html></html>').document, marks: [dot([[1, 2]])] }).outerHTML);`;
+  const { stdout } = await runCommand([process.execPath, '--input-type=module', '-e', program], { cwd: folder });
+  expect(stdout).toMatch(/^<svg.*<circle/s);
 });
 
 it("gives the papers' table of overheads", () => {
@@ -108,7 +118,28 @@ describe('reading a result', () => {
     writeFileSync(kept, sweepText);
     writeFileSync(page, 'old');
     expect((await runCli(['report', kept, '-o', kept])).exitCode).toBe(1);
-    expect((await runCli(['report', kept, 'missing.json', '-o', page])).stderr).toMatch(/cannot read missing.json/);
+    expect((await runCli(['report', kept, 'missing.json', '-o', page])).stderr).toMatch(/missing.json.*cannot be read/);
     expect([kept, page].map((path) => readFileSync(path, 'utf8'))).toEqual([sweepText, 'old']);
+  });
+});
+
+describe('an output that must not be written', () => {
+  const [result, other] = [join(folder, 'input.json'), join(folder, 'package.json')];
+  writeFileSync(result, sweepText);
+  writeFileSync(other, '{ "name": "mine" }');
+  linkSync(result, join(folder, 'link.html'));
+
+  it.each([
+    ['report input.json -o link.html', /would overwrite a result/],
+    ['report input.json -o /proc/x/y/report.html', /cannot be written/],
+    ['bench allreduce -np 2 -o /proc/x/y/sums.json', /cannot be written/],
+    ['bench ratios -o package.json', /is not a benchmark result/],
+    ['bench suite -o /proc/x/y/report.html', /cannot be written/],
+    ['tune -np 2 --profile /proc/x/y/profile.json', /cannot be written/],
+    ['tune -np 2 --profile input.json', /is not a profile/],
+  ])('stops `%s` in one line, before any work', async (line, message) => {
+    const { exitCode, stdout, stderr } = await runCli(line.split(' '), { cwd: folder });
+    expect([exitCode, stdout, ...stderr.trim().split('\n')]).toEqual([1, '', expect.stringMatching(message)]);
+    expect([result, other].map((path) => readFileSync(path, 'utf8'))).toEqual([sweepText, '{ "name": "mine" }']);
   });
 });

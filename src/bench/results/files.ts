@@ -1,62 +1,42 @@
-import { randomUUID } from 'node:crypto';
-import { accessSync, constants, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { dirname, extname, join } from 'node:path';
+import { extname } from 'node:path';
 import { SealringError } from '../../backend/index.js';
+import { checkOutput, type FileKind } from '../../common/output-file.js';
+import { decodeText, readTextFile } from '../../common/text-file.js';
 import { FORMAT, FORMAT_VERSION } from './format.js';
 import type { OutputFormat } from './render.js';
 import { type Result, resultSchema } from './schema.js';
 
 const FORMAT_OF_EXTENSION: Record<string, OutputFormat> = { '.json': 'json', '.csv': 'csv', '.md': 'markdown' };
 
+/** The format that a file's extension asks for. */
 export function formatOfFile(path: string): OutputFormat {
   const format = FORMAT_OF_EXTENSION[extname(path).toLowerCase()];
   if (!format) throw new RangeError(`cannot tell the format of ${path}: end its name in .json, .csv or .md`);
   return format;
 }
 
-function explained<T>(problem: string, work: () => T): T {
-  try {
-    return work();
-  } catch (cause) {
-    throw new SealringError('ERR_INPUT', `${problem}: ${(cause as Error).message}`, { cause });
-  }
+/** A JSON file that holds `field`. A slip of the hand then cannot replace package.json, or a result by a profile. */
+export function jsonKind(name: string, field: RegExp): FileKind {
+  return { name, recognises: (start) => field.test(decodeText(start)) };
 }
 
-/** Makes the file's directory, and fails now rather than after a long measurement. */
-export function prepareOutput(path: string): void {
-  explained(`cannot write ${path}`, () => {
-    mkdirSync(dirname(path), { recursive: true });
-    accessSync(dirname(path), constants.W_OK);
-    if (statSync(path, { throwIfNoEntry: false })?.isFile() === false) throw new Error('it is not a regular file');
-  });
-}
+const RESULT = jsonKind('a benchmark result', /"(sealring-results|imagesPerSecond)"/);
 
-/** Replaces the file in one step, so that a failure leaves the old one. */
-export function writeOutput(path: string, text: string): void {
-  prepareOutput(path);
-  const partial = join(dirname(path), `.${randomUUID()}.partial`);
-  try {
-    explained(`cannot write ${path}`, () => {
-      writeFileSync(partial, text);
-      renameSync(partial, path);
-    });
-  } finally {
-    rmSync(partial, { force: true });
-  }
-}
-
-/** PowerShell's `>` writes UTF-16, and some editors add a byte-order mark. */
-function decode(bytes: Buffer): string {
-  const littleEndian = bytes[0] === 0xff || (bytes[0] !== 0 && bytes[1] === 0);
-  const bigEndian = bytes[0] === 0xfe || bytes[0] === 0;
-  const encoding = littleEndian ? 'utf-16le' : bigEndian ? 'utf-16be' : 'utf-8';
-  return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+/** Refuses a path that a result cannot be written to, before anything is measured. */
+export function checkResultOutput(path: string, inputs?: Record<string, string | undefined>): void {
+  // Every rank of a job checks, so that a mistake ends all of them with one message.
+  checkOutput(path, { inputs, concurrent: true, kind: formatOfFile(path) === 'json' ? RESULT : undefined });
 }
 
 /** `source` names the text in errors. */
 export function parseResult(text: string, source: string): Result {
   const notResult = `${source} is not the JSON output of \`sealring bench\``;
-  const document: Record<string, unknown> | null = explained(notResult, () => JSON.parse(text));
+  let document: Record<string, unknown> | null;
+  try {
+    document = JSON.parse(text);
+  } catch (cause) {
+    throw new SealringError('ERR_INPUT', `${notResult}: ${(cause as Error).message.replace(/\s+/g, ' ')}`, { cause });
+  }
   // `bench train` once printed its figures without the envelope, and those files must still open.
   const bareTraining = document?.format === undefined && document?.imagesPerSecond !== undefined;
   if (!bareTraining && document?.format !== FORMAT) throw new SealringError('ERR_INPUT', notResult);
@@ -73,9 +53,7 @@ export function parseResult(text: string, source: string): Result {
   throw new SealringError('ERR_INPUT', `${source}: ${path.join('.')}: ${message}`);
 }
 
+/** Reads a result file, however an editor or a shell has saved it. */
 export function readResult(path: string): Result {
-  return parseResult(
-    explained(`cannot read ${path}`, () => decode(readFileSync(path))),
-    path,
-  );
+  return parseResult(readTextFile(path), path);
 }
