@@ -45,7 +45,7 @@ async function run(flags: Flags): Promise<void> {
   if (await relaunch(flags)) return;
   const { init } = await import('../backend/index.js');
   const { printProgress, train } = await import('../trainer/index.js');
-  const { failedTogether } = await import('../trainer/together.js');
+  const { failedTogether } = await import('../trainer/run/together.js');
   const world = await init();
   const options = { ...flags, learningRate: flags.lr, progress: printProgress() };
   const result = await train(world, options).catch(async (error: unknown) => {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { type BatchOptions, batches, epochIndices } from '../../src/trainer/data/batches.js';
 import { arrayDataset } from '../../src/trainer/data/dataset.js';
-import { printProgress } from '../../src/trainer/progress.js';
+import { printProgress } from '../../src/trainer/run/progress.js';
 
 test('a step covers the same examples at any world size, and an epoch repeats none', () => {
   const steps = (size: number, epoch = 0, offset = 0): number[][] => {

@@ -9,7 +9,7 @@ import {
   restoreTensors,
   saveCheckpoint,
 } from '../../src/trainer/checkpoint/checkpoint.js';
-import { RunFiles } from '../../src/trainer/run-files.js';
+import { RunFiles } from '../../src/trainer/checkpoint/run-files.js';
 import { runCommand } from '../support/command.js';
 import { scratchFolders } from './files.js';
 

@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import sharp from 'sharp';
 import { describe, expect, test } from 'vitest';
+import { readNpy } from '../../src/trainer/data/formats/npy.js';
 import { loadData } from '../../src/trainer/data/load.js';
-import { readNpy } from '../../src/trainer/data/npy.js';
 import { idx, npy, patternFiles, scratchFolders } from './files.js';
 
 const folderWith = scratchFolders();

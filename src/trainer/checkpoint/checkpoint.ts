@@ -3,7 +3,7 @@ import { SealringError, type TypedArray } from '../../backend/index.js';
 import { checkOutput, type FileKind, writeOutput } from '../../common/output-file.js';
 import { bytesOf } from '../arrays.js';
 import { badFile, readWhole } from '../files.js';
-import type { Model } from '../model-api.js';
+import type { Model } from '../models/api.js';
 import { decodeSafetensors, encodeSafetensors, looksLikeSafetensors, type Tensor } from './safetensors.js';
 import { isSealed, seal, unseal } from './seal.js';
 

@@ -2,11 +2,11 @@
 import { join } from 'node:path';
 import { product } from '../arrays.js';
 import { badFile } from '../files.js';
-import type { Loss } from '../model-api.js';
+import type { Loss } from '../models/api.js';
 import { arrayDataset, type Data, type Dataset, makeData } from './dataset.js';
-import { readIdx } from './idx.js';
-import { readNpy } from './npy.js';
-import { type StoredArray, transpose } from './stored-array.js';
+import { readIdx } from './formats/idx.js';
+import { readNpy } from './formats/npy.js';
+import { type StoredArray, transpose } from './formats/stored-array.js';
 
 const NPY = /\.npy(\.gz)?$/i;
 const IDX = /(ubyte|[.-]idx\d?)(\.gz)?$/i;

@@ -1,6 +1,6 @@
 import { permutation, seededRandom } from '../../optimizer/index.js';
 import { product } from '../arrays.js';
-import type { Batch, Labels } from '../model-api.js';
+import type { Batch, Labels } from '../models/api.js';
 import { type Dataset, type Example, labelsAt } from './dataset.js';
 
 export interface Normalisation {

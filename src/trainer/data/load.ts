@@ -2,11 +2,11 @@ import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { SealringError } from '../../backend/index.js';
 import { badFile } from '../files.js';
-import type { Loss } from '../model-api.js';
+import type { Loss } from '../models/api.js';
 import { holdsExamples, isArrayFile, readArrayFiles } from './array-files.js';
-import { isCifarFile, isCifarTrainingFile, readCifar } from './cifar.js';
 import type { Data } from './dataset.js';
-import { readImageFolder } from './image-folder.js';
+import { isCifarFile, isCifarTrainingFile, readCifar } from './formats/cifar.js';
+import { readImageFolder } from './images/image-folder.js';
 import { list } from './listing.js';
 
 export interface DataOptions {

@@ -1,17 +1,17 @@
 /** Everything before the first step of `train`. A mistake on any rank ends all of them here. */
 import { createHash } from 'node:crypto';
-import { type AllreduceAlgorithm, type Communicator, SealringError } from '../backend/index.js';
-import { bytesOf } from './arrays.js';
-import { checkpointTensors } from './checkpoint/checkpoint.js';
-import type { Tensor } from './checkpoint/safetensors.js';
-import type { Data } from './data/dataset.js';
-import type { Model } from './model-api.js';
-import { checkInteger } from './model-checks.js';
+import { type AllreduceAlgorithm, type Communicator, SealringError } from '../../backend/index.js';
+import { bytesOf } from '../arrays.js';
+import { checkpointTensors } from '../checkpoint/checkpoint.js';
+import { type FileOptions, type Position, RunFiles } from '../checkpoint/run-files.js';
+import type { Tensor } from '../checkpoint/safetensors.js';
+import type { Data } from '../data/dataset.js';
+import type { Model } from '../models/api.js';
+import { checkInteger } from '../models/checks.js';
+import { openTask, type Task } from '../task/task.js';
 import type { Progress } from './progress.js';
 import { completeRecipe, defaultThreads, makeOptimizer, type Recipe } from './recipe.js';
 import { Replica } from './replica.js';
-import { type FileOptions, type Position, RunFiles } from './run-files.js';
-import { openTask, type Task } from './task.js';
 import { findOddRank, onRankZero, together } from './together.js';
 
 export interface TrainOptions extends Partial<Omit<Recipe, 'model' | 'data'>>, FileOptions {

@@ -1,4 +1,4 @@
-import { badFile } from '../files.js';
+import { badFile } from '../../files.js';
 import { decodeElements, readUnzipped, type StoredArray, transpose } from './stored-array.js';
 
 const MAGIC = '\x93NUMPY';

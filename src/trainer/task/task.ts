@@ -1,16 +1,16 @@
 /** Opens a recipe's model and data, and fits them to each other. */
 import { existsSync } from 'node:fs';
-import { SealringError } from '../backend/index.js';
-import { permutation, seededRandom } from '../optimizer/index.js';
-import { product } from './arrays.js';
-import { checkBatchOptions, type LabelledBatch } from './data/batches.js';
-import { checkLabels, type Data, subset } from './data/dataset.js';
-import { loadData } from './data/load.js';
-import { badFile } from './files.js';
-import { buildModel, loadModel, MODEL_NAMES } from './model.js';
-import type { Model } from './model-api.js';
-import { RESNETS } from './models/resnet.js';
-import type { Recipe } from './recipe.js';
+import { SealringError } from '../../backend/index.js';
+import { permutation, seededRandom } from '../../optimizer/index.js';
+import { product } from '../arrays.js';
+import { checkBatchOptions, type LabelledBatch } from '../data/batches.js';
+import { checkLabels, type Data, subset } from '../data/dataset.js';
+import { loadData } from '../data/load.js';
+import { badFile } from '../files.js';
+import type { Model } from '../models/api.js';
+import { buildModel, loadModel, MODEL_NAMES } from '../models/index.js';
+import { RESNETS } from '../models/resnet.js';
+import type { Recipe } from '../run/recipe.js';
 
 export interface Task {
   model: Model;

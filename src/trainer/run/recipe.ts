@@ -1,13 +1,13 @@
 import { availableParallelism } from 'node:os';
-import type { Communicator, Compression } from '../backend/index.js';
-import type { Augmentation, Normalisation } from './data/batches.js';
-import { MODEL_NAMES } from './model.js';
-import type { Loss } from './model-api.js';
-import { checkInteger } from './model-checks.js';
-import { AdamW } from './optim/adamw.js';
-import type { ParameterOptimizer } from './optim/base.js';
-import type { ScheduleName } from './optim/schedule.js';
-import { SGD } from './optim/sgd.js';
+import type { Communicator, Compression } from '../../backend/index.js';
+import type { Augmentation, Normalisation } from '../data/batches.js';
+import type { Loss } from '../models/api.js';
+import { checkInteger } from '../models/checks.js';
+import { MODEL_NAMES } from '../models/index.js';
+import { AdamW } from '../optim/adamw.js';
+import type { ParameterOptimizer } from '../optim/base.js';
+import type { ScheduleName } from '../optim/schedule.js';
+import { SGD } from '../optim/sgd.js';
 
 /** Everything that decides what a run learns. A checkpoint holds it, so a resumed run needs no part of it again. */
 export interface Recipe extends Augmentation, Normalisation {

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { badFile, readWhole } from '../files.js';
-import { type Data, type Dataset, makeData } from './dataset.js';
+import { badFile, readWhole } from '../../files.js';
+import { type Data, type Dataset, makeData } from '../dataset.js';
 
 const CLASSES = 10;
 const RECORD_BYTES = 1 + 3 * 32 * 32;

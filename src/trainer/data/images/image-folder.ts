@@ -2,12 +2,12 @@
 import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import type Sharp from 'sharp';
-import { SealringError } from '../../backend/index.js';
-import { product } from '../arrays.js';
-import { badFile, reasonOf } from '../files.js';
-import { type Data, type Dataset, makeData } from './dataset.js';
-import { list } from './listing.js';
-import { transpose } from './stored-array.js';
+import { SealringError } from '../../../backend/index.js';
+import { product } from '../../arrays.js';
+import { badFile, reasonOf } from '../../files.js';
+import { type Data, type Dataset, makeData } from '../dataset.js';
+import { transpose } from '../formats/stored-array.js';
+import { list } from '../listing.js';
 
 const IMAGE = /\.(jpe?g|jpe|jfif|png|webp|gif|tiff?|avif)$/i;
 /** Decoded images are kept up to this many bytes per set. */

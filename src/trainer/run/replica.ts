@@ -1,6 +1,6 @@
-import type { Communicator } from '../backend/index.js';
-import { DistributedOptimizer, type GradientOptions, type Optimizer } from '../optimizer/index.js';
-import type { Batch, Labels, Model } from './model-api.js';
+import type { Communicator } from '../../backend/index.js';
+import { DistributedOptimizer, type GradientOptions, type Optimizer } from '../../optimizer/index.js';
+import type { Batch, Labels, Model } from '../models/api.js';
 
 export interface ReplicaOptions extends Omit<GradientOptions, 'backwardPassesPerStep' | 'averageAggregatedGradients'> {
   /** Whether buckets leave while the backward pass runs. The default is true. */

@@ -1,5 +1,5 @@
 /** Steps that may fail on one rank alone, made to fail on all, so that no rank is left waiting. */
-import { type Communicator, type ErrorCode, SealringError } from '../backend/index.js';
+import { type Communicator, type ErrorCode, SealringError } from '../../backend/index.js';
 
 interface Failure {
   message: string;

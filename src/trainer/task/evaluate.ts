@@ -1,8 +1,8 @@
-import type { Communicator } from '../backend/index.js';
-import { shardIndices } from '../optimizer/index.js';
-import { batches, type LabelledBatch, type Normalisation } from './data/batches.js';
-import type { Dataset } from './data/dataset.js';
-import type { Model } from './model-api.js';
+import type { Communicator } from '../../backend/index.js';
+import { shardIndices } from '../../optimizer/index.js';
+import { batches, type LabelledBatch, type Normalisation } from '../data/batches.js';
+import type { Dataset } from '../data/dataset.js';
+import type { Model } from '../models/api.js';
 
 export interface Evaluation {
   /** From 0 to 1; null where the labels are not classes. */

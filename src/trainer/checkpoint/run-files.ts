@@ -1,11 +1,11 @@
 import { existsSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { readKeyFile, SealringError } from '../backend/index.js';
-import { checkOutput } from '../common/output-file.js';
-import { checkCheckpointPath, loadCheckpoint, restoreTensors, saveCheckpoint } from './checkpoint/checkpoint.js';
-import type { Tensor } from './checkpoint/safetensors.js';
-import { badFile } from './files.js';
-import type { Recipe } from './recipe.js';
+import { readKeyFile, SealringError } from '../../backend/index.js';
+import { checkOutput } from '../../common/output-file.js';
+import { badFile } from '../files.js';
+import type { Recipe } from '../run/recipe.js';
+import { checkCheckpointPath, loadCheckpoint, restoreTensors, saveCheckpoint } from './checkpoint.js';
+import type { Tensor } from './safetensors.js';
 
 export interface FileOptions {
   /** The file to keep the run's state in. A folder stands for `checkpoint.safetensors` inside it. */

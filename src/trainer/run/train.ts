@@ -1,8 +1,8 @@
-import type { Cipher, Communicator } from '../backend/index.js';
-import { digestOf } from './checkpoint/checkpoint.js';
-import { batches, epochIndices } from './data/batches.js';
-import { type Evaluation, evaluate } from './evaluate.js';
-import { schedule } from './optim/schedule.js';
+import type { Cipher, Communicator } from '../../backend/index.js';
+import { digestOf } from '../checkpoint/checkpoint.js';
+import { batches, epochIndices } from '../data/batches.js';
+import { schedule } from '../optim/schedule.js';
+import { type Evaluation, evaluate } from '../task/evaluate.js';
 import { prepare, type Run, type TrainOptions } from './prepare.js';
 import { findOddRank, onRankZero } from './together.js';
 

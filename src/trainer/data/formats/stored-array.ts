@@ -1,6 +1,6 @@
 import { gunzipSync } from 'node:zlib';
-import { product } from '../arrays.js';
-import { badFile, readWhole, reasonOf } from '../files.js';
+import { product } from '../../arrays.js';
+import { badFile, readWhole, reasonOf } from '../../files.js';
 
 /** An array from a file, in row-major order. Every type but bytes has become float32. */
 export interface StoredArray {
