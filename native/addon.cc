@@ -1,5 +1,5 @@
 #include "binding/bindings.h"
-#include "crypto/gcm.h"
+#include "binding/kernels.h"
 #include "engine/host_memory.h"
 #include "reduce/dispatch.h"
 #include "transport/mpi/session.h"
@@ -22,11 +22,9 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports.Set("MpiWorld", DefineMpiWorld(env));
   exports.Set("setErrorMaker", Napi::Function::New<Translated<SetErrorMaker>>(env));
   exports.Set("finalizeMpi", Napi::Function::New<Translated<Finalize>>(env));
-  exports.Set("measureCipher", Napi::Function::New<Translated<MeasureCipher>>(env));
+  ExportKernels(env, exports);
   exports.Set("mpiVersion", MpiVersion());
   exports.Set("ucxVersion", UcxVersion());
-  exports.Set("hasIpsecMb", HasIpsecMb());
-  exports.Set("hasVaes", HasVaes());
   exports.Set("vectorInstructions", kVectorNames[static_cast<int>(ActiveVectors())]);
   exports.Set("counterBytesPerRank", HostMemory::CounterBytes(1));
   return exports;

@@ -30,17 +30,18 @@ Recipe::Recipe(RecipeSettings settings, size_t largest_message) : RecipeSettings
               std::trunc(postscale.divisor) == postscale.divisor && std::isfinite(postscale.factor) &&
               std::isfinite(prescale),
           "a scale is out of range");
-  part_elements = segment_bytes / SizeOf(working);
-  Require(slice_elements >= 1 && slice_elements <= part_elements, "a slice is longer than a segment");
+  segment_elements = segment_bytes / SizeOf(working);
+  Require(slice_elements >= 1 && slice_elements <= segment_elements, "a slice is longer than a segment");
 
   signature = Fingerprint(description);
   staged = stored != working || wire != working || prescale != 1;
   conversion = FindConversion(stored, working);
-  wire_conversion = FindConversion(wire, working);
+  wire_format = WireFormat::For(wire, working);
+  segment_blocks = segment_bytes / wire_format.Bytes(slice_elements);
   reduce = FindReduceKernel(working, op);
   sums_float32 = working == Type::kF32 && op == Op::kSum;
   Require(conversion.load || (!staged && postscale.is_identity()), "these types cannot be converted");
-  Require(wire == working || (wire_conversion.load && SizeOf(wire) < SizeOf(working)), "no such compression");
+  Require(wire_format.is_narrow() || !plan->narrows, "only a call with compression can narrow");
   Require(reduce || !plan->reduces, "this type cannot be reduced");
   // The spare bytes hold a parked segment's overhead, and keep slots off each other's cache sets.
   slot_bytes = (slice_elements * SizeOf(working) + 63) / 64 * 64 + 128;
@@ -52,10 +53,13 @@ Recipe::Recipe(RecipeSettings settings, size_t largest_message) : RecipeSettings
     if (plan->reads_input[block]) input_bytes = std::max(input_bytes, (input + count) * SizeOf(stored));
     if (plan->uses_output[block]) output_bytes = std::max(output_bytes, (output + count) * SizeOf(stored));
   }
-  first_part.push_back(0);
+  first_segment.push_back(0);
   for (const Frame& frame : plan->frames) {
-    const size_t parts = (frame.blocks.size() * slice_elements + part_elements - 1) / part_elements;
-    first_part.push_back(first_part.back() + std::max<size_t>(1, parts));
+    const size_t blocks = frame.blocks.size();
+    const size_t segments = wire_format.has_scales()
+                                ? (blocks + segment_blocks - 1) / segment_blocks
+                                : (blocks * slice_elements + segment_elements - 1) / segment_elements;
+    first_segment.push_back(first_segment.back() + std::max<size_t>(1, segments));
   }
 }
 

@@ -6,8 +6,7 @@
 
 #include "engine/plan.h"
 #include "failure.h"
-#include "reduce/convert.h"
-#include "reduce/reduce.h"
+#include "reduce/wire_format.h"
 
 namespace sealring {
 
@@ -38,12 +37,15 @@ struct Recipe : RecipeSettings {
   uint64_t signature;
   // Staged calls run on a copy of each slice in the working type, which is converted on the way in and out.
   bool staged;
-  Conversion conversion, wire_conversion;
+  Conversion conversion;
+  WireFormat wire_format;
   ReduceKernel reduce;
   bool sums_float32;
-  size_t slot_bytes, part_elements;
+  size_t slot_bytes;
+  // A frame is cut into segments after so many elements, or where its format has scales, after so many blocks.
+  size_t segment_elements, segment_blocks;
   size_t input_bytes = 0, output_bytes = 0;
-  std::vector<size_t> first_part;  // By frame index, with the total at the end.
+  std::vector<size_t> first_segment;  // By frame index, with the total at the end.
 };
 
 struct Gate {

@@ -103,6 +103,7 @@ class PlanParser {
         Reach(plan_.shared_slots, int64_t{step.value} + std::max<int64_t>(1, std::ssize(frame.blocks)) - 1);
     }
     plan_.reduces |= (kind == kReduce || kind == kOpen) && step.onto.space != Space::kNone;
+    plan_.narrows |= kind == kCopy && step.value != 0;
     received_ |= kind == kRecv;
     plan_.answers |= kind == kSend && received_;
     plan_.steps.push_back(std::move(step));

@@ -21,7 +21,7 @@ struct Place {
 struct Step {
   StepKind kind;
   uint32_t subject;  // A peer, or a frame's index.
-  uint32_t value;    // A stage, or a shared slot.
+  uint32_t value;    // A stage or a shared slot. For kCopy, 1 if it rounds as a narrow frame would.
   Place from, onto, to;
   std::vector<uint32_t> items;  // Indexes of blocks; of frames for kSend and kRecv.
   uint32_t neighbour = 0;       // For kWait, the peer's place on this host.
@@ -48,7 +48,7 @@ struct Plan {
   size_t scratch_slots = 0, shared_slots = 0;
   bool answers = false;                        // Whether it sends anything after it has received.
   std::vector<bool> reads_input, uses_output;  // By block index.
-  bool reduces = false;
+  bool reduces = false, narrows = false;
 };
 
 }  // namespace sealring

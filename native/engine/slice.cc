@@ -11,8 +11,8 @@ void Slice::Begin(const CallContext& context, size_t index, uint64_t number, uin
   shared_ = shared;
   next_step_ = next_item_ = 0;
   done_ = false;
-  parts_.clear();
-  parts_.resize(recipe_->first_part.back());
+  segments_.clear();
+  segments_.resize(recipe_->first_segment.back());
   if (recipe_->staged) Load();
 }
 
@@ -21,9 +21,9 @@ size_t Slice::Length(uint32_t block) const {
   return count > before ? std::min(count - before, recipe_->slice_elements) : 0;
 }
 
-size_t Slice::Length(const Frame& frame) const {
+size_t Slice::Length(std::span<const uint32_t> blocks) const {
   size_t count = 0;
-  for (const uint32_t block : frame.blocks) count += Length(block);
+  for (const uint32_t block : blocks) count += Length(block);
   return count;
 }
 
@@ -56,13 +56,7 @@ void Slice::Store() {
   for (uint32_t block = 0; block < recipe_->extents.size(); block++) {
     const size_t count = Length(block);
     if (!recipe_->plan->uses_output[block] || count == 0) continue;
-    uint8_t* sum = Address({Space::kOutput, 0}, block);
-    if (recipe_->wire != recipe_->working) {
-      // Other ranks got this sum rounded, so the rank that made it must round it too.
-      const Buffer narrow = services_.pool.Take(count * SizeOf(recipe_->wire));
-      recipe_->wire_conversion.store(narrow.data(), sum, count, {});
-      recipe_->wire_conversion.load(sum, narrow.data(), count, {});
-    }
+    const uint8_t* sum = Address({Space::kOutput, 0}, block);
     recipe_->conversion.store(context_->call->output + Offset(recipe_->extents[block].output), sum, count,
                               recipe_->postscale);
   }
@@ -112,6 +106,8 @@ void Slice::Combine(const Step& step) {
     const uint8_t* from = Address(step.from, block);
     if (step.kind == StepKind::kReduce) {
       recipe_->reduce(to, from, Address(step.onto, block), count);
+    } else if (step.value != 0) {
+      recipe_->wire_format.Round(to, from, count);
     } else if (to != from) {
       std::memmove(to, from, bytes);
     }
@@ -128,8 +124,7 @@ bool Slice::Wait(const Step& step) const {
 
 void Slice::Release(uint32_t frame) {
   if (recipe_->plan->frames[frame].last_step != next_step_) return;
-  for (size_t part = recipe_->first_part[frame]; part < recipe_->first_part[frame + 1]; part++)
-    parts_[part].buffer = {};
+  for (size_t i = recipe_->first_segment[frame]; i < recipe_->first_segment[frame + 1]; i++) segments_[i].buffer = {};
 }
 
 std::optional<uint32_t> Slice::AwaitedPeer() const {

@@ -30,7 +30,7 @@ class Slice {
   // Takes in a segment that names this slice. For one on loan it runs steps, and may throw as Advance() does.
   void Accept(HeldSegment held);
   void AuditReceived();
-  void DropFrames() { parts_.clear(); }
+  void DropFrames() { segments_.clear(); }
 
   static size_t ScratchSlots(const Recipe& recipe) {
     return recipe.plan->scratch_slots + (recipe.staged ? recipe.extents.size() : 0);
@@ -44,16 +44,16 @@ class Slice {
   };
 
   size_t Length(uint32_t block) const;
-  size_t Length(const Frame& frame) const;
+  size_t Length(std::span<const uint32_t> blocks) const;
   size_t Offset(size_t start) const { return (start + index_ * recipe_->slice_elements) * SizeOf(recipe_->stored); }
   uint8_t* Address(const Place& place, uint32_t block, size_t offset = 0) const;
   uint8_t* Staged(uint32_t block) const;
   // Calls `visit(block, offset, count, done)` for each run within the next `count` elements.
   template <class Visit>
   void Walk(Cursor& cursor, size_t count, Visit visit) const;
-  // Calls `visit(part, number, count)` for each segment of a frame.
+  // Calls `visit(held, number, count, bytes)` for each segment of a frame, with its elements and its payload's length.
   template <class Visit>
-  void ForEachPart(uint32_t frame, Visit visit);
+  void ForEachSegment(uint32_t frame, Visit visit);
 
   void Load();
   void Store();
@@ -81,8 +81,8 @@ class Slice {
   uint8_t *scratch_ = nullptr, *shared_ = nullptr;
   size_t next_step_ = 0, next_item_ = 0;
   bool done_ = true;
-  // After a part's last use its `bytes` pointer is stale, and only marks that the part has come.
-  std::vector<HeldSegment> parts_;
+  // After a segment's last use its `bytes` pointer is stale, and only marks that the segment has come.
+  std::vector<HeldSegment> segments_;
 };
 
 template <class Visit>
@@ -101,11 +101,23 @@ void Slice::Walk(Cursor& cursor, size_t count, Visit visit) const {
 }
 
 template <class Visit>
-void Slice::ForEachPart(uint32_t frame, Visit visit) {
-  size_t left = Length(recipe_->plan->frames[frame]);
+void Slice::ForEachSegment(uint32_t frame, Visit visit) {
+  const WireFormat& format = recipe_->wire_format;
+  HeldSegment* held = &segments_[recipe_->first_segment[frame]];
+  std::span<const uint32_t> blocks = recipe_->plan->frames[frame].blocks;
+  size_t left = Length(blocks);
   for (uint32_t number = 0; number == 0 || left > 0; number++) {
-    const size_t count = std::min(left, recipe_->part_elements);
-    visit(parts_[recipe_->first_part[frame] + number], number, count);
+    size_t count = 0, bytes = 0;
+    if (format.has_scales()) {
+      for (size_t i = 0; i < recipe_->segment_blocks && !blocks.empty(); i++, blocks = blocks.subspan(1)) {
+        count += Length(blocks.front());
+        bytes += format.Bytes(Length(blocks.front()));
+      }
+    } else {
+      count = std::min(left, recipe_->segment_elements);
+      bytes = format.Bytes(count);
+    }
+    visit(held[number], number, count, bytes);
     left -= count;
   }
 }

@@ -5,28 +5,27 @@ namespace sealring {
 
 void Slice::Seal(const Step& step) {
   const Frame& frame = recipe_->plan->frames[step.subject];
-  const size_t width = SizeOf(recipe_->wire);
+  const WireFormat& format = recipe_->wire_format;
   auto span = services_.trace.Measure(Activity::kSeal);
   Cursor cursor{frame.blocks};
-  ForEachPart(step.subject, [&](HeldSegment& part, uint32_t number, size_t count) {
-    const auto bytes = static_cast<uint32_t>(count * width);
+  ForEachSegment(step.subject, [&](HeldSegment& part, uint32_t number, size_t count, size_t bytes) {
     part.buffer = services_.pool.Take(kSegmentOverhead + bytes);
     part.segment = {{.origin = services_.rank,
                      .lane = context_->lane,
                      .slice = number_,
                      .frame = frame.id,
                      .part = number,
-                     .payload_bytes = bytes},
+                     .payload_bytes = static_cast<uint32_t>(bytes)},
                     part.buffer.data()};
     Gcm& gcm = services_.keys.BeginSeal(part.segment.header, context_->signature, part.buffer.data());
     uint8_t* payload = part.buffer.data() + kPayloadOffset;
-    const Buffer narrow = recipe_->wire == recipe_->working ? Buffer() : services_.pool.Take(bytes);
-    Walk(cursor, count, [&](uint32_t block, size_t offset, size_t run, size_t done) {
+    Walk(cursor, count, [&](uint32_t block, size_t offset, size_t run, size_t) {
       const uint8_t* plaintext = Address(step.from, block, offset);
-      if (narrow) recipe_->wire_conversion.store(narrow.data(), plaintext, run, {});
-      gcm.Update(payload + done * width, narrow ? narrow.data() : plaintext, run * width);
+      if (format.is_narrow()) format.Encode(payload, plaintext, run);
+      gcm.Update(payload, format.is_narrow() ? payload : plaintext, format.Bytes(run));
+      payload += format.Bytes(run);
     });
-    gcm.WriteTag(payload + bytes);
+    gcm.WriteTag(payload);
     if (services_.keys.encrypts()) services_.totals.sealed_bytes += bytes;
     span.Add(bytes);
   });
@@ -35,7 +34,7 @@ void Slice::Seal(const Step& step) {
 void Slice::Open(const Step& step) {
   Cursor cursor{recipe_->plan->frames[step.subject].blocks};
   const bool reduces = step.onto.space != Space::kNone, widens = recipe_->wire != recipe_->working;
-  ForEachPart(step.subject, [&](const HeldSegment& part, uint32_t, size_t count) {
+  ForEachSegment(step.subject, [&](const HeldSegment& part, uint32_t, size_t count, size_t) {
     Signature signature;
     Gcm& gcm = services_.keys.BeginOpen(part.segment, signature);
     if (signature != context_->signature) Reject(part);
@@ -70,7 +69,7 @@ void Slice::OpenInto(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor
 void Slice::OpenAndMerge(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count) {
   const size_t width = SizeOf(recipe_->working), bytes = part.segment.header.payload_bytes;
   const uint8_t* plaintext = part.segment.payload();
-  Buffer opened, widened;
+  Buffer opened;
   if (services_.keys.encrypts()) {
     const auto span = services_.trace.Measure(Activity::kOpen, 0, bytes);
     opened = services_.pool.Take(bytes);
@@ -79,18 +78,22 @@ void Slice::OpenAndMerge(const Step& step, const HeldSegment& part, Gcm& gcm, Cu
     plaintext = opened.data();
   }
   const auto span = services_.trace.Measure(Activity::kReduce, 0, count * width);
-  if (recipe_->wire != recipe_->working) {
-    widened = services_.pool.Take(count * width);
-    recipe_->wire_conversion.load(widened.data(), plaintext, count, {});
-    plaintext = widened.data();
-  }
-  Walk(cursor, count, [&](uint32_t block, size_t offset, size_t run, size_t done) {
+  const WireFormat& format = recipe_->wire_format;
+  Walk(cursor, count, [&](uint32_t block, size_t offset, size_t run, size_t) {
     uint8_t* to = Address(step.to, block, offset);
-    if (step.onto.space == Space::kNone) {
-      std::memcpy(to, plaintext + done * width, run * width);
+    if (step.onto.space != Space::kNone) {
+      const uint8_t* onto = Address(step.onto, block, offset);
+      if (format.is_narrow()) {
+        format.DecodeOnto(to, plaintext, onto, run, recipe_->reduce);
+      } else {
+        recipe_->reduce(to, plaintext, onto, run);
+      }
+    } else if (format.is_narrow()) {
+      format.Decode(to, plaintext, run);
     } else {
-      recipe_->reduce(to, plaintext + done * width, Address(step.onto, block, offset), run);
+      std::memcpy(to, plaintext, run * width);
     }
+    plaintext += format.Bytes(run);
   });
 }
 
@@ -106,7 +109,7 @@ void Slice::Send(const Step& step) {
     if (filled > 0) send(packed, {packed.data(), std::exchange(filled, 0)});
   };
   for (const uint32_t frame : step.items) {
-    ForEachPart(frame, [&](const HeldSegment& part, uint32_t, size_t) {
+    ForEachSegment(frame, [&](const HeldSegment& part, uint32_t, size_t, size_t) {
       const size_t bytes = part.segment.size();
       if (part.buffer && (step.items.size() == 1 || bytes > BufferPool::kSmallBytes)) {
         return send(part.buffer, {part.segment.bytes, bytes});
@@ -124,9 +127,9 @@ void Slice::Accept(HeldSegment held) {
   const SegmentHeader& header = held.segment.header;
   const auto frame = recipe_->plan->FindReceived(header.origin, header.frame);
   if (!frame) Reject(held);
-  const size_t index = recipe_->first_part[*frame] + header.part;
-  if (index >= recipe_->first_part[*frame + 1] || parts_[index].segment.bytes) Reject(held);
-  HeldSegment& part = parts_[index] = std::move(held);
+  const size_t index = recipe_->first_segment[*frame] + header.part;
+  if (index >= recipe_->first_segment[*frame + 1] || segments_[index].segment.bytes) Reject(held);
+  HeldSegment& part = segments_[index] = std::move(held);
   if (part.buffer) return;
   // Most often the slice waits for just this segment, and is done with it before the loan ends.
   Advance();
@@ -134,7 +137,7 @@ void Slice::Accept(HeldSegment held) {
 }
 
 void Slice::AuditReceived() {
-  for (HeldSegment& part : parts_) {
+  for (HeldSegment& part : segments_) {
     if (part.buffer && part.from >= 0) Audit(services_.keys, part);
   }
 }
@@ -142,10 +145,10 @@ void Slice::AuditReceived() {
 bool Slice::Receive(const Step& step) {
   for (; next_item_ < step.items.size(); next_item_++) {
     bool whole = true;
-    ForEachPart(step.items[next_item_], [&](const HeldSegment& part, uint32_t, size_t count) {
+    ForEachSegment(step.items[next_item_], [&](const HeldSegment& part, uint32_t, size_t, size_t bytes) {
       if (!part.segment.bytes) {
         whole = false;
-      } else if (part.segment.header.payload_bytes != count * SizeOf(recipe_->wire)) {
+      } else if (part.segment.header.payload_bytes != bytes) {
         Reject(part);
       }
     });
@@ -158,7 +161,7 @@ bool Slice::Receive(const Step& step) {
 void Slice::Park(const Step& step) {
   auto span = services_.trace.Measure(Activity::kCopy);
   uint8_t* to = shared_ + step.value * recipe_->slot_bytes;
-  ForEachPart(step.subject, [&](const HeldSegment& part, uint32_t, size_t) {
+  ForEachSegment(step.subject, [&](const HeldSegment& part, uint32_t, size_t, size_t) {
     std::memmove(to, part.segment.bytes, part.segment.size());
     to += part.segment.size();
     span.Add(part.segment.size());
@@ -168,8 +171,8 @@ void Slice::Park(const Step& step) {
 void Slice::Claim(const Step& step) {
   const Frame& frame = recipe_->plan->frames[step.subject];
   const uint8_t* from = shared_ + step.value * recipe_->slot_bytes;
-  ForEachPart(step.subject, [&](HeldSegment& part, uint32_t number, size_t count) {
-    const size_t bytes = kSegmentOverhead + count * SizeOf(recipe_->wire);
+  ForEachSegment(step.subject, [&](HeldSegment& part, uint32_t number, size_t, size_t payload_bytes) {
+    const size_t bytes = kSegmentOverhead + payload_bytes;
     const auto segment = ParseSegment({from, bytes});
     const bool expected = segment && segment->size() == bytes && segment->header.origin == frame.origin &&
                           segment->header.lane == context_->lane && segment->header.slice == number_ &&

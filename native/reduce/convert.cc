@@ -44,6 +44,23 @@ template <class Codec, class Working>
   }
 }
 
+// The exact product, rounded down, and wrapped to 128 bits.
+Int128 ExactProduct(Int128 value, double factor) {
+  // The factor's magnitude is digits * 2^exponent.
+  int exponent = 0;
+  const auto digits = static_cast<uint64_t>(std::ldexp(std::frexp(std::abs(factor), &exponent), 53));
+  exponent -= 53;
+  if (factor < 0) value = static_cast<Int128>(-static_cast<Uint128>(value));
+  if (exponent >= 0) return exponent < 128 ? static_cast<Int128>(static_cast<Uint128>(value) * digits << exponent) : 0;
+  // value * digits is high * 2^64 plus the lower half of low.
+  const Uint128 low = Uint128{static_cast<uint64_t>(value)} * digits;
+  const Int128 high = (value >> 64) * digits + static_cast<Int128>(low >> 64);
+  if (exponent <= -64) return high >> std::min(-exponent - 64, 127);
+  return high << (64 + exponent) | static_cast<uint64_t>(low) >> -exponent;
+}
+
+// As JavaScript's Math.floor(value * factor), stored in a typed array. A 64-bit integer gets the exact product where
+// float64 would lose its last digits.
 template <class Working>
 Working ScaleInteger(Working value, Scale scale) {
   if (scale.divisor != 1) {
@@ -51,8 +68,12 @@ Working ScaleInteger(Working value, Scale scale) {
     value = value / divisor - (value % divisor < 0);
   }
   if (scale.factor == 1) return value;
-  const long double scaled = std::floor(static_cast<long double>(value) * scale.factor);
-  return static_cast<Working>(static_cast<Int128>(std::clamp(scaled, -0x1p126L, 0x1p126L)));
+  const double rounded = static_cast<double>(value), product = std::floor(rounded * scale.factor);
+  if (std::abs(rounded) < 0x1p53 && std::abs(product) < 0x1p53)
+    return static_cast<Working>(static_cast<int64_t>(product));
+  if constexpr (sizeof(Working) == sizeof(Int128)) return ExactProduct(value, scale.factor);
+  // Only the lowest 32 bits are stored in the end.
+  return std::isfinite(product) ? static_cast<Working>(static_cast<int64_t>(std::fmod(product, 0x1p32))) : 0;
 }
 
 template <class Stored, class Working>

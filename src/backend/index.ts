@@ -2,6 +2,7 @@
 
 export { type ErrorCode, SealringError } from '../common/errors.js';
 export type * from './api.js';
+export { roundToInt8 } from './calls/round-to-int8.js';
 export { init } from './init.js';
 export { type BuildInfo, buildInfo, type CipherTrial, measureCipher } from './native/build-info.js';
 export { readKeyFile } from './security/key-file.js';

@@ -47,7 +47,6 @@ describe('auto', () => {
     const selector = new Selector(regularTopology(8, 16), { ...tcp, parameters: MACHINES.noleland.parameters });
     expect(selector.choose('allreduce', 4).name).toMatch(/^sl-(rd|a)$/);
     expect(selector.choose('allreduce', 4 * MiB).name).toMatch(/^ml-(rs|ring)$/);
-    expect(selector.choose('allreduce', 4, { sumsOnce: true }).sumsOnce).toBe(true);
     expect(selector.choose('broadcast', 4).name).toBe('tree');
     expect(selector.choose('broadcast', 64 * MiB).name).toBe('spread');
   });
@@ -67,7 +66,6 @@ describe('auto', () => {
     const selector = new Selector(twoByTwo, { ...tcp, profile: loadProfile(FIXTURE) });
     const names = [4, 1024, 65_536, MiB / 2, 64 * MiB].map((bytes) => selector.choose('allreduce', bytes).name);
     expect(names).toEqual(['sl-a', 'sl-a', 'sl-a', 'ring', 'ring']);
-    expect(selector.choose('allreduce', 4, { sumsOnce: true }).name).toBe('ml-rs');
     expect(selector.resolve('allgather', 'mha', 4).name).toBe('mha-ring');
     expect([4, 65_536, 2 * MiB].map((bytes) => selector.offloadShare(bytes))).toEqual([0, 0, 0.25]);
   });

@@ -6,7 +6,7 @@ import { type Arithmetic, type ElementType, elementTypeOf, isFloat, NATIVE_OPS }
 export const NO_OPTIONS: Readonly<Record<string, never>> = Object.freeze({});
 
 const OPS: readonly unknown[] = ['average', ...NATIVE_OPS];
-const COMPRESSIONS: readonly unknown[] = ['none', 'fp16', 'bf16'];
+const COMPRESSIONS: readonly unknown[] = ['none', 'fp16', 'bf16', 'int8'];
 
 export function checkOptions(options: unknown): void {
   if (typeof options !== 'object' || options === null)

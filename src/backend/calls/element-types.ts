@@ -90,7 +90,9 @@ export interface NativeArithmetic {
   readonly postscale: number;
 }
 
-/** `mayNarrow` says whether the plan can send 16-bit frames and still give every rank the same bits. */
+const WIRE_TYPES = { fp16: 'float16', bf16: 'bfloat16', int8: 'int8' } as const;
+
+/** `mayNarrow` is false where no frame leaves the host, so that compression would only lose digits. */
 export function nativeArithmetic(
   type: ElementType,
   arithmetic: Arithmetic | undefined,
@@ -108,7 +110,7 @@ export function nativeArithmetic(
   if (compression !== 'none' && mayNarrow) {
     // Partial sums cross the wire as float16, so an average is shrunk first, exactly, to stay below 65,504.
     const headroom = compression === 'fp16' ? 2 ** Math.ceil(Math.log2(scaling.divisor)) : 1;
-    const wire = compression === 'fp16' ? 'float16' : 'bfloat16';
+    const wire = WIRE_TYPES[compression];
     return { ...scaling, working: 'float32', wire, prescale: prescale / headroom, postscale: postscale * headroom };
   }
   // An integer sum wraps, as typed arrays do, but what is then divided or scaled must not.

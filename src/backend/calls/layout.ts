@@ -8,13 +8,17 @@ export function longestRegion({ counts }: CallSpec): number {
   return typeof counts === 'number' ? counts : counts.reduce((a, b) => Math.max(a, b), 0);
 }
 
-/** Input offset, output offset and count for each of `blocks`. Each array holds its regions back to back. */
+/**
+ * Input offset, output offset and count for each of `blocks`. Each array holds its regions back to back. Within a
+ * region, blocks begin at multiples of `grain` elements.
+ */
 export function extentsOf(
   spec: CallSpec,
   blocks: readonly number[],
   split: number,
   rank: number,
   size: number,
+  grain = 1,
 ): Float64Array {
   const { collective, counts, root = 0 } = spec;
   const countOf = (region: number): number => (typeof counts === 'number' ? counts : counts[region]);
@@ -37,10 +41,11 @@ export function extentsOf(
   for (const [index, block] of blocks.entries()) {
     const [region, part] = [Math.floor(block / split), block % split];
     const count = countOf(region);
-    const offset = part * Math.floor(count / split) + Math.min(part, count % split);
+    const grains = Math.ceil(count / grain);
+    const offset = Math.min(count, grain * (part * Math.floor(grains / split) + Math.min(part, grains % split)));
     extents[3 * index] = (inputStarts.get(region) ?? 0) + offset;
     extents[3 * index + 1] = (outputStarts.get(region) ?? 0) + offset;
-    extents[3 * index + 2] = partLength(count, split, part);
+    extents[3 * index + 2] = Math.min(count - offset, grain * partLength(grains, split, part));
   }
   return extents;
 }

@@ -5,6 +5,7 @@ import type { Log } from '../../common/log.js';
 import type { NativeEngine } from '../native/addon.js';
 import { regionCount, regionsInInput } from '../plan/blocks.js';
 import { encodePlan } from '../plan/encode.js';
+import { INT8_SCALE_ELEMENTS, planFor, WIRE_SHARES } from '../plan/narrowing.js';
 import { cutSlices, type Slicing, type Windows } from '../plan/slicing.js';
 import type { Algorithm, Job, Plan, Shape } from '../plan/steps.js';
 import type { Topology } from '../plan/topology.js';
@@ -105,28 +106,33 @@ export class Recipes {
     const { rank, topology, selector } = this.group;
     const { size } = topology;
     const inputBytes = longestRegion(spec) * regionsInInput(collective, size) * bytesOf(type);
-    const compressed = (spec.arithmetic?.compression ?? 'none') !== 'none' && topology.hosts.length > 1;
+    const compression = (topology.hosts.length > 1 && spec.arithmetic?.compression) || 'none';
+    const narrowFrames = compression !== 'none';
+    const wireShare = WIRE_SHARES[compression];
+    const grain = compression === 'int8' ? INT8_SCALE_ELEMENTS : 1;
     const algorithm =
       spec.algorithm === 'auto'
-        ? selector.choose(collective, inputBytes, { sumsOnce: compressed })
+        ? selector.choose(collective, inputBytes, wireShare)
         : selector.resolve(collective, spec.algorithm, inputBytes);
     if (spec.algorithm === 'auto' && !spec.purpose) this.announce(algorithm, inputBytes);
 
     const offloadShare = selector.offloadShareOf(algorithm, inputBytes);
-    const plan = this.planOf(algorithm, { topology, root: spec.root ?? 0, offloadShare });
+    const plan = this.planOf(algorithm, { topology, root: spec.root ?? 0, offloadShare, narrowFrames });
     const { split, sharedSlots } = plan;
-    const arithmetic = nativeArithmetic(type, spec.arithmetic, size, compressed && algorithm.sumsOnce === true);
+    const arithmetic = nativeArithmetic(type, spec.arithmetic, size, narrowFrames);
     const slicing = cutSlices(
       {
-        longestBlockBytes: Math.ceil(longestRegion(spec) / split) * bytesOf(arithmetic.working),
+        longestBlockBytes: Math.ceil(longestRegion(spec) / split / grain) * grain * bytesOf(arithmetic.working),
         regionsTimesSplit: Math.min(regionCount(collective, size), 2 * size) * split,
         sharedSlots,
+        wireShare,
+        grainBytes: grain * bytesOf(arithmetic.working),
       },
       this.windows,
     );
     const description = describeCall(spec, algorithm.name, size);
     if (slicing.sliceBytes === 0) throw new SealringError('ERR_CONFIG', `/dev/shm is too small for ${description}`);
-    const extents = extentsOf(spec, plan.blocks, split, rank, size);
+    const extents = extentsOf(spec, plan.blocks, split, rank, size, grain);
     const { segmentBytes } = this.windows;
     return prepareRecipe(this.engine, {
       plan,
@@ -141,10 +147,10 @@ export class Recipes {
   }
 
   private planOf(algorithm: Algorithm, job: Job): CompiledPlan & Shape {
-    const key = `${algorithm.collective} ${algorithm.name} ${job.root} ${job.offloadShare}`;
+    const key = `${algorithm.collective} ${algorithm.name} ${job.root} ${job.offloadShare} ${job.narrowFrames}`;
     const { rank, worldRanks } = this.group;
     const plan = this.plans.get(key) ?? {
-      ...compilePlan(this.engine, this.lane, algorithm.plan(job, rank), worldRanks),
+      ...compilePlan(this.engine, this.lane, planFor(algorithm, job, rank), worldRanks),
       ...algorithm.shape(job),
     };
     this.plans.set(key, plan);

@@ -26,7 +26,7 @@ function describeFrames(frames: readonly Frame[]): string {
 export function describeStep(step: Step): string {
   switch (step.kind) {
     case 'copy':
-      return `copy ${describeBlocks(step.blocks)} from ${describePlace(step.from)} to ${describePlace(step.to)}`;
+      return `${step.narrows ? 'narrow' : 'copy'} ${describeBlocks(step.blocks)} from ${describePlace(step.from)} to ${describePlace(step.to)}`;
     case 'reduce': {
       const [from, onto, to] = [step.from, step.onto, step.to].map(describePlace);
       return `reduce ${describeBlocks(step.blocks)} from ${from} onto ${onto} to ${to}`;

@@ -41,7 +41,7 @@ export function encodePlan(plan: Plan, worldRanks: readonly number[]): EncodedPl
   for (const step of plan) {
     body.push(STEP_KINDS.indexOf(step.kind));
     body.push('peer' in step ? worldRanks[step.peer] : 'frame' in step ? indexOf(step.frame) : 0);
-    body.push('stage' in step ? step.stage : 'slot' in step ? step.slot : 0);
+    body.push('stage' in step ? step.stage : 'slot' in step ? step.slot : 'narrows' in step && step.narrows ? 1 : 0);
     pushPlace('from' in step ? step.from : undefined);
     pushPlace('onto' in step ? step.onto : undefined);
     pushPlace('to' in step ? step.to : undefined);

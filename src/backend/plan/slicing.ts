@@ -5,6 +5,10 @@ export interface SlicedCall {
   /** The blocks that one rank may hold at a time. */
   readonly regionsTimesSplit: number;
   readonly sharedSlots: number;
+  /** The bytes of a frame over those of its blocks. */
+  readonly wireShare?: number;
+  /** Slices are whole multiples of this where they can be, so that no scale of a narrow frame is cut. */
+  readonly grainBytes?: number;
 }
 
 export interface Windows {
@@ -27,6 +31,9 @@ export interface Slicing {
 const BYTES_IN_FLIGHT = 16 * 2 ** 20;
 /** Slices shrink to keep this many in flight, before depth is given up. */
 const LEAST_DEPTH = 3;
+/** As `kMostSlicesInFlight` in native/engine/call.h. */
+const MOST_DEPTH = 48;
+const CACHE_LINE = 64;
 /** The most that the executor adds to a slot. */
 const SLOT_OVERHEAD = 192;
 
@@ -38,11 +45,16 @@ export function cutSlices(call: SlicedCall, windows: Windows): Slicing {
   const room = call.sharedSlots > 0 ? windows.sharedBytes / call.sharedSlots : Number.POSITIVE_INFINITY;
   const fitting = Math.max(room / LEAST_DEPTH, Math.min(room, 2 * SLOT_OVERHEAD)) - SLOT_OVERHEAD;
   const limit = Math.min(windows.segmentBytes, BYTES_IN_FLIGHT / LEAST_DEPTH / blocks, fitting);
-  const longest = Math.max(0, Math.floor(limit / 16) * 16);
+  const { wireShare = 1, grainBytes = 0 } = call;
+  const grain = grainBytes > 16 && grainBytes <= limit ? grainBytes : 16;
+  const longest = Math.max(0, Math.floor(limit / grain) * grain);
   if (longest === 0) return { sliceBytes: 0, slices: 1, depth: 1 };
 
   const slices = Math.max(1, Math.ceil(call.longestBlockBytes / longest));
-  const sliceBytes = Math.min(longest, Math.max(1, Math.ceil(call.longestBlockBytes / slices / 64)) * 64);
-  const depth = Math.min(windows.depth, Math.floor(BYTES_IN_FLIGHT / blocks / sliceBytes));
+  const step = Math.max(CACHE_LINE, grain);
+  const sliceBytes = Math.min(longest, Math.max(1, Math.ceil(call.longestBlockBytes / slices / step)) * step);
+  // Narrow frames need more slices to keep as many bytes on the wire.
+  const wanted = Math.min(MOST_DEPTH, Math.round(windows.depth / wireShare));
+  const depth = Math.min(wanted, Math.floor(BYTES_IN_FLIGHT / blocks / sliceBytes));
   return { sliceBytes, slices, depth };
 }

@@ -48,7 +48,14 @@ export interface Frame {
 }
 
 export type Step =
-  | { readonly kind: 'copy'; readonly blocks: readonly number[]; readonly from: Place; readonly to: Place }
+  /** With `narrows`, the copy is rounded as a narrow frame would round it, and `to` may be `from`. */
+  | {
+      readonly kind: 'copy';
+      readonly blocks: readonly number[];
+      readonly from: Place;
+      readonly to: Place;
+      readonly narrows?: boolean;
+    }
   /** to = from ⊕ onto. Every ⊕ commutes bit for bit, but does not associate. `to` may be either operand. */
   | {
       readonly kind: 'reduce';
@@ -94,6 +101,8 @@ export interface Job {
   readonly root: number;
   /** The share (0 to 1) of transfers within a host that the MHA algorithms send through the adapters. */
   readonly offloadShare: number;
+  /** Frames carry fewer bits than sums have; see narrowing.ts. */
+  readonly narrowFrames?: boolean;
 }
 
 /** What all ranks must know of each other's plans to cut slices alike. */
@@ -108,8 +117,8 @@ export interface Algorithm {
   readonly collective: Collective;
   readonly name: string;
   /**
-   * Each block's sum is finished on one rank and copied from there. Only then may frames be rounded to 16 bits
-   * without ranks ending with different bits.
+   * Each block's sum is finished on one rank and copied from there. An allreduce in which several ranks make
+   * the same sum must itself round what it adds, when frames are narrow.
    */
   readonly sumsOnce?: boolean;
   shape(job: Job): Shape;

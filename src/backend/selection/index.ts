@@ -55,8 +55,7 @@ export class Selector {
   private readonly cluster: ClusterFacts;
   readonly parameters: Parameters;
   private readonly simulations = new Map<string, Simulation>();
-  /** By collective, then by size class and need. */
-  private readonly choices = new Map<Collective, Algorithm[]>();
+  private readonly choices = new Map<string, Algorithm>();
 
   constructor(
     private readonly topology: Topology,
@@ -71,15 +70,11 @@ export class Selector {
   }
 
   /** The fastest algorithm for a call whose largest input is `bytes`: as measured by `tune`, or else as simulated. */
-  choose(collective: Collective, bytes: number, needs?: { sumsOnce?: boolean }): Algorithm {
-    const choices = this.choices.get(collective) ?? [];
-    const index = 2 * sizeClass(bytes) + (needs?.sumsOnce ? 1 : 0);
-    if (!choices[index]) {
-      const sumOnce = needs?.sumsOnce ? ALGORITHMS[collective].filter(({ sumsOnce }) => sumsOnce) : [];
-      choices[index] = this.best(sumOnce.length > 0 ? sumOnce : ALGORITHMS[collective], typicalBytes(bytes));
-      this.choices.set(collective, choices);
-    }
-    return choices[index];
+  choose(collective: Collective, bytes: number, wireShare = 1): Algorithm {
+    const key = `${collective} ${sizeClass(bytes)} ${wireShare}`;
+    const choice = this.choices.get(key) ?? this.best(ALGORITHMS[collective], typicalBytes(bytes));
+    this.choices.set(key, choice);
+    return choice;
   }
 
   /** `name` is an algorithm's, or `auto`, or `mha`. */

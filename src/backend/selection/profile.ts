@@ -1,8 +1,9 @@
 /** What `sealring tune` measured on one cluster. docs/simulation.md describes the file. */
 
-import { readFileSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { configPath } from '../../common/config-path.js';
 import { SealringError } from '../../common/errors.js';
+import { readTextFile } from '../../common/text-file.js';
 import { ALGORITHMS } from '../algorithms/index.js';
 import type { Hockney, Parameters } from '../plan/parameters.js';
 import type { Collective } from '../plan/steps.js';
@@ -117,8 +118,7 @@ export function parseProfile(value: unknown): Profile {
 export function loadProfile(path: string): Profile {
   try {
     if (!statSync(path).isFile()) throw new Error('it is not a file');
-    // TextDecoder drops a byte-order mark.
-    return parseProfile(JSON.parse(new TextDecoder().decode(readFileSync(path))));
+    return parseProfile(JSON.parse(readTextFile(path)));
   } catch (cause) {
     const reason = (cause as Error).message.replace(/\p{Cc}+/gu, ' ');
     const message = `cannot use the profile ${path}: ${reason}. \`sealring tune\` writes a new one`;

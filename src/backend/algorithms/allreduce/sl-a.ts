@@ -13,16 +13,17 @@ import type { GroupAllreduce } from '../pieces/summing.js';
 const gatherThenSum: GroupAllreduce = (b, leaders, blocks, from, to) => {
   if (leaders.length === 1) return b.copy(blocks, from, to);
   const frameOf = (host: number): Frame => ({ origin: leaders[host], id: tag('gather'), blocks });
-  b.seal(frameOf(b.host), from);
+  const own = b.narrow(blocks, from, to);
+  b.seal(frameOf(b.host), own);
   relayFrames(b, leaders, (host) => [frameOf(host)]);
 
   // Every leader adds in host order, to get the same bits. Only the first two terms may swap.
   const [first, ...rest] = leaders.map((_, host) => (b.host === 1 && host < 2 ? 1 - host : host));
-  let sum = first === b.host ? from : SCRATCH;
+  let sum = first === b.host ? own : SCRATCH;
   if (first !== b.host) b.open(frameOf(first), sum);
   for (const host of rest) {
     const target = host === rest.at(-1) ? to : SCRATCH;
-    if (host === b.host) b.reduce(blocks, from, sum, target);
+    if (host === b.host) b.reduce(blocks, own, sum, target);
     else b.open(frameOf(host), target, sum);
     sum = target;
   }

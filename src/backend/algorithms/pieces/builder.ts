@@ -33,9 +33,11 @@ export class Builder {
   readonly localRank: number;
   /** No other rank is on this host. */
   readonly alone: boolean;
+  readonly narrowFrames: boolean;
   private readonly sealed = new Set<number>();
 
-  constructor(topology: Topology, rank: number) {
+  constructor({ topology, narrowFrames = false }: Job, rank: number) {
+    this.narrowFrames = narrowFrames;
     this.topology = topology;
     this.rank = rank;
     this.host = topology.hostOf[rank];
@@ -50,6 +52,13 @@ export class Builder {
 
   copy(blocks: Blocks, from: Place, to: Place): void {
     if (blocks.length > 0 && !samePlace(from, to)) this.steps.push({ kind: 'copy', blocks, from, to });
+  }
+
+  /** Rounds blocks to what a peer would get from a frame, if that differs. Returns where they then lie. */
+  narrow(blocks: Blocks, from: Place, to: Place): Place {
+    if (!this.narrowFrames) return from;
+    this.steps.push({ kind: 'copy', blocks, from, to, narrows: true });
+    return to;
   }
 
   reduce(blocks: Blocks, from: Place, onto: Place, to: Place): void {
@@ -115,7 +124,7 @@ export class Builder {
 /** Turns a function that writes steps into an algorithm's `plan`. */
 export function planned(write: (b: Builder, job: Job) => void): (job: Job, rank: number) => Plan {
   return (job, rank) => {
-    const b = new Builder(job.topology, rank);
+    const b = new Builder(job, rank);
     write(b, job);
     return b.steps;
   };

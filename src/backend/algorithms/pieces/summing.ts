@@ -1,7 +1,7 @@
 /** Reductions within a group. */
 
 import type { Place } from '../../plan/steps.js';
-import { type Blocks, type Builder, SHARED, tag } from './builder.js';
+import { type Blocks, type Builder, range, SHARED, tag } from './builder.js';
 import { forwarded } from './framing.js';
 import { allGather } from './gathering.js';
 import { blocksOf, evenGroup, type Group } from './groups.js';
@@ -65,6 +65,18 @@ export function reduceScatter(b: Builder, group: Group, how: Scattering): void {
 /** An allreduce of `blocks` among `members`. It reads `from` and leaves the sum in `to`, which may be the same. */
 export type GroupAllreduce = (b: Builder, members: readonly number[], blocks: Blocks, from: Place, to: Place) => void;
 
+/** Whether any frame passes between the two halves that meet in this round of recursive doubling, one being ours. */
+function halvesSwapFrames(b: Builder, members: readonly number[], round: number): boolean {
+  const roundsOf = (member: number) => doubling(members.length, member);
+  const me = members.indexOf(b.rank);
+  const heardOf = roundsOf(me)
+    .slice(0, round + 1)
+    .flatMap(({ recvs }) => recvs.flatMap(({ first, count }) => range(count, first)));
+  return [me, ...heardOf].some((member) =>
+    roundsOf(member)[round].recvs.some(({ peer }) => !b.topology.shareHost(members[member], members[peer])),
+  );
+}
+
 /** Recursive doubling on whole sums. Members on one host need an `outbox` for each round. */
 export function exchangeSums(outbox: (rank: number, round: number) => Place = () => SHARED): GroupAllreduce {
   return (b, members, blocks, from, to) => {
@@ -73,6 +85,10 @@ export function exchangeSums(outbox: (rank: number, round: number) => Place = ()
       round < rounds.length && rounds[round].sends.some(({ peer }) => b.isLocal(members[peer]));
     let sum = from;
     rounds.forEach(({ sends, recvs }, round) => {
+      // If one rank gets a rounded sum, then all that make the same addition must round both of its terms.
+      if (b.narrowFrames && halvesSwapFrames(b, members, round)) {
+        sum = b.narrow(blocks, sum, givesLocally(round) ? outbox(b.rank, round) : to);
+      }
       for (const { peer } of sends) {
         give(b, members[peer], round, blocks, sum, outbox(b.rank, round));
         if (b.isLocal(members[peer])) sum = outbox(b.rank, round);
