@@ -163,6 +163,7 @@ export interface WorldInfo {
   railPolicy: RailPolicy;
   sharedMemoryBytes: number;
   fusionThreshold: number;
+  logLevel: LogLevel;
 }
 
 /** The blocking calls, which plaintext MPI offers too, so that one kernel can run over either. */

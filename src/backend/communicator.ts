@@ -80,9 +80,17 @@ export class LaneCommunicator implements Communicator {
     this.crossRank = across.indexOf(rank);
     this.crossSize = across.length;
     const { mpi, vectorInstructions } = buildInfo();
-    const { cipher, railPolicy, fusionThreshold } = runtime.settings;
+    const { cipher, railPolicy, fusionThreshold, logLevel } = runtime.settings;
     this.info = {
-      ...{ cipher, railPolicy, fusionThreshold, mpi, vectorInstructions, cipherLibrary: runtime.cipherLibrary },
+      ...{
+        cipher,
+        railPolicy,
+        fusionThreshold,
+        logLevel,
+        mpi,
+        vectorInstructions,
+        cipherLibrary: runtime.cipherLibrary,
+      },
       hosts: topology.hosts.map(([first]) => runtime.hostNames[runtime.topology.hostOf[worldRanks[first]]]),
       hostOf: topology.hostOf,
       rails: runtime.rails.inUse.map(({ name }) => name),
