@@ -29,6 +29,8 @@ describe.each(LAYOUTS)('on %s', (layout) => {
     for (const run of ['oneSphere', 'twoSpheres', 'wide'])
       expect(results[layout][run].fingerprint).toBe(serial[run].fingerprint);
     for (const variant of results[layout].variants) expect(variant.fingerprint).toBe(serial.oneSphere.fingerprint);
+    // These come from a plainer implementation, which stored and updated one variable at a time.
+    expect([serial.oneSphere.fingerprint, serial.wide.fingerprint]).toEqual([695864846, 2008465868]);
     expect(serial.oneSphere.fingerprint).not.toBe(serial.twoSpheres.fingerprint);
   });
 

@@ -53,15 +53,11 @@ export function moveBlocks(network: Network, mesh: Mesh, layout: Layout, owners:
   });
   if (moved === 0) return 0;
 
-  const { interior, volume, variables } = layout;
-  const perBlock = interior.length * variables;
+  const perBlock = layout.interior.length * layout.variables;
   const sent = new Float64Array(leaving.flat().length * perBlock);
   let at = 0;
   for (const block of leaving.flat()) {
-    const cells = cellsOf(block);
-    for (let base = 0; base < cells.length; base += volume) {
-      for (let i = 0; i < interior.length; i++) sent[at++] = cells[base + interior[i]];
-    }
+    at = layout.copyInterior(cellsOf(block), 'into', sent, at);
     block.cells = undefined;
   }
 
@@ -70,11 +66,8 @@ export function moveBlocks(network: Network, mesh: Mesh, layout: Layout, owners:
   network.alltoall('moved blocks', sent, splits, received);
   at = 0;
   for (const block of arriving.flat()) {
-    const cells = layout.allocate();
-    for (let base = 0; base < cells.length; base += volume) {
-      for (let i = 0; i < interior.length; i++) cells[base + interior[i]] = received[at++];
-    }
-    block.cells = cells;
+    block.cells = layout.allocate();
+    at = layout.copyInterior(block.cells, 'from', received, at);
   }
   return moved;
 }

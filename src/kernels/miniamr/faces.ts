@@ -1,4 +1,5 @@
-import type { Layout } from './layout.js';
+import type { Layout, VariableGroup } from './layout.js';
+import { copyScaled } from './runs.js';
 
 /** What lies across a face of the block whose ghost cells are filled. */
 export type Neighbour = 'wall' | 'same' | 'coarser' | 'finer';
@@ -78,14 +79,30 @@ export class FaceMaps {
   }
 }
 
-/** The value for the map's i-th ghost cell, from the variable that starts at `base`. */
-export function ghostValue({ sources, terms, scale }: FaceMap, block: Float64Array, base: number, i: number): number {
-  if (terms === 1) return scale * block[base + sources[i]];
-  const at = 4 * i;
-  return (
-    block[base + sources[at]] +
-    block[base + sources[at + 1]] +
-    block[base + sources[at + 2]] +
-    block[base + sources[at + 3]]
-  );
+/**
+ * Works out a face's ghost values for a group of variables, from the block `source`. The i-th ghost goes to cell
+ * `places[i]` of `target`, where cells count from the element `to`.
+ */
+export function fillFace(
+  { sources, terms, scale }: FaceMap,
+  { base, count }: VariableGroup,
+  source: Float64Array,
+  target: Float64Array,
+  to: number,
+  places: Int32Array,
+): void {
+  if (terms === 1) {
+    for (let i = 0; i < sources.length; i++) {
+      copyScaled(source, base + sources[i] * count, target, to + places[i] * count, count, scale);
+    }
+    return;
+  }
+  for (let i = 0; 4 * i < sources.length; i++) {
+    const ghost = to + places[i] * count;
+    const a = base + sources[4 * i] * count;
+    const b = base + sources[4 * i + 1] * count;
+    const c = base + sources[4 * i + 2] * count;
+    const d = base + sources[4 * i + 3] * count;
+    for (let k = 0; k < count; k++) target[ghost + k] = source[a + k] + source[b + k] + source[c + k] + source[d + k];
+  }
 }

@@ -1,7 +1,8 @@
-import { type FaceMap, type FaceMaps, ghostValue } from './faces.js';
-import type { Layout } from './layout.js';
+import { type FaceMap, type FaceMaps, fillFace } from './faces.js';
+import type { Layout, VariableGroup } from './layout.js';
 import { type Block, cellsOf, childOf, type Mesh, OCTANTS, octantOf, parentOf } from './mesh.js';
 import type { Network } from './network.js';
+import { copyScaled } from './runs.js';
 
 interface Transfer {
   readonly from: Block;
@@ -30,8 +31,10 @@ const ghostCount = (transfers: readonly Transfer[]): number =>
 /** Fills the ghost cells along some axes with one all-to-all. It holds until blocks change or move. */
 export class GhostExchange {
   private readonly network: Network;
-  private readonly volume: number;
-  private readonly local: Transfer[] = [];
+  /** Transfers between this rank's blocks, listed under the earlier block of the two. */
+  private readonly local: Transfer[][];
+  /** 0, 1, 2 and so on: the places of a face's values in a message. */
+  private readonly inOrder: Int32Array;
   private readonly outgoing: Transfer[];
   private readonly incoming: Transfer[];
   /** Per variable, like the counts below. */
@@ -43,7 +46,9 @@ export class GhostExchange {
 
   constructor(network: Network, mesh: Mesh, layout: Layout, maps: FaceMaps, axes: readonly number[]) {
     this.network = network;
-    this.volume = layout.volume;
+    this.inOrder = Int32Array.from({ length: layout.volume }, (_, i) => i);
+    const indexOf = new Map(mesh.ownedBy(network.rank).map((block, index) => [block, index]));
+    this.local = Array.from(indexOf, () => []);
     const outgoing = network.perRank<Transfer>();
     const incoming = network.perRank<Transfer>();
     // Sender and receiver walk the mesh in the same order, so the messages need no headers.
@@ -51,9 +56,10 @@ export class GhostExchange {
       for (const axis of axes) {
         for (const side of [0, 1]) {
           for (const transfer of transfersInto(block, axis, side, mesh, maps)) {
-            const sender = transfer.from.owner;
-            if (block.owner === network.rank) (sender === network.rank ? this.local : incoming[sender]).push(transfer);
-            else if (sender === network.rank) outgoing[block.owner].push(transfer);
+            const [from, to] = [indexOf.get(transfer.from), indexOf.get(block)];
+            if (from !== undefined && to !== undefined) this.local[Math.min(from, to)].push(transfer);
+            else if (to !== undefined) incoming[transfer.from.owner].push(transfer);
+            else if (from !== undefined) outgoing[block.owner].push(transfer);
           }
         }
       }
@@ -63,32 +69,20 @@ export class GhostExchange {
     this.incoming = incoming.flat();
     this.sent = ghostCount(this.outgoing);
     this.received = ghostCount(this.incoming);
-    this.sendBuffer = new Float64Array(this.sent * layout.variables);
-    this.receiveBuffer = new Float64Array(this.received * layout.variables);
+    this.sendBuffer = new Float64Array(this.sent * layout.groups[0].count);
+    this.receiveBuffer = new Float64Array(this.received * layout.groups[0].count);
   }
 
-  /** Copies between this rank's blocks, and packs what others need, for `count` variables from `first` on. */
-  pack(first: number, count: number): void {
-    const { volume, sendBuffer } = this;
-    const [start, end] = [first * volume, (first + count) * volume];
+  /** Packs the faces that other ranks need. */
+  pack(group: VariableGroup): void {
     let at = 0;
     for (const { from, map } of this.outgoing) {
-      const source = cellsOf(from);
-      for (let base = start; base < end; base += volume) {
-        for (let i = 0; i < map.targets.length; i++) sendBuffer[at++] = ghostValue(map, source, base, i);
-      }
-    }
-    for (const { from, to, map } of this.local) {
-      const source = cellsOf(from);
-      const target = cellsOf(to);
-      const { targets } = map;
-      for (let base = start; base < end; base += volume) {
-        for (let i = 0; i < targets.length; i++) target[base + targets[i]] = ghostValue(map, source, base, i);
-      }
+      fillFace(map, group, cellsOf(from), this.sendBuffer, at, this.inOrder);
+      at += map.targets.length * group.count;
     }
   }
 
-  send(count: number): void {
+  send({ count }: VariableGroup): void {
     this.network.alltoall(
       'ghost cells',
       this.sendBuffer.subarray(0, this.sent * count),
@@ -97,14 +91,24 @@ export class GhostExchange {
     );
   }
 
-  unpack(first: number, count: number): void {
-    const { volume, receiveBuffer } = this;
+  unpack({ base, count }: VariableGroup): void {
     let at = 0;
     for (const { to, map } of this.incoming) {
       const target = cellsOf(to);
-      const { targets } = map;
-      for (let base = first * volume; base < (first + count) * volume; base += volume) {
-        for (let i = 0; i < targets.length; i++) target[base + targets[i]] = receiveBuffer[at++];
+      for (let i = 0; i < map.targets.length; i++, at += count) {
+        copyScaled(this.receiveBuffer, at, target, base + map.targets[i] * count, count, 1);
+      }
+    }
+  }
+
+  /**
+   * Makes the copies, both ways, between this rank's blocks `start` to `end - 1` and its later ones. If the earlier
+   * blocks have had their turn, these then have all their ghosts, and no other block still needs their cells.
+   */
+  copyLocally(group: VariableGroup, start = 0, end: number = this.local.length): void {
+    for (let index = start; index < end; index++) {
+      for (const { from, to, map } of this.local[index]) {
+        fillFace(map, group, cellsOf(from), cellsOf(to), group.base, map.targets);
       }
     }
   }

@@ -27,9 +27,12 @@ function fingerprintOf(world: SyncCollectives, { mine, layout }: Simulation): nu
   for (const block of mine) {
     const words = new Uint32Array(cellsOf(block).buffer);
     let hash = block.at.reduce(mix, block.level);
-    for (let base = 0; base < words.length; base += 2 * layout.volume) {
-      for (const offset of layout.interior)
-        hash = mix(mix(hash, words[base + 2 * offset]), words[base + 2 * offset + 1]);
+    for (let variable = 0; variable < layout.variables; variable++) {
+      const { start, step } = layout.placeOf(variable);
+      for (const cell of layout.interior) {
+        const at = 2 * (start + cell * step);
+        hash = mix(mix(hash, words[at]), words[at + 1]);
+      }
     }
     sum = (sum + hash) >>> 0;
   }

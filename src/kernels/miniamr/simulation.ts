@@ -4,16 +4,20 @@ import { mix } from '../hash.js';
 import { imbalanceOf, moveBlocks, PARTITIONERS } from './balance.js';
 import { FaceMaps } from './faces.js';
 import { GhostExchange } from './ghosts.js';
-import { Layout } from './layout.js';
+import { Layout, type VariableGroup } from './layout.js';
 import { type Block, cellsOf, Mesh } from './mesh.js';
 import { Network } from './network.js';
 import { advance, type MovingObject, meets } from './objects.js';
 import { adapt } from './refine.js';
+import { addTo } from './runs.js';
 import type { MiniAmrSettings } from './settings.js';
 import { makeStencil, type Stencil } from './stencil.js';
 
 const PHASES = ['stencil', 'ghost copy', 'ghost exchange', 'checksum', 'refinement', 'balancing'] as const;
 export type MiniAmrPhase = (typeof PHASES)[number];
+
+/** The values in the blocks that are worked on together. With their neighbours' faces, they fit a core's own cache. */
+const BATCH_VALUES = 16_000;
 
 /** The mesh after one refinement. Counts are over all ranks. */
 export interface Refinement {
@@ -38,41 +42,53 @@ export class Simulation {
   private readonly objects: readonly MovingObject[];
   private readonly stencil: Stencil;
   private readonly faces: FaceMaps;
-  private readonly initialSums: number[];
+  private readonly initialSums: Float64Array;
   private exchanges: GhostExchange[] = [];
 
   constructor(world: SyncCollectives, settings: MiniAmrSettings) {
     this.settings = settings;
     this.objects = structuredClone(settings.objects);
     this.network = new Network(world, settings.algorithm);
-    this.layout = new Layout(settings.cells, settings.variables);
+    this.layout = new Layout(settings.cells, settings.variables, settings.variablesPerExchange || settings.variables);
     this.stencil = makeStencil(settings.stencil, this.layout);
     this.faces = new FaceMaps(this.layout, settings.stencil === 27);
     this.mesh = Mesh.unrefined(settings.roots);
     const owners = PARTITIONERS[settings.partitioner](this.mesh, world.size);
     this.mesh.blocks.forEach((block, index) => {
       block.owner = owners[index];
-      if (block.owner === world.rank) block.cells = this.layout.allocate().map((_, i) => mix(index, i) / 2 ** 32);
+      if (block.owner === world.rank) block.cells = initialCells(this.layout, index);
     });
     this.connect();
-    this.initialSums = Array.from({ length: settings.variables }, (_, variable) => this.sum(variable));
+    this.initialSums = this.sums();
   }
 
   /** Exchanges ghost cells and applies the stencil once to every variable. */
   stage(): void {
-    const { variables, variablesPerExchange } = this.settings;
-    const group = variablesPerExchange || variables;
-    for (let first = 0; first < variables; first += group) {
-      const count = Math.min(group, variables - first);
-      for (const exchange of this.exchanges) {
-        this.clock.time('ghost copy', () => exchange.pack(first, count));
-        this.clock.time('ghost exchange', () => exchange.send(count));
-        this.clock.time('ghost copy', () => exchange.unpack(first, count));
+    const { clock, exchanges } = this;
+    for (const group of this.layout.groups) {
+      for (const exchange of exchanges) {
+        clock.time('ghost copy', () => exchange.pack(group));
+        clock.time('ghost exchange', () => exchange.send(group));
+        clock.time('ghost copy', () => exchange.unpack(group));
+        // With 27 points, the next axis passes these ghosts on, so they must all be there first.
+        if (exchange !== exchanges.at(-1)) clock.time('ghost copy', () => exchange.copyLocally(group));
+        else this.sweep(exchange, group);
       }
-      this.clock.time('stencil', () => {
-        for (const block of this.mine) {
-          for (let variable = first; variable < first + count; variable++) this.stencil(cellsOf(block), variable);
-        }
+    }
+  }
+
+  /**
+   * Makes an exchange's local copies and applies the stencil, a few blocks at a time. The stencil then finds its cells
+   * in the cache, and a stage reads the mesh from memory about once.
+   */
+  private sweep(exchange: GhostExchange, group: VariableGroup): void {
+    const { mine, clock, stencil } = this;
+    const batch = Math.ceil(BATCH_VALUES / (group.count * this.layout.volume));
+    for (let start = 0; start < mine.length; start += batch) {
+      const end = Math.min(start + batch, mine.length);
+      clock.time('ghost copy', () => exchange.copyLocally(group, start, end));
+      clock.time('stencil', () => {
+        for (let index = start; index < end; index++) stencil(cellsOf(mine[index]), group);
       });
     }
   }
@@ -81,8 +97,9 @@ export class Simulation {
   checksum(timestep: number): void {
     const { stencil, uniform, levels, toleranceDigits } = this.settings;
     const conserves = stencil === 7 || uniform || levels === 0;
+    const sums = this.clock.time('checksum', () => this.sums());
     this.initialSums.forEach((initial, variable) => {
-      const sum = this.clock.time('checksum', () => this.sum(variable));
+      const sum = sums[variable];
       const drift = Math.abs(sum - initial) / initial;
       this.drift = Math.max(this.drift, drift);
       if (conserves && !(drift <= 10 ** -toleranceDigits)) {
@@ -147,8 +164,26 @@ export class Simulation {
     this.exchanges = rounds.map((axes) => new GhostExchange(this.network, this.mesh, this.layout, this.faces, axes));
   }
 
-  private sum(variable: number): number {
-    const local = this.mine.reduce((sum, block) => sum + this.layout.sum(cellsOf(block), variable), 0);
-    return this.network.allreduce('checksums', Float64Array.of(local), 'sum')[0];
+  /** Each variable's sum over the whole mesh. */
+  private sums(): Float64Array {
+    const sums = new Float64Array(this.layout.variables);
+    const ofBlock = sums.slice();
+    for (const block of this.mine) {
+      // Summing each block by itself keeps the rounding error small.
+      this.layout.addSums(cellsOf(block), ofBlock.fill(0));
+      addTo(ofBlock, 0, sums, 0, sums.length);
+    }
+    return sums.map((local) => this.network.allreduce('checksums', Float64Array.of(local), 'sum')[0]);
   }
+}
+
+/** Values that depend only on the block's place, the variable and the cell. */
+function initialCells(layout: Layout, index: number): Float64Array {
+  const cells = layout.allocate();
+  for (let variable = 0; variable < layout.variables; variable++) {
+    const { start, step } = layout.placeOf(variable);
+    for (const cell of layout.interior)
+      cells[start + cell * step] = mix(index, variable * layout.volume + cell) / 2 ** 32;
+  }
+  return cells;
 }

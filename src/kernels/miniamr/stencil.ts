@@ -1,41 +1,77 @@
-import type { Layout } from './layout.js';
+import type { Layout, VariableGroup } from './layout.js';
+import { copyScaled } from './runs.js';
 
-/** Replaces each cell of one variable by the mean of itself and its 6 or 26 neighbours. Ghosts must then be refilled. */
-export type Stencil = (block: Float64Array, variable: number) => void;
+/** Replaces each value of a group by the mean of itself and its 6 or 26 neighbours. Ghosts must then be refilled. */
+export type Stencil = (block: Float64Array, group: VariableGroup) => void;
 
 export function makeStencil(points: 7 | 27, layout: Layout): Stencil {
-  const { interior, volume } = layout;
-  const [, dy, dz] = layout.strides;
-  const work = new Float64Array(volume);
+  return points === 7 ? sevenPoints(layout) : twentySevenPoints(layout);
+}
 
-  if (points === 7) {
-    return (block, variable) => {
-      const base = variable * volume;
-      for (let i = 0; i < interior.length; i++) {
-        const at = base + interior[i];
-        work[interior[i]] =
-          (block[at] +
-            block[at - 1] +
-            block[at + 1] +
-            block[at - dy] +
-            block[at + dy] +
-            block[at - dz] +
-            block[at + dz]) /
-          7;
-      }
-      block.set(work, base);
-    };
+/**
+ * Works in place, row by row. `old` is one plane of values from before the update: the rows that are done come from
+ * the present plane, and the others from the plane below.
+ */
+function sevenPoints({ cells, strides, groups }: Layout): Stencil {
+  const old = new Float64Array(strides[2] * groups[0].count);
+  return (block, { base, count: dx }) => {
+    const [dy, dz] = [strides[1] * dx, strides[2] * dx];
+    old.set(block.subarray(base, base + dz));
+    for (let z = 1; z <= cells[2]; z++) {
+      const plane = base + z * dz;
+      copyScaled(block, plane + dx, old, dx, cells[0] * dx, 1);
+      for (let y = 1; y <= cells[1]; y++) sevenPointRow(block, plane, old, y * dy + dx, cells[0], dx, dy, dz);
+    }
+  };
+}
+
+/**
+ * Goes along a row for each variable, two cells at a time, and keeps the row's values in registers. `| 0` spares the
+ * compiler a check for overflow at every index.
+ */
+function sevenPointRow(
+  block: Float64Array,
+  plane: number,
+  old: Float64Array,
+  row: number,
+  width: number,
+  dx: number,
+  dy: number,
+  dz: number,
+): void {
+  const end = row + width * dx;
+  for (let start = row; start < row + dx; start++) {
+    let left = block[plane + start - dx];
+    let first = block[plane + start];
+    for (let i = start; i < end; i = (i + dx + dx) | 0) {
+      const j = (i + dx) | 0;
+      const a = (plane + i) | 0;
+      const b = (plane + j) | 0;
+      const second = block[b];
+      const right = block[(b + dx) | 0];
+      block[a] = (first + left + second + old[(i - dy) | 0] + block[(a + dy) | 0] + old[i] + block[(a + dz) | 0]) / 7;
+      block[b] = (second + first + right + old[(j - dy) | 0] + block[(b + dy) | 0] + old[j] + block[(b + dz) | 0]) / 7;
+      old[i] = first;
+      old[j] = second;
+      left = second;
+      first = right;
+    }
   }
+}
 
-  // A sum over a cube is three sums of three, one along each axis.
-  const rows = new Float64Array(volume);
-  return (block, variable) => {
-    const base = variable * volume;
-    for (let at = 1; at < volume - 1; at++) rows[at] = block[base + at - 1] + block[base + at] + block[base + at + 1];
-    for (let at = dy; at < volume - dy; at++) work[at] = rows[at - dy] + rows[at] + rows[at + dy];
+/** A sum over a cube is three sums of three, one along each axis. */
+function twentySevenPoints({ strides, interior, volume, groups }: Layout): Stencil {
+  const rows = new Float64Array(volume * groups[0].count);
+  const planes = new Float64Array(rows.length);
+  return (block, { base, count: dx }) => {
+    const [dy, dz, length] = [strides[1] * dx, strides[2] * dx, volume * dx];
+    for (let at = dx; at < length - dx; at++)
+      rows[at] = block[base + at - dx] + block[base + at] + block[base + at + dx];
+    for (let at = dy; at < length - dy; at++) planes[at] = rows[at - dy] + rows[at] + rows[at + dy];
     for (let i = 0; i < interior.length; i++) {
-      const at = interior[i];
-      block[base + at] = (work[at - dz] + work[at] + work[at + dz]) / 27;
+      for (let at = interior[i] * dx, end = at + dx; at < end; at++) {
+        block[base + at] = (planes[at - dz] + planes[at] + planes[at + dz]) / 27;
+      }
     }
   };
 }
