@@ -19,6 +19,26 @@ export function broadcastValueSync<V>(world: SyncCollectives, value: V, root: nu
   return deserialize(world.broadcastSync(mine ?? new Uint8Array(length), { root })) as V;
 }
 
+/**
+ * Returns what `check` returns, unless it throws on any rank. Then every rank throws, so that none goes on to calls
+ * that its peers will not make.
+ */
+export function checkOnAllRanks<V>(world: SyncCollectives, check: () => V): V {
+  let result: V;
+  try {
+    result = check();
+  } catch (error) {
+    allgatherValueSync(world, { range: error instanceof RangeError, message: String((error as Error)?.message) });
+    throw error;
+  }
+  for (const [rank, failure] of allgatherValueSync<Failure | undefined>(world, undefined).entries()) {
+    if (failure) throw new (failure.range ? RangeError : TypeError)(`on rank ${rank}: ${failure.message}`);
+  }
+  return result;
+}
+
+type Failure = { range: boolean; message: string };
+
 /** Throws `ERR_MISMATCH` on every rank if any rank has a complaint. */
 export function throwOnAnyComplaint(world: SyncCollectives, complaint: string | undefined): void {
   const first = allgatherValueSync(world, complaint).find((text) => text !== undefined);

@@ -1,5 +1,6 @@
-import type { RootOptions, SyncCollectives, TypedArray } from '../backend/index.js';
-import { broadcastValueSync, throwOnAnyComplaint } from './agreement.js';
+import type { Communicator, RootOptions, SyncCollectives, TypedArray } from '../backend/index.js';
+import { optionCheck } from '../common/options.js';
+import { broadcastValueSync, checkOnAllRanks, throwOnAnyComplaint } from './agreement.js';
 import { typeOf } from './checks.js';
 import { type ByName, entriesOf, type FloatArray } from './named-arrays.js';
 
@@ -40,27 +41,52 @@ type Slot = { name: string; value: number } | { name: string; type: string; leng
 export function broadcastOptimizerState(
   world: SyncCollectives,
   optimizer: Pick<Optimizer, 'state' | 'learningRate'>,
-  { root = 0 }: RootOptions = {},
+  options: RootOptions = {},
 ): void {
-  const mine = new Map(entriesOf(optimizer.state ?? {}, "the optimizer's state"));
+  const { root, mine, described } = checkOnAllRanks(world, () => {
+    const mine = new Map(entriesOf(optimizer.state ?? {}, "the optimizer's state"));
+    return { root: rootOf(options), mine, described: [...mine].map(describe) };
+  });
   const ownRate = optimizer.learningRate;
   const { slots, rate } = broadcastValueSync(
     world,
-    { slots: [...mine].map(describe), rate: typeof ownRate === 'number' ? ownRate : undefined },
+    { slots: described, rate: typeof ownRate === 'number' ? ownRate : undefined },
     root,
   );
   throwOnAnyComplaint(world, findMisfit(world.rank, root, slots, optimizer.state && mine));
 
   const received = new Map<string, TypedArray | number>();
+  const arrays = new Map<string, TypedArray>();
   for (const slot of slots) {
     if ('value' in slot) received.set(slot.name, slot.value);
     else {
       const array = (mine.get(slot.name) as TypedArray | undefined) ?? new ARRAY_TYPES[slot.type](slot.length);
-      received.set(slot.name, world.broadcastSync(array, { root }));
+      received.set(slot.name, array);
+      arrays.set(slot.name, array);
     }
   }
+  broadcastArrays(world, arrays, root);
   if (optimizer.state) replaceEntries(optimizer.state, received);
   if (rate !== undefined && rate !== ownRate) optimizer.learningRate = rate;
+}
+
+/** Overwrites the arrays with the root's. A communicator fuses them, which saves a round trip for each. */
+export function broadcastArrays(
+  world: SyncCollectives & Partial<Pick<Communicator, 'broadcastParametersSync'>>,
+  arrays: ReadonlyMap<string, TypedArray>,
+  root: number,
+): void {
+  if (arrays.size === 0) return;
+  if (world.broadcastParametersSync) world.broadcastParametersSync(arrays, { root });
+  else for (const array of arrays.values()) world.broadcastSync(array, { root });
+}
+
+const checkRootOptions = optionCheck<RootOptions>('a broadcast', ['root']);
+
+/** Checks the keys of a broadcast's options, and returns its root. */
+export function rootOf(options: RootOptions): number {
+  checkRootOptions(options);
+  return options.root ?? 0;
 }
 
 function describe([name, value]: [string, TypedArray | number]): Slot {

@@ -1,4 +1,5 @@
 import type { Communicator } from '../backend/index.js';
+import { optionCheck } from '../common/options.js';
 import { checkInteger } from './checks.js';
 import { permutation, seededRandom } from './random.js';
 
@@ -16,8 +17,13 @@ export interface ShardOptions {
   remainder?: 'pad' | 'drop' | 'keep';
 }
 
+const checkOptions = optionCheck<ShardOptions>('shard', ['seed', 'epoch', 'remainder'], {
+  aliases: { drop_last: 'remainder', drop_remainder: 'remainder' },
+});
+
 /** This rank's share of the indices 0 to `count - 1`: every `size`-th one. */
 export function shardIndices(world: Place, count: number, options: ShardOptions = {}): Uint32Array {
+  checkOptions(options);
   const { rank, size } = world;
   const { seed, epoch, remainder = 'pad' } = options;
   checkInteger(count, 'the number of examples', 0);

@@ -26,6 +26,7 @@ test('shards pad, drop or keep the remainder', () => {
   expect(shards('abcdefg')).toEqual(['adg', 'bea', 'cfb']);
   expect(shards('abcdefg', { remainder: 'drop' })).toEqual(['ad', 'be', 'cf']);
   expect(shards('a', { remainder: 'keep' })).toEqual(['a', '', '']);
+  expect(() => shards('a', { drop_last: true })).toThrow('did you mean remainder?');
   expect(shards('')).toEqual(['', '', '']);
   const shuffled = (epoch: number): string => shards('abcdefgh', { remainder: 'keep', seed: 1, epoch }).join('');
   expect([...shuffled(0)].sort().join('')).toBe('abcdefgh');
