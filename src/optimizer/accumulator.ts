@@ -1,5 +1,6 @@
 import { checkInteger } from './checks.js';
 import { type FloatArray, scale, zerosLike } from './named-arrays.js';
+import { checkKeys } from './options.js';
 
 export interface AccumulationOptions {
   /** Backward passes whose gradients are summed on each rank before one reduction and update. The default is 1. */
@@ -16,7 +17,9 @@ export class GradientAccumulator {
   private readonly held = new Set<string>();
   private pass = 0;
 
-  constructor({ backwardPassesPerStep = 1, averageAggregatedGradients = false }: AccumulationOptions) {
+  constructor(options: AccumulationOptions) {
+    checkKeys(options);
+    const { backwardPassesPerStep = 1, averageAggregatedGradients = false } = options;
     this.passesPerStep = checkInteger(backwardPassesPerStep, 'backwardPassesPerStep', 1);
     this.factor = averageAggregatedGradients ? 1 / backwardPassesPerStep : 1;
   }
@@ -31,6 +34,10 @@ export class GradientAccumulator {
 
   nextPass(): void {
     this.pass = (this.pass + 1) % this.passesPerStep;
+  }
+
+  restart(): void {
+    this.pass = 0;
   }
 
   skipToLastPass(): void {

@@ -1,5 +1,5 @@
 import { typeOf } from './checks.js';
-import { type FloatArray, zerosLike } from './named-arrays.js';
+import { cut, type FloatArray, zerosLike } from './named-arrays.js';
 
 /** Gradients that travel in one allreduce. */
 export interface Bucket<T extends FloatArray = Float32Array> {
@@ -25,21 +25,20 @@ export function makeBuckets<T extends FloatArray>(parameters: [string, T][], max
     if (typeOf(array) !== type || array.byteLength > room) {
       room = Math.min(maxBytes, LAST_BUCKET_BYTES * 2 ** groups.length);
       type = typeOf(array);
-      groups.unshift([]);
+      groups.push([]);
     }
-    groups[0].unshift(entry);
+    groups[groups.length - 1].push(entry);
     room -= array.byteLength;
   }
-  return groups.map(allocate);
+  return groups.reverse().map((group) => allocate(group.reverse()));
 }
 
 function allocate<T extends FloatArray>(group: [string, T][]): Bucket<T> {
   const length = group.reduce((sum, [, array]) => sum + array.length, 0);
   const data = zerosLike(group[0][1], length);
-  let end = 0;
-  const views = group.map(([, array]) => {
-    end += array.length;
-    return data.subarray(end - array.length, end) as T;
-  });
+  const views = cut(
+    data,
+    group.map(([, array]) => array.length),
+  );
   return { data, views, names: group.map(([name]) => name) };
 }

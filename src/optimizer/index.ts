@@ -5,7 +5,13 @@ export { DistributedOptimizer, type Gradients } from './distributed-optimizer.js
 export { averageMetrics } from './metrics.js';
 export type { ByName, FloatArray } from './named-arrays.js';
 export { broadcastOptimizerState, type Optimizer, type OptimizerState } from './optimizer-state.js';
-export type { DistributedOptimizerOptions, GradientOptions } from './options.js';
+export {
+  checkGradientOptions,
+  type DistributedOptimizerOptions,
+  type GradientCompression,
+  type GradientOptions,
+} from './options.js';
 export { permutation, seededRandom } from './random.js';
 export { type ShardOptions, shard, shardIndices } from './shard.js';
+export { type SavedSlowLinkState, SlowLinkState, type StateArray } from './slow-link-state.js';
 export { warmupLearningRate } from './warmup.js';

@@ -24,3 +24,17 @@ export function zerosLike<T extends FloatArray>(array: T, length: number = array
 export function scale(array: FloatArray, factor: number): void {
   for (let i = 0; i < array.length; i++) array[i] *= factor;
 }
+
+/** One array, and views of these lengths that cut it up. */
+export function viewsOf(lengths: readonly number[]): { data: Float32Array; views: Float32Array[] } {
+  const data = new Float32Array(lengths.reduce((sum, length) => sum + length, 0));
+  return { data, views: cut(data, lengths) };
+}
+
+export function cut<T extends FloatArray>(data: T, lengths: readonly number[]): T[] {
+  let end = 0;
+  return lengths.map((length) => {
+    end += length;
+    return data.subarray(end - length, end) as T;
+  });
+}

@@ -80,6 +80,33 @@ test('metrics are weighted', () => {
   expectOnEveryRank('metrics', () => ({ loss: 2 }));
 });
 
+test('ranks that have joined do not count in the metrics', () => {
+  const [first, second] = [21 / 3, 320 / 5];
+  expectOnEveryRank('metricsWithJoin', (rank) => [[first], [first, second], [second, 100]][rank]);
+});
+
+test('an argument that is bad on one rank fails the call on all, and no later one', () => {
+  const errors = [
+    /state "adam" must be a typed array or a number, got Object/,
+    /state "m" must be a typed array or a number, got Array/,
+    /state must be a Map or an object/,
+    /parameter "w" must be a Float32Array/,
+    /metric "loss" must be a number/,
+  ].map((message) => ({ name: 'TypeError', message: expect.stringMatching(message) }));
+  expectOnEveryRank('badOnOneRank', () => ({ errors, next: 7 }));
+});
+
+test('a misspelt option is refused with the right name', () => {
+  const names = ['backwardPassesPerStep', 'parameters', 'clipNorm', 'root', 'weight'];
+  expectOnEveryRank('misspelt', () => names.map((name) => `TypeError: did you mean ${name}?`));
+});
+
+test('the work of push grows in proportion to the number of parameters', () => {
+  const [few, many] = reports[0].manyParameters;
+  expect([few.right, many.right]).toEqual([2000, 20_000]);
+  expect(many.calls / few.calls).toBeLessThan(11);
+});
+
 test('mistakes are named, and spoil no later step', () => {
   const error = (name: string, message: RegExp, code?: string) => ({
     name,

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { averageMetrics, DistributedOptimizer, init } from 'sealring';
+import { averageMetrics, broadcastOptimizerState, DistributedOptimizer, init } from 'sealring';
 import { report } from './report.js';
 
 const world = await init();
@@ -135,6 +135,62 @@ const cases = {
 
   async metrics() {
     return averageMetrics(world, { loss: [1, NaN, 5][rank] }, { weight: [3, 0, 1][rank] });
+  },
+
+  /** First the last rank has joined, then the first, then all but one. */
+  async metricsWithJoin() {
+    const means = [];
+    for (const joined of [[2], [0], [0, 1]]) {
+      if (!joined.includes(rank)) means.push(await averageMetrics(world, { loss: 10 ** rank }, { weight: rank + 1 }));
+      await world.join();
+    }
+    return means.map(({ loss }) => loss);
+  },
+
+  async badOnOneRank() {
+    const stateOn = (bad, state) => ({ state: rank === bad ? state : {} });
+    const errors = [
+      await failureOf(() => broadcastOptimizerState(world, stateOn(0, { adam: { m: filled(1, 0) } }))),
+      await failureOf(() => broadcastOptimizerState(world, stateOn(2, { m: [1, 2] }), { root: 2 })),
+      await failureOf(() => broadcastOptimizerState(world, stateOn(1, filled(1, 0)))),
+      await failureOf(() => recorder({}, { w: rank === 1 ? [1] : filled(1, 0) })),
+      await failureOf(() => averageMetrics(world, { loss: rank === 2 ? '1' : 1 })),
+    ];
+    return { errors, next: await world.broadcastObject(rank + 7) };
+  },
+
+  async misspelt() {
+    const errors = [
+      await failureOf(() => recorder({ backwardPassesperStep: 4 })),
+      await failureOf(() => recorder({ named_parameters: {} })),
+      await failureOf(() => recorder({ clip_norm: 1 })),
+      await failureOf(() => recorder()[0].broadcastState({ root_rank: 1 })),
+      await failureOf(() => averageMetrics(world, { loss: 1 }, { weights: 2 })),
+    ];
+    return errors.map((error) => `${error?.name}: ${error?.message.split('; ')[1]}`);
+  },
+
+  /** Work is counted as look-ups in sets and maps, which does not depend on the machine's speed. */
+  async manyParameters() {
+    const lookups = [];
+    for (const count of [2000, 20_000]) {
+      const parameters = new Map(Array.from({ length: count }, (_, i) => [`p${i}`, filled(1, 0)]));
+      const [optimizer, steps] = recorder({}, parameters);
+      const originals = [Set.prototype.has, Map.prototype.get];
+      let calls = 0;
+      [Set.prototype.has, Map.prototype.get] = originals.map(
+        (original) =>
+          function (key) {
+            calls++;
+            return original.call(this, key);
+          },
+      );
+      for (let i = count - 1; i >= 0; i--) optimizer.push(`p${i}`, filled(1, i * rank));
+      [Set.prototype.has, Map.prototype.get] = originals;
+      await optimizer.step();
+      lookups.push({ calls, right: Object.values(steps[0]).filter((mean, i) => mean === i).length });
+    }
+    return lookups;
   },
 
   async mistakes() {

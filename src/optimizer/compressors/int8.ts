@@ -1,0 +1,44 @@
+import { type Gate, roundToInt8 } from '../../backend/index.js';
+import type { Bucket } from '../buckets.js';
+import { type FloatArray, viewsOf } from '../named-arrays.js';
+import type { Stages } from '../sender.js';
+import { adopt } from '../slow-link-state.js';
+import type { Compressor, CompressorContext } from './compressor.js';
+import { Plain } from './plain.js';
+
+/**
+ * 8-bit gradients with error feedback. A rank rounds its bucket as the backend would, and adds what it rounded away to
+ * its next one. The backend's rounding of partial sums is to the nearest value, and is not carried.
+ */
+export class Int8 implements Compressor {
+  /** True on one host, where the backend rounds nothing and there is no error to carry. */
+  readonly overlaps: boolean;
+  private readonly plain: Plain;
+  private readonly errors = new Map<Bucket<FloatArray>, Float32Array>();
+
+  constructor(context: CompressorContext) {
+    this.overlaps = context.hosts === 1;
+    this.plain = new Plain(context, 'int8');
+    const { own } = context.state;
+    for (const bucket of context.buckets) {
+      if (!(bucket.data instanceof Float32Array)) continue;
+      const { data, views } = viewsOf(bucket.views.map(({ length }) => length));
+      // The state goes by parameter, so that it outlives a change in how buckets are cut.
+      for (const [i, name] of bucket.names.entries()) {
+        views[i].set(adopt(own, `error.${name}`, views[i]));
+        own.set(`error.${name}`, views[i]);
+      }
+      this.errors.set(bucket, data);
+    }
+  }
+
+  add(bucket: Bucket<FloatArray>, after?: Gate): void {
+    const error = this.errors.get(bucket);
+    if (error && !this.overlaps) roundToInt8(bucket.data as Float32Array, error);
+    this.plain.add(bucket, after);
+  }
+
+  finish(flags: Uint8Array): Stages {
+    return this.plain.finish(flags);
+  }
+}
