@@ -1,38 +1,43 @@
-import * as tf from '@tensorflow/tfjs';
+import type * as tf from '@tensorflow/tfjs';
 import type { Communicator, RootOptions } from '../backend/index.js';
-import { agreeSync } from '../optimizer/index.js';
+import { checkOnAllRanks } from '../optimizer/agreement.js';
+import { agreeSync, broadcastOptimizerState as broadcastState } from '../optimizer/index.js';
+import { broadcastArrays, rootOf } from '../optimizer/optimizer-state.js';
+import { distributionOf } from './optimizer.js';
+import {
+  assign,
+  loadOptimizer,
+  type OptimizerSnapshot,
+  saveOptimizer,
+  type Variables,
+  variablesOf,
+} from './snapshots.js';
 
 /** Gives every rank the root's weights, trainable or not. They are matched by position. It blocks. */
-export function broadcastVariables(
-  world: Communicator,
-  source: tf.LayersModel | readonly tf.Variable[],
-  { root = 0 }: RootOptions = {},
-): void {
-  const variables = 'weights' in source ? source.weights.map((weight) => weight.read() as tf.Variable) : source;
-  if (!Array.isArray(variables) || !variables.every((variable) => typeof variable?.assign === 'function')) {
-    throw new TypeError('expected a LayersModel or an array of tf.variable()s');
-  }
+export function broadcastVariables(world: Communicator, source: Variables, options: RootOptions = {}): void {
+  const [root, variables] = checkOnAllRanks(world, () => [rootOf(options), variablesOf(source)] as const);
   agreeSync(world, new Map(variables.map(({ dtype, shape }, index) => [`variable ${index}`, `${dtype}[${shape}]`])));
-  for (const variable of variables as tf.Variable[]) {
-    const values = world.broadcastSync(variable.dataSync().slice(), { root });
-    tf.tidy(() => variable.assign(tf.tensor(values, variable.shape, variable.dtype)));
-  }
+  const values = variables.map((variable) => variable.dataSync().slice());
+  broadcastArrays(world, new Map(values.map((array, index) => [`variable ${index}`, array])), root);
+  for (const [index, variable] of variables.entries()) assign(variable, values[index]);
 }
 
-/** Gives every rank the root's momenta and step count, as after the root has loaded a model with its optimizer. */
+/**
+ * Gives every rank the root's learning rate, other settings, momenta, step count and shared `slowLinkState`,
+ * as after the root has loaded a model with its optimizer.
+ */
 export async function broadcastOptimizerState(
   world: Communicator,
   optimizer: tf.Optimizer,
-  { root = 0 }: RootOptions = {},
+  options: RootOptions = {},
 ): Promise<void> {
-  const own = world.rank === root ? await optimizer.getWeights() : [];
-  const descriptions = own.map(({ name, tensor: { shape, dtype } }) => ({ name, shape, dtype }));
-  const weights = (await world.broadcastObject(descriptions, { root })).map(({ name, shape, dtype }, index) => {
-    const values =
-      own[index]?.tensor.dataSync() ?? tf.util.getTypedArrayFromDType(dtype as 'int32', tf.util.sizeFromShape(shape));
-    return { name, tensor: tf.tensor(world.broadcastSync(values, { root }), shape, dtype) };
-  });
-  if (world.rank !== root) await optimizer.setWeights(weights);
-  // getWeights makes a tensor for the step count, and lends the others.
-  tf.dispose([...weights, ...own.slice(0, 1)].map(({ tensor }) => tensor));
+  const [root, { reducer }] = checkOnAllRanks(world, () => [rootOf(options), distributionOf(optimizer)] as const);
+  agreeSync(world, new Map([['the optimizer', String(optimizer.getClassName())]]));
+  const own = world.rank === root ? await saveOptimizer(optimizer).catch((error: Error) => error) : undefined;
+  const snapshot = await world.broadcastObject(own, { root });
+  if (snapshot instanceof Error)
+    throw new TypeError(`rank ${root} cannot read its optimizer's state: ${snapshot.message}`);
+  // The root loads it too: Adam works out its bias correction afresh on loading, which rounds differently.
+  await loadOptimizer(optimizer, snapshot as OptimizerSnapshot);
+  broadcastState(world, { state: reducer?.slowLinkState.shared ?? new Map() }, { root });
 }
