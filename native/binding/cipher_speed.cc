@@ -10,7 +10,7 @@ namespace sealring {
 double MeasureCipher(const Napi::CallbackInfo& info) {
   uint8_t key[32], nonce[kNonceBytes] = {}, header[sizeof(SegmentHeader)] = {}, tag[kTagBytes];
   Require(RAND_bytes(key, sizeof key) == 1, "there is no randomness");
-  const auto gcm = MakeGcm(ChoiceOf(info[0], Cipher::kAes256Gcm), ChoiceOf(info[1], CipherLibrary::kVaes), key);
+  const auto gcm = MakeGcm(ChoiceOf(info[0], Cipher::kAes256Gcm), ChoiceOf(info[1], CipherLibrary::kIpsecMb), key);
   const bool opening = FlagOf(info[2]);
   const size_t bytes = CountOf(info[3], INT32_MAX);
   std::vector<uint8_t> plaintext(bytes, 1), ciphertext(bytes);

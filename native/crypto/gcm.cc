@@ -3,9 +3,8 @@
 #include <openssl/evp.h>
 
 #include <cstring>
-#include <numeric>
-#include <vector>
 
+#include "crypto/ipsec_mb.h"
 #include "failure.h"
 
 namespace sealring {
@@ -62,38 +61,11 @@ class NoCipher final : public Gcm {
   bool CheckTag(const uint8_t*) override { return true; }
 };
 
-// A message long enough to take every path of sealing, sealed by both.
-bool VaesAgreesWithOpenSsl(Cipher cipher) {
-  constexpr size_t kTextBytes = 5'333;
-  std::vector<uint8_t> text(kTextBytes);
-  std::iota(text.begin(), text.end(), 1);
-  const auto seal = [&](const std::unique_ptr<Gcm>& gcm) {
-    std::vector<uint8_t> sealed(kTextBytes + kTagBytes);
-    gcm->Begin(Gcm::Direction::kSeal, text.data(), {text.data(), 48});
-    gcm->Update(sealed.data(), text.data(), kTextBytes);
-    gcm->WriteTag(sealed.data() + kTextBytes);
-    return sealed;
-  };
-  return seal(MakeVaesGcm(cipher, text.data())) == seal(std::make_unique<OpenSslGcm>(cipher, text.data()));
-}
-
-// Our own cipher is built by the user's compiler, which no test of ours has seen.
-void RequireSoundVaes() {
-  if (!HasVaes()) throw Failure(Code::kConfig, "this processor has no 512-bit VAES");
-  static const bool sound = VaesAgreesWithOpenSsl(Cipher::kAes128Gcm) && VaesAgreesWithOpenSsl(Cipher::kAes256Gcm);
-  if (!sound) throw Failure(Code::kConfig, "the vaes cipher fails its self-test; set SEALRING_CIPHER_LIBRARY=openssl");
-}
-
 }  // namespace
 
 std::unique_ptr<Gcm> MakeGcm(Cipher cipher, CipherLibrary library, const uint8_t* key) {
   if (cipher == Cipher::kNone) return std::make_unique<NoCipher>();
   if (library == CipherLibrary::kOpenSsl) return std::make_unique<OpenSslGcm>(cipher, key);
-  if (library == CipherLibrary::kVaes) {
-    RequireSoundVaes();
-    return MakeVaesGcm(cipher, key);
-  }
-  if (!HasIpsecMb()) throw Failure(Code::kConfig, "ipsec-mb is not in this build, or this processor cannot run it");
   return MakeIpsecMbGcm(cipher, key);
 }
 

@@ -39,7 +39,6 @@ Recipe::Recipe(RecipeSettings settings, size_t largest_message) : RecipeSettings
   wire_format = WireFormat::For(wire, working);
   segment_blocks = segment_bytes / wire_format.Bytes(slice_elements);
   reduce = FindReduceKernel(working, op);
-  sums_float32 = working == Type::kF32 && op == Op::kSum;
   Require(conversion.load || (!staged && postscale.is_identity()), "these types cannot be converted");
   Require(wire_format.is_narrow() || !plan->narrows, "only a call with compression can narrow");
   Require(reduce || !plan->reduces, "this type cannot be reduced");

@@ -40,7 +40,6 @@ struct Recipe : RecipeSettings {
   Conversion conversion;
   WireFormat wire_format;
   ReduceKernel reduce;
-  bool sums_float32;
   size_t slot_bytes;
   // A frame is cut into segments after so many elements, or where its format has scales, after so many blocks.
   size_t segment_elements, segment_blocks;

@@ -95,7 +95,7 @@ class PlanParser {
         Require(step.subject < size_ && step.subject != rank_, "a plan has no such peer");
         for (const uint32_t index : step.items) {
           Frame& frame = kind == kSend ? Hold(index) : Obtain(index);
-          frame.received |= kind == kRecv;
+          (kind == kSend ? frame.sent : frame.received) = true;
         }
         break;
       default:

@@ -32,6 +32,7 @@ struct Frame {
   std::vector<uint32_t> blocks;
   bool received = false;
   std::optional<size_t> last_step;
+  bool sent = false;
 };
 
 // Parsing checks every index, so that no plan can reach outside its memory or repeat a nonce.

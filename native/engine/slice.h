@@ -66,7 +66,7 @@ class Slice {
   void Seal(const Step& step);
   void Open(const Step& step);
   void OpenInto(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count);
-  void OpenAndMerge(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count);
+  void OpenAndMerge(const Step& step, HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count);
   void Send(const Step& step);
   bool Receive(const Step& step);
   void Park(const Step& step);

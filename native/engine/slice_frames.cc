@@ -34,11 +34,11 @@ void Slice::Seal(const Step& step) {
 void Slice::Open(const Step& step) {
   Cursor cursor{recipe_->plan->frames[step.subject].blocks};
   const bool reduces = step.onto.space != Space::kNone, widens = recipe_->wire != recipe_->working;
-  ForEachSegment(step.subject, [&](const HeldSegment& part, uint32_t, size_t count, size_t) {
+  ForEachSegment(step.subject, [&](HeldSegment& part, uint32_t, size_t count, size_t) {
     Signature signature;
     Gcm& gcm = services_.keys.BeginOpen(part.segment, signature);
     if (signature != context_->signature) Reject(part);
-    if (!widens && (!reduces || (recipe_->sums_float32 && gcm.AsSumming()))) {
+    if (!widens && !reduces) {
       OpenInto(step, part, gcm, cursor, count);
     } else {
       OpenAndMerge(step, part, gcm, cursor, count);
@@ -47,16 +47,13 @@ void Slice::Open(const Step& step) {
   });
 }
 
-// Decrypts straight into the target, or into a sum there, and wipes that again if the tag is wrong.
+// Decrypts straight into the target, and wipes that again if the tag is wrong.
 void Slice::OpenInto(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count) {
   const size_t width = SizeOf(recipe_->working);
   const auto span = services_.trace.Measure(Activity::kOpen, 0, count * width);
   Cursor start = cursor;
   Walk(cursor, count, [&](uint32_t block, size_t offset, size_t run, size_t done) {
-    uint8_t* to = Address(step.to, block, offset);
-    const uint8_t* ciphertext = part.segment.payload() + done * width;
-    if (step.onto.space == Space::kNone) return gcm.Update(to, ciphertext, run * width);
-    gcm.AsSumming()->UpdateOnto(to, ciphertext, Address(step.onto, block, offset), run * width);
+    gcm.Update(Address(step.to, block, offset), part.segment.payload() + done * width, run * width);
   });
   if (gcm.CheckTag(part.segment.tag())) return;
   Walk(start, count, [&](uint32_t block, size_t offset, size_t run, size_t) {
@@ -65,17 +62,22 @@ void Slice::OpenInto(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor
   throw Tampering(part, kForged);
 }
 
-// Decrypts aside, and then widens or reduces.
-void Slice::OpenAndMerge(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count) {
+// Decrypts and checks the tag, and only then widens or reduces.
+void Slice::OpenAndMerge(const Step& step, HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count) {
   const size_t width = SizeOf(recipe_->working), bytes = part.segment.header.payload_bytes;
   const uint8_t* plaintext = part.segment.payload();
   Buffer opened;
   if (services_.keys.encrypts()) {
     const auto span = services_.trace.Measure(Activity::kOpen, 0, bytes);
-    opened = services_.pool.Take(bytes);
-    gcm.Update(opened.data(), plaintext, bytes);
+    // Ciphertext that nothing will read again is decrypted where it lies, which keeps one segment less in the cache.
+    const Frame& frame = recipe_->plan->frames[step.subject];
+    const bool in_place = part.buffer && frame.received && !frame.sent && frame.last_step == next_step_;
+    if (!in_place) opened = services_.pool.Take(bytes);
+    uint8_t* to = in_place ? const_cast<uint8_t*>(plaintext) : opened.data();
+    part.audited = true;
+    gcm.Update(to, plaintext, bytes);
     if (!gcm.CheckTag(part.segment.tag())) throw Tampering(part, kForged);
-    plaintext = opened.data();
+    plaintext = to;
   }
   const auto span = services_.trace.Measure(Activity::kReduce, 0, count * width);
   const WireFormat& format = recipe_->wire_format;

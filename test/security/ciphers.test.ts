@@ -1,14 +1,60 @@
-/** Every cipher library against OpenSSL, bit for bit. The cases aim at the paths of our own, `vaes`. */
+/** Every cipher library against published values, and against OpenSSL bit for bit. */
 
 import { describe, expect, it } from 'vitest';
 import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary } from '../../src/backend/native/addon.js';
 import { buildInfo } from '../../src/backend/native/build-info.js';
+import { loadKernels } from '../../src/backend/native/kernels.js';
 import { isFrame, type Network, type NetworkOptions, withNetwork } from './network.js';
-import { Random } from './random.js';
+import { flip, Random } from './random.js';
 
 type Scenario = (network: Network, random: Random) => Promise<Buffer[]>;
 
 const others = buildInfo().cipherLibraries.filter((library) => library !== 'openssl');
+
+const KEY = 'feffe9928665731c6d6a8f9467308308';
+const TEXT =
+  'd9313225f88406e5a55909c5aff5269a86a7a9531534f7da2e4c303d8a318a72' +
+  '1c3c0c95956809532fcf0e2449a6b525b16aedf5aa0de657ba637b391aafd255';
+const SEALED_128 =
+  '42831ec2217774244b7221b784d0d49ce3aa212f2c02a4e035c17e2329aca12e' +
+  '21d514b25466931c7d8f6a5aac84aa051ba30b396a0aac973d58e091473f5985';
+const SEALED_256 =
+  '522dc1f099567d07f47f37a32a84427d643a8cdcbfe5c0c97598a2bd2555d1aa' +
+  '8cb08e48590dbb3da7b08b1056828838c5f61e6393ba7a0abcc9f662898015ad';
+const [NONCE, ASSOCIATED] = ['cafebabefacedbaddecaf888', 'feedfacedeadbeeffeedfacedeadbeefabaddad2'];
+const zeros = (bytes: number): string => '00'.repeat(bytes);
+const cut = (text: string): string => text.slice(0, 120);
+
+/**
+ * The test cases with 96-bit nonces from McGrew and Viega's specification of GCM, as NIST published it: number, key,
+ * nonce, associated data, plaintext, ciphertext and tag.
+ */
+const KNOWN_ANSWERS = [
+  [1, zeros(16), zeros(12), '', '', '', '58e2fccefa7e3061367f1d57a4e7455a'],
+  [2, zeros(16), zeros(12), '', zeros(16), '0388dace60b6a392f328c2b971b2fe78', 'ab6e47d42cec13bdf53a67b21257bddf'],
+  [3, KEY, NONCE, '', TEXT, SEALED_128, '4d5c2af327cd64a62cf35abd2ba6fab4'],
+  [4, KEY, NONCE, ASSOCIATED, cut(TEXT), cut(SEALED_128), '5bc94fbc3221a5db94fae95ae7121a47'],
+  [13, zeros(32), zeros(12), '', '', '', '530f8afbc74536b9a963b4f1c4cb738b'],
+  [14, zeros(32), zeros(12), '', zeros(16), 'cea7403d4d606b6e074ec5d3baf39d18', 'd0d1c8a799996bf0265b98b5d48ab919'],
+  [15, KEY + KEY, NONCE, '', TEXT, SEALED_256, 'b094dac5d93471bdec1a502270e3cc6c'],
+  [16, KEY + KEY, NONCE, ASSOCIATED, cut(TEXT), cut(SEALED_256), '76fc6ece0f4e1768cddf8853bb2d551b'],
+] as const;
+
+describe.each(buildInfo().cipherLibraries)('%s', (library) => {
+  it.each(KNOWN_ANSWERS)('gives the known answer of test case %i', (_, ...hex) => {
+    const [key, nonce, associated, plaintext, ciphertext, tag] = hex.map((text) => Buffer.from(text, 'hex'));
+    const cipher = CIPHERS.indexOf(key.length === 16 ? 'aes-128-gcm' : 'aes-256-gcm');
+    const run = (opening: boolean, text: Buffer, itsTag: Buffer): boolean =>
+      loadKernels().runCipher(cipher, CIPHER_LIBRARIES.indexOf(library), opening, key, nonce, associated, text, itsTag);
+
+    const [text, written] = [Buffer.from(plaintext), Buffer.alloc(16)];
+    run(false, text, written);
+    expect([text, written]).toEqual([ciphertext, tag]);
+    expect(run(true, text, tag)).toBe(true);
+    expect(text).toEqual(plaintext);
+    expect(run(true, Buffer.from(ciphertext), flip(tag, -1))).toBe(false);
+  });
+});
 
 /** The frames on the wire, and what arrived. Each case is the length of a block and the blocks in the frame. */
 const transfers =

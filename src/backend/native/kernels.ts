@@ -2,8 +2,12 @@
 
 import { loadAddon } from './addon.js';
 
+type CipherArguments = [key: Uint8Array, nonce: Uint8Array, associated: Uint8Array, text: Uint8Array, tag: Uint8Array];
+
 interface Kernels {
   roundToInt8(values: Float32Array, remainder?: Float32Array): void;
+  /** Seals or opens `text` in place, and writes or checks `tag`. False if the tag is wrong. */
+  runCipher(cipher: number, library: number, opening: boolean, ...bytes: CipherArguments): boolean;
 }
 
 export const loadKernels = (): Kernels => loadAddon() as unknown as Kernels;
