@@ -71,20 +71,17 @@ Call CallTable::MakeCall(const Napi::CallbackInfo& info) const {
 }
 
 bool CallTable::Start(const Napi::CallbackInfo& info, Driver& driver) {
-  auto pending = std::make_unique<Pending>(Pending{MakeCall(info), {}});
-  Call& call = pending->call;
+  auto pending = std::make_unique<Call>(MakeCall(info));
+  Call& call = *pending;
   if (!info[5].IsUndefined()) {
     const auto flag = ElementsOf<uint32_t>(info[5]);
     Require(!flag.empty(), "a gate needs a flag");
     call.gate = {flag.data(), info[6].As<Napi::Number>().Uint32Value()};
-    pending->pins[2] = Pin(info[5]);
   }
   if (driver.Start(call, NumberOf(info[4]))) {
     if (call.failure) throw *call.failure;
     return true;
   }
-  pending->pins[0] = Pin(info[1]);
-  pending->pins[1] = Pin(info[2]);
   pending_.emplace(&call, std::move(pending));
   return false;
 }

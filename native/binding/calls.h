@@ -1,6 +1,5 @@
 #pragma once
 
-#include <array>
 #include <unordered_map>
 
 #include "binding/values.h"
@@ -31,17 +30,14 @@ class CallTable {
     std::shared_ptr<const Plan> plan;
     std::shared_ptr<const Recipe> recipe;
   };
-  struct Pending {
-    Call call;
-    std::array<std::shared_ptr<void>, 3> pins;
-  };
 
   uint32_t Add(Entry entry);
   const Entry& Find(Napi::Value handle) const;
 
   std::unordered_map<uint32_t, Entry> entries_;
   uint32_t last_handle_ = 0;
-  std::unordered_map<const Call*, std::unique_ptr<Pending>> pending_;
+  // The dispatcher in JavaScript keeps the arrays of these calls alive and in place.
+  std::unordered_map<const Call*, std::unique_ptr<Call>> pending_;
 };
 
 }  // namespace sealring

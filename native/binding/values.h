@@ -15,7 +15,8 @@ namespace sealring {
 // The bytes that a typed array views.
 inline std::span<uint8_t> BytesOf(Napi::Value value) {
   constexpr size_t kElementBytes[] = {1, 1, 1, 2, 2, 4, 4, 4, 8, 8, 8, 2};  // By napi_typedarray_type.
-  napi_typedarray_type type{};
+  // Node 24 has Float16Array, but some of its releases leave the type unwritten for one.
+  auto type = static_cast<napi_typedarray_type>(std::size(kElementBytes) - 1);
   size_t length = 0;
   void* data = nullptr;
   const napi_status status = napi_get_typedarray_info(value.Env(), value, &type, &length, &data, nullptr, nullptr);
@@ -124,8 +125,5 @@ class Wrapped : public Napi::ObjectWrap<Wrapped<Plain>> {
 
   std::unique_ptr<Plain> plain_;
 };
-
-// Keeps a typed array's memory alive, even if its buffer is transferred away and collected there.
-std::shared_ptr<void> Pin(Napi::Value array);
 
 }  // namespace sealring

@@ -7,7 +7,7 @@ describe.each(['2x1', '1x2'])('awkward calls on %s', (layout) => {
   let errors: Errors[];
   let stderr: string;
   beforeAll(async () => {
-    const result = await runChecks<{ errors: Errors }>('field-calls.js', 15, { layout, nodeArgs: ['--expose-gc'] });
+    const result = await runChecks<{ errors: Errors }>('field-calls.js', 20, { layout, nodeArgs: ['--expose-gc'] });
     errors = result.reports.map((report) => report.errors);
     stderr = result.stderr;
   }, 60_000);
@@ -46,12 +46,7 @@ describe.each(['2x1', '1x2'])('awkward calls on %s', (layout) => {
 
   it('join does not wait for ever', () => expect(errors[0].unjoined.code).toBe('ERR_TIMEOUT'));
 
-  it.each(['Small', 'Large', 'Queued'])('an array transferred before it is read fails on all ranks (%s)', (kind) => {
-    for (const each of errors) {
-      expect(each[`transferred${kind}`]).toMatchObject({
-        code: 'ERR_INPUT',
-        message: expect.stringContaining('transferred'),
-      });
-    }
+  it.each(['Small', 'Large', 'Queued'])('an array that waits for its turn cannot be transferred (%s)', (kind) => {
+    for (const each of errors) expect(each[`transferred${kind}`]).toBeUndefined();
   });
 });

@@ -10,7 +10,11 @@ const checks = new Checks();
 const errors = {};
 const SUM = { op: 'sum' };
 const sums = (length) => arrayOf(Float32Array, length, (i) => sumAt(size, i));
-const transfer = ({ buffer }) => structuredClone(buffer, { transfer: [buffer] });
+/** Tries each way to move the memory away. Node 20 copies a buffer that may not move, and later releases throw. */
+function transfer({ buffer }) {
+  errorOf(() => structuredClone(buffer, { transfer: [buffer] }));
+  errorOf(() => buffer.transfer(0));
+}
 
 for (const name of [undefined, 'view']) {
   const wholes = [10, 20, 200_000].map((length) => new Float32Array(length + 6).fill(-1));
@@ -41,20 +45,26 @@ checks.that(
   'no write to freed memory',
   litter.every((value) => value === 7),
 );
-if (rank === 1) checks.equal('the peer of a transferred array', moved, sums(500_000));
+checks.equal('an array that was to be transferred', moved, sums(500_000));
 
 async function transferEarly(comm, length, name) {
   const [lost, kept] = [dataOf(rank, length), dataOf(rank, length)];
   // An allgather has two rounds, so the calls behind it have not read their arrays yet.
   if (rank === 1) await sleep(100);
   const calls = [
-    comm.allgather(kept.slice(0, 1)).catch(() => {}),
+    comm.allgather(kept.slice(0, 1)),
     comm.allreduce(lost, { name }),
     comm.allreduce(kept, { name: name && 'kept' }),
   ];
   if (rank === 0) transfer(lost);
   await Promise.all(calls);
+  checks.equal(`transferred while queued: ${length} ${name}`, lost, kept);
 }
+
+const memory = new WebAssembly.Memory({ initial: 1 });
+await world.allreduce(new Float32Array(memory.buffer).fill(1), SUM);
+memory.grow(1);
+checks.equal('a WebAssembly memory still grows', new Float32Array(memory.buffer, 0, 1), Float32Array.of(size));
 
 const one = (length = 3, Type = Float32Array) => dataOf(rank, length, Type);
 const cases = {

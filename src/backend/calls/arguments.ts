@@ -62,20 +62,6 @@ export function apartFrom<T extends TypedArray>(out: T, data: T, alias?: number)
   return clear ? data : (Uint8Array.prototype.slice.call(data) as T);
 }
 
-/** Memory that is in flight can be kept alive, but a resizable buffer could still shrink under it. */
-function checkFixedLength(array: TypedArray): void {
-  if ((array.buffer as { resizable?: boolean }).resizable) {
-    throw new TypeError(
-      'an asynchronous call cannot use a resizable ArrayBuffer; copy the array, or use the Sync call',
-    );
-  }
-}
-
-export function checkArrays({ input, output }: { input: TypedArray; output: TypedArray }): void {
-  checkFixedLength(input);
-  if (output !== input) checkFixedLength(output);
-}
-
 /** Whether the array's buffer was transferred away. Node 20 has no `detached` to ask. */
 export function isDetached(array: TypedArray): boolean {
   if (array.length > 0) return false;
@@ -95,6 +81,5 @@ export function gateBits({ flag, value }: Gate): number {
       'after needs a Float32Array or Int32Array with one element as its flag, and a number as its value',
     );
   }
-  checkFixedLength(flag);
   return new Uint32Array((type === 'float32' ? Float32Array.of(value) : Int32Array.of(value)).buffer)[0];
 }

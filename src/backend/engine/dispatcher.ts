@@ -35,7 +35,8 @@ export class Dispatcher {
   readonly chores = new Set<() => void>();
   /** Plans that ran for the library's own ends, which `stats` leaves out. */
   uncounted = 0;
-  private readonly pending = new Map<number, Done>();
+  /** By ticket. Holding a call's arrays here keeps them from being collected while the engine uses them. */
+  private readonly pending = new Map<number, { done: Done; transfer: Transfer; gate?: NativeGate }>();
   private ticket = 0;
   private endedAtOnce = 0;
 
@@ -58,14 +59,14 @@ export class Dispatcher {
       return true;
     }
     this.endedAtOnce = 0;
-    this.pending.set(ticket, done);
+    this.pending.set(ticket, { done, transfer, gate });
     return false;
   }
 
   /** Reports the calls that have ended. The engine asks for this, and a blocked caller may do it sooner. */
   collect(): void {
     for (const [ticket, error] of this.engine.takeFinished()) {
-      const done = this.pending.get(ticket);
+      const done = this.pending.get(ticket)?.done;
       this.pending.delete(ticket);
       done?.(error);
     }
@@ -74,7 +75,7 @@ export class Dispatcher {
   destroy(): void {
     this.collect();
     this.engine.destroy();
-    for (const done of this.pending.values()) done(new SealringError('ERR_CLOSED', 'this communicator is closed'));
+    for (const { done } of this.pending.values()) done(new SealringError('ERR_CLOSED', 'this communicator is closed'));
     this.pending.clear();
   }
 

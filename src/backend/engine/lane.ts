@@ -3,10 +3,11 @@
 import { ERROR_CODES, SealringError } from '../../common/errors.js';
 import { sleepSync } from '../../common/sleep.js';
 import type { Gate } from '../api.js';
-import { checkArrays, gateBits, isDetached } from '../calls/arguments.js';
+import { gateBits, isDetached } from '../calls/arguments.js';
 import { type Round, resultOf } from '../calls/round.js';
 import type { CallSpec } from '../calls/spec.js';
 import { type Dispatcher, MOST_PENDING_CALLS, type NativeGate, type Transfer } from './dispatcher.js';
+import { pin, pinBoth } from './pin.js';
 
 export interface RecipeSource<Spec> {
   for(spec: Spec): number;
@@ -15,6 +16,8 @@ export interface RecipeSource<Spec> {
 
 export interface Submission<Result> {
   gate?: NativeGate;
+  /** Set if the caller waits, so that no script can touch the arrays meanwhile. */
+  blocking?: boolean;
   resolve(result: Result): void;
   reject(error: unknown): void;
 }
@@ -50,7 +53,8 @@ export class Lane<Spec = CallSpec> {
           `${MOST_PENDING_CALLS} calls are pending, which is the limit; await some first`,
         );
       }
-      checkArrays(round);
+      pinBoth(round);
+      if (gate) pin(gate.flag);
       this.enqueue(round, { gate: gate && { flag: gate.flag, bits: gateBits(gate) }, resolve, reject });
     });
   }
@@ -105,6 +109,7 @@ export class Lane<Spec = CallSpec> {
   private runAmongOthers<Result>(round: Round<Result, Spec>): Result {
     let outcome: { result: Result } | { error: unknown } | undefined;
     this.enqueue(round, {
+      blocking: true,
       resolve: (result) => (outcome = { result }),
       reject: (error) => (outcome = { error }),
     });
@@ -127,6 +132,7 @@ export class Lane<Spec = CallSpec> {
     submission.gate = undefined;
     let failure: unknown;
     try {
+      if (!submission.blocking) pinBoth(round);
       if (!this.dispatcher.start(this.transferOf(round), later, gate)) return;
     } catch (error) {
       failure = isDetached(round.input) || isDetached(round.output) ? this.failForLostArray() : error;

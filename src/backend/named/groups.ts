@@ -2,9 +2,10 @@
 
 import { createHash } from 'node:crypto';
 import type { TypedArray } from '../api.js';
-import { checkArrays, checkOptions } from '../calls/arguments.js';
+import { checkOptions } from '../calls/arguments.js';
 import type { Member, Round } from '../calls/round.js';
 import type { Lane } from '../engine/lane.js';
+import { pinBoth } from '../engine/pin.js';
 import type { Packer } from './packer.js';
 
 /** Checks every array before any is sent. */
@@ -48,7 +49,7 @@ function inOrder<T>(batches: readonly { indexes: number[] }[], outcomes: readonl
 }
 
 export async function startGroup<T>(lane: Lane, packer: Packer, rounds: readonly Round<T>[]): Promise<T[]> {
-  for (const round of rounds) checkArrays(round);
+  for (const round of rounds) pinBoth(round);
   const batches = batchesOf(packer, rounds);
   return inOrder(batches, await Promise.all(batches.map(({ pack }) => lane.start(pack()))));
 }

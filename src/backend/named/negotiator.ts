@@ -4,10 +4,10 @@
  */
 
 import { SealringError } from '../../common/errors.js';
-import { checkArrays } from '../calls/arguments.js';
 import type { Member, Round } from '../calls/round.js';
 import { describeCall, sameSpec } from '../calls/spec.js';
 import type { Lane } from '../engine/lane.js';
+import { pinBoth } from '../engine/pin.js';
 import type { Timeline } from '../timeline/timeline.js';
 import type { Runtime } from '../world/runtime.js';
 import { exchangeVotes, type Votes } from './exchange.js';
@@ -107,7 +107,7 @@ export class Negotiator {
         `at most ${MOST_PENDING_NAMES} named calls may be pending; await some first`,
       );
     }
-    checkArrays(round);
+    pinBoth(round);
   }
 
   private accept<Result>(name: string, round: Round<Result>): Promise<Result> {
