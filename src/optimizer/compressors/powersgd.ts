@@ -10,7 +10,7 @@
  * mean, and so give the same gradients, but the hook's errors hold large terms that cancel only while no rank leaves.
  */
 
-import type { Gate } from '../../backend/index.js';
+import { type Gate, lowRankKernels } from '../../backend/index.js';
 import type { Bucket } from '../buckets.js';
 import { Flag } from '../flags.js';
 import { type FloatArray, viewsOf } from '../named-arrays.js';
@@ -18,14 +18,16 @@ import { DEFAULTS } from '../options.js';
 import type { Stages } from '../sender.js';
 import { adopt } from '../slow-link-state.js';
 import type { Compressor, CompressorContext } from './compressor.js';
-import { LowRankProducts, type Matrix } from './low-rank.js';
 import { orthonormalize } from './orthonormalize.js';
 import { Plain } from './plain.js';
 
 /** A matrix is compressed only if that saves more than this factor, as in PyTorch. */
 const LEAST_SAVING = 2;
 
-interface Compressed extends Matrix {
+interface Compressed {
+  readonly gradient: Float32Array;
+  /** The carried error. During a step it holds M, the sum of error and gradient. */
+  readonly error: Float32Array;
   readonly flag: number;
   /** The Q that the next step starts from. */
   readonly start: Float32Array;
@@ -46,7 +48,7 @@ export class PowerSgd implements Compressor {
   /** It begins with the flags. */
   private readonly firstCall: Float32Array;
   private readonly secondCall: Float32Array;
-  private readonly products: LowRankProducts;
+  private readonly kernels = lowRankKernels();
 
   constructor(private readonly context: CompressorContext) {
     const { gradients, shapes, options, state } = context;
@@ -82,7 +84,6 @@ export class PowerSgd implements Compressor {
         ownQ: new Float32Array(matrix.columns * rank),
       });
     }
-    this.products = new LowRankProducts(rank, this.matrices.values());
   }
 
   /** True during the plain steps. */
@@ -100,7 +101,7 @@ export class PowerSgd implements Compressor {
       const matrix = this.matrices.get(name);
       if (!matrix) continue;
       orthonormalize(matrix.start, this.rank);
-      this.products.addAndMultiply(matrix, matrix.start, matrix.p);
+      this.kernels.addAndMultiply(matrix.error, matrix.p, matrix.start, this.rank, matrix.gradient);
     }
   }
 
@@ -131,7 +132,7 @@ export class PowerSgd implements Compressor {
   private findOwnQ(matrix: Compressed): void {
     if (allFinite(matrix.p)) {
       orthonormalize(matrix.p, this.rank);
-      this.products.multiplyTransposed(matrix, matrix.p, matrix.ownQ);
+      this.kernels.multiplyTransposed(matrix.error, matrix.p, matrix.ownQ, this.rank);
       matrix.q.set(matrix.ownQ);
     } else {
       matrix.q.fill(Number.NaN);
@@ -140,7 +141,8 @@ export class PowerSgd implements Compressor {
 
   private decompress(matrix: Compressed): void {
     if (allFinite(matrix.q)) {
-      this.products.expand(matrix, matrix.p, matrix.q, matrix.ownQ);
+      this.kernels.expand(matrix.gradient, matrix.p, matrix.q, this.rank);
+      this.kernels.subtract(matrix.error, matrix.p, matrix.ownQ, this.rank);
       matrix.start.set(matrix.q);
     } else {
       // The caller must see that this step failed, and no later step may.
