@@ -49,13 +49,14 @@ export function suiteSteps(quick: boolean): SuiteStep[] {
   const cells = quick ? 2 : 8;
   return [
     sweep('allreduce', '2x1', 'allreduce --baseline --ciphers aes-256-gcm,aes-128-gcm,none', '4:64M:4'),
+    // On fewer hosts or ranks, several algorithms are the same plan.
     sweep(
       'allreduce-algorithms',
-      '2x2',
+      '3x2',
       'allreduce --baseline --algorithm rd,rs,sl-a,sl-rd,ml-rd,ml-rs,ml-ring',
       '4:4M:4',
     ),
-    sweep('allgather', '2x2', 'allgather --baseline --algorithm naive,o-ring,o-rd2,c-ring,c-rd,hs1,hs2,mha', '4:4M:4'),
+    sweep('allgather', '3x2', 'allgather --baseline --algorithm naive,o-ring,o-rd2,c-ring,c-rd,hs1,hs2,mha', '4:4M:4'),
     ...['broadcast', 'reduce-scatter', 'alltoall', 'pingpong'].map((name) =>
       sweep(name, '2x1', `${name} --baseline`, '16:16M:4'),
     ),

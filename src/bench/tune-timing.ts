@@ -2,6 +2,7 @@
 
 import type { Communicator } from '../backend/index.js';
 import { ALGORITHMS } from '../backend/toolkit.js';
+import { setsOfSamePlans } from './distinct-plans.js';
 import { runSweep } from './sweep/sweep.js';
 
 export const TUNED_COLLECTIVES = ['allreduce', 'allgather'] as const;
@@ -49,7 +50,7 @@ export async function timeAlgorithms(
   return Object.fromEntries(rows.map(({ series, medianUs }) => [series, medianUs]));
 }
 
-/** A heat of all algorithms, then a final of the fastest, which `guests` join. */
+/** A heat of all algorithms, then a final of the fastest, which `guests` join. Equal plans share one time. */
 export async function raceAlgorithms(
   world: Communicator,
   collective: TunedCollective,
@@ -57,12 +58,15 @@ export async function raceAlgorithms(
   seconds: number,
   guests: readonly string[] = [],
 ): Promise<Record<string, number>> {
-  const names = ALGORITHMS[collective].map(({ name }) => name);
+  const all = ALGORITHMS[collective].map(({ name }) => name);
+  const sets = setsOfSamePlans(collective, all, world.info.hostOf);
+  const names = sets.map(([first]) => first);
   const heat = await timeAlgorithms(world, collective, names, bytes, seconds / 2);
   const heatBest = Math.min(...Object.values(heat));
   const finalists = names.filter((name) => heat[name] <= FINALIST_RATIO * heatBest);
   const final = await timeAlgorithms(world, collective, [...finalists, ...guests], bytes, seconds, FINAL_ROUNDS);
   // The machine's pace may have changed between the two, so the others keep their distance rather than their time.
   const pace = Math.min(...finalists.map((name) => final[name])) / heatBest;
-  return { ...Object.fromEntries(names.map((name) => [name, heat[name] * pace])), ...final };
+  const times = sets.flatMap((set) => set.map((name) => [name, final[set[0]] ?? heat[set[0]] * pace]));
+  return { ...Object.fromEntries(times), ...final };
 }

@@ -116,9 +116,14 @@ export interface AutoCheck {
 export const winnerOf = (microseconds: Timing['microseconds']): [string, number] =>
   Object.entries(microseconds).reduce((best, entry) => (entry[1] < best[1] ? entry : best));
 
-export async function checkAuto(world: Communicator, options: TuneOptions): Promise<AutoCheck[]> {
+/** Times `auto` beside the best fixed algorithms at each size. */
+export async function checkAuto(
+  world: Communicator,
+  options: TuneOptions,
+  collectives: readonly TunedCollective[] = TUNED_COLLECTIVES,
+): Promise<AutoCheck[]> {
   const checks: AutoCheck[] = [];
-  for (const collective of TUNED_COLLECTIVES) {
+  for (const collective of collectives) {
     const rows: AutoCheck['rows'] = [];
     for (const bytes of sizesFor(collective, world, options.sizes)) {
       options.onProgress?.(`${collective} ${sizeText(bytes)}`);

@@ -17,6 +17,7 @@ export interface TuneFlags extends LaunchFlags {
   sizes: number[];
   seconds: number;
   check?: boolean;
+  collectives?: ('allreduce' | 'allgather')[];
   json?: boolean;
 }
 
@@ -54,6 +55,7 @@ function print(flags: TuneFlags, json: object, title: string, tables: Table[]): 
 }
 
 export async function runTune(flags: TuneFlags): Promise<void> {
+  if (flags.collectives && !flags.check) throw new TypeError('--collectives needs --check: a profile covers both');
   const named = flags.profile ?? (process.env.SEALRING_PROFILE || undefined);
   const path = resolve(named ?? defaultProfilePath());
   const checkPath = (): void =>
@@ -70,7 +72,7 @@ export async function runTune(flags: TuneFlags): Promise<void> {
   const options = { sizes: flags.sizes, seconds: flags.seconds, onProgress };
 
   if (flags.check) {
-    const checks = await checkAuto(world, options);
+    const checks = await checkAuto(world, options, flags.collectives);
     if (world.rank === 0) print(flags, { checks }, 'auto over the best fixed algorithm', checks.map(checkTable));
     return world.close();
   }

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { decimal, sizesOption } from './arguments.js';
+import { choice, decimal, list, sizesOption } from './arguments.js';
 import { addLaunchFlags } from './launch-flags.js';
 import type { TuneFlags } from './tune-report.js';
 
@@ -15,6 +15,11 @@ export function register(program: Command): void {
     .addOption(sizesOption())
     .option('--seconds <s>', 'time to spend on each algorithm at each size', decimal(0.001, 3600), 0.1)
     .addOption(check)
+    .option(
+      '--collectives <names>',
+      'with --check: allreduce, allgather or both',
+      list(choice(['allreduce', 'allgather'])),
+    )
     .option('--json', 'print one JSON document');
   addLaunchFlags(command)
     .addHelpText('after', '\nExample:\n  sealring tune -np 4 --emulate 2\n  sealring tune -np 4 --emulate 2 --check')
