@@ -1,12 +1,14 @@
 import { type Cipher, type Communicator, init, type SyncCollectives } from '../backend/index.js';
 import { plaintextMpi } from './baseline/plaintext-mpi.js';
 import { counted } from './results/format.js';
+import type { NarrowFormat } from './sweep/pattern.js';
 
 /** What is to be compared. Every combination of the lists runs. */
 export interface Comparison {
   algorithms?: readonly string[];
   ciphers?: readonly Cipher[];
   railCounts?: readonly number[] | 'all';
+  compression?: readonly (NarrowFormat | 'none')[];
   baseline?: boolean;
 }
 
@@ -18,6 +20,7 @@ export interface Contender {
   communicator?: Communicator;
   cipher: Cipher;
   algorithm?: string;
+  compression?: NarrowFormat;
   rails?: number;
 }
 
@@ -39,15 +42,20 @@ export async function openContenders(
   const world = await init({ cipher: ciphers[0] });
   const everyCount = world.info.rails.length > 1 ? world.info.rails.map((_, index) => index + 1) : undefined;
   const railCounts = (comparison.railCounts === 'all' ? everyCount : comparison.railCounts) ?? [undefined];
+  const formats = [...new Set(comparison.compression ?? ['none' as const])].map((name) =>
+    name === 'none' ? undefined : name,
+  );
   const contenders: Contender[] = [];
   for (const cipher of new Set(ciphers)) {
     for (const rails of new Set(railCounts)) {
       const communicator = await init(rails ? { cipher, rails: firstRails(world, rails) } : { cipher });
       const used = communicator.info.cipher;
       for (const algorithm of new Set(algorithms)) {
-        const parts = [algorithm, used === 'none' ? 'no cipher' : used, rails && counted(rails, 'rail')];
-        const series = parts.filter(Boolean).join(', ');
-        contenders.push({ series, world: communicator, communicator, cipher: used, algorithm, rails });
+        for (const compression of formats) {
+          const parts = [algorithm, compression, used === 'none' ? 'no cipher' : used, rails && counted(rails, 'rail')];
+          const series = parts.filter(Boolean).join(', ');
+          contenders.push({ series, world: communicator, communicator, cipher: used, algorithm, compression, rails });
+        }
       }
     }
   }

@@ -10,8 +10,12 @@ export function median(samples: ArrayLike<number>): number {
   return quantile(samples, 0.5);
 }
 
+export function sum(values: ArrayLike<number>): number {
+  return Array.from(values).reduce((total, value) => total + value, 0);
+}
+
 export function mean(values: ArrayLike<number>): number {
-  return Array.from(values).reduce((sum, value) => sum + value, 0) / values.length;
+  return sum(values) / values.length;
 }
 
 export function geometricMean(values: readonly number[]): number {

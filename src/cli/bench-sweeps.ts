@@ -3,6 +3,7 @@ import { algorithmNames } from '../backend/toolkit.js';
 import type { SealingCipher } from '../bench/cipher.js';
 import { sizeText } from '../bench/results/format.js';
 import type { OperationName } from '../bench/sweep/operations.js';
+import { NARROW_FORMATS } from '../bench/sweep/pattern.js';
 import type { SweepOptions } from '../bench/sweep/sweep.js';
 import { choice, decimal, integer, list, sizesOption } from './arguments.js';
 import { checkOutput, compare, progress, publish } from './bench-course.js';
@@ -27,11 +28,25 @@ function registerSweep(bench: Command, collective: OperationName): void {
     .addOption(sizesOption())
     .option('--seconds <s>', 'time to spend on each size and series', decimal(0.001), 0.2)
     .option('--iterations <n>', 'a fixed number of timed calls instead', integer(1, 1e7));
+  if (collective === 'allreduce') {
+    const formats = ['none', ...NARROW_FORMATS];
+    command.option(
+      '--compression <formats>',
+      `number formats side by side: ${formats.join(', ')}`,
+      list(choice(formats)),
+    );
+  }
   const hasAlgorithms = collective === 'allreduce' || collective === 'allgather';
   addComparisonFlags(command, hasAlgorithms ? algorithmNames(collective) : undefined);
   example(command, '-np 2 --emulate 2 --sizes 1M:64M --baseline').action((flags: ComparisonFlags & SweepOptions) =>
     compare(flags, async (world, contenders) => {
       const { runSweep } = await import('../bench/sweep/sweep.js');
+      if (hasAlgorithms && world.rank === 0) {
+        const { setsOfSamePlans } = await import('../bench/distinct-plans.js');
+        for (const set of setsOfSamePlans(collective, flags.algorithm ?? [], world.info.hostOf)) {
+          if (set.length > 1) progress(`sealring: on this layout ${set.join(' and ')} are the same plan`);
+        }
+      }
       const onSize = (bytes: number): void => progress(`${collective}: ${sizeText(bytes)}`);
       const rows = await runSweep(world, contenders, {
         ...flags,

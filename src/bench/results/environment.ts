@@ -1,7 +1,20 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { availableParallelism, cpus, release, totalmem } from 'node:os';
 import { buildInfo, type Communicator } from '../../backend/index.js';
 import type { Environment } from './schema.js';
+
+const SYSTEM_CONGESTION = '/proc/sys/net/ipv4/tcp_congestion_control';
+
+/** What a new connection gets here. A route that names a congestion control wins over the system's setting. */
+function congestionControl(): string {
+  const routes = spawnSync('ip', ['route'], { encoding: 'utf8' }).stdout ?? '';
+  const system = existsSync(SYSTEM_CONGESTION) ? readFileSync(SYSTEM_CONGESTION, 'utf8').trim() : 'unknown';
+  const usual = /congctl (?:lock )?(\w+)/.exec(routes)?.[1] ?? system;
+  const own = process.env.SEALRING_TCP_CONGESTION;
+  return own && own !== usual ? `${usual}, but ${own} for Sealring's own sockets` : usual;
+}
 
 /** This machine and its software, with the job's topology if there is a job. */
 export function describeEnvironment(world?: Communicator): Environment {
@@ -23,5 +36,6 @@ export function describeEnvironment(world?: Communicator): Environment {
     vectorInstructions: build.vectorInstructions,
     hosts: info?.hosts.map((name, host) => ({ name, ranks: info.hostOf.filter((of) => of === host).length })) ?? [],
     rails: [...(info?.rails ?? [])],
+    congestionControl: info && info.hosts.length > 1 ? congestionControl() : undefined,
   };
 }

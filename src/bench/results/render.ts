@@ -1,7 +1,7 @@
 import { stringify } from 'csv-stringify/sync';
 import { FORMAT, FORMAT_VERSION } from './format.js';
 import type { Result, Table } from './schema.js';
-import { environmentLines, tablesOf, titleOf } from './tables.js';
+import { factsOf, tablesOf, titleOf } from './tables.js';
 
 /** Control characters in a name must not reach a terminal, or end a Markdown row. */
 const oneLine = (text: string): string => text.replace(/\p{Cc}/gu, ' ');
@@ -14,20 +14,21 @@ function textTable({ title, columns, rows }: Table): string {
 }
 
 function toText(result: Result): string {
-  const heading = [titleOf(result), ...(result.environment ? environmentLines(result.environment) : [])];
+  const heading = [titleOf(result), ...factsOf(result)];
   return `${[heading.map((line) => `# ${oneLine(line)}`).join('\n'), ...tablesOf(result).map(textTable)].join('\n\n')}\n`;
 }
 
 const literal = (text: string): string => oneLine(text).replace(/[\\`*_[\]<>|&~]/g, '\\$&');
 
-function markdownTable({ title, columns, rows }: Table): string {
+/** A table under its title, with every cell as literal text. */
+export function markdownTable({ title, columns, rows }: Table): string {
   const line = (cells: readonly string[]): string => `| ${cells.map(literal).join(' | ')} |`;
   return [`**${literal(title)}**`, '', line(columns), line(columns.map(() => '---')), ...rows.map(line)].join('\n');
 }
 
 function toMarkdown(result: Result): string {
-  const facts = result.environment ? [environmentLines(result.environment).map((line) => `- ${literal(line)}`)] : [];
-  const parts = [`### ${literal(titleOf(result))}`, ...facts.map((lines) => lines.join('\n'))];
+  const facts = factsOf(result).map((line) => `- ${literal(line)}`);
+  const parts = [`### ${literal(titleOf(result))}`, facts.join('\n')].filter(Boolean);
   return `${[...parts, ...tablesOf(result).map(markdownTable)].join('\n\n')}\n`;
 }
 

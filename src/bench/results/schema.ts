@@ -22,6 +22,8 @@ const environment = z.object({
   /** Empty for a study, which starts jobs of several shapes. */
   hosts: z.array(z.object({ name: z.string(), ranks: positive })),
   rails: z.array(z.string()),
+  /** Of the connections between a job's hosts. */
+  congestionControl: z.string().optional(),
 });
 
 const sweepRow = z.object({
@@ -30,6 +32,8 @@ const sweepRow = z.object({
   /** What ran, so never `auto`. */
   algorithm: z.string(),
   cipher: z.string(),
+  /** Only where a narrow number format was sent. */
+  compression: z.string().optional(),
   /** Only where rail counts were compared. */
   rails: positive.optional(),
   bytes: amount,
@@ -110,7 +114,13 @@ const measurement = z.discriminatedUnion('kind', [
   z.object({
     kind: z.literal('study'),
     title: z.string(),
+    /** Always true now, since a study with a wrong result writes nothing. Programs of the first release read it. */
     passed: z.boolean(),
+    /** The command's name. The first release wrote none, and no terms or notes. */
+    study: z.string().optional(),
+    /** What every contestant was given and the settings of each, by subject. */
+    terms: z.record(z.string(), z.string()).optional(),
+    notes: z.array(z.string()).optional(),
     tables: z.array(table),
     rows: z.array(z.record(z.string(), z.union([z.string(), z.number()]))),
   }),

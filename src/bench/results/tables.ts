@@ -26,7 +26,7 @@ export function titleOf(result: Result): string {
   return layout ? `${name} on ${layout}` : name;
 }
 
-export function environmentLines(environment: Environment): string[] {
+function environmentLines(environment: Environment): string[] {
   const { hosts, rails, cpu, cores, memoryBytes, vectorInstructions, kernel, node, mpi, ucx } = environment;
   const hostList = hosts.map(({ name, ranks }) => `${name} (${counted(ranks, 'rank')})`).join(', ');
   return [
@@ -34,6 +34,17 @@ export function environmentLines(environment: Environment): string[] {
     `${cpu}, ${counted(cores, 'core')}, ${sizeText(memoryBytes)}, ${vectorInstructions}, Linux ${kernel}`,
     `Sealring ${environment.sealring}, Node ${node}, ${mpi}, UCX ${ucx}, ciphers from ${environment.cipherLibrary}`,
     ...(hosts.length ? [`Hosts: ${hostList}. Rails: ${rails.join(', ') || 'none'}`] : []),
+    ...(environment.congestionControl ? [`Congestion control: ${environment.congestionControl}`] : []),
+  ];
+}
+
+/** How a result was measured: the machine, and a study's terms and notes. */
+export function factsOf(result: Result): string[] {
+  const { terms = {}, notes = [] } = result.kind === 'study' ? result : {};
+  return [
+    ...(result.environment ? environmentLines(result.environment) : []),
+    ...Object.entries(terms).map(([subject, value]) => `${subject}: ${value}`),
+    ...notes,
   ];
 }
 
@@ -44,7 +55,9 @@ const overheadText = ({ overheadPercent }: SweepRow): string =>
 function overheadTables(rows: readonly SweepRow[]): Table[] {
   const sizes = [...groupBy(rows, (row) => row.bytes).values()].flatMap((group) => {
     const plain = group.find((row) => row.baseline);
-    const [best] = group.filter((row) => row.cipher !== 'none').sort((a, b) => a.medianUs - b.medianUs);
+    const [best] = group
+      .filter((row) => row.cipher !== 'none' && !row.compression)
+      .sort((a, b) => a.medianUs - b.medianUs);
     return plain && best ? [{ plain, best }] : [];
   });
   if (sizes.length === 0) return [];
@@ -68,8 +81,8 @@ function sweepTables({ rows }: ResultOf<'sweep'>): Table[] {
     ['Median (µs)', (row) => figure(row.medianUs)],
     ['10 % (µs)', (row) => figure(row.p10Us)],
     ['90 % (µs)', (row) => figure(row.p90Us)],
-    ['algbw (GB/s)', (row) => row.algorithmGBps.toFixed(3)],
-    ['busbw (GB/s)', (row) => row.busGBps.toFixed(3)],
+    ['algbw (GB/s)', (row) => figure(row.algorithmGBps)],
+    ['busbw (GB/s)', (row) => figure(row.busGBps)],
     ['Wrong', (row) => String(row.wrong)],
     ...overhead,
   ]);

@@ -1,7 +1,7 @@
 /** What each benchmark calls, what it must produce, and how nccl-tests turns its time into bandwidth. */
 
 import type { AllgatherAlgorithm, AllreduceAlgorithm, Communicator, SyncCollectives } from '../../backend/index.js';
-import { countWrong, periodOf, periodOfSum } from './pattern.js';
+import { countWrong, type NarrowFormat, narrowed, periodOf, periodOfSum, roundingLimit } from './pattern.js';
 
 export interface Setting {
   world: SyncCollectives;
@@ -9,6 +9,8 @@ export interface Setting {
   /** Has the operation's `outLength`. */
   out: Float32Array;
   algorithm?: string;
+  /** For allreduce only. */
+  compression?: NarrowFormat;
   /** The rank that answers rank 0 in ping-pong. */
   partner: number;
 }
@@ -42,11 +44,15 @@ function wrongInParts({ world, out }: Setting, variant: number, start: number): 
 const allreduce: Operation = {
   outLength: () => 0,
   busFactor: (ranks) => 2 * othersShare(ranks),
-  call({ world, data, algorithm }) {
-    const options = { op: 'sum', algorithm: algorithm as AllreduceAlgorithm | undefined } as const;
+  call({ world, data, algorithm, compression }) {
+    const options = { op: 'sum', algorithm: algorithm as AllreduceAlgorithm | undefined, compression } as const;
     return () => world.allreduceSync(data, options);
   },
-  wrong: ({ world, data }, variant) => countWrong(data, periodOfSum(world.size, variant)),
+  wrong({ world, data, compression }, variant) {
+    const sum = periodOfSum(world.size, variant);
+    if (!compression) return countWrong(data, sum);
+    return countWrong(data, narrowed(sum), 0, roundingLimit(compression, world.size));
+  },
 };
 
 /** The promise-returning twin, to measure what it adds. */

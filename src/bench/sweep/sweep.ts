@@ -35,9 +35,15 @@ function partnerOf(world: Communicator): number {
   return remote < 0 ? world.size - 1 : remote;
 }
 
-function algorithmOf({ communicator, algorithm }: Contender, collective: OperationName, bytes: number): string {
+function algorithmOf(
+  { communicator, algorithm, compression }: Contender,
+  collective: OperationName,
+  bytes: number,
+): string {
   if (!communicator || (collective !== 'allreduce' && collective !== 'allgather')) return '';
-  return algorithm && algorithm !== 'auto' ? algorithm : communicator.algorithmFor(collective, bytes);
+  if (algorithm && algorithm !== 'auto') return algorithm;
+  // `algorithmFor` speaks of lossless calls, and a compressed one may take another algorithm.
+  return compression ? '' : communicator.algorithmFor(collective, bytes);
 }
 
 /** Times the trials in alternating rounds, so that a slow spell of the machine falls on all alike. */
@@ -60,6 +66,7 @@ async function interleave(
   return samples;
 }
 
+/** Times every contender at every size. All ranks call this, and all get the same rows. */
 export async function runSweep(
   world: Communicator,
   contenders: readonly Contender[],
@@ -85,7 +92,8 @@ export async function runSweep(
     const data = dataSpace.subarray(0, length);
     const out = outSpace.subarray(0, operation.outLength(length, world.size));
     const trials = contenders.map(
-      ({ world, algorithm }) => new Trial(operation, { world, algorithm, data, out, partner }),
+      ({ world, algorithm, compression }) =>
+        new Trial(operation, { world, algorithm, compression, data, out, partner }),
     );
     const samples = await interleave(trials, options);
     const plaintext = samples.find((_, index) => !contenders[index].communicator);
@@ -97,6 +105,7 @@ export async function runSweep(
         baseline: !contender.communicator,
         algorithm: algorithmOf(contender, collective, bytes),
         cipher: contender.cipher,
+        compression: contender.compression,
         rails: contender.rails,
         bytes,
         iterations: samples[index].length,

@@ -1,6 +1,6 @@
 import { sumOverRanks } from '../../kernels/accounts.js';
 import type { Operation, Setting } from './operations.js';
-import { periodOf, writerOf } from './pattern.js';
+import { narrowed, periodOf, writerOf } from './pattern.js';
 
 /**
  * One operation at one size over one backend. Before each call it writes fresh data and passes a barrier; a call's
@@ -18,7 +18,8 @@ export class Trial {
     this.operation = operation;
     this.setting = setting;
     this.call = operation.call(setting);
-    this.writers = [0, 1].map((variant) => writerOf(setting.data, periodOf(setting.world.rank, variant)));
+    const periods = [0, 1].map((variant) => periodOf(setting.world.rank, variant));
+    this.writers = periods.map((period) => writerOf(setting.data, setting.compression ? narrowed(period) : period));
   }
 
   /** Microseconds of each call, the same on all ranks. The last call's result is checked. */
