@@ -1,61 +1,13 @@
-/** The report's charts, drawn to static SVG by Observable Plot. */
+/** The report's charts for each kind of result. */
 
-import type { Markish, PlotOptions, ScaleOptions } from '@observablehq/plot';
+import type { ScaleOptions } from '@observablehq/plot';
 import { figure, sizeText } from '../results/format.js';
 import type { Result, ResultOf, SweepRow } from '../results/schema.js';
 import { layoutOf } from '../results/tables.js';
 import { groupBy } from '../statistics.js';
-import { barX, dot, line, ruleY } from './libraries.js';
-
-export interface Chart {
-  title: string;
-  /** Series with their colours. */
-  legend: [name: string, colour: string][];
-  options: PlotOptions;
-}
-
-const COLOURS = ['#4269d0', '#e4572e', '#3ca951', '#a463f2', '#d99a00', '#17a2b8', '#ff8ab7', '#9c6b4e'];
-const BASELINE_COLOUR = '#777777';
-
-function chart(title: string, names: readonly string[], options: PlotOptions): Chart {
-  const domain = [...new Set(names)];
-  const range = domain.map((name, i) => (name === 'plaintext MPI' ? BASELINE_COLOUR : COLOURS[i % COLOURS.length]));
-  return {
-    title,
-    legend: domain.map((name, i) => [name, range[i]]),
-    options: {
-      width: 520,
-      height: 300,
-      marginLeft: 56,
-      marginRight: 28,
-      marginBottom: 40,
-      color: { domain, range },
-      ...options,
-    },
-  };
-}
-
-interface Point {
-  series: string;
-  x: number;
-  y: number;
-}
-
-function lines(points: readonly Point[]): Markish[] {
-  const title = ({ series, y }: Point): string => `${series}: ${figure(y)}`;
-  return [
-    line(points, { x: 'x', y: 'y', stroke: 'series', sort: 'x' }),
-    dot(points, { x: 'x', y: 'y', fill: 'series', r: 3, title }),
-  ];
-}
-
-const seriesOf = (rows: readonly { series: string }[]): string[] => rows.map((row) => row.series);
-
-function sizeAxis(points: readonly Point[]): ScaleOptions {
-  const sizes = [...new Set(points.map((point) => point.x))].sort((a, b) => a - b);
-  const ticks = sizes.filter((_, i) => i % Math.ceil(sizes.length / 7) === 0);
-  return { type: 'log', base: 2, label: 'Size', ticks, tickFormat: sizeText, grid: true };
-}
+import { type Chart, chart, lines, seriesOf, sizeAxis } from './chart.js';
+import { barX, ruleY } from './libraries.js';
+import { studyCharts } from './study-charts.js';
 
 function railCharts(rows: readonly SweepRow[]): Chart[] {
   const largest = Math.max(...rows.map((row) => row.bytes));
@@ -82,7 +34,7 @@ function sweepCharts(allRows: readonly SweepRow[]): Chart[] {
     });
     const floor = y.type === 'log' ? [] : [ruleY([0])];
     const options = { x: sizeAxis(points), y: { grid: true, nice: true, ...y }, marks: [...floor, ...lines(points)] };
-    return points.length ? [chart(title, seriesOf(rows), options)] : [];
+    return points.length ? [chart(title, seriesOf(points), options)] : [];
   };
   return [
     ...bySize('Latency', { type: 'log', label: 'Median (µs)' }, (row) => row.medianUs),
@@ -137,12 +89,13 @@ function meshChart({ refinements }: ResultOf<'miniamr'>): Chart {
   });
 }
 
+/** The charts of one result. */
 export function chartsOf(result: Result): Chart[] {
   if (result.kind === 'sweep') return sweepCharts(result.rows);
   if (result.kind === 'cipher') return [cipherChart(result)];
   if (result.kind === 'matvec') return [phaseChart(result.rows)];
   if (result.kind === 'miniamr') return [phaseChart(result.rows), meshChart(result)];
-  return [];
+  return result.kind === 'study' ? studyCharts(result) : [];
 }
 
 export interface NamedResult {

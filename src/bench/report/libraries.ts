@@ -3,5 +3,5 @@
  * scripts/bundle-charts.js replaces this module with one that contains them, so that users need not install them.
  */
 
-export { barX, dot, line, plot, ruleX, ruleY } from '@observablehq/plot';
+export { barX, dot, line, plot, ruleY } from '@observablehq/plot';
 export { parseHTML } from 'linkedom';
