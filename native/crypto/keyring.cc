@@ -4,6 +4,8 @@
 #include <openssl/evp.h>
 #include <openssl/hmac.h>
 
+#include <algorithm>
+
 #include "failure.h"
 
 namespace sealring {
@@ -96,6 +98,21 @@ std::optional<Signature> Keyring::OpenStray(const Segment& segment, std::vector<
   gcm->Update(payload.data(), segment.payload(), payload.size());
   if (!gcm->CheckTag(segment.tag())) return std::nullopt;
   return signature;
+}
+
+std::optional<Signature> Keyring::Authenticate(const Segment& segment) {
+  const SegmentHeader& header = segment.header;
+  const auto stream = streams_.find({header.lane, header.origin});
+  const EpochKey* known = stream == streams_.end() ? nullptr : &stream->second.keys[header.epoch % 2];
+  const auto derived = known && known->gcm && known->epoch == header.epoch ? nullptr : Derive(header);
+  Gcm& gcm = derived ? *derived : *known->gcm;
+  Signature signature;
+  OpenSignature(gcm, segment, signature);
+  uint8_t discarded[12 << 10];
+  for (size_t done = 0; done < header.payload_bytes; done += sizeof discarded) {
+    gcm.Update(discarded, segment.payload() + done, std::min(sizeof discarded, header.payload_bytes - done));
+  }
+  return gcm.CheckTag(segment.tag()) ? std::optional(signature) : std::nullopt;
 }
 
 void Keyring::Forget(uint64_t lane) {

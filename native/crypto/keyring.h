@@ -36,6 +36,9 @@ class Keyring {
   // Opens a segment that nobody asked for, without keeping the key that its header names.
   std::optional<Signature> OpenStray(const Segment& segment, std::vector<uint8_t>& payload) const;
 
+  // The signature of a segment whose tag is right. The payload is thrown away, and no new key is kept.
+  std::optional<Signature> Authenticate(const Segment& segment);
+
   void Forget(uint64_t lane);
 
  private:

@@ -22,6 +22,8 @@ constexpr uint64_t kSliceLimit = uint64_t{1} << 48;
 constexpr uint32_t kFrameIdLimit = 1 << 24;
 constexpr uint32_t kPartLimit = 1 << 24;
 
+constexpr uint64_t MemberBit(uint32_t rank) { return uint64_t{1} << rank % 64; }
+
 struct SegmentHeader {
   uint32_t version = kFrameVersion;
   uint32_t origin = 0;
@@ -31,7 +33,9 @@ struct SegmentHeader {
   uint32_t part = 0;
   uint32_t epoch = 0;
   uint32_t payload_bytes = 0;
-  uint64_t reserved = 0;  // Keeps the payload on a cache line.
+  // The MemberBit of each of the lane's ranks, or 0 for the whole world. A rank that has not opened the lane learns
+  // from it whether it ever will.
+  uint64_t members = 0;
 };
 static_assert(sizeof(SegmentHeader) == 48);
 
@@ -61,7 +65,7 @@ inline std::optional<Segment> ParseSegment(std::span<const uint8_t> bytes) {
   Segment segment{{}, bytes.data()};
   std::memcpy(&segment.header, bytes.data(), sizeof(SegmentHeader));
   const SegmentHeader& header = segment.header;
-  const bool well_formed = header.version == kFrameVersion && header.reserved == 0 && header.slice < kSliceLimit &&
+  const bool well_formed = header.version == kFrameVersion && header.slice < kSliceLimit &&
                            header.frame < kFrameIdLimit && header.part < kPartLimit;
   if (!well_formed || segment.size() > bytes.size()) return std::nullopt;
   return segment;

@@ -28,6 +28,8 @@ struct RecipeSettings {
   double prescale;
   Scale postscale;
   std::string description;  // The arguments that all ranks must agree on, in words.
+  std::string record{};     // The same arguments as JSON, for a rank that has joined.
+  bool counted = true;      // Whether stats() counts it.
 };
 
 // A plan with all else that a call needs except its arrays. It is checked once, and shared by the calls made from it.

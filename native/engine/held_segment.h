@@ -38,9 +38,8 @@ inline Failure Tampering(const HeldSegment& held, const std::string& symptom) {
 constexpr const char* kForged = "failed authentication: it was changed on the way, or is from another job";
 
 // Checks a segment's tag ahead of its turn. That costs a second decryption, so it is for slow paths only.
-inline void Audit(const Keyring& keys, HeldSegment& held) {
-  std::vector<uint8_t> payload;
-  if (!std::exchange(held.audited, true) && !keys.OpenStray(held.segment, payload)) throw Tampering(held, kForged);
+inline void Audit(Keyring& keys, HeldSegment& held) {
+  if (!std::exchange(held.audited, true) && !keys.Authenticate(held.segment)) throw Tampering(held, kForged);
 }
 
 }  // namespace sealring

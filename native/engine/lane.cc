@@ -4,15 +4,12 @@
 #include <bit>
 
 namespace sealring {
-namespace {
-
-uint64_t SliceOf(const HeldSegment& held) { return held.segment.header.slice; }
-
-}  // namespace
 
 void Lane::Open(Membership membership) {
   Require(!is_open() && !closed_, "a lane is opened once, or its nonces would repeat");
   membership_ = std::move(membership);
+  if (membership_.members.size() == services_.size) return;
+  for (const uint32_t member : membership_.members) member_bits_ |= MemberBit(member);
 }
 
 void Lane::Close() {
@@ -28,7 +25,7 @@ void Lane::Fail(const Failure& failure) {
   if (failure_) return;
   failure_ = failure;
   for (Slice& slice : slices_) slice.DropFrames();
-  early_.clear();
+  early_.Clear();
   while (first_) EndCall(failure_);
   services_.keys.Forget(id_);
 }
@@ -56,7 +53,7 @@ void Lane::BeginCall() {
   if (scratch_.size() < depth_ * scratch_per_slice_) scratch_ = Pages(std::bit_ceil(depth_ * scratch_per_slice_));
   while (slices_.size() < depth_) slices_.emplace_back(services_);
 
-  context_ = {id_, first_, {recipe.signature, calls_begun_}, host, &unsent_};
+  context_ = {id_, first_, {recipe.signature, calls_begun_}, host, &unsent_, member_bits_};
   history_[calls_begun_++ % history_.size()] = first_->recipe;
   started_at_ = services_.trace.Start();
 }
@@ -122,23 +119,20 @@ bool Lane::BeginSlice() {
   }
   Slice& slice = SliceAt(begun_);
   slice.Begin(context_, begun_++, number, scratch, shared);
-  while (!early_.empty() && SliceOf(early_.front()) == number) {
-    std::ranges::pop_heap(early_, std::greater(), SliceOf);
-    HeldSegment held = std::move(early_.back());
-    early_.pop_back();
-    slice.Accept(std::move(held));
-  }
+  while (auto held = early_.Take(number)) slice.Accept(std::move(*held));
   slice.Advance();
   return true;
 }
 
 void Lane::Accept(HeldSegment held) {
   if (failure_ || dissenter_) return;
-  const uint64_t number = SliceOf(held);
+  const uint64_t number = held.segment.header.slice;
   if (number < first_slice_ + retired_) throw Tampering(held, "was replayed or changed: its call is over");
   try {
     CatchUp(number);
-    if (number >= first_slice_ + begun_) return HoldEarly(std::move(held));
+    if (number >= first_slice_ + begun_) {
+      return early_.Hold(std::move(held), has_calls() && number < first_slice_ + begun_ + kMostSlicesInFlight);
+    }
     activity_++;
     SliceAt(number - first_slice_).Accept(std::move(held));
   } catch (const Disagreement& disagreement) {
@@ -154,19 +148,8 @@ void Lane::CatchUp(uint64_t number) {
   while (number >= first_slice_ + begun_ && BeginSlice()) activity_++;
 }
 
-void Lane::HoldEarly(HeldSegment held) {
-  if (early_.size() >= kMostEarlySegments) {
-    AuditWaitingSegments();
-    throw Failure(Code::kInput,
-                  std::to_string(kMostEarlySegments) + " messages wait to be received, which is the limit");
-  }
-  if (!held.buffer || early_.size() >= kLongBacklog) Keep(services_.pool, held);
-  early_.push_back(std::move(held));
-  std::ranges::push_heap(early_, std::greater(), SliceOf);
-}
-
 void Lane::AuditWaitingSegments() {
-  for (HeldSegment& held : early_) Audit(services_.keys, held);
+  early_.AuditAll();
   for (Slice& slice : slices_) slice.AuditReceived();
 }
 

@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "engine/early_segments.h"
 #include "engine/slice.h"
 
 namespace sealring {
@@ -49,9 +50,6 @@ class Lane {
   std::optional<uint32_t> dissenter() const { return dissenter_; }
 
  private:
-  static constexpr size_t kMostEarlySegments = 1 << 18;
-  // A rail's buffer may be far larger than its segment, so beyond this many that wait, each is copied out of it.
-  static constexpr size_t kLongBacklog = 256;
   static constexpr size_t kMostScratchBytes = size_t{1} << 30;
 
   void BeginCall();
@@ -60,12 +58,12 @@ class Lane {
   bool BeginSlice();
   // Begins the slices up to the lane's slice `number`, if that is in this call and there is room.
   void CatchUp(uint64_t number);
-  void HoldEarly(HeldSegment held);
   Slice& SliceAt(size_t index) { return slices_[index % depth_]; }
 
   const uint64_t id_;
   Services& services_;
   Membership membership_;
+  uint64_t member_bits_ = 0;
   bool closed_ = false;
   std::optional<Failure> failure_;
   std::optional<uint32_t> dissenter_, straggler_;
@@ -82,7 +80,7 @@ class Lane {
   std::vector<Slice> slices_;
   Pages scratch_;
   size_t scratch_per_slice_ = 0;
-  std::vector<HeldSegment> early_;  // Of slices not yet begun: a heap, with the next slice on top.
+  EarlySegments early_{services_};
 };
 
 }  // namespace sealring

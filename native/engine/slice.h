@@ -13,6 +13,7 @@ struct CallContext {
   Signature signature;
   HostMemory* host = nullptr;  // Null for a rank that is alone on its host.
   size_t* unsent = nullptr;
+  uint64_t member_bits = 0;
 };
 
 // One run of a plan, over one slice of every block.

@@ -15,7 +15,8 @@ void Slice::Seal(const Step& step) {
                      .slice = number_,
                      .frame = frame.id,
                      .part = number,
-                     .payload_bytes = static_cast<uint32_t>(bytes)},
+                     .payload_bytes = static_cast<uint32_t>(bytes),
+                     .members = context_->member_bits},
                     part.buffer.data()};
     Gcm& gcm = services_.keys.BeginSeal(part.segment.header, context_->signature, part.buffer.data());
     uint8_t* payload = part.buffer.data() + kPayloadOffset;
@@ -188,8 +189,7 @@ void Slice::Claim(const Step& step) {
 
 // A segment that does not fit the plan is either forged, or sent again, or honest but from a different call.
 void Slice::Reject(const HeldSegment& held) const {
-  std::vector<uint8_t> payload;
-  const auto signature = services_.keys.OpenStray(held.segment, payload);
+  const auto signature = services_.keys.Authenticate(held.segment);
   if (!signature) throw Tampering(held, kForged);
   if (*signature != context_->signature) throw Disagreement{held.segment.header.origin};
   throw Tampering(held, "was replayed or sent to the wrong rank");

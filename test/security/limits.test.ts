@@ -3,9 +3,19 @@ import { BARRIER } from '../../src/backend/calls/collectives.js';
 import { allgatherObject, broadcastObject, LARGEST_OBJECT_BYTES } from '../../src/backend/calls/objects.js';
 import { MOST_PENDING_CALLS } from '../../src/backend/engine/dispatcher.js';
 import { runRanks } from '../support/ranks.js';
-import { SEGMENT_BYTES, withNetwork } from './network.js';
+import { type Network, SEGMENT_BYTES, withNetwork } from './network.js';
 
 const refusal = (message: RegExp) => ({ code: 'ERR_INPUT', message: expect.stringMatching(message) });
+
+/** Rank 0 sends `count` honest messages, which rank 1 never asks for. */
+async function sendUnreceived(network: Network, bytes: number, count: number): Promise<void> {
+  const data = new Uint8Array(bytes);
+  const recipe = network.transferRecipe(0, data);
+  for (let sent = 0; sent < count; sent += 200) {
+    await Promise.all(Array.from({ length: Math.min(200, count - sent) }, () => network.run(0, recipe, data, data)));
+    for (const { bytes } of network.engines[0].takeSent()) network.engines[1].deliver(0, bytes);
+  }
+}
 
 describe('a clear refusal comes past the limit of', () => {
   it('pending calls', () =>
@@ -23,23 +33,18 @@ describe('a clear refusal comes past the limit of', () => {
 
   it('messages that wait to be received', () =>
     withNetwork(2, {}, async (network) => {
-      await network.transfer(0, new Uint8Array());
-      const [{ bytes }] = network.take();
-      const bundle = { from: 0, to: 1, bytes: Buffer.concat(Array(256).fill(bytes)) };
-      network.deliver(Array(1024).fill(bundle));
+      await sendUnreceived(network, 0, 2 ** 18);
       expect(network.engines[1].hasFailed()).toBe(false);
-      network.deliver([{ ...bundle, bytes }]);
+      await sendUnreceived(network, 0, 1);
       await expect(network.start(1, BARRIER)).rejects.toMatchObject(refusal(/262144 messages wait/));
     }));
 
   it('memory for messages that wait, which do not each keep a buffer for the longest', () =>
     withNetwork(2, { segmentBytes: 2 ** 19 }, async (network) => {
-      await network.transfer(0, new Uint8Array(SEGMENT_BYTES));
-      const [letter] = network.take();
       // Each takes a buffer of 129 KiB.
-      network.deliver(Array(6000).fill(letter));
+      await sendUnreceived(network, SEGMENT_BYTES, 6000);
       expect(network.engines[1].hasFailed()).toBe(false);
-      network.deliver(Array(2200).fill(letter));
+      await sendUnreceived(network, SEGMENT_BYTES, 2200);
       await expect(network.start(1, BARRIER)).rejects.toMatchObject(refusal(/1 GiB of messages wait/));
     }));
 

@@ -83,7 +83,11 @@ export class Network {
   }
 
   /** One end of a plain transfer from rank 0 to rank 1, in one frame of `blocks` equal blocks. */
-  transfer(rank: 0 | 1, data: Uint8Array, blocks = 1): Promise<void> {
+  transfer(rank: 0 | 1, data: Uint8Array, blocks = 1, lane = LANE): Promise<void> {
+    return this.run(rank, this.transferRecipe(rank, data, blocks, lane), data, data);
+  }
+
+  transferRecipe(rank: 0 | 1, data: Uint8Array, blocks = 1, lane = LANE): number {
     const engine = this.engines[rank];
     const frame = { origin: 0, id: 3, blocks: Array.from({ length: blocks }, (_, block) => block) };
     const sending: Plan = [
@@ -96,14 +100,13 @@ export class Network {
     ];
     const { segmentBytes } = this;
     const length = data.length / blocks;
-    const recipe = prepareRecipe(engine, {
-      plan: compilePlan(engine, LANE, rank === 0 ? sending : receiving, this.ranks),
+    return prepareRecipe(engine, {
+      plan: compilePlan(engine, lane, rank === 0 ? sending : receiving, this.ranks),
       extents: Float64Array.from(frame.blocks.flatMap((block) => [block * length, block * length, length])),
       slicing: { sliceBytes: segmentBytes, slices: Math.max(1, Math.ceil(length / segmentBytes)), depth: 4 },
       ...{ segmentBytes, sharedSlots: 0, type: 'uint8', description: `${data.length} bytes` },
       arithmetic: nativeArithmetic('uint8', undefined, 2, false),
     });
-    return this.run(rank, recipe, data, data);
   }
 
   run(rank: number, recipe: number, input: TypedArray, output: TypedArray): Promise<void> {

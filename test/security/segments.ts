@@ -16,7 +16,7 @@ export const FIELDS = {
   part: 28,
   epoch: 32,
   length: 36,
-  zero: 40,
+  members: 40,
 };
 
 export function splitSegments(message: Buffer): Buffer[] {

@@ -64,7 +64,7 @@ describe('ERR_INTEGRITY', () => {
   });
 
   it.each(Object.entries(FIELDS))('for a changed %s in the header', async (name, start) => {
-    const width = ['lane', 'slice', 'zero'].includes(name) ? 8 : 4;
+    const width = ['lane', 'slice', 'members'].includes(name) ? 8 : 4;
     for (const nth of [0, 2 * SLICES - 1]) {
       for (let at = start; at < start + width; at++) await caught(replacing(nth, ({ bytes }) => flip(bytes, at)));
       await caught(replacing(nth, ({ bytes }) => flip(bytes, start, 2)));
@@ -167,6 +167,43 @@ describe('ERR_INTEGRITY', () => {
       network.deliver(network.take().map((letter) => ({ ...letter, bytes: flip(letter.bytes, FIELDS.lane + 3) })));
       expect(network.engines[1].hasFailed()).toBe(true);
     }));
+
+  it.each([
+    ['the next slice', 0, false],
+    ['a slice 256 later', 1, false],
+    ['a far slice, during a call', 4, true],
+  ])('at once, for a header that is forged to name %s', (_, byte, duringCall) =>
+    withNetwork(2, {}, async (network) => {
+      await network.transfer(0, new Uint8Array(8));
+      const waiting = duringCall ? network.transfer(1, new Uint8Array(8)) : undefined;
+      network.deliver(network.take().map((letter) => ({ ...letter, bytes: flip(letter.bytes, FIELDS.slice + byte) })));
+      expect(network.engines[1].hasFailed()).toBe(true);
+      const message = expect.stringMatching(/from rank 0 failed authentication/);
+      await expect(waiting ?? network.start(1, BARRIER)).rejects.toMatchObject({ code: 'ERR_INTEGRITY', message });
+    }),
+  );
+
+  it.each([0, 8, 20_000])('at once, for a frame of %i bytes that is replayed to a rank outside its lane', (bytes) =>
+    withNetwork(3, {}, async (network) => {
+      network.engines[0].openLane(99n, [0, 1], [0]);
+      await network.transfer(0, new Uint8Array(bytes), 1, 99n);
+      const [letter] = network.take();
+      network.deliver([letter, { ...letter, to: 2 }]);
+      // Rank 1 is a member, and may open the lane later.
+      expect(network.engines.map((engine) => engine.hasFailed())).toEqual([false, false, true]);
+      const message = expect.stringMatching(/from rank 0 was sent to the wrong rank, which is no member/);
+      await expect(network.start(2, BARRIER)).rejects.toMatchObject({ code: 'ERR_INTEGRITY', message });
+    }),
+  );
+
+  it.each([0, 20_000])('and no full pool, for a frame of %i bytes that is replayed over and over', (bytes) =>
+    withNetwork(2, {}, async (network) => {
+      await network.transfer(0, new Uint8Array(bytes));
+      network.deliver(Array(300).fill(network.take()[0]));
+      const message = expect.stringMatching(/from rank 0 was replayed/);
+      await expect(network.start(1, BARRIER)).rejects.toMatchObject({ code: 'ERR_INTEGRITY', message });
+    }),
+  );
 });
 
 describe('what is not tampering', () => {
