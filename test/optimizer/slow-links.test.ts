@@ -97,6 +97,11 @@ describe.each(['int8', 'powersgd', 'local', 'local int8'])('%s', (method) => {
   });
 });
 
+test('every method goes on exactly through the worlds of runElastic', () => {
+  const { straight, values } = common('elastic');
+  expect(Object.fromEntries(values)).toEqual(straight);
+});
+
 test('a mistake on one rank is named on all', () => {
   const errors = [
     /^TypeError: .*needs `shapes`/,

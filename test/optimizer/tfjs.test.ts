@@ -56,3 +56,7 @@ test('local steps end in a Nesterov step on the variables', () => {
 test.each(['int8', 'powersgd', 'local'])('%s goes on exactly from a commit, in a new world', (name) => {
   for (const { newWorld } of reports) expect(newWorld[name].again).toEqual(reports[0].newWorld[name].straight);
 });
+
+test('a model goes on exactly through the worlds of runElastic', () => {
+  for (const { elastic } of reports) expect(elastic.again).toEqual(reports[0].elastic.straight);
+});

@@ -1,6 +1,6 @@
 // Compression and local steps on three ranks, with different gradients on each.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DistributedOptimizer, init, SlowLinkState, seededRandom } from 'sealring';
+import { DistributedOptimizer, ElasticState, init, runElastic, SlowLinkState, seededRandom } from 'sealring';
 import { runPowerSgd, SMALL_CASES } from './powersgd-cases.js';
 import { report } from './report.js';
 
@@ -235,6 +235,31 @@ const cases = {
       }
     });
     return { errors, inStep: world.allreduceSync(Int32Array.of(rank), { op: 'sum' }) };
+  },
+
+  /** Nine steps in two calls of runElastic, each of which has a new world and restores the state. It must come last. */
+  async elastic() {
+    const straight = await eachMethod(async (options) => {
+      const [optimizer, weights] = descent(options);
+      await train(optimizer, 0, 9);
+      return flat(weights);
+    });
+    await world.close();
+    const fresh = () => ({ w: new Float32Array(1240).fill(rank), b: new Float32Array(7) });
+    const state = new ElasticState(await eachMethod(() => ({ weights: fresh(), slowLinkState: new SlowLinkState() })));
+    for (const [from, to] of [
+      [0, 3],
+      [3, 9],
+    ]) {
+      await runElastic(state, async (next) => {
+        for (const [name, { weights, slowLinkState }] of Object.entries(state.values)) {
+          await train(descent({ ...METHODS[name], slowLinkState, broadcast: false }, next, weights)[0], from, to);
+        }
+        await state.commit();
+        await next.close();
+      });
+    }
+    return { straight, values: Object.entries(state.values).map(([name, { weights }]) => [name, flat(weights)]) };
   },
 };
 

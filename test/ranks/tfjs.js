@@ -1,6 +1,6 @@
 // sealring/tfjs on two ranks: state that only the root has, callbacks, slow-link methods and a change of world.
 import * as tf from '@tensorflow/tfjs';
-import { init, seededRandom } from 'sealring';
+import { ElasticState, init, runElastic, seededRandom } from 'sealring';
 import * as sealring from 'sealring/tfjs';
 import { report } from './report.js';
 
@@ -145,6 +145,24 @@ const cases = {
       results[name] = { straight, again: weightsOf(model) };
     }
     return results;
+  },
+
+  /** Six steps in two calls of runElastic, of which the first must overwrite rank 1's weights. It must come last. */
+  async elastic() {
+    const [straight, model] = [0, 1].map(() => network(tf.train.momentum(0.3, 0.5)));
+    sealring.distributeOptimizer(world, straight.optimizer, METHODS.powersgd);
+    await fit(straight, 6);
+    await world.close();
+    if (rank === 1) model.setWeights(model.getWeights().map((tensor) => tf.onesLike(tensor)));
+    const state = new ElasticState({ model: sealring.elasticModel(model, model.optimizer) });
+    for (const epochs of [2, 4]) {
+      await runElastic(state, async (next) => {
+        sealring.distributeOptimizer(next, model.optimizer, METHODS.powersgd);
+        await fit(model, epochs, { onEpochEnd: () => state.commit() });
+        await next.close();
+      });
+    }
+    return { straight: weightsOf(straight), again: weightsOf(model) };
   },
 };
 
