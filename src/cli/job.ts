@@ -16,6 +16,7 @@ import { locateAddon } from '../setup/addon-path.js';
 import { locateOnnxRuntime } from '../setup/onnx-runtime.js';
 import { logToStderr } from '../setup/workspace.js';
 import { backendSettings, type LaunchFlags } from './launch-flags.js';
+import { mayTrain } from './may-train.js';
 
 function emulatedHosts(emulate: string, ranks?: number): number[] {
   if (/^[1-9]\d{0,3}$/.test(emulate)) return spread(ranks ?? Number(emulate), Number(emulate));
@@ -30,18 +31,18 @@ function emulatedHosts(emulate: string, ranks?: number): number[] {
 }
 
 function placementOf(flags: LaunchFlags): Placement {
-  const { numProc, emulate, emulateRails: rails, emulateRate: rate, sshIdentityFile: identityFile } = flags;
-  if (emulate !== undefined) {
-    return {
-      kind: 'emulated',
-      hostOfRank: emulatedHosts(emulate, numProc),
-      rails,
-      rate,
-      sharedCores: flags.emulateSharedCores,
-    };
-  }
-  if (rails !== undefined || rate !== undefined || flags.emulateSharedCores) {
-    throw new TypeError('--emulate-rails, --emulate-rate and --emulate-shared-cores need --emulate HOSTS');
+  const { numProc, emulate, sshIdentityFile: identityFile } = flags;
+  const emulation = {
+    rails: flags.emulateRails,
+    rate: flags.emulateRate,
+    tcp: flags.emulateTcp,
+    latency: flags.emulateLatency,
+    loss: flags.emulateLoss,
+    sharedCores: flags.emulateSharedCores,
+  };
+  if (emulate !== undefined) return { kind: 'emulated', hostOfRank: emulatedHosts(emulate, numProc), ...emulation };
+  if (Object.values(emulation).some((value) => value !== undefined)) {
+    throw new TypeError('--emulate-rails, --emulate-rate and the other --emulate-… flags need --emulate HOSTS');
   }
   if (flags.hosts === undefined && flags.hostfile === undefined) return { kind: 'local', ranks: numProc ?? 1 };
   if (identityFile && !existsSync(identityFile)) throw new TypeError(`there is no ssh identity file ${identityFile}`);
@@ -66,13 +67,16 @@ export function buildForRanks({ dryRun, env }: LaunchFlags = {}): void {
 export async function runJob(
   command: readonly string[],
   flags: LaunchFlags,
-  extra: Pick<LaunchSpec, 'env' | 'tagOutput' | 'explainsItself' | 'onOutput'>,
+  extra: Pick<LaunchSpec, 'env' | 'tagOutput' | 'timestampOutput' | 'explainsItself' | 'onOutput'>,
 ): Promise<void> {
   const spec: LaunchSpec = {
     command,
     placement: placementOf(flags),
+    launcher: flags.launcher ?? (flags.gloo ? 'direct' : flags.mpi ? 'mpi' : undefined),
+    port: flags.port,
     env: { ...extra.env, ...backendSettings(flags) },
     tagOutput: extra.tagOutput,
+    timestampOutput: extra.timestampOutput,
     explainsItself: extra.explainsItself,
     onOutput: extra.onOutput,
     outputFolder: flags.outputFilename,
@@ -86,8 +90,8 @@ export async function runJob(
     console.log(describeLaunch(spec));
     return;
   }
-  if (spec.placement.kind === 'emulated') {
-    // Emulated hosts cannot reach the registry. The job may not need the runtime, so it starts either way.
+  if (spec.placement.kind === 'emulated' && mayTrain(command)) {
+    // Emulated hosts cannot reach the registry. The job may not need the runtime after all, so it starts either way.
     await locateOnnxRuntime().catch((error: Error) => logToStderr(error.message));
   }
   process.exitCode = (await interruptible((signal) => launch({ ...spec, signal }))).exitCode;

@@ -1,16 +1,24 @@
 import { resolve } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Cipher } from '../backend/index.js';
-import type { Environment } from '../launch/index.js';
+import type { CongestionControl, Environment, LauncherName } from '../launch/index.js';
+import { CONGESTION_CONTROLS, LAUNCHERS } from '../launch/spec.js';
 import { choice, decimal, integer, list } from './arguments.js';
 
 export interface LaunchFlags {
   numProc?: number;
   hosts?: string;
   hostfile?: string;
+  launcher?: LauncherName;
+  gloo?: boolean;
+  mpi?: boolean;
+  port?: number;
   emulate?: string;
   emulateRails?: number;
   emulateRate?: string;
+  emulateTcp?: CongestionControl;
+  emulateLatency?: string;
+  emulateLoss?: string;
   emulateSharedCores?: boolean;
   sshPort?: number;
   sshIdentityFile?: string;
@@ -43,7 +51,7 @@ export function horovodOption(short: string, flags: string, description: string)
   return option;
 }
 
-function interfaceName(text: string): string {
+export function interfaceName(text: string): string {
   if (/^\w[\w.:-]*$/.test(text)) return text;
   throw new InvalidArgumentError('Expected interface names, such as eth0,eth1.');
 }
@@ -54,16 +62,34 @@ function variable(text: string, earlier: Environment = {}): Environment {
   return { ...earlier, [match[1]]: match[2] ?? process.env[match[1]] };
 }
 
+const HOROVOD_LOG_LEVELS = new Map([
+  ['trace', 'debug'],
+  ['warning', 'warn'],
+  ['fatal', 'error'],
+]);
+
+function logLevel(text: string): string {
+  const name = text.toLowerCase();
+  return choice(['debug', 'info', 'warn', 'error', 'silent'])(HOROVOD_LOG_LEVELS.get(name) ?? name);
+}
+
+/** Gives a command the flags that start it as a job, and those that set the backend. */
 export function addLaunchFlags(command: Command): Command {
-  const logLevel = choice(['debug', 'info', 'warn', 'error', 'silent']);
   return command
     .optionsGroup('Launch flags:')
     .addOption(horovodOption('-np', '--num-proc <n>', 'ranks to start').argParser(integer(1, 1 << 20)))
     .addOption(new Option('-H, --hosts <host:slots,…>', 'hosts to reach by ssh').conflicts(['hostfile', 'emulate']))
     .addOption(horovodOption('-hostfile', '--hostfile <file>', 'the same, one host a line').conflicts('emulate'))
+    .option('--launcher <name>', 'direct (ssh alone), mpi (mpirun), or auto: mpi where installed', choice(LAUNCHERS))
+    .addOption(new Option('--gloo', 'the same as --launcher direct').conflicts(['mpi', 'launcher']))
+    .addOption(new Option('--mpi', 'the same as --launcher mpi').conflicts('launcher'))
+    .option('--port <port>', 'each rank listens on this port plus its local rank', integer(1, 65535))
     .option('--emulate <hosts>', 'hosts to make of network namespaces: a count, or ranks per host as in 3+1+2')
     .option('--emulate-rails <n>', 'links from each emulated host', integer(1, 16))
     .option('--emulate-rate <rate>', 'their speed: 2gbit, or one for each rail as in 1gbit,3gbit')
+    .option('--emulate-latency <time>', 'their delay, one way, as in 25ms')
+    .option('--emulate-loss <percent>', 'the share of packets that they lose, as in 0.1%')
+    .option('--emulate-tcp <name>', 'their congestion control: cubic, bbr or reno', choice(CONGESTION_CONTROLS))
     .option('--emulate-shared-cores', 'never give emulated hosts cores of their own')
     .option('-p, --ssh-port <port>', 'ssh port of every host', integer(1, 65535))
     .option('-i, --ssh-identity-file <file>', 'private key for ssh')
@@ -73,16 +99,16 @@ export function addLaunchFlags(command: Command): Command {
     .option('--output-filename <folder>', "also write each rank's output to <folder>/rank.N/")
     .option('--mpi-args <args>', 'further arguments for mpirun, as one quoted string')
     .option('-x, --env <NAME[=VALUE]>', 'forward another variable to the ranks; may be repeated', variable)
-    .option('--verbose', 'print the mpirun command line')
-    .option('--dry-run', 'print it, and start nothing')
+    .option('--verbose', 'print the commands that start the ranks')
+    .option('--dry-run', 'print them, and start nothing')
     .optionsGroup('Backend settings:')
     .option('--fusion-threshold-mb <MiB>', 'largest fused batch', decimal(0, 1 << 20))
     .option('--cycle-time-ms <ms>', 'how long named tensors wait for company', decimal(0, 60_000))
     .option('--timeline-filename <file>', 'write a timeline in Chrome trace format')
-    .option('--rails <devices>', 'auto, mpi, or devices such as eth0,eth1')
+    .option('--rails <devices>', 'auto, tcp, mpi, or devices such as tcp:eth0,tcp:eth1 or mlx5_0:1')
     .option('--cipher <name>', 'aes-256-gcm, aes-128-gcm or none', choice(CIPHERS))
     .option('--timeout <seconds>', 'how long a call waits for other ranks', decimal(0))
-    .option('--log-level <level>', 'debug, info, warn, error or silent', (text) => logLevel(text.toLowerCase()))
+    .option('--log-level <level>', 'debug, info, warn, error or silent', logLevel)
     .optionsGroup('Options:');
 }
 
@@ -92,6 +118,7 @@ export function backendSettings(flags: LaunchFlags): Environment {
     SEALRING_FUSION_THRESHOLD: flags.fusionThresholdMb && Math.round(flags.fusionThresholdMb * 2 ** 20),
     SEALRING_CYCLE_TIME: flags.cycleTimeMs,
     SEALRING_TIMELINE: flags.timelineFilename && resolve(flags.timelineFilename),
+    SEALRING_PORT: flags.port,
     SEALRING_RAILS: flags.rails,
     SEALRING_CIPHER: flags.cipher,
     SEALRING_TIMEOUT: flags.timeout,

@@ -14,7 +14,7 @@ export function coresOfEachRank(placement: Placement, allowed?: readonly number[
   const hosts = [...new Set(hostOfRank)];
   const hostSizes = new Set(hosts.map((host) => hostOfRank.filter((other) => other === host).length));
   const each = cores.length / hosts.length;
-  const crowded = hostOfRank.length > cores.length;
-  if (hosts.length === 1 || !crowded || hostSizes.size > 1 || !Number.isInteger(each)) return undefined;
+  const sharesCores = hostOfRank.length > cores.length;
+  if (hosts.length === 1 || !sharesCores || hostSizes.size > 1 || !Number.isInteger(each)) return undefined;
   return hostOfRank.map((host) => cores.slice(host * each, (host + 1) * each));
 }

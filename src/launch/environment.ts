@@ -1,4 +1,6 @@
-import { resolve } from 'node:path';
+/** The variables that ranks get under either launcher. */
+import { join, resolve } from 'node:path';
+import { quote, join as shellLine } from 'shlex';
 import { SealringError } from '../common/errors.js';
 import { coresOfEachRank } from './cores.js';
 import type { Environment } from './programs.js';
@@ -8,25 +10,32 @@ const FORWARDED =
   /^(SEALRING_|HOROVOD_|UCX_|MPIR_CVAR_|MALLOC_|OMP_)|^(PATH|LD_LIBRARY_PATH|NODE_(OPTIONS|PATH)|MPICC)$/;
 // mpirun sends variables across the network in clear.
 const SECRET = /^(SEALRING|HOROVOD)_.*(SECRET|KEY$)/;
+// A launcher that is itself a rank of another job must not pass its own place on.
+const PLACE_IN_JOB = /^SEALRING_(RENDEZVOUS|RANK|SIZE|LOCAL_RANK|RANK_CORES|RECORDS|JOB_FOLDER)$/;
 
-/** What the launcher tells the ranks. `oneTimeKey` is where the keepers put the secret. */
-export function rankVariables(spec: LaunchSpec, env: Environment, oneTimeKey: string, restarts: number): Environment {
+/** This process's environment with the job's own variables laid over it. */
+export function jobEnvironment(spec: LaunchSpec): Environment {
+  const inherited = Object.entries(process.env).filter(([name]) => !PLACE_IN_JOB.test(name));
+  return { ...Object.fromEntries(inherited), ...spec.env };
+}
+
+/** What the launcher tells all ranks of a host. `jobFolder` is where that host's agent keeps the one-time secret. */
+export function rankVariables(spec: LaunchSpec, env: Environment, jobFolder: string, restarts: number): Environment {
   const { placement } = spec;
   const ownKey = env.SEALRING_KEY_FILE;
   if (ownKey && /^[0-9a-f]{64}$/i.test(ownKey.trim())) {
     throw new SealringError('ERR_CONFIG', 'SEALRING_KEY_FILE holds a key; it must hold the path of a key file');
   }
   const variables: Environment = {
-    SEALRING_KEY_FILE: ownKey ? resolve(spec.cwd ?? '.', ownKey) : oneTimeKey,
-    SEALRING_RANK_PATH: env.PATH,
+    SEALRING_KEY_FILE: ownKey ? resolve(spec.cwd ?? '.', ownKey) : join(jobFolder, 'key'),
     SEALRING_RESTARTS: String(restarts),
   };
-  if (placement.kind !== 'ssh') variables.SEALRING_MACHINE_RANKS = String(hostOfEachRank(placement).length);
-  const cores = coresOfEachRank(placement);
-  if (cores) {
-    variables.SEALRING_RANK_CORES = cores.map((own) => own.join()).join(':');
-    // A rank now sees only its host's cores, and shares them only with that host's ranks.
-    variables.SEALRING_MACHINE_RANKS = String(cores.length / hostNames(placement).length);
+  if (spec.port) variables.SEALRING_PORT = String(spec.port);
+  if (spec.startTimeout) variables.SEALRING_START_TIMEOUT = String(spec.startTimeout);
+  if (placement.kind !== 'ssh') {
+    // A rank that is bound to its host's cores shares them only with that host's ranks.
+    const sharers = coresOfEachRank(placement) ? hostNames(placement).length : 1;
+    variables.SEALRING_MACHINE_RANKS = String(hostOfEachRank(placement).length / sharers);
   }
   if (placement.kind === 'pretend') variables.SEALRING_PRETEND_HOSTS = placement.hostOfRank.join();
   // Ranks write to pipes, and could not otherwise know that a person is watching.
@@ -36,10 +45,18 @@ export function rankVariables(spec: LaunchSpec, env: Environment, oneTimeKey: st
   return variables;
 }
 
-/** The names of the variables that reach every rank. */
-export function forwardedNames(spec: LaunchSpec, env: Environment): string[] {
-  return Object.keys(env)
+/** The variables of `env` that reach every rank, sorted by name. */
+export function forwardedVariables(spec: LaunchSpec, env: Environment): Environment {
+  const names = Object.keys(env)
     .filter((name) => env[name] !== undefined && (FORWARDED.test(name) || Object.hasOwn(spec.env ?? {}, name)))
-    .filter((name) => !SECRET.test(name))
-    .sort();
+    .filter((name) => !SECRET.test(name));
+  return Object.fromEntries(names.sort().map((name) => [name, env[name]]));
+}
+
+/** A command with its variables, as one would type it. */
+export function commandLine(variables: Environment, argv: readonly string[]): string {
+  const assignments = Object.entries(variables).flatMap(([name, value]) =>
+    value === undefined ? [] : [`${name}=${quote(value)}`],
+  );
+  return [...assignments, shellLine([...argv])].join(' ');
 }

@@ -1,15 +1,28 @@
 import { readFileSync } from 'node:fs';
+import { isIPv6 } from 'node:net';
 import { SealringError } from '../common/errors.js';
+import { decodeText } from '../common/text-file.js';
 
 export interface HostSlots {
   name: string;
   slots: number;
 }
 
-// A name becomes an argument of ssh and of mpirun, so it may not look like an option or hold shell syntax.
-const ENTRY = /^((?:\w[\w.-]*@)?\w[\w.-]*)(?:\s*:\s*(\d+)|\s+slots\s*=\s*(\d+))?(?:\s+max[-_]slots\s*=\s*\d+)?$/i;
+const USER = String.raw`(?:[\p{L}\p{N}_][\p{L}\p{N}_.@+\\-]*@)?`;
+const NAME = String.raw`[\p{L}\p{N}_][\p{L}\p{N}_.+%=~/-]*`;
+const IPV6 = String.raw`[\da-f]*:[\da-f]*:[\da-f:.]*(?:%[\w.-]+)?`;
+// A destination becomes an argument of ssh, so it may not look like an option or hold shell syntax.
+const DESTINATIONS = [
+  String.raw`ssh://${USER}(?:[\w.-]+|\[${IPV6}\])(?::\d+)?/?`,
+  String.raw`${USER}\[${IPV6}\]`,
+  USER + NAME,
+  USER + IPV6,
+];
+const SLOTS = String.raw`(?:\s*:\s*(\d+)|\s+slots\s*=\s*(\d+))?(?:\s+max[-_]slots\s*=\s*\d+)?`;
+const ENTRY = new RegExp(`^(${DESTINATIONS.join('|')})${SLOTS}$`, 'iu');
 
-function parseEntry(entry: string, where: string): HostSlots {
+/** Reads one ssh destination with its slots. `where` names its source in an error. */
+export function parseHostEntry(entry: string, where: string): HostSlots {
   const match = ENTRY.exec(entry);
   const slots = Number(match?.[2] ?? match?.[3] ?? 1);
   if (!match || slots < 1 || slots > 65536) {
@@ -18,7 +31,12 @@ function parseEntry(entry: string, where: string): HostSlots {
       `${where}: expected "host", "host:2" or "host slots=2" with 1 to 65536 slots, got ${JSON.stringify(entry.slice(0, 80))}`,
     );
   }
-  return { name: match[1], slots };
+  // Brackets part an IPv6 address from its slots. ssh takes them only in a URI.
+  const name = match[1].startsWith('ssh://') ? match[1] : match[1].replace(/[[\]]/g, '');
+  if (name === match[1] && !name.startsWith('ssh://') && name.includes(':') && !isIPv6(name.replace(/.*@/, ''))) {
+    throw new SealringError('ERR_INPUT', `${where}: expected a host or an IPv6 address, got ${JSON.stringify(name)}`);
+  }
+  return { name, slots };
 }
 
 /** A host named several times gets the sum of its slots, as in a PBS node file. */
@@ -33,29 +51,23 @@ function merge(entries: HostSlots[], source: string): HostSlots[] {
 export function parseHostList(list: string): HostSlots[] {
   const entries = list.split(',').map((entry) => entry.trim());
   return merge(
-    entries.filter(Boolean).map((entry) => parseEntry(entry, '-H')),
+    entries.filter(Boolean).map((entry) => parseHostEntry(entry, '-H')),
     '-H',
   );
 }
 
-function decode(bytes: Buffer): string {
-  if (bytes[0] === 0xff && bytes[1] === 0xfe) return new TextDecoder('utf-16le').decode(bytes);
-  if (bytes[0] === 0xfe && bytes[1] === 0xff) return new TextDecoder('utf-16be').decode(bytes);
-  return new TextDecoder().decode(bytes);
-}
-
 /** Reads the host files of Open MPI, MPICH and Horovod alike. */
 export function readHostFile(file: string): HostSlots[] {
-  let bytes: Buffer;
+  let text: string;
   try {
-    bytes = readFileSync(file);
+    text = decodeText(readFileSync(file));
   } catch (cause) {
     throw new SealringError('ERR_INPUT', `cannot read the host file ${file}: ${(cause as Error).message}`, { cause });
   }
-  const entries = decode(bytes)
-    .split(/\r\n|\r|\n/)
+  const entries = text
+    .split('\n')
     .map((line) => line.replace(/#.*/, '').trim())
-    .flatMap((entry, index) => (entry ? [parseEntry(entry, `${file}, line ${index + 1}`)] : []));
+    .flatMap((entry, index) => (entry ? [parseHostEntry(entry, `${file}, line ${index + 1}`)] : []));
   return merge(entries, file);
 }
 

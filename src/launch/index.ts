@@ -1,7 +1,8 @@
-export { type Cluster, EmulationUnavailable, railRates, startCluster } from './emulate/cluster.js';
+export { type Cluster, EmulationUnavailable, startCluster } from './emulate/cluster.js';
+export { railRates } from './emulate/links.js';
 export { fillSlots, parseHostList, parseLayout, readHostFile, spread } from './hosts.js';
 export { interruptible } from './interruption.js';
 export { describeLaunch, launch } from './launch.js';
 export { findMpi, type Mpi } from './mpi/find.js';
 export type { Environment } from './programs.js';
-export type { Emulation, LaunchResult, LaunchSpec, Placement } from './spec.js';
+export type { CongestionControl, Emulation, LauncherName, LaunchResult, LaunchSpec, Placement } from './spec.js';

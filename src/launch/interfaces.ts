@@ -1,4 +1,4 @@
-/** What the hosts' keepers saw of their networks. */
+/** What the hosts' agents saw of their networks. */
 export interface NetworkSurvey {
   /** Interfaces whose address is the same on several hosts, as with container bridges. They reach no other host. */
   ambiguous: string[];
@@ -16,13 +16,13 @@ export function surveyNetworks(reports: readonly string[]): NetworkSurvey {
   // Two names for one machine report the same addresses, and count once.
   const machines = new Map(hosts.map((host) => [host.map(({ address }) => address).join(), host]));
   const links = [...machines.values()].flat();
-  const holders = new Map<string, number>();
+  const machinesWith = new Map<string, number>();
   for (const machine of machines.values()) {
     for (const address of new Set(machine.map((link) => link.address))) {
-      holders.set(address, (holders.get(address) ?? 0) + 1);
+      machinesWith.set(address, (machinesWith.get(address) ?? 0) + 1);
     }
   }
-  const ambiguous = new Set(links.filter(({ address }) => holders.get(address) !== 1).map(({ name }) => name));
+  const ambiguous = new Set(links.filter(({ address }) => machinesWith.get(address) !== 1).map(({ name }) => name));
   const ports = [...reports.join('\n').matchAll(/^\/sys\/class\/infiniband\/(\w+)\/ports\/(\d+)$/gm)];
   const usable = new Set([...ports.map(([, card, port]) => `${card}:${port}`), ...links.map(({ name }) => name)]);
   return { ambiguous: [...ambiguous], usable: [...usable].filter((name) => !ambiguous.has(name)) };

@@ -7,6 +7,13 @@ export function statusOfSignal(signal: unknown): number {
   return 128 + (constants.signals[signal as NodeJS.Signals] ?? constants.signals.SIGTERM);
 }
 
+/** How a process ended, as in `was killed by SIGKILL`. */
+export function describeStatus(status: number): string {
+  const signal = Object.entries(constants.signals).find(([, number]) => number === status - 128)?.[0];
+  return signal ? `was killed by ${signal}` : `exited with code ${status}`;
+}
+
+/** Whether an exit code is that of Ctrl-C or its like. */
 export function wasInterrupted(exitCode: number): boolean {
   return INTERRUPTIONS.some((name) => statusOfSignal(name) === exitCode);
 }

@@ -1,103 +1,120 @@
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { quote, join as shellLine } from 'shlex';
+/** Starts a job with the launcher that it asks for, and starts it again if it fails. */
+import { resolve } from 'node:path';
+import { join as shellLine } from 'shlex';
 import { SealringError } from '../common/errors.js';
-import { type Cluster, EmulationUnavailable, railRates, startCluster } from './emulate/cluster.js';
-import { rankVariables } from './environment.js';
-import type { Holder } from './holder.js';
-import { surveyNetworks } from './interfaces.js';
+import { checkOutput, checkOutputFolder } from '../common/output-file.js';
+import { directLauncher } from './direct/launcher.js';
+import { type Cluster, EmulationUnavailable, startCluster } from './emulate/cluster.js';
+import { checkLinks, hasShapedLinks } from './emulate/links.js';
+import { jobEnvironment } from './environment.js';
 import { statusOfSignal } from './interruption.js';
-import { nameFolders, sshCommand, startKeepers } from './keepers.js';
-import { findMpi, type Mpi } from './mpi/find.js';
-import { mpirunCall } from './mpi/mpirun.js';
+import { JobHosts } from './job-hosts.js';
+import { findMpi, findUsableMpi } from './mpi/find.js';
+import { mpiLauncher } from './mpi/launcher.js';
 import { type Environment, findProgram } from './programs.js';
-import { hostNames, hostOfEachRank, type LaunchResult, type LaunchSpec, say } from './spec.js';
-import { type Outcome, supervise } from './supervise.js';
+import {
+  hostNames,
+  hostOfEachRank,
+  LAUNCHERS,
+  type Launcher,
+  type LaunchResult,
+  type LaunchSpec,
+  type Outcome,
+  say,
+} from './spec.js';
+import { isThisMachine, sshCommand } from './ssh.js';
 
-function check(spec: LaunchSpec, env: Environment): void {
+/** Throws, before anything starts, for a job that cannot run. */
+export function checkSpec(spec: LaunchSpec): void {
   const hosts = new Set(hostOfEachRank(spec.placement));
   if (hosts.size === 0) throw new RangeError('a job needs at least one rank');
   if (![...hosts].every((host) => Number.isInteger(host) && host >= 0 && host < hosts.size)) {
     throw new RangeError(`hosts must be numbered from 0 without gaps, got ${[...hosts].join()}`);
   }
-  if (spec.placement.kind === 'emulated') railRates(spec.placement);
+  if (spec.placement.kind === 'emulated') checkLinks(spec.placement);
   const [program] = spec.command;
   if (!program) throw new TypeError('a job needs a command');
-  if (spec.placement.kind !== 'ssh' && !findProgram(program, env.PATH, spec.cwd)) {
+  if (spec.placement.kind !== 'ssh' && !findProgram(program, jobEnvironment(spec).PATH, spec.cwd)) {
     const hint = /\.[cm]?js$/.test(program) ? `; try \`node ${program}\`` : '';
     throw new SealringError('ERR_INPUT', `${program} is not a program that can be run${hint}`);
   }
 }
 
-function commandLine(variables: Environment, argv: string[]): string {
-  const assignments = Object.entries(variables).flatMap(([name, value]) =>
-    value === undefined ? [] : [`${name}=${quote(value)}`],
-  );
-  return [...assignments, shellLine(argv)].join(' ');
+/** Checks the output files of this machine's ranks. Other hosts check their own as their ranks start. */
+function checkOutputFiles({ outputFolder, placement, cwd = '.', command }: LaunchSpec): void {
+  if (outputFolder === undefined) return;
+  const names = hostNames(placement);
+  const inputs = { 'a file of the command': command.map((word) => resolve(cwd, word)) };
+  for (const [rank, host] of hostOfEachRank(placement).entries()) {
+    if (placement.kind === 'ssh' && !isThisMachine(names[host])) continue;
+    checkOutputFolder(outputFolder && resolve(cwd, outputFolder));
+    for (const stream of ['stdout', 'stderr']) {
+      checkOutput(resolve(cwd, outputFolder, `rank.${rank}`, stream), { inputs, allowStream: true });
+    }
+  }
 }
 
-/** The mpirun command line that `launch` would run. Nothing is started and no host is contacted. */
+function chooseLauncher(spec: LaunchSpec, env: Environment): Launcher {
+  const choice = spec.launcher ?? (env.SEALRING_LAUNCHER?.trim().toLowerCase() || 'auto');
+  if (choice === 'mpi') return mpiLauncher(findMpi(env));
+  if (choice !== 'auto' && choice !== 'direct') {
+    const given = JSON.stringify(choice);
+    throw new SealringError('ERR_CONFIG', `SEALRING_LAUNCHER must be one of ${LAUNCHERS.join(', ')}, got ${given}`);
+  }
+  const mpi = choice === 'auto' ? findUsableMpi(env) : undefined;
+  if (mpi) return mpiLauncher(mpi);
+  if (spec.mpiArgs?.length) say(spec, 'the arguments for mpirun do nothing here: the direct launcher runs no mpirun');
+  return directLauncher;
+}
+
+/** The commands that `launch` would run. Nothing is started and no host is contacted. */
 export function describeLaunch(spec: LaunchSpec): string {
-  const base = { ...process.env, ...spec.env };
-  check(spec, base);
-  const folders = nameFolders(spec);
-  const variables = rankVariables(spec, base, join(folders.everywhere, 'key'), 0);
-  const call = mpirunCall(findMpi(base), spec, { ...base, ...variables }, folders);
-  const line = commandLine({ ...call.settings, ...spec.env, ...variables }, call.argv);
-  return spec.placement.kind === 'ssh' ? `# hosts are reached by: ${shellLine(sshCommand(spec, base))}\n${line}` : line;
+  const env = jobEnvironment(spec);
+  checkSpec(spec);
+  const text = chooseLauncher(spec, env).describe(spec);
+  return spec.placement.kind === 'ssh' ? `# hosts are reached by: ${shellLine(sshCommand(spec, env))}\n${text}` : text;
 }
 
-async function runOnce(mpi: Mpi, spec: LaunchSpec, restarts: number, cluster?: Cluster): Promise<Outcome> {
-  const base: Environment = { ...process.env, ...spec.env, ...cluster?.env };
-  const folders = nameFolders(spec);
-  const variables = rankVariables(spec, base, join(folders.everywhere, 'key'), restarts);
-  let keepers: Holder[] = [];
-  mkdirSync(folders.scratch, { mode: 0o700 });
-  try {
-    keepers = await startKeepers(spec, base, folders, !base.SEALRING_KEY_FILE, cluster);
-    spec.signal?.throwIfAborted();
-    const network = surveyNetworks(keepers.map((keeper) => keeper.report));
-    const call = mpirunCall(mpi, spec, { ...base, ...variables }, folders, network);
-    const files = { ...call.files, ssh: `#!/bin/sh\nexec ${shellLine(sshCommand(spec, base))} "$@"\n` };
-    for (const [name, text] of Object.entries(files)) writeFileSync(join(folders.scratch, name), text, { mode: 0o700 });
-    if (spec.verbose) say(spec, commandLine({ ...call.settings, ...variables }, call.argv));
-    const argv = cluster ? cluster.on(0, call.argv, spec.cwd) : call.argv;
-    return await supervise(argv, { ...base, ...call.settings, ...variables }, spec, keepers);
-  } finally {
-    await Promise.all(keepers.map((keeper) => keeper.release()));
-    rmSync(folders.scratch, { recursive: true, force: true });
-  }
-}
-
-async function attempt(mpi: Mpi, spec: LaunchSpec, restarts: number): Promise<Outcome> {
+/**
+ * Runs `body` on the job's hosts, which are made first if they are emulated. Afterwards no rank, secret or namespace
+ * is left. Where namespaces are forbidden, `hosts.spec` has pretend hosts in their place.
+ */
+export async function withJobHosts<T>(
+  spec: LaunchSpec,
+  body: (hosts: JobHosts) => Promise<T>,
+  restarts = 0,
+): Promise<T> {
   const { placement } = spec;
-  if (placement.kind !== 'emulated') return runOnce(mpi, spec, restarts);
-  let cluster: Cluster;
+  checkOutputFiles(spec);
+  let cluster: Cluster | undefined;
   try {
-    cluster = await startCluster(hostNames(placement).length, placement, { ...process.env, ...spec.env });
+    if (placement.kind === 'emulated') {
+      cluster = await startCluster(hostNames(placement).length, placement, jobEnvironment(spec));
+    }
   } catch (error) {
-    if (placement.required || !(error instanceof EmulationUnavailable)) throw error;
-    const lost = placement.rails || placement.rate ? ', with no rails or rate limit' : '';
+    if (placement.kind !== 'emulated' || placement.required || !(error instanceof EmulationUnavailable)) throw error;
+    const lost = hasShapedLinks(placement) ? ', with no rails, rate limit, latency or loss' : '';
     say(spec, `${error.message}; using pretend hosts, which still exchange only sealed frames${lost}`);
-    return runOnce(mpi, { ...spec, placement: { kind: 'pretend', hostOfRank: placement.hostOfRank } }, restarts);
+    return withJobHosts({ ...spec, placement: { kind: 'pretend', hostOfRank: placement.hostOfRank } }, body, restarts);
   }
+  const hosts = new JobHosts(spec, restarts, cluster);
   try {
-    return await runOnce(mpi, spec, restarts, cluster);
+    return await body(hosts);
   } finally {
-    await cluster.stop();
+    await hosts.close();
+    await cluster?.stop();
   }
 }
 
-/** Runs a command as an MPI job. Resolves when the job has ended and nothing of it is left. */
+/** Runs a command as the ranks of a job. Resolves when the job has ended and nothing of it is left. */
 export async function launch(spec: LaunchSpec): Promise<LaunchResult> {
-  const env = { ...process.env, ...spec.env };
-  check(spec, env);
-  const mpi = findMpi(env);
+  checkSpec(spec);
+  const launcher = chooseLauncher(spec, jobEnvironment(spec));
   const { maxRestarts = 0, signal } = spec;
   for (let restarts = 0; ; restarts++) {
     let outcome: Outcome;
     try {
-      outcome = await attempt(mpi, spec, restarts);
+      outcome = await withJobHosts(spec, launcher.run, restarts);
     } catch (error) {
       if (signal?.aborted) return { exitCode: statusOfSignal(signal.reason), restarts };
       // A host that went down with the last attempt may be back for the next.

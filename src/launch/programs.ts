@@ -1,4 +1,5 @@
 import { accessSync, constants, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { delimiter, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -20,7 +21,18 @@ function isExecutable(file: string): boolean {
   }
 }
 
-/** One of the shell scripts that ship with the package. */
+/** A file of this package, by its path from the package's root. */
+export function packageFile(path: string): string {
+  return fileURLToPath(new URL(`../../${path}`, import.meta.url));
+}
+
+/** One of the scripts that ship with the package. */
 export function libexec(name: string): string {
-  return fileURLToPath(new URL(`../../libexec/${name}`, import.meta.url));
+  return packageFile(`libexec/${name}`);
+}
+
+/** The user's temporary folder, or /tmp if its path has a space or a colon, at which MPI and the PATH split a path. */
+export function plainTemporaryFolder(): string {
+  const folder = resolve(tmpdir());
+  return /^[\w/.+-]+$/.test(folder) ? folder : '/tmp';
 }

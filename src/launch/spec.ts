@@ -1,6 +1,13 @@
+import type { JobHosts } from './job-hosts.js';
 import type { Environment } from './programs.js';
 
 export type Stream = 'stdout' | 'stderr';
+
+export const LAUNCHERS = ['auto', 'direct', 'mpi'] as const;
+export type LauncherName = (typeof LAUNCHERS)[number];
+
+export const CONGESTION_CONTROLS = ['cubic', 'bbr', 'reno'] as const;
+export type CongestionControl = (typeof CONGESTION_CONTROLS)[number];
 
 /** The links of an emulated cluster. */
 export interface Emulation {
@@ -8,6 +15,12 @@ export interface Emulation {
   rails?: number;
   /** One rate for all rails or one for each: `2gbit`, `1gbit,3gbit`. Unshaped by default. */
   rate?: string;
+  /** Locks every connection on the rails to this congestion control, whatever a program asks for. */
+  tcp?: CongestionControl;
+  /** The delay from one host to another, one way: `25ms`. */
+  latency?: string;
+  /** The share of packets that are lost on the way: `0.1%`. */
+  loss?: string;
 }
 
 /** Where ranks run. `hostOfRank[r]` is the index of rank r's host; hosts are numbered from 0 without gaps. */
@@ -22,16 +35,22 @@ export type Placement =
 export interface LaunchSpec {
   command: readonly string[];
   placement: Placement;
+  /** The default is SEALRING_LAUNCHER, or else `auto`: MPI where it is installed, and otherwise `direct`. */
+  launcher?: LauncherName;
+  /** Each rank listens on this port plus its local rank. By default the ports are free ones. */
+  port?: number;
   /** Laid over this process's environment, and forwarded to every rank. */
   env?: Environment;
   cwd?: string;
   /** Begin each line of output with `[rank] `. */
   tagOutput?: boolean;
+  /** Begin each line of output with the time. */
+  timestampOutput?: boolean;
   /** The command is `sealring` itself. An error that its ranks share is then the only line about their failure. */
   explainsItself?: boolean;
   /** Each rank also writes `rank.N/stdout` and `rank.N/stderr` here, on its own host. */
   outputFolder?: string;
-  /** The only interfaces that MPI may use. */
+  /** The only interfaces that the job may use. */
   networkInterfaces?: readonly string[];
   /** Further arguments for mpirun. */
   mpiArgs?: readonly string[];
@@ -48,11 +67,22 @@ export interface LaunchSpec {
   onOutput?: (stream: Stream, chunk: Buffer) => void;
 }
 
-export interface LaunchResult {
+export interface Outcome {
   /** The status of the first rank that failed, as a shell gives it; 0 if none did. */
   exitCode: number;
   failedRank?: number;
+}
+
+export interface LaunchResult extends Outcome {
   restarts: number;
+}
+
+/** A way to start the ranks of a job. */
+export interface Launcher {
+  /** The commands that `run` would start. */
+  describe(spec: LaunchSpec): string;
+  /** Runs the job once, to its end. */
+  run(hosts: JobHosts): Promise<Outcome>;
 }
 
 export const DEFAULT_START_TIMEOUT = 60;
@@ -60,17 +90,19 @@ export const DEFAULT_FAILURE_GRACE = 2;
 /** Seconds between SIGTERM and SIGKILL. */
 export const STOP_GRACE = 3;
 
+/** The index of each rank's host. */
 export function hostOfEachRank(placement: Placement): readonly number[] {
   return placement.kind === 'local' ? new Array<number>(placement.ranks).fill(0) : placement.hostOfRank;
 }
 
-/** The hosts as mpirun knows them. */
+/** The name of each host; for ssh, its destination. */
 export function hostNames(placement: Placement): readonly string[] {
   if (placement.kind === 'ssh') return placement.hosts;
   const count = Math.max(...hostOfEachRank(placement)) + 1;
   return Array.from({ length: count }, (_, host) => (placement.kind === 'emulated' ? `n${host}` : 'localhost'));
 }
 
+/** Writes to the job's output, as it is. */
 export function write(spec: LaunchSpec, stream: Stream, chunk: Buffer): void {
   if (spec.onOutput) spec.onOutput(stream, chunk);
   else process[stream].write(chunk);

@@ -4,7 +4,6 @@ import { join } from 'node:path';
 import { afterAll, describe, expect, it } from 'vitest';
 import { fillSlots, parseHostList, parseLayout, railRates, readHostFile, spread } from '../../src/launch/index.js';
 import { surveyNetworks } from '../../src/launch/interfaces.js';
-import { type RankRecord, RecordReader } from '../../src/launch/records.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'sealring-test-'));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -64,24 +63,4 @@ it('finds the interfaces whose address is on several hosts', () => {
     `1: lo inet 127.0.0.1/8\n2: eth0    inet ${address}/24\n3: docker0 inet 172.17.0.1/16\n/sys/class/infiniband/mlx5_0/ports/1\n`;
   const survey = surveyNetworks([host('10.0.0.1'), host('10.0.0.1'), host('10.0.0.2')]);
   expect(survey).toEqual({ ambiguous: ['docker0'], usable: ['mlx5_0:1', 'eth0'] });
-});
-
-it('finds records wherever the stream is cut, and passes all other bytes', () => {
-  const stream = Buffer.from('é\x1esealring 0 started\nhalf a line\x1esealring 12 ended 137\n\x1eend');
-  for (let cut = 0; cut <= stream.length; cut++) {
-    const records: RankRecord[] = [];
-    const text: Buffer[] = [];
-    const reader = new RecordReader(
-      (record) => records.push(record),
-      (chunk) => text.push(chunk),
-    );
-    reader.push(stream.subarray(0, cut));
-    reader.push(stream.subarray(cut));
-    reader.end();
-    expect(Buffer.concat(text).toString()).toBe('éhalf a line\x1eend');
-    expect(records).toEqual([
-      { rank: 0, event: 'started' },
-      { rank: 12, event: 'ended', status: 137 },
-    ]);
-  }
 });

@@ -2,7 +2,7 @@ import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 /** This process's rank, known even when `init()` fails. */
-export const rank = Number(process.env.OMPI_COMM_WORLD_RANK ?? process.env.PMI_RANK ?? 0);
+export const rank = Number(process.env.SEALRING_RANK ?? process.env.OMPI_COMM_WORLD_RANK ?? process.env.PMI_RANK ?? 0);
 
 function plain(_key, value) {
   if (typeof value === 'bigint') return String(value);

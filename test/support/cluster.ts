@@ -1,4 +1,4 @@
-import { type Emulation, EmulationUnavailable, startCluster } from '../../src/launch/index.js';
+import { type Cluster, type Emulation, EmulationUnavailable, startCluster } from '../../src/launch/index.js';
 import { type CommandOptions, type CommandResult, ROOT, type RunningCommand, startCommand } from './command.js';
 
 type HostOptions = CommandOptions & { host?: number };
@@ -7,7 +7,7 @@ type HostOptions = CommandOptions & { host?: number };
  * Hosts n0, n1, ... with links rail0, rail1, ...; host h is 10.77.r.(h+1) on rail r. Commands run on n0 unless told
  * otherwise, as the cluster's root. Inside, `ssh n1 ...`, `mpirun -H n0,n1` and `sealring run -H n0,n1` all work.
  */
-export interface TestCluster {
+export interface TestCluster extends Pick<Cluster, 'cut' | 'heal'> {
   /** A string is a bash command line. */
   run(command: string | readonly string[], options?: HostOptions): Promise<CommandResult>;
   /** For what runs beside a job, such as tcpdump. Whatever still runs ends with the cluster. */
@@ -25,7 +25,12 @@ export async function withCluster<T>(
     return startCommand(cluster.on(options.host ?? 0, argv, options.cwd ?? ROOT), { ...options, env });
   };
   try {
-    return await body({ start, run: (command, options) => start(command, options).result });
+    return await body({
+      cut: cluster.cut,
+      heal: cluster.heal,
+      start,
+      run: (command, options) => start(command, options).result,
+    });
   } finally {
     await cluster.stop();
   }

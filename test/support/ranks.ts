@@ -1,7 +1,14 @@
 import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { type Emulation, type Environment, launch, type Placement, parseLayout } from '../../src/launch/index.js';
+import {
+  type Emulation,
+  type Environment,
+  type LauncherName,
+  launch,
+  type Placement,
+  parseLayout,
+} from '../../src/launch/index.js';
 import { ROOT } from './command.js';
 
 export interface RanksOptions {
@@ -13,6 +20,8 @@ export interface RanksOptions {
   timeout?: number;
   /** Pretend hosts by default. Otherwise network namespaces, if `canEmulate` of ./cluster.js says they can be made. */
   emulate?: boolean | Emulation;
+  /** The default is SEALRING_LAUNCHER, or else MPI. */
+  launcher?: LauncherName;
   mpi?: 'openmpi' | 'mpich';
   /** Options for node itself, such as `--expose-gc`. */
   nodeArgs?: readonly string[];
@@ -40,7 +49,7 @@ function place(hostOfRank: readonly number[], emulate: RanksOptions['emulate']):
   return new Set(hostOfRank).size > 1 ? { kind: 'pretend', hostOfRank } : { kind: 'local', ranks: hostOfRank.length };
 }
 
-/** Runs a program of test/ranks/ (or one at an absolute path) under real MPI. A failed job resolves too. */
+/** Runs a program of test/ranks/ (or one at an absolute path) as real ranks. A failed job resolves too. */
 export async function runRanks<Report = unknown>(script: string, options: RanksOptions): Promise<RanksResult<Report>> {
   const { layout, timeout = 60_000 } = options;
   const hostOfRank = typeof layout === 'string' ? parseLayout(layout) : layout;
@@ -52,6 +61,7 @@ export async function runRanks<Report = unknown>(script: string, options: RanksO
     const { exitCode } = await launch({
       command: [process.execPath, ...(options.nodeArgs ?? []), file, ...(options.args ?? [])],
       placement: place(hostOfRank, options.emulate),
+      launcher: options.launcher,
       env: { ...mpiVariables(options.mpi), ...options.env, SEALRING_TEST_REPORTS: folder },
       failureGrace: options.failureGrace,
       maxRestarts: options.maxRestarts,

@@ -30,6 +30,7 @@ function findMpirun(env: Environment): string {
   );
 }
 
+/** The MPI that the environment names, or else the one on the PATH. Throws if there is none that we can drive. */
 export function findMpi(env: Environment = process.env): Mpi {
   const mpirun = findMpirun(env);
   const banner = spawnSync(mpirun, ['--version'], { env, encoding: 'utf8', timeout: 20_000 }).stdout ?? '';
@@ -40,4 +41,15 @@ export function findMpi(env: Environment = process.env): Mpi {
     'ERR_CONFIG',
     `${mpirun} is neither Open MPI's launcher nor MPICH's; start the job with it directly`,
   );
+}
+
+/** The same, or nothing where no such MPI is installed. One that the user has named must exist. */
+export function findUsableMpi(env: Environment): Mpi | undefined {
+  if (env.SEALRING_MPIRUN || env.MPICC) return findMpi(env);
+  if (!['mpirun', 'mpiexec'].some((name) => findProgram(name, env.PATH))) return undefined;
+  try {
+    return findMpi(env);
+  } catch {
+    return undefined;
+  }
 }

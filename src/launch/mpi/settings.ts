@@ -1,0 +1,121 @@
+/** MPI's settings for a job. They are variables, not arguments, so that the user's own win. */
+import { readFileSync } from 'node:fs';
+import type { NetworkSurvey } from '../interfaces.js';
+import type { Environment } from '../programs.js';
+import type { Mpi } from './find.js';
+
+/** What the settings depend on. */
+export interface Circumstances {
+  /** `local` ranks all share this machine's own network. */
+  hosts: 'local' | 'emulated' | 'ssh';
+  hasMoreRanksThanCores: boolean;
+  mayCopyBetweenProcesses: boolean;
+  /** The job's private folder in memory. */
+  jobFolder: string;
+  /** A folder on this machine, which holds the ssh wrapper. */
+  scratch: string;
+  interfaces?: readonly string[];
+  network?: NetworkSurvey;
+}
+
+/** A setting as Open MPI 4 and Open MPI 5 spell it; `undefined` where that version must not get it. */
+type Spellings = readonly [four: string | undefined, five: string | undefined];
+
+const ALLOW_ROOT = { OMPI_ALLOW_RUN_AS_ROOT: '1', OMPI_ALLOW_RUN_AS_ROOT_CONFIRM: '1' };
+
+const same = (setting: string): Spellings => [`OMPI_MCA_${setting}`, `OMPI_MCA_${setting}`];
+/** Version 5 starts jobs through PRRTE, which has the launch settings under names of its own. */
+const launching = (four: string, five?: string): Spellings => [`OMPI_MCA_${four}`, five && `PRTE_MCA_${five}`];
+
+function openMpiTable(job: Circumstances): [applies: unknown, ...settings: Spellings[]][] {
+  const { hosts, scratch, jobFolder } = job;
+  const tcp = hosts === 'local' ? '' : ',tcp';
+  const included = job.interfaces?.join();
+  const excluded = ['lo', ...(job.network?.ambiguous ?? [])].join();
+  return [
+    // A rank has compute threads, so it must not be pinned to one core.
+    [true, launching('hwloc_base_binding_policy=none', 'hwloc_default_binding_policy=none')],
+    // The launcher gives ranks their time to stop. Open MPI would add two seconds for each host in turn.
+    [true, launching('odls_base_sigkill_timeout=0')],
+    // Left to itself Open MPI spends a quarter of a second looking for adapters that these jobs cannot use.
+    [hosts !== 'ssh', same('pml=ob1'), [`OMPI_MCA_btl=self,vader${tcp}`, `OMPI_MCA_btl=self,sm${tcp}`]],
+    [hosts !== 'ssh' && job.hasMoreRanksThanCores, same('mpi_yield_when_idle=1')],
+    [!job.mayCopyBetweenProcesses, ['OMPI_MCA_btl_vader_single_copy_mechanism=none', 'OMPI_MCA_smsc=^cma']],
+    // PRRTE drops loopback first where another interface exists, and aborts if that leaves it none.
+    [hosts === 'local', launching('oob_tcp_if_include=lo')],
+    // MPI's files go where they are removed even if mpirun is killed.
+    [
+      hosts === 'local',
+      [`OMPI_MCA_btl_vader_backing_directory=${jobFolder}`, `OMPI_MCA_btl_sm_backing_directory=${jobFolder}`],
+      launching(`orte_tmpdir_base=${scratch}`, `prte_tmpdir_base=${scratch}`),
+    ],
+    [
+      hosts !== 'local',
+      launching(`plm_rsh_agent=${scratch}/ssh`, `plm_ssh_agent=${scratch}/ssh`),
+      launching('plm_rsh_no_tree_spawn=1', 'plm_ssh_no_tree_spawn=1'),
+      // Open MPI would cut a name at its first dot, and version 4 garbles some names when it compresses the list.
+      launching('orte_keep_fqdn_hostnames=1', 'prte_keep_fqdn_hostnames=1'),
+      launching('regx=naive'),
+    ],
+    [
+      hosts !== 'local' && included,
+      same(`btl_tcp_if_include=${included}`),
+      launching(`oob_tcp_if_include=${included}`, `oob_tcp_if_include=${included}`),
+    ],
+    [
+      hosts !== 'local' && !included && job.network?.ambiguous.length,
+      same(`btl_tcp_if_exclude=${excluded}`),
+      launching(`oob_tcp_if_exclude=${excluded}`, `oob_tcp_if_exclude=${excluded}`),
+    ],
+  ];
+}
+
+function openMpiSettings(version: string, job: Circumstances): Environment {
+  const column = Number.parseInt(version, 10) >= 5 ? 1 : 0;
+  const settings = openMpiTable(job)
+    .flatMap(([applies, ...spellings]) => (applies ? spellings : []))
+    .flatMap((spellings) => spellings[column] ?? [])
+    .map((setting) => setting.split(/=(.*)/s, 2));
+  return { ...Object.fromEntries(settings), ...ALLOW_ROOT };
+}
+
+function ucxSettings({ hosts, interfaces, network, mayCopyBetweenProcesses }: Circumstances): Environment {
+  // UCX would log to standard output, which may be a JSON document.
+  const settings: Environment = { UCX_LOG_FILE: 'stderr' };
+  if (hosts === 'local') settings.UCX_NET_DEVICES = 'lo';
+  else if (interfaces) settings.UCX_NET_DEVICES = interfaces.join();
+  else if (network?.ambiguous.length) settings.UCX_NET_DEVICES = network.usable.join();
+  if (!mayCopyBetweenProcesses) settings.UCX_TLS = '^cma';
+  return settings;
+}
+
+const CAP_SYS_PTRACE = 19n;
+
+/** Container runtimes filter out the system calls with which MPI copies straight between processes. */
+export function mayCopyBetweenProcesses(): boolean {
+  const status = readFileSync('/proc/self/status', 'utf8');
+  const capabilities = BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(status)?.[1] ?? 0}`);
+  return !/^Seccomp:\s*2/m.test(status) || ((capabilities >> CAP_SYS_PTRACE) & 1n) === 1n;
+}
+
+/** The settings for this MPI and version, less those that the user has made in `env` or `mpiArgs`. */
+export function mpiSettings(
+  mpi: Mpi,
+  job: Circumstances,
+  env: Environment,
+  mpiArgs: readonly string[] = [],
+): Environment {
+  const defaults = { ...(mpi.flavour === 'openmpi' ? openMpiSettings(mpi.version, job) : {}), ...ucxSettings(job) };
+  // Open MPI refuses a list of interfaces to include beside one to exclude.
+  const userChose = (name: string): boolean =>
+    [name, name.replace('_include', '_exclude'), name.replace('_exclude', '_include')].some(
+      (twin) => env[twin] !== undefined || mpiArgs.includes(twin.replace(/^\w+?_MCA_/, '')),
+    );
+  return Object.fromEntries(Object.entries(defaults).filter(([name]) => !userChose(name)));
+}
+
+/** Lets a plain mpirun of any version work inside an emulated cluster, whose files lie in `folder`. */
+export function plainMpirunVariables(folder: string): Environment {
+  // Two clusters have the same host names and process ids, from which Open MPI names its files.
+  return { ...ALLOW_ROOT, OMPI_MCA_orte_tmpdir_base: folder, PRTE_MCA_prte_tmpdir_base: folder };
+}

@@ -1,0 +1,39 @@
+/** ssh destinations, and the command that reaches them. */
+import { execFile } from 'node:child_process';
+import { hostname, networkInterfaces } from 'node:os';
+import { resolve } from 'node:path';
+import { promisify } from 'node:util';
+import { type Environment, findProgram } from './programs.js';
+import { DEFAULT_START_TIMEOUT, type LaunchSpec } from './spec.js';
+
+/** ssh with the job's options. It never prompts, and it checks host keys as the user has set it to. */
+export function sshCommand(
+  { placement, startTimeout = DEFAULT_START_TIMEOUT }: LaunchSpec,
+  env: Environment,
+): string[] {
+  // By its full path, because Open MPI puts its own folder first on the PATH.
+  const ssh = findProgram('ssh', env.PATH) ?? 'ssh';
+  const command = [ssh, '-T', '-o', 'BatchMode=yes', '-o', `ConnectTimeout=${Math.ceil(startTimeout)}`];
+  command.push('-o', 'ServerAliveInterval=15');
+  if (placement.kind === 'ssh' && placement.port) command.push('-p', String(placement.port));
+  if (placement.kind === 'ssh' && placement.identityFile) command.push('-i', resolve(placement.identityFile));
+  return command;
+}
+
+/** The host of `bob@alpha` or `ssh://bob@alpha:2222`. */
+export function hostOfDestination(destination: string): string {
+  const host = destination.replace(/^ssh:\/\//, '').replace(/.*@/, '');
+  return destination.startsWith('ssh://') ? host.replace(/(:\d+)?\/?$/, '').replace(/^\[(.*)\]$/, '$1') : host;
+}
+
+/** Ranks start on these hosts without ssh, as they do under mpirun. A destination with a user or a port is not one. */
+export function isThisMachine(destination: string): boolean {
+  const addresses = Object.values(networkInterfaces()).flatMap((list) => list?.map(({ address }) => address) ?? []);
+  return ['localhost', hostname(), hostname().split('.')[0], ...addresses].includes(destination);
+}
+
+/** The name or address that ssh would connect to, which the user's configuration may set. Nothing is contacted. */
+export async function resolveDestination(destination: string, env: Environment): Promise<string> {
+  const settings = await promisify(execFile)('ssh', ['-G', destination], { env, timeout: 5000 }).catch(() => undefined);
+  return /^hostname (\S+)$/m.exec(settings?.stdout ?? '')?.[1] ?? hostOfDestination(destination);
+}

@@ -1,0 +1,151 @@
+/** Watches the ranks of a job under either launcher. It names the first to fail, and then ends the others. */
+import { CONNECTION_LOST } from './agent/host-agent.js';
+import { describeStatus, statusOfSignal } from './interruption.js';
+import type { JobHosts } from './job-hosts.js';
+import { JobOutput } from './job-output.js';
+import {
+  DEFAULT_FAILURE_GRACE,
+  DEFAULT_START_TIMEOUT,
+  hostNames,
+  hostOfEachRank,
+  type LaunchSpec,
+  type Outcome,
+  STOP_GRACE,
+} from './spec.js';
+
+export class Supervisor {
+  readonly output: JobOutput;
+  /** Resolves when a job that has failed or was interrupted should wait for its ranks no longer. */
+  readonly givenUp: Promise<void>;
+  readonly #hosts: JobHosts;
+  readonly #spec: LaunchSpec;
+  readonly #hostOfRank: readonly string[];
+  readonly #unstarted: Set<number>;
+  readonly #running = new Set<number>();
+  readonly #ended: number[] = [];
+  readonly #timers: NodeJS.Timeout[] = [];
+  #giveUp = (): void => {};
+  #outcome: Outcome | undefined;
+  /** The line that names the failure, until it is said. */
+  #verdict: string | undefined;
+  #stopping = false;
+
+  constructor(hosts: JobHosts) {
+    const { spec } = hosts;
+    const names = hostNames(spec.placement);
+    this.#hosts = hosts;
+    this.#spec = spec;
+    this.output = new JobOutput(spec);
+    this.#hostOfRank = hostOfEachRank(spec.placement).map((host) => names[host]);
+    this.#unstarted = new Set(this.#hostOfRank.keys());
+    this.givenUp = new Promise((resolve) => {
+      this.#giveUp = resolve;
+    });
+    this.#after(spec.startTimeout ?? DEFAULT_START_TIMEOUT, () => this.#checkStarted());
+    spec.signal?.addEventListener('abort', this.#onAbort);
+  }
+
+  /** Whether the job has failed or was interrupted. */
+  get hasFailed(): boolean {
+    return this.#outcome !== undefined;
+  }
+
+  started(rank: number): void {
+    this.#unstarted.delete(rank);
+    this.#running.add(rank);
+  }
+
+  /** A rank's backend says that this rank is the one at fault. */
+  failing(rank: number, status: number): void {
+    if (status !== 0) this.#blame(rank, status, true);
+  }
+
+  /** Without a status, the rank was told to stop. */
+  ended(rank: number, status?: number): void {
+    this.#running.delete(rank);
+    this.output.rankEnded(rank);
+    if (status !== undefined) this.#ended.push(rank);
+    // A rank that exits unannounced may be only a victim. Its own error names the cause, and so goes first.
+    if (status) this.#blame(rank, status, status > 128);
+    if (this.#outcome && this.#running.size + this.#unstarted.size === 0) this.#giveUp();
+  }
+
+  /** The connection to a host has broken. If ranks were still to run there, the job has failed. */
+  hostLost(name: string, reason: string): void {
+    const ranks = [...this.#running, ...this.#unstarted].filter((rank) => this.#hostOfRank[rank] === name);
+    if (ranks.length === 0) return;
+    const failedRank = Math.min(...ranks);
+    this.#fail({ exitCode: CONNECTION_LOST, failedRank }, `rank ${failedRank} on ${name} was lost (${reason})`, true);
+    for (const rank of ranks) this.#unstarted.delete(rank);
+    for (const rank of ranks) this.ended(rank);
+  }
+
+  /** For when the job breaks though no rank has failed: one must have left while the others still ran. */
+  blameEarlyLeaver(): void {
+    const leftEarly = this.#ended.length > 0 && this.#ended.length < this.#hostOfRank.length;
+    if (leftEarly && !this.#outcome) this.#blame(this.#ended[0], 0, true);
+  }
+
+  /** Writes what is left to say. `exitCode` counts if no rank has failed. */
+  conclude(exitCode = 0): Outcome {
+    for (const timer of this.#timers) clearTimeout(timer);
+    this.#spec.signal?.removeEventListener('abort', this.#onAbort);
+    this.output.finish();
+    this.#sayVerdict();
+    return this.#outcome ?? { exitCode };
+  }
+
+  #after(seconds: number, action: () => void): void {
+    this.#timers.push(setTimeout(action, seconds * 1000));
+  }
+
+  #blame(rank: number, status: number, isCertain: boolean): void {
+    const where = this.#hostOfRank[rank] === 'localhost' ? '' : ` on ${this.#hostOfRank[rank]}`;
+    const what = status === 0 ? 'exited while the others still needed it' : describeStatus(status);
+    this.#fail({ exitCode: status || 1, failedRank: rank }, `rank ${rank}${where} ${what}`, isCertain);
+  }
+
+  #fail(outcome: Outcome, verdict: string, isCertain: boolean): void {
+    if (this.#stopping) return;
+    // News of the cause can arrive after a victim's exit, from a slower host. It then takes the victim's place.
+    if (this.#outcome && !(isCertain && this.#verdict && outcome.exitCode > 128)) return;
+    if (!this.#outcome) this.#after(this.#spec.failureGrace ?? DEFAULT_FAILURE_GRACE, () => this.#stop());
+    this.#outcome = outcome;
+    this.#verdict = verdict;
+    if (isCertain && !this.#mayBeExplained()) this.#sayVerdict();
+  }
+
+  #mayBeExplained(): boolean {
+    return this.#outcome?.exitCode === 1 && this.output.complaints !== undefined;
+  }
+
+  #sayVerdict(): void {
+    const explained = this.#mayBeExplained() && this.output.complaints?.speakForJob(this.#outcome?.failedRank);
+    if (this.#verdict && !explained) this.output.say(this.#verdict);
+    this.#verdict = undefined;
+  }
+
+  /** Ranks hear first, and have a moment to save their work. */
+  #stop(): void {
+    if (this.#stopping) return;
+    this.#stopping = true;
+    this.output.release();
+    this.#sayVerdict();
+    this.#hosts.signalRanks('SIGTERM');
+    this.#after(this.#running.size > 0 ? STOP_GRACE : 0, this.#giveUp);
+  }
+
+  #checkStarted(): void {
+    if (this.#unstarted.size === 0 || this.#outcome) return;
+    const hosts = [...new Set([...this.#unstarted].map((rank) => this.#hostOfRank[rank]))].join(', ');
+    const seconds = this.#spec.startTimeout ?? DEFAULT_START_TIMEOUT;
+    this.output.say(`the ranks on ${hosts} did not start within ${seconds} s (--start-timeout)`);
+    this.#outcome = { exitCode: 1 };
+    this.#stop();
+  }
+
+  readonly #onAbort = (): void => {
+    this.#outcome ??= { exitCode: statusOfSignal(this.#spec.signal?.reason) };
+    this.#stop();
+  };
+}
