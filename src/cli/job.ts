@@ -15,6 +15,7 @@ import {
 import { locateAddon } from '../setup/addon-path.js';
 import { locateOnnxRuntime } from '../setup/onnx-runtime.js';
 import { logToStderr } from '../setup/workspace.js';
+import { elasticJobOf } from './elastic-flags.js';
 import { backendSettings, type LaunchFlags } from './launch-flags.js';
 import { mayTrain } from './may-train.js';
 
@@ -71,10 +72,9 @@ export async function runJob(
 ): Promise<void> {
   const spec: LaunchSpec = {
     command,
-    placement: placementOf(flags),
+    ...elasticJobOf(flags, { ...extra.env, ...backendSettings(flags) }, placementOf),
     launcher: flags.launcher ?? (flags.gloo ? 'direct' : flags.mpi ? 'mpi' : undefined),
     port: flags.port,
-    env: { ...extra.env, ...backendSettings(flags) },
     tagOutput: extra.tagOutput,
     timestampOutput: extra.timestampOutput,
     explainsItself: extra.explainsItself,

@@ -4,8 +4,9 @@ import type { Cipher } from '../backend/index.js';
 import type { CongestionControl, Environment, LauncherName } from '../launch/index.js';
 import { CONGESTION_CONTROLS, LAUNCHERS } from '../launch/spec.js';
 import { choice, decimal, integer, list } from './arguments.js';
+import { addElasticFlags, type ElasticFlags } from './elastic-flags.js';
 
-export interface LaunchFlags {
+export interface LaunchFlags extends ElasticFlags {
   numProc?: number;
   hosts?: string;
   hostfile?: string;
@@ -75,7 +76,7 @@ function logLevel(text: string): string {
 
 /** Gives a command the flags that start it as a job, and those that set the backend. */
 export function addLaunchFlags(command: Command): Command {
-  return command
+  command
     .optionsGroup('Launch flags:')
     .addOption(horovodOption('-np', '--num-proc <n>', 'ranks to start').argParser(integer(1, 1 << 20)))
     .addOption(new Option('-H, --hosts <host:slots,…>', 'hosts to reach by ssh').conflicts(['hostfile', 'emulate']))
@@ -100,7 +101,8 @@ export function addLaunchFlags(command: Command): Command {
     .option('--mpi-args <args>', 'further arguments for mpirun, as one quoted string')
     .option('-x, --env <NAME[=VALUE]>', 'forward another variable to the ranks; may be repeated', variable)
     .option('--verbose', 'print the commands that start the ranks')
-    .option('--dry-run', 'print them, and start nothing')
+    .option('--dry-run', 'print them, and start nothing');
+  return addElasticFlags(command)
     .optionsGroup('Backend settings:')
     .option('--fusion-threshold-mb <MiB>', 'largest fused batch', decimal(0, 1 << 20))
     .option('--cycle-time-ms <ms>', 'how long named tensors wait for company', decimal(0, 60_000))

@@ -1,3 +1,4 @@
+import { ELASTIC_FLAGS } from './elastic-flags.js';
 import { backendSettings, type LaunchFlags } from './launch-flags.js';
 
 const RELAUNCHED = 'SEALRING_RELAUNCHED';
@@ -25,6 +26,7 @@ const JOB_FLAGS: readonly (keyof LaunchFlags)[] = [
   'outputFilename',
   'mpiArgs',
   'dryRun',
+  ...ELASTIC_FLAGS,
 ];
 
 /**

@@ -4,6 +4,7 @@ import { join as shellLine } from 'shlex';
 import { SealringError } from '../common/errors.js';
 import { checkOutput, checkOutputFolder } from '../common/output-file.js';
 import { directLauncher } from './direct/launcher.js';
+import { elasticLauncher } from './elastic/launcher.js';
 import { type Cluster, EmulationUnavailable, startCluster } from './emulate/cluster.js';
 import { checkLinks, hasShapedLinks } from './emulate/links.js';
 import { jobEnvironment } from './environment.js';
@@ -55,6 +56,11 @@ function checkOutputFiles({ outputFolder, placement, cwd = '.', command }: Launc
 }
 
 function chooseLauncher(spec: LaunchSpec, env: Environment): Launcher {
+  if (spec.elastic && (spec.launcher === 'mpi' || spec.mpiArgs?.length)) {
+    const reason = 'MPI ends a whole job when it loses one rank';
+    throw new SealringError('ERR_CONFIG', `an elastic job needs the direct launcher, not mpirun: ${reason}`);
+  }
+  if (spec.elastic) return elasticLauncher(spec.elastic);
   const choice = spec.launcher ?? (env.SEALRING_LAUNCHER?.trim().toLowerCase() || 'auto');
   if (choice === 'mpi') return mpiLauncher(findMpi(env));
   if (choice !== 'auto' && choice !== 'direct') {

@@ -1,3 +1,4 @@
+import type { ElasticSpec } from './elastic/spec.js';
 import type { JobHosts } from './job-hosts.js';
 import type { Environment } from './programs.js';
 
@@ -37,6 +38,8 @@ export interface LaunchSpec {
   placement: Placement;
   /** The default is SEALRING_LAUNCHER, or else `auto`: MPI where it is installed, and otherwise `direct`. */
   launcher?: LauncherName;
+  /** Lets ranks come and go. */
+  elastic?: ElasticSpec;
   /** Each rank listens on this port plus its local rank. By default the ports are free ones. */
   port?: number;
   /** Laid over this process's environment, and forwarded to every rank. */

@@ -2,6 +2,7 @@
 import { EventEmitter, once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { quote } from 'shlex';
+import type { ElasticRecord } from '../../common/elastic-records.js';
 import { type Lifeline, type LifelineOptions, startLifeline } from '../lifeline.js';
 import { libexec, packageFile } from '../programs.js';
 import type { Stream } from '../spec.js';
@@ -31,6 +32,7 @@ export interface RankHandlers {
   onOutput(stream: Stream, chunk: Buffer): void;
   /** The rank's backend says that this rank is the one at fault, and is about to exit. */
   onFailing?(status: number): void;
+  onElasticRecord?(record: ElasticRecord): void;
 }
 
 /** One running rank. It is killed, even if frozen, when its agent closes or the launcher dies. */
@@ -119,7 +121,7 @@ export class HostAgent {
   }
 
   /** Starts one rank on this host. */
-  startRank(command: RankCommand, { onOutput, onFailing }: RankHandlers): RankProcess {
+  startRank(command: RankCommand, { onOutput, onFailing, onElasticRecord }: RankHandlers): RankProcess {
     const { rank } = command;
     const ended = new Promise<RankEnd>((resolve) => {
       if (this.#end) return resolve(this.#end);
@@ -132,6 +134,7 @@ export class HostAgent {
         if (event.rank !== rank) return;
         if (event.type === 'output') onOutput(event.stream, Buffer.from(event.bytes, 'base64'));
         else if (event.type === 'failing') onFailing?.(event.status);
+        else if (event.type === 'elastic') onElasticRecord?.(JSON.parse(event.text));
         else if (event.type === 'ended') end({ status: event.status });
       };
       this.#running.add(end);

@@ -20,6 +20,7 @@ interface Rank {
 
 const PIPES = ['stdout', 'stderr', 'records'] as const;
 const RECORD = /sealring \d+ (stopped|failing|ended)(?: (\d+))?\n/g;
+const ELASTIC_RECORD = /sealring \d+ elastic (\{.*\})\n/g;
 const { O_NONBLOCK, O_RDONLY, O_RDWR } = fs.constants;
 const [folder, outputFolder] = process.argv.slice(2);
 const ranks = new Map<number, Rank>();
@@ -74,8 +75,12 @@ function watch(rank: number, stem: string): () => void {
     };
     return readPipe(`${stem}.${stream}`, onData, () => file !== undefined && fs.closeSync(file));
   });
+  let unfinished = '';
   const drainRecords = readPipe(`${stem}.records`, (chunk) => {
-    for (const [, type, status] of chunk.toString().matchAll(RECORD)) {
+    const records = unfinished + chunk.toString('latin1');
+    unfinished = records.slice(records.lastIndexOf('\n') + 1);
+    for (const [, text] of records.matchAll(ELASTIC_RECORD)) send({ type: 'elastic', rank, text });
+    for (const [, type, status] of records.matchAll(RECORD)) {
       if (type !== 'failing') for (const drain of drains) drain();
       // A rank of mpirun that has ended is a script that lingers, and must not be woken by a signal.
       if (type !== 'failing') ranks.delete(rank);

@@ -35,6 +35,8 @@ export type RankEvent =
   | { type: 'started' | 'stopped'; rank: number }
   /** `failing` comes from the rank's backend, before its peers can notice and fail too. */
   | { type: 'failing' | 'ended'; rank: number; status: number }
+  /** An `ElasticRecord` in JSON. */
+  | { type: 'elastic'; rank: number; text: string }
   | { type: 'output'; rank: number; stream: Stream; bytes: string };
 
 export type Reply = RankEvent | { type: 'port'; port: number } | { type: 'input-taken' } | { type: 'alive' };

@@ -1,0 +1,17 @@
+/** What a rank of an elastic job tells the launcher that started it, which cannot tell from an exit status alone. */
+
+/** How a rank's part in the job has ended. */
+export type Farewell =
+  /** The function has returned on every rank. */
+  | 'finished'
+  /** Its own error has ended the job. */
+  | 'failed'
+  /** It has heard that the job is over. */
+  | 'dismissed'
+  /** The job may go on without it. */
+  | 'left';
+
+export type ElasticRecord =
+  | { type: 'listening'; id: string; address: string }
+  | { type: 'membership'; number: number; ids: string[] }
+  | { type: Farewell };
