@@ -2,7 +2,7 @@
 //   node dist/cli/main.js run -np 2 --emulate 2 -- node scripts/measure-named.mjs [ROUNDS]
 import { median, rotated } from '../dist/bench/statistics.js';
 import { init, permutation, seededRandom } from '../dist/index.js';
-import { buildModel } from '../dist/trainer/model.js';
+import { buildModel } from '../dist/trainer/models/index.js';
 
 const WARM_UP_ROUNDS = 5;
 const rounds = Number(process.argv[2] ?? 30);

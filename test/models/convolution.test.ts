@@ -4,14 +4,9 @@ import { product } from '../../src/trainer/arrays.js';
 import { convolutionOf } from '../../src/trainer/autodiff/conv/method.js';
 import { winograd } from '../../src/trainer/autodiff/conv/winograd.js';
 import { floatsOf } from '../../src/trainer/onnx/graph.js';
-import { graphOf, modelOf, node, randomTensor } from './graphs.js';
+import { graphOf, modelOf, node, randomTensor, relativeError } from './graphs.js';
 
 const [CHANNELS, FILTERS] = [48, 50];
-
-function relativeError(actual: Float32Array | undefined, expected: Float64Array): number {
-  const norm = (values: Float64Array) => Math.sqrt(values.reduce((sum, value) => sum + value * value, 0));
-  return norm(expected.map((value, i) => value - (actual as Float32Array)[i])) / norm(expected);
-}
 
 test.each([
   { batch: 8, height: 7, width: 8, pads: [1, 1, 1, 1] },

@@ -26,7 +26,13 @@ async function boundModel(profile?: string) {
 test('in any order that the graph allows, a flag follows its gradients and comes before the next ones', async () => {
   const { graph, parameters } = assignRoles(resnetGraph(RESNETS.get('resnet8') as Design, 3, 10, 0), []);
   const groups = byModule(parameters);
-  const built = await trainingGraph(graph, DIMS, { loss: 'cross-entropy', parameters, groups });
+  const built = await trainingGraph(graph, [DIMS], {
+    loss: 'cross-entropy',
+    parameters,
+    groups,
+    synchronised: false,
+    classAxis: () => 1,
+  });
   const makers = new Map(
     built.graph.nodes.flatMap((node) => node.outputs.map((output): [string, Node] => [output, node])),
   );

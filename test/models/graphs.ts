@@ -1,7 +1,7 @@
 /** Small graphs for tests, and a finite-difference check of any model. */
 import { expect } from 'vitest';
 import { product } from '../../src/trainer/arrays.js';
-import type { Batch, Labels, Model, ModelOptions } from '../../src/trainer/models/api.js';
+import type { Batch, Inputs, Labels, Model, ModelOptions } from '../../src/trainer/models/api.js';
 import { checkOptions } from '../../src/trainer/models/checks.js';
 import { GraphModel } from '../../src/trainer/models/graph-model.js';
 import { randomWords, uniform } from '../../src/trainer/models/random.js';
@@ -55,7 +55,7 @@ export function spacedTensor(key: string, dims: Dims, low = -2, high = 2): Tenso
 }
 
 /** Compares each parameter's gradient with central differences of the loss in random directions. */
-export async function expectGradients(model: Model, batch: Batch, labels: Labels, step = 2e-3): Promise<void> {
+export async function expectGradients(model: Model, batch: Inputs, labels: Labels, step = 2e-3): Promise<void> {
   const run = () => model.backward(batch, labels, { step: 0 });
   const first = await run();
   const gradients = new Map([...first.gradients].map(([name, gradient]) => [name, gradient.slice()]));
@@ -79,4 +79,12 @@ export async function expectGradients(model: Model, batch: Batch, labels: Labels
     }
     values.set(original);
   }
+}
+
+/** The distance between two lists of numbers, as a share of the length of the second. */
+export function relativeError(actual: ArrayLike<number> | undefined, expected: ArrayLike<number> | undefined): number {
+  expect(actual?.length).toBe(expected?.length);
+  const [given, wanted] = [actual, expected].map((values) => Float64Array.from(values ?? []));
+  const norm = (values: Float64Array) => Math.sqrt(values.reduce((sum, value) => sum + value * value, 0));
+  return norm(wanted.map((value, i) => value - given[i])) / norm(wanted);
 }

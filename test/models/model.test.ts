@@ -96,7 +96,7 @@ test('a bound that follows from a parameter is refused, not taken as fixed', () 
 test('mistakes are named, and leave the model as it was', async () => {
   await expect(buildModel('resnet9')).rejects.toThrow(/unknown model "resnet9".*resnet8/);
   await expect(buildModel('resnet8', { classes: 0 })).rejects.toThrow(/classes must be/);
-  await expect(buildModel('resnet8', { loss: 'l1' as never })).rejects.toThrow('cross-entropy or mse');
+  await expect(buildModel('resnet8', { loss: 'l1' as never })).rejects.toThrow('cross-entropy, mse, bce');
   await expect(buildModel('resnet8', { freeze: ['layer'] })).rejects.toThrow('"layer" matches no parameter');
   await expect(buildModel('resnet8', { freeze: ['*'] })).rejects.toThrow('no parameter to train');
 

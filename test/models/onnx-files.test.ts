@@ -176,14 +176,14 @@ test('weights may be listed as numbers, or lie in another file', async () => {
 
 test('a bad file is an error that names it and the cause', async () => {
   const whole = encodeModel(linear());
-  const twoInputs = { ...linear(), inputs: [...linear().inputs, { name: 'mask', type: 1 }] };
+  const halfInput = { ...linear(), inputs: [...linear().inputs, { name: 'mask', type: 10 }] };
   const cases: [Uint8Array | string, RegExp][] = [
     ['', /is empty/],
     ['<html>Not found</html>', /not an ONNX file|no ONNX graph/],
     ['PK\x03\x04', /torch\.onnx\.export/],
     ['version https://git-lfs.github.com/spec/v1\n', /git lfs pull/],
-    [encodeModel(linear(), 11), /opset 11.*13 to 21/],
-    [encodeModel(twoInputs), /has 2: "x", "mask"/],
+    [encodeModel(linear(), 6), /opset 6.*7 to 21/],
+    [encodeModel(halfInput), /"mask" must be one of float32, int32, int64/],
   ];
   for (const [bytes, cause] of cases) await expect(loadModel(saved(bytes))).rejects.toThrow(cause);
   for (let length = 1; length < whole.length; length++) {

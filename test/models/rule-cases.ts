@@ -238,4 +238,45 @@ const movement: Case[] = [
   ['Gather', [[3, 4], { fixed: intTensor([1], []) }]],
 ];
 
-export const CASES: Case[] = [...elementwise, ...products, ...statistics, ...movement];
+const scales = (...values: number[]): Operand => ({ fixed: floatTensor(values) });
+/** Shapes are written as `2x3`, to keep a case on its line. */
+const shapes = (text: string): Dims[] => text.split(' ').map((shape) => shape.split('x').map(Number));
+const einsum = (equation: string, operands: string): Case => ['Einsum', shapes(operands), { equation }];
+const transposed = (operands: string, attributes: Attributes): Case => ['ConvTranspose', shapes(operands), attributes];
+const resize = (mode: string, coordinates: string, more: Attributes = {}): Case[] => {
+  const attributes = { mode, coordinate_transformation_mode: coordinates, ...more };
+  return [
+    ['Resize', [[1, 2, 4, 5], null, scales(1, 1, 2, 1.5)], attributes],
+    ['Resize', [[1, 2, 4, 5], null, null, ints(1, 2, 7, 3)], attributes],
+  ];
+};
+
+const dense: Case[] = [
+  transposed('2x3x4x3 3x2x2x2 2', { strides: [2, 2] }),
+  transposed('2x4x3x3 4x3x3x3 6', { group: 2, strides: [2, 3], pads: [1, 0, 1, 2], output_padding: [1, 2] }),
+  transposed('2x2x4x4 2x3x3x2', { dilations: [2, 3], pads: [1, 1, 0, 0] }),
+  transposed('1x2x3x4 2x3x3x4', { strides: [2, 2], auto_pad: 'SAME_UPPER' }),
+  transposed('1x2x3x4 2x3x3x4', { strides: [2, 2], auto_pad: 'SAME_LOWER' }),
+  transposed('1x2x3x3 2x2x3x3', { strides: [2, 2], output_shape: [6, 7] }),
+  transposed('2x2x5 2x3x4', { strides: [3], pads: [1, 2] }),
+  ...resize('nearest', 'asymmetric', { nearest_mode: 'floor' }),
+  ...resize('nearest', 'half_pixel'),
+  ...resize('linear', 'pytorch_half_pixel'),
+  ...resize('linear', 'align_corners'),
+  ...resize('linear', 'half_pixel', { antialias: 1 }),
+  ...resize('cubic', 'half_pixel'),
+  ['Resize', [[2, 2, 5], null, scales(2)], { axes: [-1] }],
+  ...['DCR', 'CRD'].map((mode): Case => ['DepthToSpace', [[2, 8, 2, 3]], { blocksize: 2, mode }]),
+  ['SpaceToDepth', [[2, 2, 4, 6]], { blocksize: 2 }],
+  einsum('bhqd,bhkd->bhqk', '2x2x3x4 2x2x5x4'),
+  einsum('...ij, ...jk -> ...ik', '2x3x2x4 1x3x4x2'),
+  einsum('kj,ji', '2x3 3x4'),
+  einsum('ij,k->i', '3x4 2'),
+  einsum('iij,j,ik->k', '3x3x2 2 3x4'),
+  ['LRN', [[2, 6, 2, 3]], { size: 3, alpha: float(0.5), beta: float(0.75), bias: float(2) }],
+  ['GatherElements', [[3, 4], { fixed: intTensor([0, 0, -1, 2, 1, 1], [3, 2]) }], { axis: 1 }],
+  ['Trilu', [[2, 3, 4]], { upper: 0 }],
+  ['Trilu', [[3, 4], { fixed: intTensor([1], []) }]],
+];
+
+export const CASES: Case[] = [...dense, ...elementwise, ...products, ...statistics, ...movement];

@@ -57,7 +57,7 @@ export function emitBackward(pass: Pass, output: string, seed: string): void {
       const part = active.has(input) ? gradientOf(ruleFor(node) ?? [], index)?.(site, index) : undefined;
       if (part === undefined) return;
       const earlier = gradients.get(input);
-      gradients.set(input, g.shaped(earlier === undefined ? part : g.plus(earlier, part), shape(input)));
+      gradients.set(input, g.shaped(earlier === undefined ? part : g.accumulate(earlier, part), shape(input)));
     });
     const waits = [...new Set(node.inputs)].flatMap((input) => {
       const gradient = gradients.get(input);

@@ -1,9 +1,19 @@
-/** The losses, each with its gradient. Both are means, as in PyTorch. */
+/** The losses, each with its gradient. All are means, as in PyTorch. */
 
 import { product } from '../arrays.js';
 import type { Loss } from '../models/api.js';
 import type { GraphBuilder } from '../onnx/builder.js';
-import { DataType, type Dims, range, type ValueInfo } from '../onnx/graph.js';
+import { DataType, type Dims, type ValueInfo } from '../onnx/graph.js';
+
+export interface LossSite {
+  g: GraphBuilder;
+  output: string;
+  dims: Dims;
+  /** The axis of the classes, for `cross-entropy`. */
+  axis: number;
+  /** A scalar that multiplies the gradient but not the loss. */
+  weight: string;
+}
 
 export interface LossNodes {
   labels: ValueInfo & { dims: Dims };
@@ -13,25 +23,44 @@ export interface LossNodes {
 }
 
 const mean = (g: GraphBuilder, x: string): string => g.op('ReduceMean', [x], { keepdims: 0 });
+const total = (g: GraphBuilder, x: string): string => g.op('ReduceSum', [x], { keepdims: 0 });
 
-/** Classes lie along axis 1; any further axes are places that each have a label. */
-function crossEntropy(g: GraphBuilder, output: string, dims: Dims): LossNodes {
-  if (dims.length < 2) throw new RangeError(`cross-entropy needs an output of [batch, classes], not [${dims}]`);
-  const labels = { name: g.name('labels'), type: DataType.int32, dims: dims.with(1, 1) };
-  const logs = g.op('LogSoftmax', [output], { axis: 1 });
-  const value = g.op('Neg', [mean(g, g.op('GatherElements', [logs, labels.name], { axis: 1 }))]);
-  const classes = g.ints(range(dims[1]), dims.slice(1).fill(1, 1));
-  const wanted = g.indicator('Equal', g.op('Cast', [labels.name], { to: DataType.int64 }), classes);
-  return { labels, value, gradient: g.over(g.minus(g.op('Exp', [logs]), wanted), product(labels.dims)) };
+/** Each place along the other axes has a label. Negative ones are skipped; if all are, loss and gradient are 0. */
+function crossEntropy({ g, output, dims, axis, weight }: LossSite): LossNodes {
+  const labels = { name: g.name('labels'), type: DataType.int32, dims: dims.with(axis, 1) };
+  const given = g.op('Cast', [labels.name], { to: DataType.int64 });
+  const counts = g.op('GreaterOrEqual', [given, g.ints([0], [])]);
+  const places = g.op('Max', [given, g.ints([0], [])]);
+  const ones = g.op('Cast', [counts], { to: DataType.float });
+  const count = g.op('Max', [total(g, ones), g.floats([1], [])]);
+
+  const logs = g.op('LogSoftmax', [output], { axis });
+  const picked = g.op('Where', [counts, g.op('GatherElements', [logs, places], { axis }), g.floats([0], [])]);
+  const shares = g.times(ones, g.over(weight, count));
+  const gradient = g.op('ScatterElements', [g.times(g.op('Exp', [logs]), shares), places, g.op('Neg', [shares])], {
+    axis,
+    reduction: 'add',
+  });
+  return { labels, value: g.over(g.minus(0, total(g, picked)), count), gradient };
 }
 
-function meanSquaredError(g: GraphBuilder, output: string, dims: Dims): LossNodes {
+function meanSquaredError({ g, output, dims, weight }: LossSite): LossNodes {
   const labels = { name: g.name('targets'), type: DataType.float, dims };
   const error = g.minus(output, labels.name);
-  return { labels, value: mean(g, g.times(error, error)), gradient: g.times(error, 2 / product(dims)) };
+  const gradient = g.times(error, g.times(weight, 2 / product(dims)));
+  return { labels, value: mean(g, g.times(error, error)), gradient };
 }
 
-export const LOSSES: Readonly<Record<Loss, (g: GraphBuilder, output: string, dims: Dims) => LossNodes>> = {
+/** On logits, as PyTorch's `BCEWithLogitsLoss`. */
+function binaryCrossEntropy({ g, output, dims, weight }: LossSite): LossNodes {
+  const labels = { name: g.name('targets'), type: DataType.float, dims };
+  const value = mean(g, g.minus(g.op('Softplus', [output]), g.times(output, labels.name)));
+  const gradient = g.times(g.minus(g.op('Sigmoid', [output]), labels.name), g.over(weight, product(dims)));
+  return { labels, value, gradient };
+}
+
+export const LOSSES: Readonly<Record<Loss, (site: LossSite) => LossNodes>> = {
   'cross-entropy': crossEntropy,
   mse: meanSquaredError,
+  bce: binaryCrossEntropy,
 };

@@ -1,19 +1,20 @@
 /** Rewrites the few forward nodes whose training form differs from what the file holds. */
 
 import { SealringError } from '../../backend/index.js';
-import { product } from '../arrays.js';
 import type { GraphBuilder } from '../onnx/builder.js';
 import { DataType, type Dims, describeNode, floatAttribute, intAttribute, type Node } from '../onnx/graph.js';
 import type { Facts } from '../onnx/probe.js';
 import { settingOf, shapeOf } from '../onnx/probe.js';
 
 /** A batch normalisation's statistics of one batch, and the buffers that keep their running averages. */
-export interface Statistic {
-  value: string;
-  buffer: string;
+export interface Statistics {
+  mean: string;
+  variance: string;
+  /** How many values each channel had. */
+  count: string;
+  /** Of the mean and of the variance. */
+  buffers: readonly string[];
   momentum: number;
-  /** Makes a variance unbiased, as PyTorch's running variance is. */
-  correction: number;
 }
 
 /** An input that holds 0 for dropped elements and `1 / (1 - ratio)` for the others. */
@@ -25,30 +26,23 @@ export interface Mask {
 
 export interface Lowered {
   nodes: Node[];
-  statistics: Statistic[];
+  statistics: Statistics[];
   masks: Mask[];
 }
 
-export function lower(g: GraphBuilder, forward: readonly Node[], facts: Facts): Lowered {
-  const statistics: Statistic[] = [];
+export function lower(g: GraphBuilder, forward: readonly Node[], facts: Facts, synchronised: boolean): Lowered {
+  const statistics: Statistics[] = [];
   const masks: Mask[] = [];
 
   const batchNorm = (node: Node): Node => {
-    const dims = shapeOf(facts, node.inputs[0]);
-    const count = product(dims) / dims[1];
+    const channels = shapeOf(facts, node.inputs[0])[1];
+    const [mean, variance, count] = [channels, channels, 1].map((size) => g.shaped(g.name('statistic'), [size]));
     const momentum = floatAttribute(node, 'momentum', 0.9);
-    const outputs = [1, count / Math.max(1, count - 1)].map((correction, i) => {
-      const value = g.shaped(g.name('statistic'), [dims[1]]);
-      statistics.push({ value, buffer: node.inputs[3 + i], momentum, correction });
-      return value;
-    });
-    // With no momentum the running outputs are the batch's own. The runtime may write over the running inputs.
-    const scratch = (): string => g.add('Expand', [g.floats([0], []), g.ints([dims[1]])]);
+    statistics.push({ mean, variance, count, buffers: node.inputs.slice(3), momentum });
     return {
       ...node,
-      inputs: [...node.inputs.slice(0, 3), scratch(), scratch()],
-      outputs: [node.outputs[0], ...outputs],
-      attributes: { ...node.attributes, momentum: { float: 0 } },
+      outputs: [node.outputs[0], mean, variance, count],
+      attributes: { ...node.attributes, synchronised: Number(synchronised) },
     };
   };
 

@@ -9,8 +9,7 @@ const WITH_FLOAT_SETTINGS = ['Clip', 'Pad', 'BatchNormalization'];
 /** An operator without a rule is taken to depend smoothly on all its inputs, so that none is passed over in silence. */
 function passesGradient(node: Node, index: number): boolean {
   const rule = ruleFor(node);
-  if (rule === undefined) return node.op !== 'Resize' || index === 0;
-  return gradientOf(rule, index) !== undefined;
+  return rule === undefined || gradientOf(rule, index) !== undefined;
 }
 
 /** The other outputs are places, masks and statistics. */
@@ -64,5 +63,6 @@ export function checkRules(graph: Graph, parameters: readonly string[]): void {
 /** The inputs whose numbers the rules may ask for. */
 export function settingInputs(graph: Graph): Set<string> {
   const withSettings = graph.nodes.filter((node) => /^(Slice|Pad|Dropout|Reduce.*)$/.test(node.op));
-  return new Set(withSettings.flatMap((node) => node.inputs.slice(1)));
+  const scales = graph.nodes.flatMap((node) => (node.op === 'Resize' ? node.inputs.slice(2, 3) : []));
+  return new Set([...withSettings.flatMap((node) => node.inputs.slice(1)), ...scales]);
 }

@@ -4,10 +4,11 @@ import { GraphBuilder } from '../onnx/builder.js';
 import { DataType, type Dims, type Graph, prune, weightsAsInputs } from '../onnx/graph.js';
 import { probe, shapeOf } from '../onnx/probe.js';
 import { emitBackward } from './backward.js';
+import { emitForward } from './forward.js';
+import { fuse } from './fusion.js';
 import { LOSSES } from './loss.js';
-import { lower, type Mask, type Statistic, withPlaces } from './lowering.js';
+import { lower, type Mask, type Statistics, withPlaces } from './lowering.js';
 import { heldBack, tokenAfter } from './order.js';
-import { emitConvolution } from './rules/conv.js';
 import { activeValues, settingInputs } from './trainable.js';
 
 export interface Objective {
@@ -15,6 +16,10 @@ export interface Objective {
   parameters: readonly string[];
   /** Parameters that share a gate. */
   groups: readonly (readonly string[])[];
+  /** Whether batch normalisation takes its statistics over all ranks. */
+  synchronised: boolean;
+  /** The axis of the classes in an output of this shape. */
+  classAxis(output: Dims): number;
 }
 
 export interface Port {
@@ -23,17 +28,20 @@ export interface Port {
 }
 
 export interface TrainingGraph {
-  /** Its inputs are the data, the weights, `labels`, `masks` and `gateValue`. */
+  /** Its inputs are the data, the weights, `labels`, `masks`, `weight` and `gateValue`. */
   graph: Graph;
   /** The shape of the model's own output. */
   outputDims: Dims;
+  classAxis: number;
   labels: Port;
+  /** Multiplies the gradients. */
+  weight: string;
   masks: Mask[];
   gateValue: string;
   loss: string;
   /** By parameter. The shape may differ from the parameter's; the order of elements does not. */
   gradients: Map<string, Port>;
-  statistics: Statistic[];
+  statistics: Statistics[];
   /** For each group, an output that takes `gateValue` once the group's gradients are written. */
   flags: string[];
 }
@@ -54,23 +62,27 @@ function gradientPort(g: GraphBuilder, gradient: string, dims: Dims): Port {
   return { name: g.add('Identity', [gradient]), dims };
 }
 
-export async function trainingGraph(forward: Graph, dims: Dims, objective: Objective): Promise<TrainingGraph> {
-  const facts = await probe(forward, dims, settingInputs(forward));
+export async function trainingGraph(
+  forward: Graph,
+  inputDims: readonly Dims[],
+  objective: Objective,
+): Promise<TrainingGraph> {
+  const probed = await probe(forward, inputDims, settingInputs(forward));
+  const facts = { ...probed, shapes: new Map(probed.shapes) };
   const g = new GraphBuilder('sealring');
   const output = forward.outputs[0].name;
   const outputDims = shapeOf(facts, output);
-  const { statistics, masks, ...lowered } = lower(g, forward.nodes, facts);
-  const active = activeValues({ ...forward, nodes: lowered.nodes }, objective.parameters);
-  const nodes = lowered.nodes.map((node) =>
+  const classAxis = objective.classAxis(outputDims);
+  const { statistics, masks, ...lowered } = lower(g, forward.nodes, facts, objective.synchronised);
+  const fused = fuse(lowered.nodes, output, facts.shapes);
+  const active = activeValues({ ...forward, nodes: fused }, objective.parameters);
+  const nodes = fused.map((node) =>
     node.op === 'MaxPool' && active.has(node.outputs[0]) ? withPlaces(g, node) : node,
   );
-  for (const node of nodes) {
-    g.scope = `.forward/${node.name}`;
-    if (node.op === 'Conv' && !node.domain) emitConvolution(g, node, (value) => shapeOf(facts, value));
-    else g.nodes.push(node);
-  }
+  for (const node of nodes) emitForward(g, node, (value) => shapeOf(facts, value));
   g.scope = '/loss';
-  const loss = LOSSES[objective.loss](g, output, outputDims);
+  const weight = g.name('weight');
+  const loss = LOSSES[objective.loss]({ g, output, dims: outputDims, axis: classAxis, weight });
   const gateValue = g.name('gate');
 
   const gradients = new Map<string, Port>();
@@ -88,11 +100,14 @@ export async function trainingGraph(forward: Graph, dims: Dims, objective: Objec
   emitBackward({ g, nodes, facts, active, parameters: new Set(objective.parameters), finish }, output, loss.gradient);
 
   const float = (port: Port) => ({ name: port.name, type: DataType.float, dims: port.dims });
-  const outputs = [loss.value, ...statistics.map(({ value }) => value)].map((name) => ({ name }));
+  const outputs = [loss.value, ...statistics.flatMap(({ mean, variance, count }) => [mean, variance, count])].map(
+    (name) => ({ name }),
+  );
   const graph = prune({
     nodes: g.nodes,
     inputs: [
-      float({ name: forward.inputs[0].name, dims }),
+      ...forward.inputs.map((input, i) => ({ ...input, dims: inputDims[i] })),
+      float({ name: weight, dims: [] }),
       loss.labels,
       ...masks.map(float),
       float({ name: gateValue, dims: [1] }),
@@ -106,7 +121,9 @@ export async function trainingGraph(forward: Graph, dims: Dims, objective: Objec
   return {
     graph: weightsAsInputs({ ...graph, weights: forward.weights }),
     outputDims,
+    classAxis,
     labels: loss.labels,
+    weight,
     masks,
     gateValue,
     loss: loss.value,

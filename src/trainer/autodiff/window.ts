@@ -29,6 +29,19 @@ export function axesOf(node: Node, kernel: Dims, input: Dims, output: Dims): Axi
   });
 }
 
+/** For a `ConvTranspose`: the axes of the convolution that leads from its output back to its input. */
+export function axesOfTransposed(node: Node, kernel: Dims, input: Dims, output: Dims): Axis[] {
+  const auto = stringAttribute(node, 'auto_pad', 'NOTSET');
+  const isImplied = auto.startsWith('SAME') || 'output_shape' in node.attributes;
+  return axesOf(node, kernel, output, input).map((axis, i) => {
+    const cropped = (axis.output - 1) * axis.stride + span(axis) - axis.input;
+    const total = Math.max(0, cropped + (intsAttribute(node, 'output_padding', [])[i] ?? 0));
+    const implied = auto === 'SAME_UPPER' ? Math.floor(total / 2) : Math.ceil(total / 2);
+    const before = isImplied ? implied : axis.before;
+    return { ...axis, before, after: cropped - before };
+  });
+}
+
 /** For a `ConvTranspose` that leads from the output back to exactly the input's shape. */
 export function transposedAttributes(axes: readonly Axis[]): Attributes {
   const overhang = axes.map((a) => (a.output - 1) * a.stride + span(a) - a.before - a.input);

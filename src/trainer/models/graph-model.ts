@@ -5,8 +5,21 @@ import { type Dims, floatsOf, floatTensor, type Graph, type Tensor, weightsAsInp
 import { inferenceGraph } from '../onnx/inference.js';
 import { createSession, type Session, type Value } from '../onnx/runtime.js';
 import { writeModel } from '../onnx/write.js';
-import type { BackwardOptions, BackwardResult, Batch, Labels, Loss, Model } from './api.js';
-import { checkBatch, checkFloats, checkGroups, checkInteger, type Settings } from './checks.js';
+import type {
+  BackwardOptions,
+  BackwardResult,
+  Batch,
+  GivenLabels,
+  InputInfo,
+  Inputs,
+  Loss,
+  Model,
+  Score,
+} from './api.js';
+import { checkBackwardKeys, checkFloats, checkGroups, checkInteger, type Settings } from './checks.js';
+import { guessClassAxis, logitsGraph } from './head.js';
+import { checkInputs, describeInputs, fixedSize } from './inputs.js';
+import { type ClassAxes, checkLabelType, classAxisFor, scoreOutput } from './labels.js';
 import { assignRoles } from './roles.js';
 import { ShapeCache } from './shape-cache.js';
 import { TrainingStep } from './step.js';
@@ -16,21 +29,24 @@ const GATE_VALUES = 2 ** 24;
 /** A full batch and a short last one. */
 const CACHED_SHAPES = 2;
 
-const fixedSize = (size: number | string | undefined): number | undefined =>
-  typeof size === 'number' ? size : undefined;
-
 export class GraphModel implements Model {
   readonly loss: Loss;
   readonly parameters: Map<string, Float32Array>;
   readonly buffers: Map<string, Float32Array>;
   readonly shapes: ReadonlyMap<string, Dims>;
   readonly inputShape: readonly (number | undefined)[];
+  readonly inputs: readonly InputInfo[];
+  readonly outputShape: readonly (number | undefined)[];
+  readonly classAxis: 1 | -1;
   readonly classes: number | undefined;
 
   private readonly graph: Graph;
+  /** The graph whose output the loss takes. */
+  private readonly logits: Graph;
+  private readonly classAxes: ClassAxes;
   private readonly parameterNames: readonly string[];
   private readonly steps = new ShapeCache<TrainingStep>(CACHED_SHAPES);
-  private evaluation?: Session;
+  private readonly evaluations = new Map<Graph, Session>();
   private gradients?: Map<string, Float32Array>;
   private groups: readonly (readonly string[])[] = [];
   private flags: readonly Float32Array[] = [];
@@ -42,6 +58,7 @@ export class GraphModel implements Model {
     readonly name: string,
     source: Graph,
     private readonly options: Settings,
+    readonly notes: string[] = [],
   ) {
     const { graph, parameters, buffers } = assignRoles(source, options.freeze);
     const arrays = (names: string[]) => new Map(names.map((key) => [key, floatsOf(graph.weights.get(key) as Tensor)]));
@@ -51,11 +68,22 @@ export class GraphModel implements Model {
     this.parameters = arrays(parameters);
     this.buffers = arrays(buffers);
     this.shapes = new Map([...graph.weights].map(([key, tensor]) => [key, tensor.dims]));
-    this.inputShape = graph.inputs[0].dims?.slice(1).map(fixedSize) ?? [];
-    this.classes = fixedSize(graph.outputs[0].dims?.[1]);
+    this.inputs = describeInputs(graph);
+    this.inputShape = this.inputs[0].shape;
+    this.logits = logitsGraph(graph, options.loss, notes);
+    const { dims } = graph.outputs[0];
+    this.outputShape = dims?.slice(1).map(fixedSize) ?? [];
+    this.classAxis = options.classAxis ?? guessClassAxis(graph);
+    this.classes = dims && dims.length > 1 ? fixedSize(dims.at(this.classAxis)) : undefined;
+    // A guess gives way to labels that fit only the other axis.
+    this.classAxes = options.classAxis ? [options.classAxis] : [this.classAxis, this.classAxis === 1 ? -1 : 1];
+    if (!options.classAxis && options.loss === 'cross-entropy' && dims?.slice(2).some((size) => size !== 1)) {
+      const [place, other] = this.classAxis === 1 ? ['second', -1] : ['last', 1];
+      notes.push(`the output's ${place} axis is taken to hold the classes; if it does not, set classAxis to ${other}`);
+    }
   }
 
-  async backward(batch: Batch, labels: Labels, options: BackwardOptions = {}): Promise<BackwardResult> {
+  async backward(inputs: Inputs, labels: GivenLabels, options: BackwardOptions = {}): Promise<BackwardResult> {
     const { groups, flags, loss, calls } = this;
     const gateValue = this.gateValue();
     this.calls++;
@@ -63,28 +91,25 @@ export class GraphModel implements Model {
     const { gradients } = this;
     try {
       return await this.inTurn(async () => {
-        const { seed, threads, profile } = this.options;
-        const randomKey = [
-          seed,
-          checkInteger('step', options.step ?? calls, 0),
-          checkInteger('rank', options.rank ?? 0, 0),
-        ];
-        const checked = this.checked(batch);
-        const step = await this.steps.get(JSON.stringify([checked.dims, groups]), () =>
-          TrainingStep.compile(
-            this.graph,
-            checked.dims,
-            { loss, groups, parameters: this.parameterNames },
-            { threads, profile },
-          ),
+        checkBackwardKeys(options);
+        const { step = calls, rank = 0, weight = 1, syncBatchNorm: ranks } = options;
+        const randomKey = [this.options.seed, checkInteger('step', step, 0), checkInteger('rank', rank, 0)];
+        if (!Number.isFinite(weight)) throw new RangeError(`weight must be a finite number, not ${String(weight)}`);
+        if (ranks !== undefined && typeof ranks?.allreduce !== 'function') {
+          throw new TypeError('syncBatchNorm must be a communicator, such as the world');
+        }
+        const given = checkInputs(this.graph, inputs);
+        checkLabelType(labels, loss);
+        const inputDims = [...given.values()].map(({ dims }) => dims);
+        const synchronised = ranks !== undefined && ranks.size > 1;
+        const classAxis = (output: Dims): number =>
+          loss === 'cross-entropy' ? classAxisFor(this.classAxes, output, labels.length) : 1;
+        const objective = { loss, groups, parameters: this.parameterNames, synchronised, classAxis };
+        const compiled = await this.steps.get(JSON.stringify([inputDims, labels.length, groups, synchronised]), () =>
+          TrainingStep.compile(this.logits, inputDims, objective, this.options),
         );
-        const value = await step.run(checked, labels, {
-          weights: this.weights(),
-          gradients,
-          flags,
-          gateValue,
-          randomKey,
-        });
+        const values = new Map([...given, ...this.weights()]);
+        const value = await compiled.run({ values, labels, gradients, weight, flags, gateValue, randomKey, ranks });
         return { loss: value, gradients: new Map(gradients) };
       });
     } finally {
@@ -93,19 +118,15 @@ export class GraphModel implements Model {
     }
   }
 
-  predict(batch: Batch): Promise<Batch> {
+  predict(inputs: Inputs): Promise<Batch> {
+    return this.inTurn(() => this.evaluate(this.graph, inputs));
+  }
+
+  score(inputs: Inputs, labels: GivenLabels): Promise<Score> {
     return this.inTurn(async () => {
-      const { inputs, outputs } = this.graph;
-      const feeds = this.weights().set(inputs[0].name, this.checked(batch));
-      this.evaluation ??= await createSession(
-        weightsAsInputs({ ...inferenceGraph(this.graph), weights: this.graph.weights }),
-        {
-          threads: this.options.threads,
-          optimize: 'all',
-        },
-      );
-      const { data, dims } = (await this.evaluation.run(feeds, new Map([[outputs[0].name, null]])))[outputs[0].name];
-      return { data: data as Float32Array, dims };
+      checkLabelType(labels, this.loss);
+      const { data, dims } = await this.evaluate(this.logits, inputs);
+      return scoreOutput(data, dims, labels, this.loss, this.classAxes);
     });
   }
 
@@ -137,9 +158,23 @@ export class GraphModel implements Model {
   async dispose(): Promise<void> {
     this.disposed = true;
     await this.queue;
-    const { evaluation } = this;
-    this.evaluation = undefined;
-    await Promise.all([this.steps.shrink(0), evaluation?.release()]);
+    const sessions = [...this.evaluations.values()];
+    this.evaluations.clear();
+    await Promise.all([this.steps.shrink(0), ...sessions.map((session) => session.release())]);
+  }
+
+  private async evaluate(graph: Graph, inputs: Inputs): Promise<Batch> {
+    const feeds = new Map([...checkInputs(graph, inputs), ...this.weights()]);
+    const session =
+      this.evaluations.get(graph) ??
+      (await createSession(weightsAsInputs({ ...inferenceGraph(graph), weights: graph.weights }), {
+        threads: this.options.threads,
+        optimize: 'all',
+      }));
+    this.evaluations.set(graph, session);
+    const output = graph.outputs[0].name;
+    const { data, dims } = (await session.run(feeds, new Map([[output, null]])))[output];
+    return { data: data as Float32Array, dims };
   }
 
   private gateValue(): number {
@@ -148,10 +183,6 @@ export class GraphModel implements Model {
 
   private sizeOf(name: string): number {
     return product(this.shapes.get(name) as Dims);
-  }
-
-  private checked(batch: Batch): Batch {
-    return checkBatch(batch, this.graph.inputs[0].dims?.map(fixedSize));
   }
 
   /** Read afresh on each call, so that a caller may also replace an entry of `parameters` or `buffers`. */

@@ -2,7 +2,7 @@
 
 import { readModel } from '../onnx/read.js';
 import type { BuildOptions, Model, ModelOptions } from './api.js';
-import { checkInteger, checkOptions } from './checks.js';
+import { checkBuildKeys, checkInteger, checkLoadKeys, checkOptions } from './checks.js';
 import { GraphModel } from './graph-model.js';
 import { RESNETS, resnetGraph } from './resnet.js';
 
@@ -13,6 +13,7 @@ export async function buildModel(name: string, options: BuildOptions = {}): Prom
   const design = RESNETS.get(name);
   if (design === undefined)
     throw new RangeError(`unknown model "${String(name)}"; choose from ${MODEL_NAMES.join(', ')}`);
+  checkBuildKeys(options);
   const settings = checkOptions(options);
   const channels = checkInteger('channels', options.channels ?? 3, 1);
   const classes = checkInteger('classes', options.classes ?? (design.small ? 10 : 1000), 1);
@@ -22,6 +23,10 @@ export async function buildModel(name: string, options: BuildOptions = {}): Prom
 /** A model from an ONNX file. Rejects at once if an operator that a gradient must pass has no rule. */
 export async function loadModel(path: string, options: ModelOptions = {}): Promise<Model> {
   if (typeof path !== 'string') throw new TypeError('the path of an ONNX file must be a string');
+  checkLoadKeys(options);
   const settings = checkOptions(options);
-  return new GraphModel(path, await readModel(path), settings);
+  const notes: string[] = [];
+  const model = new GraphModel(path, await readModel(path, notes), settings, notes);
+  for (const note of model.notes) settings.onNote(note);
+  return model;
 }

@@ -1,20 +1,28 @@
 /** A training graph for one input shape, loaded into the runtime with the arrays that it reuses on every step. */
 
+import type { Communicator } from '../../backend/index.js';
 import { product } from '../arrays.js';
 import { type Objective, type TrainingGraph, trainingGraph } from '../autodiff/training-graph.js';
 import type { Dims, Graph } from '../onnx/graph.js';
-import { createSession, type Session, type SessionOptions, type Value } from '../onnx/runtime.js';
-import type { Batch, Labels, Loss } from './api.js';
-import { checkLabels } from './checks.js';
+import type { SessionOptions, Value } from '../onnx/runtime.js';
+import { StagedSession } from '../onnx/stages.js';
+import type { GivenLabels, Loss } from './api.js';
+import { classLabels, targets } from './labels.js';
 import { fillDropoutMask } from './random.js';
 
 export interface StepArrays {
-  weights: ReadonlyMap<string, Value>;
+  /** The model's inputs, parameters and buffers. */
+  values: ReadonlyMap<string, Value>;
+  labels: GivenLabels;
   gradients: ReadonlyMap<string, Float32Array>;
+  /** Multiplies the gradients. */
+  weight: number;
   flags: readonly Float32Array[];
   gateValue: number;
   /** Fixes the dropout masks. */
   randomKey: readonly number[];
+  /** The ranks that batch normalisation is synchronised over. */
+  ranks?: Communicator;
 }
 
 export class TrainingStep {
@@ -22,7 +30,7 @@ export class TrainingStep {
 
   private constructor(
     private readonly built: TrainingGraph,
-    private readonly session: Session,
+    private readonly session: StagedSession,
     private readonly loss: Loss,
   ) {
     this.masks = built.masks.map(({ dims }) => new Float32Array(product(dims)));
@@ -30,40 +38,49 @@ export class TrainingStep {
 
   static async compile(
     forward: Graph,
-    dims: Dims,
+    inputDims: readonly Dims[],
     objective: Objective,
     options: Omit<SessionOptions, 'optimize'>,
   ): Promise<TrainingStep> {
-    const built = await trainingGraph(forward, dims, objective);
-    const session = await createSession(built.graph, { ...options, optimize: 'disabled' });
+    const built = await trainingGraph(forward, inputDims, objective);
+    const session = new StagedSession(built.graph, { ...options, optimize: 'disabled' });
     return new TrainingStep(built, session, objective.loss);
   }
 
   /** Writes the gradients, updates the running statistics, and returns the loss. */
-  async run(batch: Batch, labels: Labels, arrays: StepArrays): Promise<number> {
-    const { built } = this;
-    const inputs = new Map<string, Value>(arrays.weights)
-      .set(built.graph.inputs[0].name, batch)
-      .set(built.labels.name, { data: checkLabels(labels, this.loss, built.outputDims), dims: built.labels.dims })
+  async run(arrays: StepArrays): Promise<number> {
+    const { built, loss } = this;
+    const labels =
+      loss === 'cross-entropy'
+        ? classLabels(arrays.labels, built.outputDims, built.classAxis)
+        : targets(arrays.labels, loss, built.outputDims);
+    const inputs = new Map(arrays.values)
+      .set(built.labels.name, { data: labels, dims: built.labels.dims })
+      .set(built.weight, { data: Float32Array.of(arrays.weight), dims: [] })
       .set(built.gateValue, { data: Float32Array.of(arrays.gateValue), dims: [1] });
     built.masks.forEach(({ name, dims, ratio }, i) => {
       fillDropoutMask(this.masks[i], ['dropout', ...arrays.randomKey, i], ratio);
       inputs.set(name, { data: this.masks[i], dims });
     });
 
-    const outputs = new Map<string, Value | null>([[built.loss, null]]);
-    for (const { value } of built.statistics) outputs.set(value, null);
+    const outputs = new Map<string, Value>();
     for (const [i, name] of built.flags.entries()) outputs.set(name, { data: arrays.flags[i], dims: [1] });
     for (const [parameter, { name, dims }] of built.gradients) {
       outputs.set(name, { data: arrays.gradients.get(parameter) as Float32Array, dims });
     }
-    const results = await this.session.run(inputs, outputs);
+    const results = await this.session.run(inputs, outputs, async (part) =>
+      arrays.ranks?.allreduce(part, { op: 'sum' }),
+    );
 
-    for (const { value, buffer, momentum, correction } of built.statistics) {
-      const running = (arrays.weights.get(buffer) as Value).data;
-      const latest = results[value].data as Float32Array;
-      const share = (1 - momentum) * correction;
-      for (let i = 0; i < running.length; i++) running[i] = momentum * running[i] + share * latest[i];
+    for (const { mean, variance, count, buffers, momentum } of built.statistics) {
+      const values = Number(results[count].data[0]);
+      // The running variance is unbiased, as PyTorch's is.
+      const shares = [1 - momentum, ((1 - momentum) * values) / Math.max(1, values - 1)];
+      [mean, variance].forEach((name, which) => {
+        const running = (arrays.values.get(buffers[which]) as Value).data as Float32Array;
+        const latest = results[name].data as Float32Array;
+        for (let i = 0; i < running.length; i++) running[i] = momentum * running[i] + shares[which] * latest[i];
+      });
     }
     return Number(results[built.loss].data[0]);
   }

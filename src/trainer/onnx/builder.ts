@@ -38,6 +38,11 @@ export class GraphBuilder {
     return this.once([op, inputs, attributes], () => this.add(op, inputs, attributes, domain));
   }
 
+  /** Gives `value` a second name, which costs no copy. */
+  alias(name: string, value: string): void {
+    this.nodes.push({ op: 'Identity', name: this.name('Identity'), inputs: [value], outputs: [name], attributes: {} });
+  }
+
   /** Records the shape of a float value. */
   shaped(value: string, dims: Dims): string {
     this.shapes.set(value, dims);
@@ -62,6 +67,14 @@ export class GraphBuilder {
 
   plus(a: string | number, b: string | number): string {
     return this.binary('Add', a, b);
+  }
+
+  /** `total + part`, of one shape. If the last node is a convolution that made `part`, it adds as it writes. */
+  accumulate(total: string, part: string): string {
+    const last = this.nodes.at(-1);
+    if (last?.op !== 'Conv' || last.outputs[0] !== part) return this.plus(total, part);
+    const [x, w, bias = ''] = last.inputs;
+    return this.op('FusedConv', [x, w, bias, total], last.attributes, 'com.microsoft');
   }
 
   minus(a: string | number, b: string | number): string {

@@ -6,10 +6,10 @@
 import { product } from '../arrays.js';
 import { uniform } from '../models/random.js';
 import { GraphBuilder } from './builder.js';
-import { type Dims, type Graph, type Node, prune, weightsAsInputs } from './graph.js';
+import { DataType, type Dims, type Graph, type Node, prune, type ValueInfo, weightsAsInputs } from './graph.js';
 import { inferenceGraph } from './inference.js';
 import { type Facts, probe, weightValues } from './probe.js';
-import { createSession } from './runtime.js';
+import { createSession, filledInput } from './runtime.js';
 
 const SHAPE_INPUT: ReadonlyMap<string, number> = new Map([
   ['Reshape', 1],
@@ -21,40 +21,56 @@ const shapeInput = (node: Node): string => node.inputs[SHAPE_INPUT.get(node.op) 
 
 /** The values that follow from the data or from its shape. */
 function dependents(graph: Graph): Set<string> {
-  const values = new Set([graph.inputs[0].name]);
+  const values = new Set(graph.inputs.map(({ name }) => name));
   for (const node of graph.nodes) {
     if (node.inputs.some((input) => values.has(input))) for (const output of node.outputs) values.add(output);
   }
   return values;
 }
 
-function withBatch(graph: Graph, batch: string): Graph {
-  const free = (values: Graph['inputs']) => values.map((value) => ({ ...value, dims: value.dims?.with(0, batch) }));
+/** An input whose first size differs from the first input's, such as a mask for all examples, has no batch. */
+const hasBatch = (graph: Graph, input: ValueInfo): boolean => input.dims?.[0] === graph.inputs[0].dims?.[0];
+
+/** The shapes of the inputs for `count` of the file's batches at once. */
+const inputDims = (graph: Graph, count: number): Dims[] =>
+  graph.inputs.map((input) =>
+    (input.dims as Dims).map((size, axis) => (axis === 0 && hasBatch(graph, input) ? count * size : size)),
+  );
+
+function withFreeBatch(graph: Graph): Graph {
+  const free = (value: ValueInfo) => ({ ...value, dims: value.dims?.with(0, 'batch') });
   return {
     ...graph,
-    inputs: free(graph.inputs),
-    outputs: graph.outputs[0].dims?.length ? free(graph.outputs) : graph.outputs,
+    inputs: graph.inputs.map((input) => (hasBatch(graph, input) ? free(input) : input)),
+    outputs: graph.outputs[0].dims?.length ? graph.outputs.map(free) : graph.outputs,
   };
 }
 
 /** Whether two batches at once give what the original gives for each. */
-async function agrees(original: Graph, freed: Graph, dims: Dims): Promise<boolean> {
-  const run = async (graph: Graph, data: Float32Array): Promise<number[]> => {
+async function agrees(original: Graph, freed: Graph): Promise<boolean> {
+  const noise = inputDims(original, 2).map((dims, i) => uniform(['fixed batch', i], product(dims), 1));
+  const run = async (graph: Graph, first: number, count: number): Promise<number[]> => {
+    const inputs = inputDims(original, count).map((dims, i) => {
+      const input = original.inputs[i];
+      const start = hasBatch(original, input) ? first * product(dims) : 0;
+      // Every embedding and every mask takes 0 and 1.
+      const draw = (at: number) => (input.type === DataType.float ? noise[i][at] : Number(noise[i][at] > -0.5));
+      return [input.name, filledInput(input.type, dims, (at) => draw(start + at))] as const;
+    });
     const evaluation = inferenceGraph(graph);
     const session = await createSession(weightsAsInputs(evaluation), { threads: 1, optimize: 'disabled' });
-    const input = { data, dims: dims.with(0, data.length / product(dims.slice(1))) };
     const output = graph.outputs[0].name;
     const results = await session
-      .run(new Map([[graph.inputs[0].name, input], ...weightValues(evaluation)]), new Map([[output, null]]))
+      .run(new Map([...inputs, ...weightValues(evaluation)]), new Map([[output, null]]))
       .finally(() => session.release());
-    return Array.from(results[output].data, Number);
+    return Array.from(results[output].data as Float32Array);
   };
-  const size = product(dims);
-  const data = uniform(['fixed batch'], 2 * size, 1);
-  const expected = [...(await run(original, data.subarray(0, size))), ...(await run(original, data.subarray(size)))];
-  const actual = await run(freed, data).catch((): number[] => []);
-  const tolerance = 1e-4 * expected.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
-  return actual.length === expected.length && actual.every((value, i) => Math.abs(value - expected[i]) <= tolerance);
+  const expected = [...(await run(original, 0, 1)), ...(await run(original, 1, 1))];
+  const actual = await run(freed, 0, 2).catch((): number[] => []);
+  const tolerance = 1e-4 * expected.reduce((most, value) => Math.max(most, Math.abs(value) || 0), 0);
+  const isClose = (value: number, i: number) =>
+    Object.is(value, expected[i]) || Math.abs(value - expected[i]) <= tolerance;
+  return actual.length === expected.length && actual.every(isClose);
 }
 
 /** Makes the batch size of a run count along one axis of the shape that each node in `axes` is given. */
@@ -73,7 +89,7 @@ function rescaled(graph: Graph, shapes: Facts['shapes'], axes: ReadonlyMap<Node,
     const scaled = g.plus(g.times(perExample, g.op('Shape', [input], { end: 1 })), g.ints(shape.with(axis, 0)));
     g.nodes.push({ ...node, inputs: node.inputs.with(SHAPE_INPUT.get(node.op) ?? 0, scaled) });
   }
-  return withBatch({ ...graph, nodes: g.nodes, constants: new Map([...graph.constants, ...g.constants]) }, 'batch');
+  return withFreeBatch({ ...graph, nodes: g.nodes, constants: new Map([...graph.constants, ...g.constants]) });
 }
 
 /** The axis of a Reshape's output that takes over the batch from axis `axis` of its input. */
@@ -98,8 +114,9 @@ async function followBatch(graph: Graph, shapes: Facts['shapes'], baked: readonl
     if (node.op !== 'Reshape') continue;
     const [source] = node.inputs;
     const soFar = prune({ ...rescaled(graph, shapes, axes), outputs: [{ name: source }] });
-    const doubled = dims.with(0, 2 * dims[0]);
-    const grown = soFar.nodes.length > 0 ? (await probe(soFar, doubled, new Set())).shapes.get(source) : doubled;
+    const doubled = inputDims(graph, 2);
+    const given = graph.inputs.findIndex(({ name }) => name === source);
+    const grown = doubled[given] ?? (await probe(soFar, doubled, new Set())).shapes.get(source);
     const from = shapes.get(source) as Dims;
     const axis = from.findIndex((size, i) => size !== grown?.[i]);
     if (axis < 0) axes.delete(node);
@@ -119,10 +136,9 @@ export async function freeBatch(graph: Graph): Promise<Graph> {
       !varying.has(shapeInput(node)) &&
       (node.op !== 'Reshape' || varying.has(node.inputs[0])),
   );
-  if (baked.length === 0) return withBatch(graph, 'batch');
-  if (!input.dims.every((size) => typeof size === 'number')) return graph;
-  const dims = input.dims as Dims;
-  const { shapes } = await probe(graph, dims, new Set());
+  if (baked.length === 0) return withFreeBatch(graph);
+  if (!graph.inputs.every(({ dims }) => dims?.every((size) => typeof size === 'number'))) return graph;
+  const { shapes } = await probe(graph, inputDims(graph, 1), new Set());
 
   const reshapes = baked.filter((node) => node.op === 'Reshape');
   const leading = (nodes: readonly Node[]) => async () => new Map(nodes.map((node) => [node, 0]));
@@ -134,7 +150,7 @@ export async function freeBatch(graph: Graph): Promise<Graph> {
   ]) {
     const axes = await guess().catch(() => undefined);
     const freed = axes && rescaled(graph, shapes, axes);
-    if (freed && (await agrees(graph, freed, dims))) return prune(freed);
+    if (freed && (await agrees(graph, freed))) return prune(freed);
   }
   return graph;
 }

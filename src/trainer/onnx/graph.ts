@@ -3,7 +3,19 @@
 /** Every graph is brought to this opset when it is read, so that the rules know one form of each operator. */
 export const OPSET = 21;
 
-export const DataType = { float: 1, int32: 6, int64: 7, bool: 9, float16: 10, double: 11, bfloat16: 16 } as const;
+/** The domain of the operators that only Sealring knows. None of them reaches the runtime or a file. */
+export const OWN_DOMAIN = 'sealring';
+
+export const DataType = {
+  float: 1,
+  uint8: 2,
+  int32: 6,
+  int64: 7,
+  bool: 9,
+  float16: 10,
+  double: 11,
+  bfloat16: 16,
+} as const;
 
 export type Dims = readonly number[];
 
@@ -52,6 +64,19 @@ export interface Graph {
 export const range = (length: number): number[] => Array.from({ length }, (_, i) => i);
 export const sameDims = (a: Dims, b: Dims): boolean => a.length === b.length && a.every((d, i) => d === b[i]);
 export const describeNode = (node: Node): string => `${node.op} (node "${node.name}")`;
+
+/** The node that makes each value. */
+export const makersOf = (nodes: readonly Node[]): Map<string, Node> =>
+  new Map(nodes.flatMap((node) => node.outputs.map((output) => [output, node])));
+
+/** The nodes that read each value. */
+export function readersOf(nodes: readonly Node[]): Map<string, Node[]> {
+  const readers = new Map<string, Node[]>();
+  for (const node of nodes) {
+    for (const input of node.inputs) readers.set(input, [...(readers.get(input) ?? []), node]);
+  }
+  return readers;
+}
 
 export function tensorOf(type: number, data: ArrayBufferView, dims: Dims): Tensor {
   return { type, dims, bytes: new Uint8Array(data.buffer, data.byteOffset, data.byteLength) };

@@ -4,11 +4,10 @@
  */
 
 import { SealringError } from '../../backend/index.js';
-import { product } from '../arrays.js';
 import { GraphBuilder } from './builder.js';
 import { DataType, type Dims, describeNode, floatsOf, type Graph, type Node, weightsAsInputs } from './graph.js';
 import { inferenceGraph } from './inference.js';
-import { createSession, type Value } from './runtime.js';
+import { createSession, filledInput, type Value } from './runtime.js';
 
 export interface Facts {
   shapes: ReadonlyMap<string, Dims>;
@@ -42,7 +41,8 @@ function staticValues(graph: Graph): Set<string> {
   return values;
 }
 
-export async function probe(graph: Graph, dims: Dims, wanted: ReadonlySet<string>): Promise<Facts> {
+/** `inputDims` has the shape of each of the graph's inputs. */
+export async function probe(graph: Graph, inputDims: readonly Dims[], wanted: ReadonlySet<string>): Promise<Facts> {
   const g = new GraphBuilder('sealring.probe');
   const fixed = staticValues(graph);
   const values = graph.nodes.flatMap((node) =>
@@ -53,23 +53,30 @@ export async function probe(graph: Graph, dims: Dims, wanted: ReadonlySet<string
     .filter((value) => value !== '' && fixed.has(value))
     .map((value) => [value, g.op('Cast', [value], { to: DataType.double })]);
   const outputs = [...shapes, ...settings].map(([, name]) => ({ name }));
-  const input = graph.inputs[0].name;
+  const inputs = graph.inputs.map((input, i) => ({ ...input, dims: inputDims[i] }));
   const probed = inferenceGraph({
     ...graph,
     nodes: [...graph.nodes, ...g.nodes],
-    inputs: [{ name: input, type: DataType.float, dims }],
+    inputs,
     outputs,
   });
 
   const session = await createSession(weightsAsInputs(probed), { threads: 1, optimize: 'basic' });
   try {
     const results = await session.run(
-      new Map([[input, { data: new Float32Array(product(dims)), dims }], ...weightValues(probed)]),
+      new Map([
+        ...inputs.map(({ name, type, dims }) => [name, filledInput(type, dims, () => 0)] as const),
+        ...weightValues(probed),
+      ]),
       new Map(outputs.map(({ name }) => [name, null])),
     );
-    const read = ([value, output]: string[]): [string, Dims] => [value, Array.from(results[output].data, Number)];
+    const read = ([value, output]: string[]): [string, Dims] => [
+      value,
+      Array.from<number | bigint, number>(results[output].data, Number),
+    ];
     const stored = [...graph.weights, ...graph.constants].map(([name, t]): [string, Dims] => [name, t.dims]);
-    return { shapes: new Map([[input, dims], ...stored, ...shapes.map(read)]), settings: new Map(settings.map(read)) };
+    const given = inputs.map(({ name, dims }): [string, Dims] => [name, dims]);
+    return { shapes: new Map([...given, ...stored, ...shapes.map(read)]), settings: new Map(settings.map(read)) };
   } finally {
     await session.release();
   }

@@ -1,7 +1,8 @@
-/** Reads an ONNX file into a graph with one input and one output. */
+/** Reads an ONNX file into a graph with one output. */
 import { readFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { SealringError } from '../../backend/index.js';
+import { noteEvaluationMode } from './evaluation-mode.js';
 import { freeBatch } from './fixed-batch.js';
 import {
   type Attribute,
@@ -16,6 +17,7 @@ import {
 } from './graph.js';
 import { normalize } from './normalize.js';
 import { readTensor } from './read-tensor.js';
+import { INPUT_TYPES } from './runtime.js';
 import {
   AttributeKind,
   decodeWire,
@@ -24,8 +26,9 @@ import {
   type WireNode,
   type WireValue,
 } from './schema.js';
+import { joinTwins, noteTransposedTwins } from './twins.js';
 
-const OLDEST_OPSET = 13;
+const OLDEST_OPSET = 7;
 const isStandard = (domain: string): boolean => domain === '' || domain === 'ai.onnx';
 
 function decode(bytes: Buffer): WireModel & { graph: object } {
@@ -83,17 +86,17 @@ function readValue({ name, type }: WireValue): ValueInfo {
 }
 
 function checkEnds({ inputs, outputs, nodes, weights, constants }: Graph): void {
-  if (inputs.length !== 1) {
-    const names = inputs.map((input) => `"${input.name}"`).join(', ');
-    throw new Error(
-      `it must have one input besides its stored weights, but has ${inputs.length}${names && `: ${names}`}`,
-    );
-  }
+  if (inputs.length === 0) throw new Error('it has no input besides its stored weights');
   if (outputs.length === 0) throw new Error('it has no output');
-  for (const { name, type } of [inputs[0], outputs[0]]) {
-    if (type !== DataType.float) throw new Error(`"${name}" must be float32, but has ONNX element type ${type}`);
+  for (const { name, type } of inputs) {
+    if (INPUT_TYPES.has(type ?? 0)) continue;
+    const known = [...INPUT_TYPES.values()].map((kind) => kind.name).join(', ');
+    throw new Error(`"${name}" must be one of ${known}, but has ONNX element type ${type}`);
   }
-  const defined = new Set(['', inputs[0].name, ...weights.keys(), ...constants.keys()]);
+  if (outputs[0].type !== DataType.float) {
+    throw new Error(`"${outputs[0].name}" must be float32, but has ONNX element type ${outputs[0].type}`);
+  }
+  const defined = new Set(['', ...inputs.map(({ name }) => name), ...weights.keys(), ...constants.keys()]);
   for (const node of nodes) {
     const missing = node.inputs.find((input) => !defined.has(input));
     if (missing !== undefined)
@@ -102,7 +105,7 @@ function checkEnds({ inputs, outputs, nodes, weights, constants }: Graph): void 
   }
 }
 
-async function parse(path: string): Promise<Graph> {
+async function parse(path: string, notes: string[]): Promise<Graph> {
   const { graph: wire, opsets, producer } = decode(await readFile(path));
   const opset = Number(opsets.find(({ domain }) => isStandard(domain))?.version ?? 0);
   if (opset === 0) throw new Error('it names no opset, so it may be truncated');
@@ -125,12 +128,18 @@ async function parse(path: string): Promise<Graph> {
   const inputs = wire.inputs.filter(({ name }) => !weights.has(name) && !constants.has(name)).map(readValue);
   const graph = { nodes, inputs, outputs: wire.outputs.slice(0, 1).map(readValue), weights, constants };
   checkEnds(graph);
-  return freeBatch(prune(normalize(graph, opset, producer)));
+  const fromPyTorch = producer === 'pytorch';
+  const normal = prune(normalize(graph, opset, fromPyTorch, notes));
+  const joined = fromPyTorch ? joinTwins(normal, notes) : normal;
+  noteTransposedTwins(joined, notes);
+  noteEvaluationMode(joined, fromPyTorch, notes);
+  return freeBatch(joined);
 }
 
-export async function readModel(path: string): Promise<Graph> {
+/** Adds to `notes` what it had to guess, and what looks wrong. */
+export async function readModel(path: string, notes: string[] = []): Promise<Graph> {
   try {
-    return await parse(path);
+    return await parse(path, notes);
   } catch (cause) {
     throw new SealringError('ERR_INPUT', `cannot load ${path}: ${(cause as Error).message}`, { cause });
   }

@@ -3,7 +3,8 @@
 import { product } from '../../arrays.js';
 import type { GraphBuilder } from '../../onnx/builder.js';
 import { type Dims, range } from '../../onnx/graph.js';
-import { span, transposedAttributes } from '../window.js';
+import { batchSum } from '../channels.js';
+import { type Axis, span, transposedAttributes } from '../window.js';
 import { type Backward, type Convolution, inputSpace, type Method, outputSpace } from './method.js';
 
 interface Shaped {
@@ -21,8 +22,11 @@ function shifted(g: GraphBuilder, x: Shaped, axis: number, start: number, stride
     before === 0 && after === 0 ? value : g.op('Pad', [value, g.ints([before, after]), '', g.ints([axis])]);
   // Negative padding crops, so a plain shift is one copy.
   if (stride === 1) return pad(x.name, -start, start + count - size);
-  const inside = g.slice(x.name, [axis], [start + first * stride], [start + (end - 1) * stride + 1], [stride]);
-  return pad(inside, first, count - end);
+  // A strided copy is slow, so all shifts that start on the same remainder share one.
+  const phase = (start + first * stride) % stride;
+  const offset = (start - phase) / stride;
+  const thinned = g.slice(x.name, [axis], [phase], [size], [stride]);
+  return pad(thinned, -offset, offset + count - Math.ceil((size - phase) / stride));
 }
 
 /** Joins one shifted copy per start along `rows`. */
@@ -32,11 +36,32 @@ function stacked(g: GraphBuilder, x: Shaped, rows: number, axis: number, starts:
   return { name, dims: x.dims.with(axis, count).with(rows, x.dims[rows] * copies.length) };
 }
 
+/** Zeros before and after the first spatial axis, as far as the kernel reaches. */
+function padded(g: GraphBuilder, x: Shaped, axis: Axis): Shaped {
+  const size = Math.max(axis.before + axis.input, (axis.output - 1) * axis.stride + span(axis));
+  if (size === axis.input) return x;
+  const name = g.op('Pad', [x.name, g.ints([axis.before, size - axis.before - axis.input]), '', g.ints([3])]);
+  return { name, dims: x.dims.with(3, size) };
+}
+
+/** The copies for all taps of the first spatial axis, which is `padded`, in one pass. Each channel's lie together. */
+function gathered(g: GraphBuilder, x: Shaped, rows: number, { taps, dilation, stride, output }: Axis): Shaped {
+  const images = product(x.dims.slice(rows + 1, 3));
+  const height = x.dims[3];
+  const dims = x.dims.with(3, output).with(rows, x.dims[rows] * taps);
+  if (taps === 1 && height === output) return x;
+  const places = range(taps).flatMap((tap) =>
+    range(images * output).map((i) => Math.floor(i / output) * height + (i % output) * stride + tap * dilation),
+  );
+  const lines = g.reshape(x.name, [-1, images * height, product(x.dims.slice(4))]);
+  return { name: g.op('Gather', [lines, g.ints(places)], { axis: 1 }), dims };
+}
+
 /**
  * One matrix product of shifted copies of the input and of the output's gradient.
  * As a `Conv` with the gradient for a kernel, it would be several times slower.
  */
-function weightGradient(g: GraphBuilder, conv: Convolution, { x: input, dy }: Backward): string {
+function weightGradient(g: GraphBuilder, conv: Convolution, { x: input, dy }: Pick<Backward, 'x' | 'dy'>): string {
   const { batch, groups, channels, filters, axes } = conv;
   const kernel = axes.map((a) => a.taps);
   const taps = product(kernel);
@@ -56,35 +81,29 @@ function weightGradient(g: GraphBuilder, conv: Convolution, { x: input, dy }: Ba
   let y = arrange(dy, filters, outputSpace(conv));
 
   // Shifting the gradient along the first axis and the input along the others takes 3 + 3 copies for 3×3, not 9.
-  const split = axes[0].stride === 1 && axes[0].taps * filters < (taps - taps / axes[0].taps) * channels * 2;
-  for (const i of range(axes.length).reverse()) {
-    const { stride, dilation, before } = axes[i];
-    const starts = range(kernel[i]).map((tap) => tap * dilation - before);
-    if (i === 0 && split)
-      y = stacked(
-        g,
-        y,
-        rows,
-        3,
-        starts.map((start) => -start),
-        1,
-        axes[i].input,
-      );
-    else x = stacked(g, x, rows, 3 + i, starts, stride, axes[i].output);
-  }
+  const [first] = axes;
+  const split = first.stride === 1 && first.taps * filters < (taps - taps / first.taps) * channels * 2;
+  const starts = (axis: Axis): number[] => range(axis.taps).map((tap) => tap * axis.dilation - axis.before);
+  if (!split) x = padded(g, x, first);
+  for (let i = axes.length - 1; i > 0; i--)
+    x = stacked(g, x, rows, 3 + i, starts(axes[i]), axes[i].stride, axes[i].output);
+  const back = starts(first).map((start) => -start);
+  if (split) y = stacked(g, y, rows, 3, back, 1, first.input);
+  else x = gathered(g, x, rows, first);
 
   const flat = ({ name, dims }: Shaped): string =>
     g.reshape(name, [...dims.slice(0, rows + 1), product(dims.slice(rows + 1))]);
   const products = g.matmul(flat(y), flat(x), { b: true });
-  const total = g.shaped(perImage ? g.sum(products, [0]) : products, [groups, y.dims[rows], x.dims[rows]]);
+  const totalDims = [groups, y.dims[rows], x.dims[rows]];
+  const total = perImage ? batchSum(g, products, [batch, ...totalDims]) : g.shaped(products, totalDims);
   const shape = [groups * filters, channels, ...kernel];
   if (taps === 1) return g.reshape(total, shape);
 
-  // From [group, taps of y, filter, taps of x, channel], by two moves of one axis each, for which Transpose is quick.
-  const outer = split ? kernel[0] : 1;
-  const byFilter = g.transpose(g.reshape(total, [groups, outer, filters, (taps / outer) * channels]), [0, 2, 1, 3]);
-  const byChannel = g.transpose(g.reshape(byFilter, [groups * filters, taps, channels]), [0, 2, 1]);
-  return g.reshape(g.shaped(byChannel, [groups * filters, channels, taps]), shape);
+  // The taps that lie before the channel go behind it, by moves of one axis each, for which Transpose is quick.
+  const byFilter = split ? g.transpose(g.reshape(total, [groups, first.taps, filters, -1]), [0, 2, 1, 3]) : total;
+  const early = split ? taps : taps / first.taps;
+  const byChannel = g.transpose(g.reshape(byFilter, [groups * filters, early, -1]), [0, 2, 1]);
+  return g.reshape(g.shaped(byChannel, [groups * filters, (channels * taps) / early, early]), shape);
 }
 
 function inputGradient(g: GraphBuilder, { groups, channels, filters, axes }: Convolution, { w, dy }: Backward): string {
@@ -101,4 +120,4 @@ function inputGradient(g: GraphBuilder, { groups, channels, filters, axes }: Con
   return g.op('Conv', [dy, weights], { group: groups, pads, dilations: axes.map((a) => a.dilation) });
 }
 
-export const direct: Method = { suits: () => true, forward: () => undefined, inputGradient, weightGradient };
+export const direct = { suits: () => true, forward: () => undefined, inputGradient, weightGradient } satisfies Method;

@@ -117,4 +117,12 @@ export const movementRules: Rules = {
   Slice: [sliceGradient],
   Pad: [padGradient],
   Gather: [gatherGradient],
+  GatherElements: [
+    (s) =>
+      s.g.op('ScatterElements', [s.g.filled(0, s.inputShape(0)), s.input(1), s.dy], {
+        axis: axisOf(s),
+        reduction: 'add',
+      }),
+  ],
+  Trilu: [({ g, node, dy, input }) => g.op('Trilu', node.inputs[1] ? [dy, input(1)] : [dy], node.attributes)],
 };

@@ -1,0 +1,91 @@
+/** Rewrites the nodes of opsets from 7 on in the forms of the newest. Most changes made an attribute an input. */
+import type { GraphBuilder } from './builder.js';
+import { type Attributes, floatAttribute, intAttribute, intsAttribute, type Node, type Tensor } from './graph.js';
+
+export interface OldNode {
+  g: GraphBuilder;
+  node: Node;
+  opset: number;
+  /** A tensor that the file holds. */
+  stored(name: string): Tensor | undefined;
+}
+
+/** Returns the node that takes the old one's place, after emitting any others that it needs. */
+type Upgrade = (old: OldNode) => Node;
+
+const without = ({ attributes }: Node, names: readonly string[]): Attributes =>
+  Object.fromEntries(Object.entries(attributes).filter(([name]) => !names.includes(name)));
+
+/** Makes these attributes the inputs after the first, in this order. */
+function toInputs(...names: string[]): Upgrade {
+  return ({ g, node }) => {
+    if (!names.some((name) => name in node.attributes)) return node;
+    const inputs = names.map((name) => {
+      const value = node.attributes[name];
+      if (value === undefined) return '';
+      if (typeof value === 'number') return g.ints([value]);
+      if (typeof value === 'object' && 'floats' in value) return g.floats(value.floats);
+      return Array.isArray(value) ? g.ints(value) : g.floats([floatAttribute(node, name, 0)], []);
+    });
+    return { ...node, inputs: [node.inputs[0], ...inputs], attributes: without(node, names) };
+  };
+}
+
+/** Before opset 13 these worked on all axes from `axis` on, taken together. */
+const flattening: Upgrade = ({ g, node, opset }) => {
+  const axis = intAttribute(node, 'axis', 1);
+  if (opset >= 13 || axis === -1) return node;
+  const rows = g.op(node.op, [g.op('Flatten', [node.inputs[0]], { axis })], { axis: axis === 1 ? 1 : -1 });
+  return { ...node, op: 'Reshape', inputs: [rows, g.op('Shape', [node.inputs[0]])], attributes: {} };
+};
+
+const resize: Upgrade = (old) => {
+  if (old.opset >= 11) {
+    // Opsets 11 and 12 had no way to leave an input out, and gave an empty tensor.
+    const inputs = old.node.inputs.map((name) => (old.stored(name)?.bytes.length === 0 ? '' : name));
+    return { ...old.node, inputs };
+  }
+  const { inputs, attributes } = toInputs('scales')(old);
+  return {
+    ...old.node,
+    op: 'Resize',
+    inputs: [inputs[0], '', inputs[1]],
+    attributes: { ...attributes, coordinate_transformation_mode: 'asymmetric', nearest_mode: 'floor' },
+  };
+};
+
+const split: Upgrade = (old) => {
+  const node = intsAttribute(old.node, 'split', []).length > 0 ? toInputs('split')(old) : old.node;
+  if (old.opset >= 18 || node.inputs[1]) return node;
+  return { ...node, attributes: { ...without(node, ['split']), num_outputs: node.outputs.length } };
+};
+
+const batchNorm: Upgrade = ({ node, opset }) => {
+  const training = opset < 14 ? node.outputs.length > 1 : intAttribute(node, 'training_mode', 0) === 1;
+  const attributes = { ...without(node, ['spatial']), training_mode: Number(training) };
+  return { ...node, outputs: node.outputs.slice(0, training ? 3 : 1), attributes };
+};
+
+const UPGRADES: ReadonlyMap<string, Upgrade> = new Map([
+  ['BatchNormalization', batchNorm],
+  ['Clip', toInputs('min', 'max')],
+  ['Dropout', toInputs('ratio')],
+  ['Hardmax', flattening],
+  ['LogSoftmax', flattening],
+  ['Pad', toInputs('pads', 'value')],
+  ['Resize', resize],
+  ['Scatter', ({ node }) => ({ ...node, op: 'ScatterElements' })],
+  ['Slice', toInputs('starts', 'ends', 'axes')],
+  ['Softmax', flattening],
+  ['Split', split],
+  ['Squeeze', toInputs('axes')],
+  ['TopK', toInputs('k')],
+  ['Unsqueeze', toInputs('axes')],
+  ['Upsample', resize],
+]);
+
+export function upgrade(old: OldNode): Node {
+  const { op, domain } = old.node;
+  if (domain) return old.node;
+  return (op.startsWith('Reduce') ? toInputs('axes') : UPGRADES.get(op))?.(old) ?? old.node;
+}
