@@ -87,16 +87,15 @@ test.each([
   await Promise.all([fused.dispose(), plain.dispose()]);
 });
 
-test('a widening convolution keeps its precision on an input far from zero', async () => {
-  const run = async (offset: number) => {
-    const model = modelOf(
-      network((conv) => conv('y', 'in', [8, 4, 1, 1]), offset),
-      { loss: 'mse' },
-    );
+test('on an input far from zero, a fused convolution rounds no worse than its plain nodes', async () => {
+  const run = async (offset: number, form = (graph: Graph) => graph) => {
+    const graph = network((conv) => conv('y', 'in', [8, 4, 1, 1]), offset);
+    const model = modelOf(form(graph), { loss: 'mse' });
     const { gradients } = await model.backward(randomBatch('x', DIMS), randomBatch('targets', DIMS.with(1, 8)).data);
     await model.dispose();
     return gradients.get('y.kernel');
   };
-  // The normalisation takes the offset out again, so only rounding tells the two apart.
-  expect(relativeError(await run(50), await run(0))).toBeLessThan(1e-4);
+  // The normalisation takes the offset out again, so only rounding tells the results apart.
+  const exact = await run(0, unfusable);
+  expect(relativeError(await run(50), exact)).toBeLessThan(relativeError(await run(50, unfusable), exact));
 });
