@@ -1,4 +1,4 @@
-"""Times PyTorch's plaintext Gloo backend, with the arguments, method and output of mpi.c. mpirun only starts it."""
+"""Times PyTorch's plaintext Gloo backend, with the arguments, method and output of mpi.c."""
 
 import os
 import statistics
@@ -51,16 +51,8 @@ def measure(collective, size, calls, warm_up):
     return 1e6 * statistics.median(slowest.tolist()), int(wrong)
 
 
-def job_variable(open_mpi, mpich):
-    return int(os.environ.get(open_mpi) or os.environ[mpich])
-
-
 torch.set_num_threads(1)
-dist.init_process_group(
-    "gloo",
-    rank=job_variable("OMPI_COMM_WORLD_RANK", "PMI_RANK"),
-    world_size=job_variable("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"),
-)
+dist.init_process_group("gloo", rank=int(os.environ["SEALRING_RANK"]), world_size=int(os.environ["SEALRING_SIZE"]))
 for index, point in enumerate(sys.argv[1:]):
     name, *numbers = point.split(":")
     median, wrong = measure(name, *map(int, numbers[:3]))

@@ -1,6 +1,6 @@
 // Times plaintext MPI, or a bare TCP transfer, by the method of src/bench/sweep/trial.ts.
 //   mpi mpi|tcp COLLECTIVE:BYTES:CALLS:WARM_UP...
-// For each point, rank 0 prints "time INDEX MEDIAN_MICROSECONDS WRONG_ELEMENTS".
+// For each point, rank 0 prints "time INDEX MEDIAN_MICROSECONDS WRONG_ELEMENTS", and at the end "done".
 #include <errno.h>
 #include <mpi.h>
 #include <netdb.h>
@@ -59,8 +59,6 @@ static void connect_hosts(void) {
   int opposite = (rank + ranks / 2) % ranks;
   struct addrinfo hints = {.ai_family = AF_INET, .ai_socktype = SOCK_STREAM}, *found;
   int own = socket(AF_INET, SOCK_STREAM, 0);
-  // Paced by BBR, a bare transfer would be slower than the rails, and so no limit for them.
-  require(setsockopt(own, IPPROTO_TCP, TCP_CONGESTION, "reno", 4) == 0, "choose Reno");
   if (rank < opposite) {
     struct sockaddr_in bound;
     socklen_t length = sizeof bound;
@@ -151,5 +149,7 @@ int main(int argc, char** argv) {
     require(sscanf(argv[i], "%15[a-z]:%zu:%d:%d", collective, &bytes, &calls, &warm_up) == 4, "read its arguments");
     measure(i - 2, strcmp(collective, "allgather") == 0, bytes, calls, warm_up);
   }
+  if (rank == 0) puts("done");
+  fflush(stdout);
   return MPI_Finalize();
 }

@@ -2,11 +2,24 @@
 
 import { type AllreduceAlgorithm, type Cipher, type Communicator, SealringError } from '../backend/index.js';
 import { seededRandom } from '../optimizer/index.js';
-import { type Batch, buildModel, defaultImageSize, defaultThreads, Replica, SGD } from '../trainer/index.js';
+import {
+  type Batch,
+  buildModel,
+  defaultImageSize,
+  defaultThreads,
+  Replica,
+  type ReplicaOptions,
+  SGD,
+} from '../trainer/index.js';
 import { percent } from './results/format.js';
 import { mean } from './statistics.js';
 
-export interface TrainBenchSettings {
+type SlowLinkOptions = Pick<
+  ReplicaOptions,
+  'compression' | 'compressionRank' | 'localSteps' | 'outerLearningRate' | 'outerMomentum'
+>;
+
+export interface TrainBenchSettings extends SlowLinkOptions {
   model: string;
   /** Per rank. */
   batchSize: number;
@@ -48,7 +61,8 @@ export interface TrainBenchResult {
 const LEARNING_RATE = 0.01;
 const MOST_SOLO_ITERATIONS = 3;
 
-function randomBatch(count: number, side: number, classes: number, rank: number): [Batch, Int32Array] {
+/** Random images and labels, which differ by rank. */
+export function randomBatch(count: number, side: number, classes: number, rank: number): [Batch, Int32Array] {
   const random = seededRandom(rank);
   const data = new Float32Array(count * 3 * side * side).map(() => 2 * random() - 1);
   return [{ data, dims: [count, 3, side, side] }, Int32Array.from({ length: count }, () => random() * classes)];
@@ -61,11 +75,24 @@ export async function benchTrain(
   log: (line: string) => void,
 ): Promise<TrainBenchResult> {
   const { batchSize, numBatchesPerIter, numIters, threads = defaultThreads(world) } = settings;
+  const { compressionRank, localSteps, outerLearningRate, outerMomentum } = settings;
+  const compression = settings.fp16Allreduce ? 'fp16' : settings.compression;
+  if (localSteps && numBatchesPerIter % localSteps !== 0) {
+    throw new RangeError(
+      `--num-batches-per-iter must be a multiple of --local-steps, so that every iteration pays for its averages`,
+    );
+  }
   const model = await buildModel(settings.model, { threads });
   const optimizer = new SGD(model.parameters, { learningRate: LEARNING_RATE });
   const replica = new Replica(world, model, optimizer, {
     op: settings.useAdasum ? 'adasum' : 'average',
-    compression: settings.fp16Allreduce ? 'fp16' : 'none',
+    compression,
+    compressionRank,
+    // PowerSGD's uncompressed first steps are there for accuracy, and say nothing of its speed.
+    plainSteps: compression === 'powersgd' ? 0 : undefined,
+    localSteps,
+    outerLearningRate,
+    outerMomentum,
     algorithm: settings.algorithm,
     overlap: settings.overlap,
   });

@@ -1,13 +1,11 @@
 /** The course of events that the `bench` commands share: check the output, start the job, measure, publish. */
 
 import { fileURLToPath } from 'node:url';
-import type { Command } from 'commander';
 import type { Communicator } from '../backend/index.js';
 import type { Contender } from '../bench/contenders.js';
-import type { Measurement, ResultOf } from '../bench/results/schema.js';
-import type { Laboratory } from '../bench/studies/laboratory.js';
+import type { Measurement } from '../bench/results/schema.js';
 import { writeOutput } from '../common/output-file.js';
-import { addOutputFlags, type ComparisonFlags, example, type OutputFlags } from './bench-flags.js';
+import type { ComparisonFlags, OutputFlags } from './bench-flags.js';
 import type { LaunchFlags } from './launch-flags.js';
 import { relaunch } from './relaunch.js';
 
@@ -63,20 +61,4 @@ export async function compare(
   await publish(measurement, flags, world);
   const rows: object[] = 'rows' in measurement ? measurement.rows : [];
   if (rows.some((row) => 'wrong' in row && row.wrong !== 0)) throw new Error('some results were wrong');
-}
-
-/** Makes `command` a study, which starts its own jobs on emulated hosts and exits with 1 if a target is missed. */
-export function study<Options>(
-  command: Command,
-  exampleLine: string,
-  run: (lab: Laboratory, options: Options) => Promise<ResultOf<'study'>>,
-): void {
-  example(addOutputFlags(command), exampleLine).action(async (flags: Options & OutputFlags) => {
-    await checkOutput(flags);
-    (await import('./job.js')).buildForRanks();
-    const { Laboratory } = await import('../bench/studies/laboratory.js');
-    const result = await Laboratory.use(progress, (lab) => run(lab, flags));
-    await publish(result, flags);
-    if (!result.passed) process.exitCode = 1;
-  });
 }

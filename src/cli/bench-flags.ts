@@ -3,6 +3,7 @@
 import { type Command, Option } from 'commander';
 import type { Comparison } from '../bench/contenders.js';
 
+import { CONGESTION_CONTROLS } from '../launch/spec.js';
 import { choice, integer, list } from './arguments.js';
 import { addLaunchFlags, CIPHERS, type LaunchFlags } from './launch-flags.js';
 
@@ -48,4 +49,34 @@ export function addComparisonFlags(command: Command, algorithms?: readonly strin
 
 export function roundsOption(fallback: number): Option {
   return new Option('--rounds <n>', 'jobs of each contestant, in alternation').argParser(integer(1)).default(fallback);
+}
+
+/** The congestion control of a study's links. */
+export function congestionOption(): Option {
+  return new Option('--congestion <name>', 'TCP congestion control, the same for every contestant')
+    .argParser(choice(CONGESTION_CONTROLS))
+    .default('cubic');
+}
+
+/** The link between the two hosts of a study. */
+export function addLinkFlags(command: Command, rate: string, latency?: string): Command {
+  return command
+    .option('--rate <rate>', 'speed of the link', rate)
+    .option('--latency <time>', 'its delay one way, as in 25ms', latency)
+    .addOption(congestionOption());
+}
+
+/** A flag that picks some of `names`, which its help lists. */
+export function namesOption(
+  flag: string,
+  what: string,
+  names: readonly string[],
+  fallback: readonly string[] = names,
+  { mayBeNone = false } = {},
+): Option {
+  const parse = (text: string): string[] =>
+    mayBeNone && text === 'none' ? [] : [...new Set(list(choice(names))(text))];
+  return new Option(`${flag} <names>`, `${what}: ${names.join(', ')}${mayBeNone ? ', or none' : ''}`)
+    .argParser(parse)
+    .default(fallback, fallback === names ? 'all' : fallback.join());
 }

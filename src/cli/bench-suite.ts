@@ -27,7 +27,8 @@ function flagsOfStep(step: SuiteStep, flags: LaunchFlags): LaunchFlags {
 
 /** A rank sees no launch flags. They join the recorded command, so that it can be repeated and emulation shows. */
 function withPlacement(json: string, flags: LaunchFlags): string {
-  const { numProc, hosts, hostfile, emulate, emulateRails, emulateRate } = flags;
+  const { numProc, hosts, hostfile, emulate, emulateRails, emulateRate, emulateLatency, emulateLoss, emulateTcp } =
+    flags;
   const placement = {
     '-np': numProc,
     '-H': hosts,
@@ -35,6 +36,9 @@ function withPlacement(json: string, flags: LaunchFlags): string {
     '--emulate': emulate,
     '--emulate-rails': emulateRails,
     '--emulate-rate': emulateRate,
+    '--emulate-latency': emulateLatency,
+    '--emulate-loss': emulateLoss,
+    '--emulate-tcp': emulateTcp,
   };
   const words = Object.entries(placement)
     .filter(([, value]) => value !== undefined)

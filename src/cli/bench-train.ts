@@ -1,16 +1,15 @@
-import type { Command } from 'commander';
-import type { PeerOptions } from '../bench/studies/ddp.js';
+import { type Command, Option } from 'commander';
 import type { TrainBenchSettings } from '../bench/train.js';
 import { RESNETS } from '../trainer/models/resnet.js';
 import { choice, integer } from './arguments.js';
-import { progress, publish, SEALRING, study } from './bench-course.js';
-import { example, roundsOption } from './bench-flags.js';
+import { progress, publish } from './bench-course.js';
+import { example } from './bench-flags.js';
 import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
 import { relaunch } from './relaunch.js';
 import { allreduceAlgorithm } from './train.js';
 
 /** Horovod's flags, with fewer batches, since these run on CPUs. */
-function addWorkloadFlags(command: Command, models: string[], warmup: number): Command {
+export function addWorkloadFlags(command: Command, models: string[], warmup: number): Command {
   return command
     .option('--model <name>', models.join(', '), choice(models), 'resnet50')
     .option('--batch-size <n>', 'images per rank and step', integer(1), 16)
@@ -36,7 +35,7 @@ export function register(bench: Command): void {
     .command('train')
     .description("run Horovod's synthetic benchmark: training steps on random images");
   addWorkloadFlags(train, models, 2)
-    .option('--fp16-allreduce', 'send gradients as float16')
+    .addOption(new Option('--fp16-allreduce', "Horovod's spelling of --compression fp16").conflicts('compression'))
     .option('--use-adasum', 'combine gradients with Adasum')
     .option('--no-cuda', "accepted for Horovod's sake; the trainer always runs on CPUs")
     .option('--threads <n>', 'compute threads per rank (default: cores ÷ ranks on the machine)', integer(1, 1024))
@@ -46,15 +45,4 @@ export function register(bench: Command): void {
     .option('--no-scaling', 'leave out the run of one rank alone')
     .option('--json', 'print the result as JSON');
   example(addLaunchFlags(train), '-np 2 --emulate 2 --emulate-rate 1gbit --model resnet50').action(run);
-
-  const peer = bench.command('ddp').description('check encrypted training against plaintext PyTorch DDP on two hosts');
-  const torchvisionModels = models.filter((name) => !RESNETS.get(name)?.small);
-  // PyTorch reaches its full speed only in its fourth step.
-  addWorkloadFlags(peer, torchvisionModels, 4)
-    .option('--image-size <pixels>', 'side of the images', integer(32, 8192), 224)
-    .option('--rate <rate>', 'speed of the link', '1gbit')
-    .addOption(roundsOption(3));
-  study<PeerOptions>(peer, '--model resnet50 --markdown', async (lab, options) =>
-    (await import('../bench/studies/ddp.js')).studyAgainstDdp(lab, options, SEALRING),
-  );
 }

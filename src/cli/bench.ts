@@ -8,6 +8,7 @@ const groups = [
   await import('./bench-miniamr.js'),
   await import('./bench-train.js'),
   await import('./bench-studies.js'),
+  await import('./bench-training-studies.js'),
 ];
 
 export function register(program: Command): void {

@@ -114,7 +114,7 @@ const measurement = z.discriminatedUnion('kind', [
   z.object({
     kind: z.literal('study'),
     title: z.string(),
-    /** Always true now, since a study with a wrong result writes nothing. Programs of the first release read it. */
+    /** False if a job failed or gave a wrong result. Speed plays no part in it. */
     passed: z.boolean(),
     /** The command's name. The first release wrote none, and no terms or notes. */
     study: z.string().optional(),

@@ -6,11 +6,8 @@ import { figure, sizeText } from '../results/format.js';
 import type { ResultOf } from '../results/schema.js';
 import { tabulate } from '../results/tables.js';
 import { TWO_SPHERES } from '../suite.js';
-import type { Laboratory } from './laboratory.js';
-import { verdict } from './race.js';
-
-/** The cost per block of the large mesh may be this many times that of the small one. */
-const TOLERANCE = 1.25;
+import type { JobRunner } from './job-runner.js';
+import type { Findings, Study } from './study.js';
 
 /** Surfaces drive the refinement, so 4 × 3 × 3 initial blocks give more than ten times the blocks of one. */
 const MESHES = [[], ['--init_x', '4', '--init_y', '3', '--init_z', '3']];
@@ -23,10 +20,10 @@ export interface AmrGrowthOptions {
   variables: number;
 }
 
-async function measure(lab: Laboratory, { sealring, layout, cells, variables }: AmrGrowthOptions, mesh: string[]) {
+async function measure(runner: JobRunner, { sealring, layout, cells, variables }: AmrGrowthOptions, mesh: string[]) {
   const block = [...['--nx', '--ny', '--nz'].flatMap((flag) => [flag, `${cells}`]), '--num_vars', `${variables}`];
   const command = [...sealring, 'bench', 'miniamr', ...TWO_SPHERES, ...block, ...mesh, '--json'];
-  const output = await lab.launch({ hostOfRank: parseLayout(layout) }, command);
+  const output = await runner.launch({ hostOfRank: parseLayout(layout) }, command);
   const { refinements, rows } = parseResult(output, "miniAMR's output") as ResultOf<'miniamr'>;
   const [{ seconds, blockStages, memoryBytes, checksumDrift }] = rows;
   const blocks = Math.max(...refinements.map((refinement) => refinement.blocks));
@@ -34,13 +31,10 @@ async function measure(lab: Laboratory, { sealring, layout, cells, variables }: 
   return { blocks, seconds, usPerBlockStage, memoryBytes, bytesPerBlock: memoryBytes / blocks, checksumDrift };
 }
 
-export async function studyAmrGrowth(lab: Laboratory, options: AmrGrowthOptions): Promise<ResultOf<'study'>> {
-  const rows: Awaited<ReturnType<typeof measure>>[] = [];
-  for (const mesh of MESHES) {
-    lab.progress(`mesh ${rows.length + 1} of ${MESHES.length}`);
-    rows.push(await measure(lab, options, mesh));
-  }
-  const [small, large] = rows;
+type Row = Awaited<ReturnType<typeof measure>>;
+
+function summarise(rows: readonly Row[], options: AmrGrowthOptions): Findings {
+  const [small, large = small] = rows;
   const growth = [
     { what: 'Time per block and stage', factor: large.usPerBlockStage / small.usPerBlockStage },
     { what: 'Memory per block', factor: large.bytesPerBlock / small.bytesPerBlock },
@@ -57,9 +51,21 @@ export async function studyAmrGrowth(lab: Laboratory, options: AmrGrowthOptions)
     tabulate(`At ${figure(large.blocks / small.blocks)} times the blocks`, growth, [
       ['What', (row) => row.what],
       ['Factor', (row) => row.factor.toFixed(2)],
-      ['Must', (row) => `${TOLERANCE} ${verdict(row.factor <= TOLERANCE)}`],
     ]),
   ];
-  const passed = growth.every((row) => row.factor <= TOLERANCE);
-  return { kind: 'study', title: 'Growth of miniAMR', passed, tables, rows };
+  return { title: 'Growth of miniAMR', tables, rows: [...rows] };
+}
+
+/** Runs miniAMR on a small mesh and on one of more than ten times the blocks. */
+export function amrGrowthStudy(options: AmrGrowthOptions): Study<Row> {
+  return {
+    seconds: 3 + 0.008 * options.variables * options.cells ** 3,
+    async *measure(runner) {
+      for (const [index, mesh] of MESHES.entries()) {
+        runner.progress(`mesh ${index + 1} of ${MESHES.length}`);
+        yield [await measure(runner, options, mesh)];
+      }
+    },
+    summarise: (rows) => summarise(rows, options),
+  };
 }

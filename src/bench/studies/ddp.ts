@@ -1,46 +1,45 @@
 /** Sets encrypted training beside plaintext PyTorch DDP, on the same emulated hosts, in alternating jobs. */
 
-import { availableParallelism } from 'node:os';
-import { SealringError } from '../../backend/index.js';
-import { libexec } from '../../launch/programs.js';
+import { type CongestionControl, parseLayout } from '../../launch/index.js';
 import { locateOnnxRuntime } from '../../setup/onnx-runtime.js';
 import { percent } from '../results/format.js';
-import type { ResultOf } from '../results/schema.js';
-import { median, rotated } from '../statistics.js';
+import { tabulate } from '../results/tables.js';
+import { groupBy, median, rotated } from '../statistics.js';
+import { type Testbed, testbedText } from '../testbed.js';
 import type { TrainBenchResult } from '../train.js';
-import { ALLOCATOR, GLOO, type Laboratory, PYTHON } from './laboratory.js';
+import type { JobRunner } from './job-runner.js';
+import { pythonPackage, runPyTorch } from './pytorch.js';
+import { measuredOnly, NOT_RUN, ratioText } from './race.js';
+import type { Study } from './study.js';
+import { startSeconds, stepSeconds } from './training-cost.js';
+import { flagsOf } from './training-run.js';
 
-export interface PeerOptions {
+export interface DdpOptions {
+  /** The start of a `sealring` command line. */
+  sealring: readonly string[];
   model: string;
   batchSize: number;
   imageSize: number;
   numWarmupBatches: number;
   numBatchesPerIter: number;
   numIters: number;
+  /** Each side uses its own implementation. */
+  compression: 'none' | 'powersgd';
+  compressionRank: number;
+  memoryFormats: readonly ('contiguous' | 'channels-last')[];
   rate: string;
+  latency?: string;
+  congestion: CongestionControl;
   rounds: number;
 }
 
-type Figures = Pick<TrainBenchResult, 'iterations' | 'peakMemoryBytes'> & Partial<TrainBenchResult>;
+type Figures = Pick<TrainBenchResult, 'iterations' | 'peakMemoryBytes'> & Partial<TrainBenchResult> & { name: string };
 
-const HOST_OF_RANK = [0, 1];
-const TARGETS = { ratio: 0.7, exposed: 0.05, memoryBytes: 6e9 };
+/** PyTorch's hook refuses to start sooner. */
+const PYTORCH_PLAIN_STEPS = 2;
 
-/** `sealring` is the start of a command line that runs this program. */
-export async function studyAgainstDdp(
-  lab: Laboratory,
-  options: PeerOptions,
-  sealring: readonly string[],
-): Promise<ResultOf<'study'>> {
-  const testbed = { hostOfRank: HOST_OF_RANK, rate: options.rate };
-  if (!lab.canRun('gloo', testbed)) {
-    const packages = 'python3-torch python3-torchvision libopenblas0-pthread';
-    throw new SealringError('ERR_CONFIG', `the peer needs PyTorch: sudo apt-get install ${packages}`);
-  }
-  // Emulated hosts cannot reach the registry, so a rank could not install it.
-  await locateOnnxRuntime();
-  if (availableParallelism() < HOST_OF_RANK.length) lab.progress('the two ranks will share one core');
-  const flags = Object.entries({
+function trainers(runner: JobRunner, testbed: Testbed, options: DdpOptions) {
+  const flags = flagsOf({
     model: options.model,
     'batch-size': options.batchSize,
     'image-size': options.imageSize,
@@ -48,80 +47,82 @@ export async function studyAgainstDdp(
     'num-warmup-batches': options.numWarmupBatches,
     'num-batches-per-iter': options.numBatchesPerIter,
     'num-iters': options.numIters,
-  }).flatMap(([name, value]) => [`--${name}`, String(value)]);
-  const peer = [PYTHON, libexec('peers/ddp.py'), ...flags];
-  const peerEnv = { ...ALLOCATOR, ...GLOO, OMP_NUM_THREADS: '1', OPENBLAS_NUM_THREADS: '1' };
-  const contestants = [
-    {
-      name: 'Sealring, encrypted',
-      command: [...sealring, 'bench', 'train', ...flags, '--no-scaling', '--json'],
-      env: {},
-    },
-    { name: 'PyTorch DDP, plaintext', command: peer, env: peerEnv },
-    { name: 'PyTorch DDP, plaintext, channels last', command: [...peer, '--channels-last'], env: peerEnv },
-  ].map((contestant) => ({ ...contestant, jobs: [] as Figures[] }));
-
-  for (let round = 0; round < options.rounds; round++) {
-    for (const { name, command, env, jobs } of rotated(contestants, round)) {
-      lab.progress(`round ${round + 1} of ${options.rounds}: ${name}`);
-      jobs.push(JSON.parse(await lab.launch(testbed, command, env)));
-    }
-  }
-
-  const rows = contestants.map(({ name, jobs }) => {
-    const rates = jobs.flatMap(({ iterations }) => iterations.map((rate) => rate * HOST_OF_RANK.length));
-    const peakMemoryBytes = Math.max(...jobs.map((job) => job.peakMemoryBytes));
-    return {
-      name,
-      imagesPerSecond: median(rates),
-      lowest: Math.min(...rates),
-      highest: Math.max(...rates),
-      peakMemoryBytes,
-    };
+    ...(options.compression === 'powersgd' && { compression: 'powersgd', 'compression-rank': options.compressionRank }),
   });
-  const [ours, ...peers] = rows;
-  const ratio = ours.imagesPerSecond / Math.max(...peers.map((row) => row.imagesPerSecond));
-  const ourMedian = (figure: (job: TrainBenchResult) => number): number =>
-    median((contestants[0].jobs as TrainBenchResult[]).map(figure));
-  const exposed = ourMedian((job) => job.exposedCommunicationFraction);
-  const slowest = ourMedian((job) => job.slowestRankExposedFraction);
-  const gigabytes = (bytes: number): string => `${(bytes / 1e9).toFixed(2)} GB`;
-  const checks: [string, string, string, boolean][] = [
-    ['Images/sec over the faster peer', `${ratio.toFixed(2)}×`, `≥ ${TARGETS.ratio}×`, ratio >= TARGETS.ratio],
-    [
-      'Share of a step that waits',
-      `${percent(exposed)} (slowest rank: ${percent(slowest)})`,
-      `≤ ${percent(TARGETS.exposed)}`,
-      exposed <= TARGETS.exposed,
-    ],
-    [
-      'Peak memory of a rank',
-      gigabytes(ours.peakMemoryBytes),
-      `< ${gigabytes(TARGETS.memoryBytes)}`,
-      ours.peakMemoryBytes < TARGETS.memoryBytes,
-    ],
-  ];
+  const ours = {
+    name: 'Sealring, encrypted',
+    start: () => runner.launch(testbed, [...options.sealring, 'bench', 'train', ...flags, '--no-scaling', '--json']),
+  };
+  if (!pythonPackage('torchvision')) {
+    runner.note('PyTorch DDP is left out: python3-torch, python3-torchvision and libopenblas0-pthread are needed.');
+    return [ours];
+  }
+  const peers = options.memoryFormats.map((format) => ({
+    name: `PyTorch DDP, plaintext${format === 'channels-last' ? ', channels last' : ''}`,
+    start: () =>
+      runPyTorch(runner, testbed, 'ddp.py', format === 'channels-last' ? [...flags, '--channels-last'] : flags),
+  }));
+  return [ours, ...peers];
+}
+
+function figuresOf(name: string, jobs: readonly Figures[], ranks: number) {
+  const rates = jobs.flatMap(({ iterations }) => iterations.map((rate) => rate * ranks));
   return {
-    kind: 'study',
-    title: 'Training against PyTorch DDP',
-    passed: checks.every(([, , , met]) => met),
-    rows: [{ ...ours, ratio, exposedCommunicationFraction: exposed, slowestRankExposedFraction: slowest }, ...peers],
-    tables: [
-      {
-        title: `${options.model}, batch ${options.batchSize}, one thread a rank, 2×1 at ${options.rate}`,
-        columns: ['Trainer', 'Images/sec (median)', 'Range', 'Peak memory of a rank'],
-        rows: rows.map((row) => [
-          row.name,
-          row.imagesPerSecond.toFixed(2),
-          `${row.lowest.toFixed(2)} to ${row.highest.toFixed(2)}`,
-          gigabytes(row.peakMemoryBytes),
-        ]),
-      },
-      {
-        title: 'Targets',
-        columns: ['Figure', 'Measured', 'Target', 'Met'],
-        rows: checks.map(([figure, measured, target, met]) => [figure, measured, target, met ? 'yes' : 'no']),
-      },
-    ],
+    name,
+    imagesPerSecond: median(rates),
+    lowest: Math.min(...rates),
+    highest: Math.max(...rates),
+    peakMemoryBytes: Math.max(...jobs.map((job) => job.peakMemoryBytes)),
+    exposedCommunicationFraction: median(jobs.map((job) => Number(job.exposedCommunicationFraction))),
+    slowestRankExposedFraction: median(jobs.map((job) => Number(job.slowestRankExposedFraction))),
+  };
+}
+
+/** Runs Horovod's synthetic benchmark in Sealring and in PyTorch, on two hosts of one rank. */
+export function ddpStudy(options: DdpOptions): Study<Figures> {
+  const { rate, latency, congestion, rounds, compression, numWarmupBatches } = options;
+  const usesPowerSgd = compression === 'powersgd';
+  if (usesPowerSgd && numWarmupBatches <= PYTORCH_PLAIN_STEPS) {
+    throw new RangeError(
+      "--num-warmup-batches must be at least 3, or PyTorch's uncompressed first steps would be timed",
+    );
+  }
+  const testbed = { hostOfRank: parseLayout('2x1'), rate, latency, tcp: congestion };
+  const steps = numWarmupBatches + options.numBatchesPerIter * options.numIters;
+  const job =
+    startSeconds(testbed, options.model) +
+    steps * stepSeconds(testbed, options, usesPowerSgd ? 'powersgd' : 'lossless');
+  const peerJob = job + (usesPowerSgd ? PYTORCH_PLAIN_STEPS * stepSeconds(testbed, { ...options, batchSize: 0 }) : 0);
+  return {
+    seconds: rounds * (job + options.memoryFormats.length * peerJob),
+    async *measure(runner) {
+      // Emulated hosts cannot reach the registry, so a rank could not install it.
+      await locateOnnxRuntime();
+      const field = trainers(runner, testbed, options);
+      for (let round = 0; round < rounds; round++) {
+        for (const { name, start } of rotated(field, round)) {
+          runner.progress(`round ${round + 1} of ${rounds}: ${name}`);
+          yield [{ ...JSON.parse(await start()), name }];
+        }
+      }
+    },
+    summarise(jobs) {
+      const byTrainer = [...groupBy(jobs, (job) => job.name)];
+      const summaries = byTrainer.map(([name, own]) => figuresOf(name, own, testbed.hostOfRank.length));
+      const fastestPeer = Math.max(0, ...summaries.slice(1).map((row) => row.imagesPerSecond)) || Number.NaN;
+      const rows = summaries.map((row) => ({ ...row, ratio: row.imagesPerSecond / fastestPeer }));
+      const method = usesPowerSgd ? `, PowerSGD of rank ${options.compressionRank}` : '';
+      const table = tabulate(`${options.model}, batch ${options.batchSize}${method}, ${testbedText(testbed)}`, rows, [
+        ['Trainer', (row) => row.name],
+        [
+          'Images/sec',
+          (row) => `${row.imagesPerSecond.toFixed(2)} (${row.lowest.toFixed(2)} to ${row.highest.toFixed(2)})`,
+        ],
+        ['Over PyTorch', (row) => ratioText(row.ratio)],
+        ['Waiting', ({ exposedCommunicationFraction: share }) => (Number.isNaN(share) ? NOT_RUN : percent(share))],
+        ['Memory of a rank', (row) => `${(row.peakMemoryBytes / 1e9).toFixed(2)} GB`],
+      ]);
+      return { title: 'Training against PyTorch DDP', tables: [table], rows: rows.map(measuredOnly) };
+    },
   };
 }

@@ -1,60 +1,78 @@
 /** How much of the rails' sum one large call uses, between two hosts of one rank. */
 
-import { parseLayout, railRates } from '../../launch/index.js';
+import { type CongestionControl, parseLayout } from '../../launch/index.js';
 import { figure, percent, sizeText } from '../results/format.js';
-import type { ResultOf } from '../results/schema.js';
 import { tabulate } from '../results/tables.js';
-import type { Laboratory } from './laboratory.js';
-import { pointAt } from './points.js';
-import { NOT_RUN, race, verdict } from './race.js';
+import { linkText, totalRate } from '../testbed.js';
+import { type Point, pointAt, withFewerCalls } from './points.js';
+import { BASELINES, measuredOnly, NOT_RUN, type Race, race, raceSeconds, type Times } from './race.js';
+import type { Study } from './study.js';
 
 export interface LineRateOptions {
   /** Each lists the rates of one testbed's rails, as in `1gbit,3gbit`. */
   links: readonly string[];
+  latency?: string;
+  congestion: CongestionControl;
+  collectives: readonly Point['collective'][];
   size: number;
   rounds: number;
   peers: boolean;
 }
 
-const COLLECTIVES = ['allreduce', 'allgather'] as const;
-
-async function measure(lab: Laboratory, rate: string, { size, rounds, peers }: LineRateOptions) {
-  const rates = railRates({ rate });
-  const rails = `${rates.map((bits) => figure(bits / 1e9)).join(' + ')} Gbit/s`;
-  // Both collectives must move `size` bytes each way.
-  const limitUs = (8e6 * size) / rates.reduce((sum, bits) => sum + bits);
-  const must = new Set(rates).size === 1 ? 0.95 : 0.9;
-  const points = COLLECTIVES.map((collective) => pointAt(collective, size, 0));
-  const invited = peers ? (['sealring', 'openmpi', 'mpich'] as const) : (['sealring'] as const);
-  const times = await race(lab, rails, { hostOfRank: parseLayout('2x1'), rate }, points, invited, rounds);
-  return COLLECTIVES.map((collective, index) => {
-    const { sealring = Number.NaN, ...plaintext } = times[index];
-    return { rails, collective, limitUs, must, sealring, ...plaintext, share: limitUs / sealring };
-  });
+interface Row {
+  rails: string;
+  collective: string;
+  /** The time that the bytes need on the links. */
+  limitUs: number;
+  times: Times;
 }
 
-export async function studyLineRate(lab: Laboratory, options: LineRateOptions): Promise<ResultOf<'study'>> {
-  const unshaped = options.links.find((rate) => railRates({ rate }).includes(0));
-  if (unshaped) throw new RangeError(`--links ${unshaped}: a rail without a rate has no line rate`);
-  const rows: Awaited<ReturnType<typeof measure>> = [];
-  for (const rate of options.links) rows.push(...(await measure(lab, rate, options)));
+function planRace(rate: string, { latency, congestion, collectives, size, rounds, peers }: LineRateOptions) {
+  // Both collectives must move `size` bytes each way.
+  const limitUs = (8e6 * size) / totalRate({ rate });
+  if (limitUs === 0) throw new RangeError(`--links ${rate}: a rail without a rate has no line rate`);
+  const points = collectives.map((collective) => pointAt(collective, size, 0));
+  const course: Race = {
+    testbed: { hostOfRank: parseLayout('2x1'), rate, latency, tcp: congestion },
+    points: limitUs > 1e6 ? points.map(withFewerCalls) : points,
+    invited: ['sealring', ...(peers ? BASELINES : [])],
+    rounds,
+  };
+  return { ...course, limitUs };
+}
 
-  const timeAndShare = (limitUs: number, us?: number): string =>
-    us ? `${figure(us / 1000)} ms, ${percent(limitUs / us)}` : NOT_RUN;
-  const table = tabulate(`${sizeText(options.size)} on 2×1: time, and share of the rails' sum`, rows, [
-    ['Rails', (row) => row.rails],
-    ['Call', (row) => row.collective],
-    ['Line rate', (row) => `${figure(row.limitUs / 1000)} ms`],
-    ['Sealring, encrypted', (row) => timeAndShare(row.limitUs, row.sealring)],
-    ['Must', (row) => `${100 * row.must} % ${verdict(row.share >= row.must)}`],
-    ['Open MPI, plaintext', (row) => timeAndShare(row.limitUs, row.openmpi)],
-    ['MPICH, plaintext', (row) => timeAndShare(row.limitUs, row.mpich)],
-  ]);
+/** Sets the time of a large call beside the time that its bytes need on the links. */
+export function lineRateStudy(options: LineRateOptions): Study<Row> {
+  const races = options.links.map((rate) => planRace(rate, options));
   return {
-    kind: 'study',
-    title: 'Line rate',
-    passed: rows.every((row) => row.share >= row.must),
-    tables: [table],
-    rows,
+    seconds: raceSeconds(races),
+    async *measure(runner) {
+      for (const { limitUs, ...course } of races) {
+        const times = await race(runner, course);
+        const rails = linkText(course.testbed);
+        yield course.points.map(({ collective }, at) => ({ rails, collective, limitUs, times: times[at] }));
+      }
+    },
+    summarise(rows) {
+      const timeAndShare =
+        (who: string) =>
+        ({ limitUs, times: { [who]: us } }: Row): string =>
+          us ? `${figure(us / 1000)} ms, ${percent(limitUs / us)}` : NOT_RUN;
+      const table = tabulate(`${sizeText(options.size)} on 2×1: time, and share of line rate`, rows, [
+        ['Rails', (row) => row.rails],
+        ['Call', (row) => row.collective],
+        ['Sealring, encrypted', timeAndShare('sealring')],
+        ['Open MPI, plaintext', timeAndShare('openmpi')],
+        ['MPICH, plaintext', timeAndShare('mpich')],
+      ]);
+      return {
+        title: 'Line rate',
+        tables: [table],
+        // Programs of the first release compare `share` with `must`. Nothing is demanded any more.
+        rows: rows.map(({ times, ...row }) =>
+          measuredOnly({ ...row, ...times, share: row.limitUs / Number(times.sealring), must: 0 }),
+        ),
+      };
+    },
   };
 }

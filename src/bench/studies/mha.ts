@@ -2,24 +2,34 @@
 
 import { availableParallelism } from 'node:os';
 import { loadProfile, MACHINES, Selector, Topology } from '../../backend/toolkit.js';
-import { parseLayout, railRates } from '../../launch/index.js';
-import { counted, figure, sizeText } from '../results/format.js';
-import type { ResultOf } from '../results/schema.js';
+import { type CongestionControl, parseLayout, railRates } from '../../launch/index.js';
+import { distinctAlgorithms } from '../distinct-plans.js';
+import { figure, sizeText } from '../results/format.js';
 import { type Column, tabulate } from '../results/tables.js';
-import type { Laboratory } from './laboratory.js';
 import { MiB, pointAt } from './points.js';
-import { race, timeColumns } from './race.js';
+import { BASELINES, measuredOnly, race, raceSeconds, type Times, timeColumns } from './race.js';
+import type { Study } from './study.js';
 
 export interface MhaOptions {
   layout: string;
   rate: string;
   sizes: readonly number[];
+  congestion: CongestionControl;
   rounds: number;
   profile?: string;
 }
 
-/** The last two are the flat ring and flat recursive doubling. */
-const ALGORITHMS = ['mha-rd', 'mha-ring', 'o-ring', 'o-rd'];
+interface Row {
+  rails: number;
+  bytes: number;
+  times: Times;
+  /** Microseconds of each algorithm. */
+  simulated: number[];
+  equations: number;
+}
+
+/** After the MHA algorithms come the flat ring, flat recursive doubling, and the all-gather paper's baseline. */
+const ALGORITHMS = ['mha-ring', 'mha-rd', 'o-ring', 'o-rd', 'naive'];
 
 /** The model, told the rate of the rails and that all emulated hosts share this machine's cores. */
 function modelOf(hostOfRank: readonly number[], rails: number, { rate, profile }: MhaOptions): Selector {
@@ -35,57 +45,53 @@ function modelOf(hostOfRank: readonly number[], rails: number, { rate, profile }
   });
 }
 
-async function measure(lab: Laboratory, rails: number, options: MhaOptions) {
-  const { layout, rate, sizes, rounds } = options;
-  const testbed = { hostOfRank: parseLayout(layout), rails, rate };
-  const model = modelOf(testbed.hostOfRank, rails, options);
-  const point = (bytes: number, algorithm?: string) => pointAt('allgather', bytes, 4 * MiB, algorithm);
-  const name = counted(rails, 'rail');
-  const ourPoints = sizes.flatMap((bytes) => ALGORITHMS.map((algorithm) => point(bytes, algorithm)));
-  const ours = await race(lab, name, testbed, ourPoints, ['sealring'], rounds);
-  const plaintext = await race(
-    lab,
-    name,
-    testbed,
-    sizes.map((bytes) => point(bytes)),
-    ['openmpi', 'mpich'],
+/** Times the all-gathers on one rail and on two. */
+export function mhaStudy(options: MhaOptions): Study<Row> {
+  const { layout, rate, congestion, sizes, rounds } = options;
+  const hostOfRank = parseLayout(layout);
+  const { algorithms, notes } = distinctAlgorithms('allgather', ALGORITHMS, { hostOfRank });
+  const races = [1, 2].map((rails) => ({
+    testbed: { hostOfRank, rails, rate, tcp: congestion },
+    points: sizes.map((bytes) => pointAt('allgather', bytes, MiB)),
+    invited: ['sealring', ...BASELINES] as const,
+    variants: algorithms,
     rounds,
-  );
-  return sizes.map((bytes, size) => ({
-    rails,
-    bytes,
-    times: plaintext[size],
-    equations: model.mhaModel.inter('ring', bytes, model.offloadShare(bytes)),
-    algorithms: ALGORITHMS.map((algorithm, index) => ({
-      algorithm,
-      measuredUs: ours[size * ALGORITHMS.length + index].sealring ?? Number.NaN,
-      simulatedUs: model.predict(model.resolve('allgather', algorithm, bytes), bytes),
-    })),
+    model: modelOf(hostOfRank, rails, options),
   }));
-}
-
-export async function studyMha(lab: Laboratory, options: MhaOptions): Promise<ResultOf<'study'>> {
-  const rows = [...(await measure(lab, 1, options)), ...(await measure(lab, 2, options))];
-  const title = `All-gather on ${options.layout.replace('x', '×')}, rails of ${options.rate}: measured µs (simulated µs)`;
-  const table = tabulate(title, rows, [
-    ['Rails', (row) => String(row.rails)],
-    ['Size', (row) => sizeText(row.bytes)],
-    ...ALGORITHMS.map(
-      (name, index): Column<(typeof rows)[number]> => [
-        name,
-        ({ algorithms }) => `${figure(algorithms[index].measuredUs)} (${figure(algorithms[index].simulatedUs)})`,
-      ],
-    ),
-    ["mha-ring by the paper's equations", (row) => figure(row.equations)],
-    ...timeColumns(rows),
-  ]);
   return {
-    kind: 'study',
-    title: 'MHA all-gather',
-    passed: true,
-    tables: [table],
-    rows: rows.flatMap(({ rails, bytes, times, algorithms }) =>
-      algorithms.map((row) => ({ rails, bytes, ...row, ...times })),
-    ),
+    seconds: raceSeconds(races),
+    async *measure(runner) {
+      for (const note of notes) runner.note(note);
+      for (const { model, ...course } of races) {
+        const times = await race(runner, course);
+        yield sizes.map((bytes, index) => {
+          const simulated = algorithms.map((name) => model.predict(model.resolve('allgather', name, bytes), bytes));
+          const equations = model.mhaModel.inter('ring', bytes, model.offloadShare(bytes));
+          return { rails: course.testbed.rails, bytes, times: times[index], simulated, equations };
+        });
+      }
+    },
+    summarise(rows) {
+      const title = `All-gather on ${layout.replace('x', '×')}, rails of ${rate}: measured µs (simulated µs)`;
+      const table = tabulate(title, rows, [
+        ['Rails', (row) => String(row.rails)],
+        ['Size', (row) => sizeText(row.bytes)],
+        ...algorithms.map(
+          (name, index): Column<Row> => [
+            name,
+            ({ times, simulated }) => `${figure(Number(times[name]))} (${figure(simulated[index])})`,
+          ],
+        ),
+        ["mha-ring by the paper's equations", (row) => figure(row.equations)],
+        ...timeColumns(rows),
+      ]);
+      const records = rows.flatMap(({ rails, bytes, times, simulated }) =>
+        algorithms.map((algorithm, index) => {
+          const { [algorithm]: measuredUs, openmpi, mpich } = times;
+          return measuredOnly({ rails, bytes, algorithm, measuredUs, simulatedUs: simulated[index], openmpi, mpich });
+        }),
+      );
+      return { title: 'MHA all-gather', tables: [table], rows: records };
+    },
   };
 }

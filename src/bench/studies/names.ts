@@ -1,18 +1,27 @@
 /** The parts of the studies that can be chosen. They stand apart so that `--help` need not load the studies. */
 
-export const RATIO_ROWS = [
-  'small',
-  'medium',
-  'large',
-  '2x2',
-  '1x2',
-  'allgather',
-  'cipher-cost',
-  'awaited',
-  'huge',
-  'init',
-] as const;
+/** The rows of the headline table. */
+export const HEADLINE_ROWS = ['small', 'medium', 'large', '2x2', '2x2-10g', '1x2-small', '1x2'] as const;
+/** These compare Sealring with itself. */
+export const OVERHEAD_ROWS = ['cipher-cost', 'awaited', 'huge', 'init'] as const;
+export const RATIO_ROWS = [...HEADLINE_ROWS, 'allgather', ...OVERHEAD_ROWS] as const;
 export type RatioRow = (typeof RATIO_ROWS)[number];
 
-export const RATIO_EXTRAS = ['mpirun', 'openssl', 'gloo', 'tcp'] as const;
+export const USUAL_PEERS = ['wireguard', 'papers', 'gloo'] as const;
+export const RATIO_EXTRAS = [...USUAL_PEERS, 'mpirun', 'openssl', 'tcp'] as const;
 export type RatioExtra = (typeof RATIO_EXTRAS)[number];
+
+/** The testbeds of the headline table. */
+export const TESTBEDS = {
+  '2x1': { layout: '2x1' },
+  '2x2': { layout: '2x2' },
+  '2x2-10g': { layout: '2x2', rate: '10gbit' },
+  '1x2': { layout: '1x2' },
+} as const;
+export type TestbedName = keyof typeof TESTBEDS;
+
+/** Ways to send gradients. `local` stands for local steps. */
+export const METHODS = ['lossless', 'fp16', 'bf16', 'int8', 'powersgd', 'local', 'local-int8'] as const;
+export type Method = (typeof METHODS)[number];
+/** Every step of these costs the same, so a few steps tell the time of a whole run. */
+export const STEADY_METHODS = ['lossless', 'fp16', 'bf16', 'int8'] as const satisfies Method[];

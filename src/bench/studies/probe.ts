@@ -4,6 +4,7 @@ import { init } from '../../backend/index.js';
 import { maxOverRanks } from '../../kernels/accounts.js';
 import { median } from '../statistics.js';
 import { awaitedAllreduce, OPERATIONS } from '../sweep/operations.js';
+import { NARROW_FORMATS } from '../sweep/pattern.js';
 import { Trial } from '../sweep/trial.js';
 import { decodePoint } from './points.js';
 
@@ -24,11 +25,13 @@ const lines: string[] = [];
 for (const [index, { collective, bytes, calls, warmUp, variant }] of points.entries()) {
   const world = variant === 'none' ? await init({ cipher: 'none' }) : encrypted;
   const operation = variant === 'awaited' ? awaitedAllreduce : OPERATIONS[collective];
+  const compression = NARROW_FORMATS.find((format) => format === variant);
   const trial = new Trial(operation, {
     world,
     data: dataSpace.subarray(0, bytes / 4),
     out: outSpace.subarray(0, operation.outLength(bytes / 4, world.size)),
-    algorithm: variant === 'none' || variant === 'awaited' ? undefined : variant,
+    algorithm: variant === 'none' || variant === 'awaited' || compression ? undefined : variant,
+    compression,
     partner: 0,
   });
   const times = await trial.run(warmUp + calls);
@@ -37,4 +40,6 @@ for (const [index, { collective, bytes, calls, warmUp, variant }] of points.entr
 
 const memoryBytes = 1024 * process.resourceUsage().maxRSS - memoryBefore - outSpace.byteLength;
 lines.push(`init ${maxOverRanks(encrypted, initSeconds)}`, `memory ${maxOverRanks(encrypted, memoryBytes)}`);
+const { rails, cipher, cipherLibrary } = encrypted.info;
+if (encrypted.crossSize > 1) lines.push(`set-up ${cipher} from ${cipherLibrary} on ${rails.join()}`);
 if (encrypted.rank === 0) console.log(lines.join('\n'));

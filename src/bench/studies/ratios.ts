@@ -1,140 +1,184 @@
 /** The headline: Sealring's encrypted time over that of the faster plaintext MPI. docs/benchmarks.md has the method. */
 
-import { parseLayout } from '../../launch/index.js';
+import { readFileSync } from 'node:fs';
+import type { CongestionControl } from '../../launch/index.js';
 import { sizeText } from '../results/format.js';
-import type { ResultOf, Table } from '../results/schema.js';
-import { tabulate } from '../results/tables.js';
+import type { Table } from '../results/schema.js';
+import { type Column, tabulate } from '../results/tables.js';
 import { geometricMean, groupBy } from '../statistics.js';
-import type { Contestant, Laboratory } from './laboratory.js';
-import { LIMITS, type Limit } from './limits.js';
-import type { RatioExtra, RatioRow } from './names.js';
-import { outnumbersCores } from './plain-mpirun.js';
+import { hasNetwork, namedTestbed, testbedText } from '../testbed.js';
+import { CONTESTANTS, type ContestantName } from './contestants.js';
+import { OVERHEAD_ROWS, type RatioExtra, type RatioRow, type TestbedName } from './names.js';
+import { measureOverheads, type Overhead, overheadSeconds, overheadTable } from './overheads.js';
 import { doubling, KiB, MiB, type Point, pointAt } from './points.js';
-import { fasterMpi, NOT_RUN, race, type Times, timeColumns, verdict } from './race.js';
+import {
+  type BASELINES,
+  fasterMpi,
+  measuredOnly,
+  type Race,
+  race,
+  raceSeconds,
+  ratioText,
+  requireBaseline,
+  type Times,
+  timeColumns,
+} from './race.js';
+import type { Study } from './study.js';
 
-interface Target {
-  layout: string;
+interface Row {
+  testbed: TestbedName;
   collective: Point['collective'];
-  from: number;
-  to: number;
-  must: number;
-  goal: number;
+  sizes: readonly number[];
 }
 
-const TARGETS: Record<Exclude<RatioRow, keyof typeof LIMITS>, Target> = {
-  small: { layout: '2×1', collective: 'allreduce', from: 4, to: 512, must: 1.25, goal: 1 },
-  medium: { layout: '2×1', collective: 'allreduce', from: 4 * KiB, to: 64 * KiB, must: 1, goal: 0.7 },
-  large: { layout: '2×1', collective: 'allreduce', from: MiB, to: 64 * MiB, must: 0.8, goal: 0.5 },
-  '2x2': { layout: '2×2', collective: 'allreduce', from: MiB, to: 64 * MiB, must: 0.75, goal: 0.5 },
-  '1x2': { layout: '1×2', collective: 'allreduce', from: 4 * KiB, to: 64 * MiB, must: 0.75, goal: 0.4 },
-  allgather: { layout: '2×2', collective: 'allgather', from: 64 * KiB, to: 16 * MiB, must: 0.8, goal: 0.5 },
+const allreduce = (testbed: TestbedName, from: number, to: number): Row => ({
+  testbed,
+  collective: 'allreduce',
+  sizes: doubling(from, to),
+});
+
+const ROWS: Record<Exclude<RatioRow, (typeof OVERHEAD_ROWS)[number]>, Row> = {
+  small: allreduce('2x1', 4, 512),
+  medium: allreduce('2x1', 4 * KiB, 64 * KiB),
+  large: allreduce('2x1', MiB, 64 * MiB),
+  '2x2': allreduce('2x2', MiB, 64 * MiB),
+  '2x2-10g': allreduce('2x2-10g', MiB, 64 * MiB),
+  '1x2-small': allreduce('1x2', 4, 512),
+  '1x2': allreduce('1x2', 4 * KiB, 64 * MiB),
+  allgather: { testbed: '2x2', collective: 'allgather', sizes: doubling(64 * KiB, 16 * MiB) },
 };
 
 /** Bytes of input that one job passes through each size. */
 const VOLUME = { allreduce: 64 * MiB, allgather: 16 * MiB };
+const UNDER_LAUNCHER = { direct: 'sealring', mpi: 'sealringMpi' } as const;
 
 export interface RatioOptions {
   rows: readonly RatioRow[];
+  /** In place of each row's own. */
+  sizes?: readonly number[];
+  /** The first gives the headline, and is the only one for the second launcher and the further contestants. */
+  congestion: readonly CongestionControl[];
+  launchers: readonly (keyof typeof UNDER_LAUNCHER)[];
+  baselines: readonly (typeof BASELINES)[number][];
   with: readonly RatioExtra[];
+  sharedCores?: boolean;
   rounds: number;
 }
 
 interface Measured {
-  target: Target;
+  row: Row;
+  congestion: CongestionControl;
   bytes: number;
   times: Times;
 }
 
-async function measureTargets(lab: Laboratory, targets: readonly Target[], options: RatioOptions): Promise<Measured[]> {
-  const invited: Contestant[] = ['sealring', 'openmpi', 'mpich', ...options.with];
-  const measured: Measured[] = [];
-  for (const [layout, group] of groupBy(targets, (target) => target.layout)) {
-    const sizes = group.flatMap((target) => doubling(target.from, target.to).map((bytes) => ({ target, bytes })));
-    const points = sizes.map(({ target: { collective }, bytes }) => pointAt(collective, bytes, VOLUME[collective]));
-    const testbed = { hostOfRank: parseLayout(layout) };
-    // The kernel now and then spreads a job's ranks unevenly over the cores, which few rounds would not outvote.
-    const rounds = outnumbersCores(testbed) ? 2 * options.rounds - 1 : options.rounds;
-    const times = await race(lab, layout, testbed, points, invited, rounds);
-    measured.push(...sizes.map((size, index) => ({ ...size, times: times[index] })));
-  }
-  return measured;
+/** The rows of one testbed share their jobs. One host uses no TCP, so it runs under the first congestion control only. */
+function planRaces(options: RatioOptions): (Race & { congestion: CongestionControl; rowOfPoint: Row[] })[] {
+  const rows = Object.entries(ROWS)
+    .filter(([name]) => options.rows.includes(name as RatioRow))
+    .map(([, row]) => ({ ...row, sizes: options.sizes ?? row.sizes }));
+  const [ours, ...underOthers] = options.launchers.map((launcher) => UNDER_LAUNCHER[launcher]);
+  return [...new Set(options.congestion)].flatMap((congestion, index) =>
+    [...groupBy(rows, (row) => row.testbed)]
+      .filter(([name]) => index === 0 || hasNetwork(namedTestbed(name)))
+      .map(([name, group]) => ({
+        testbed: { ...namedTestbed(name), tcp: congestion, sharedCores: options.sharedCores },
+        congestion,
+        points: group.flatMap(({ collective, sizes }) =>
+          sizes.map((size) => pointAt(collective, size, VOLUME[collective])),
+        ),
+        rowOfPoint: group.flatMap((row) => row.sizes.map(() => row)),
+        invited: [ours, ...options.baselines, ...(index === 0 ? [...underOthers, ...options.with] : [])],
+        rounds: options.rounds,
+      })),
+  );
 }
 
-function summarise(target: Target, sizes: readonly Times[]) {
-  const ratio = (who: Contestant, reference: (times: Times) => number | undefined = fasterMpi): number =>
-    geometricMean(sizes.map((times) => (times[who] ?? Number.NaN) / (reference(times) ?? Number.NaN)));
-  const [launched, mpirun] = [ratio('sealring'), ratio('mpirun')];
-  const worse = Number.isNaN(mpirun) ? launched : Math.max(launched, mpirun);
-  return {
-    ...target,
-    launched,
-    mpirun,
-    openssl: ratio('openssl'),
-    overGloo: ratio('sealring', (times) => times.gloo),
-    overTcp: ratio('sealring', (times) => times.tcp),
-    holds: worse <= target.must,
-    reachesGoal: worse <= target.goal,
-  };
+const placeText = (row: Row): string => testbedText(namedTestbed(row.testbed));
+
+function callText({ collective, sizes }: Row): string {
+  return `${collective}, ${[...new Set([Math.min(...sizes), Math.max(...sizes)])].map(sizeText).join(' to ')}`;
 }
 
-const ratioText = (ratio: number): string => (Number.isNaN(ratio) ? NOT_RUN : ratio.toFixed(2));
+function summaryTables(measured: readonly Measured[], options: RatioOptions): Table[] {
+  const rows = [...new Set(measured.map(({ row }) => row))];
+  const congestions = [...new Set(measured.map(({ congestion }) => congestion))];
+  const column = (heading: string, congestion: CongestionControl, who: string, reference = fasterMpi): Column<Row> => [
+    heading,
+    (row) => {
+      const sizes = measured.filter((each) => each.row === row && each.congestion === congestion);
+      return ratioText(geometricMean(sizes.map(({ times }) => Number(times[who]) / Number(reference(times)))));
+    },
+  ];
+  const table = (title: string, columns: Column<Row>[]): Table[] =>
+    columns.length ? [tabulate(title, rows, [['Hosts × ranks, link', placeText], ['Call', callText], ...columns])] : [];
+  const ran = (who: ContestantName): boolean => measured.some(({ times }) => who in times);
 
-function ratioTable(summaries: readonly ReturnType<typeof summarise>[]): Table {
-  return tabulate('Encrypted time over the faster plaintext MPI', summaries, [
-    ['Layout', (row) => row.layout],
-    ['Call', (row) => `${row.collective}, ${sizeText(row.from)} to ${sizeText(row.to)}`],
-    ['Ratio', (row) => ratioText(row.launched)],
-    ['Plain mpirun', (row) => ratioText(row.mpirun)],
-    ['Must', (row) => `${row.must.toFixed(2)} ${verdict(row.holds)}`],
-    ['Goal', (row) => `${row.goal.toFixed(2)} ${row.reachesGoal ? 'met' : 'not met'}`],
-    ['OpenSSL alone', (row) => ratioText(row.openssl)],
-    ['Over Gloo', (row) => ratioText(row.overGloo)],
-    ['Over bare TCP', (row) => ratioText(row.overTcp)],
+  const launchers = options.launchers.filter((launcher) => ran(UNDER_LAUNCHER[launcher]));
+  const headline = congestions.flatMap((congestion, index) =>
+    (index === 0 ? launchers : launchers.slice(0, 1)).map((launcher) =>
+      column(`${congestion.toUpperCase()}, ${launcher}`, congestion, UNDER_LAUNCHER[launcher]),
+    ),
+  );
+  const ours = UNDER_LAUNCHER[launchers[0]];
+  const others = options.with
+    .filter(ran)
+    .map((who) => column(CONTESTANTS[who].label, congestions[0], ours, (times) => times[who]));
+  return [
+    ...table('Encrypted time over the faster plaintext MPI, by congestion control and launcher', headline),
+    ...table("Sealring's time over that of others", others),
+  ];
+}
+
+function sizeTable(measured: readonly Measured[]): Table {
+  return tabulate('Medians by size', measured, [
+    ['Hosts × ranks, link', ({ row }) => placeText(row)],
+    ['TCP', ({ congestion }) => congestion],
+    ['Call', ({ row, bytes }) => `${row.collective}, ${sizeText(bytes)}`],
+    ...timeColumns(measured),
+    ['Ratio', ({ times }) => ratioText(Number(times.sealring ?? times.sealringMpi) / Number(fasterMpi(times)))],
   ]);
 }
 
-export async function studyRatios(lab: Laboratory, options: RatioOptions): Promise<ResultOf<'study'>> {
-  const chosen = <T>(all: Record<string, T>): [string, T][] =>
-    Object.entries(all).filter(([name]) => options.rows.includes(name as RatioRow));
-  const measured = await measureTargets(
-    lab,
-    chosen(TARGETS).map(([, target]) => target),
-    options,
-  );
-  const summaries = [...groupBy(measured, (size) => size.target)].map(([target, sizes]) =>
-    summarise(
-      target,
-      sizes.map((size) => size.times),
-    ),
-  );
-  const limits: Limit[] = [];
-  for (const [name, check] of chosen(LIMITS)) {
-    lab.progress(name);
-    limits.push(...(await check(lab, options.rounds)));
-  }
+function kernelOffers(congestion: CongestionControl): boolean {
+  return readFileSync('/proc/sys/net/ipv4/tcp_available_congestion_control', 'utf8').split(/\s/).includes(congestion);
+}
 
-  const tables = [
-    tabulate('Medians by size', measured, [
-      ['Layout', ({ target }) => target.layout],
-      ['Call', ({ target, bytes }) => `${target.collective}, ${sizeText(bytes)}`],
-      ...timeColumns(measured),
-      ['Ratio', ({ times }) => ratioText((times.sealring ?? Number.NaN) / fasterMpi(times))],
-    ]),
-    ratioTable(summaries),
-    tabulate('Sealring against itself', limits, [
-      ['What', (limit) => limit.what],
-      ['Measured', (limit) => limit.measured],
-      ['Must', (limit) => `${limit.limit} ${verdict(limit.holds)}`],
-    ]),
-  ];
+/** Sets Sealring under both launchers beside plaintext Open MPI and MPICH, and beside further peers. */
+export function ratiosStudy(options: RatioOptions): Study<Measured | Overhead> {
+  const races = planRaces(options);
+  const overheadRows = OVERHEAD_ROWS.filter((name) => options.rows.includes(name));
+  const [headline] = options.congestion;
   return {
-    kind: 'study',
-    title: 'Encrypted against plaintext',
-    passed: [...summaries, ...limits].every((row) => row.holds),
-    tables: tables.filter((table) => table.rows.length > 0),
-    rows: [
-      ...measured.map(({ target: { layout, collective }, bytes, times }) => ({ layout, collective, bytes, ...times })),
-      ...limits.map(({ what, value }) => ({ what, value })),
-    ],
+    seconds: raceSeconds(races) + overheadSeconds(overheadRows, options.rounds),
+    async *measure(runner) {
+      if (races.length > 0) requireBaseline(options.baselines);
+      for (const course of races) {
+        const { congestion, points, rowOfPoint } = course;
+        if (congestion !== headline && !kernelOffers(congestion)) {
+          runner.note(`${congestion} is left out: this kernel has not loaded it.`);
+          continue;
+        }
+        const times = await race(runner, course);
+        yield points.map(({ bytes }, at) => ({ row: rowOfPoint[at], congestion, bytes, times: times[at] }));
+      }
+      yield* measureOverheads(runner, overheadRows, headline, options.rounds);
+    },
+    summarise(rows) {
+      const measured = rows.filter((row) => 'times' in row);
+      const overheads = rows.filter((row) => 'what' in row);
+      const tables = [sizeTable(measured), ...summaryTables(measured, options), overheadTable(overheads)];
+      return {
+        title: 'Encrypted against plaintext',
+        tables: tables.filter((table) => table.rows.length > 0),
+        rows: [
+          ...measured.map(({ row, congestion, bytes, times }) => {
+            const [layout, link] = placeText(row).split(', ');
+            return measuredOnly({ layout, link, congestion, collective: row.collective, bytes, ...times });
+          }),
+          ...overheads.map(({ what, value }) => ({ what, value })),
+        ],
+      };
+    },
   };
 }
