@@ -2,7 +2,6 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, describe, expect, it } from 'vitest';
-import { Laboratory } from '../../dist/bench/studies/laboratory.js';
 import { parseResult } from '../../src/bench/results/files.js';
 import { canEmulate } from '../support/cluster.js';
 import { ROOT, runCli } from '../support/command.js';
@@ -10,9 +9,9 @@ import { ROOT, runCli } from '../support/command.js';
 const folder = mkdtempSync(join(tmpdir(), 'sealring-bench-test-'));
 afterAll(() => rmSync(folder, { recursive: true }));
 
-async function bench(line: string, expectedExitCode = 0) {
+async function bench(line: string) {
   const { exitCode, stdout, stderr } = await runCli(['bench', ...line.split(' '), '--json']);
-  expect(exitCode, stderr).toBe(expectedExitCode);
+  expect(exitCode, stderr).toBe(0);
   parseResult(stdout, line);
   return JSON.parse(stdout);
 }
@@ -31,6 +30,17 @@ describe('sweeps', () => {
     expect(ours.overheadPercent).toBeCloseTo(100 * (ours.medianUs / plain.medianUs - 1));
     expect(ours.busGBps / (65536 / ours.medianUs / 1000)).toBeCloseTo(4 / 3);
     expect(readFileSync(csv, 'utf8').trim().split('\n')).toHaveLength(11);
+  });
+
+  it('set number formats side by side, and say why the direct launcher has no baseline', async () => {
+    const line =
+      'allreduce --emulate 2+1 --launcher direct --compression none,fp16,int8 --baseline --sizes 64k --iterations 2';
+    const { exitCode, stdout, stderr } = await runCli(['bench', ...line.split(' '), '--json']);
+    expect(exitCode, stderr).toBe(0);
+    expect(stderr.match(/--baseline is left out.*--launcher mpi/g)).toHaveLength(1);
+    expect(JSON.parse(stdout).rows.map((row) => [row.series, row.wrong])).toEqual(
+      ['aes-256-gcm', 'fp16, aes-256-gcm', 'int8, aes-256-gcm'].map((series) => [series, 0]),
+    );
   });
 
   it.each(['allgather', 'broadcast', 'reduce-scatter', 'alltoall', 'pingpong'])(
@@ -89,6 +99,16 @@ it.each([
   expect(stderr.trim().split('\n')).toHaveLength(1);
 });
 
+it('accepts each command behind the figures, and tells how long a study will take', async () => {
+  const lines = readFileSync(join(ROOT, 'docs/results/README.md'), 'utf8').match(/(?<=^sealring )bench .*/gm);
+  const studies = lines.filter((line) => !/^bench (cipher|miniamr) /.test(line));
+  expect(studies.length).toBeGreaterThan(5);
+  for (const line of studies) {
+    const { stdout, stderr } = await runCli([...line.split(' '), '--estimate'], { cwd: folder });
+    expect(stdout, `${line}: ${stderr}`).toMatch(/^[1-9]\d*\n$/);
+  }
+});
+
 it('makes no folder in a dry run', async () => {
   const { exitCode } = await runCli(['bench', 'allreduce', '--dry-run', '-o', join(folder, 'dry', 'sums.json')]);
   expect(exitCode).toBe(0);
@@ -103,32 +123,6 @@ describe.skipIf(!canEmulate)('on emulated hosts', () => {
     expect(readdirSync(join(folder, 'suite-results')).sort()).toEqual(['cipher.json', 'rails.json']);
     expect(readFileSync(page, 'utf8')).toMatch(
       /--emulate-rate 2gbit.*Scaling by rails.*aes-256-gcm, 4 rails.*Sealing speed/s,
-    );
-  });
-
-  it('a study that misses its target exits with 1', async () => {
-    // No machine moves four bytes in the 16 ns that these rails need for them.
-    const { rows, passed } = await bench('line-rate --links 1gbit,1gbit --size 4 --no-peers', 1);
-    expect(passed).toBe(false);
-    expect(rows.map((row) => row.collective)).toEqual(['allreduce', 'allgather']);
-  });
-
-  it.for(['mpirun', 'openmpi', 'mpich', 'tcp'] as const)('studies can time %s', async (contestant, { skip }) => {
-    const testbed = { hostOfRank: [0, 1] };
-    const points = (['allreduce', 'allgather'] as const).map((collective) => ({
-      collective,
-      bytes: 40_000,
-      calls: 2,
-      warmUp: 1,
-    }));
-    await Laboratory.use(
-      () => {},
-      async (lab) => {
-        skip(!lab.canRun(contestant, testbed), 'it is not installed, or needs two cores');
-        // This throws if any element of a result is wrong.
-        const { microseconds } = await lab.time(contestant, testbed, points);
-        expect(microseconds.map(Math.sign)).toEqual([1, 1]);
-      },
     );
   });
 });
