@@ -27,7 +27,7 @@ if (!mode) {
 }
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 process.env.SEALRING_SANITIZE = mode.sanitizers;
-await (await import('../dist/setup/addon-build.js')).buildAddon({ log: console.log });
+await (await import('../dist/setup/addon-build.js')).buildAllParts(console.log);
 
 // The runtime must be loaded first, and it cannot intercept exceptions unless the C++ library comes with it.
 const locate = (library) =>

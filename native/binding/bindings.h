@@ -2,14 +2,14 @@
 #pragma once
 
 #include "binding/values.h"
+#include "engine/driver.h"
 
 namespace sealring {
 
-class MpiWorld;
-
 Napi::Function DefineEngine(Napi::Env env);
-Napi::Function DefineMpiWorld(Napi::Env env);
-const MpiWorld& MpiWorldOf(Napi::Value wrapped);
+Napi::Function DefineListener(Napi::Env env);
+Napi::Function DefineSockets(Napi::Env env);
+Driver::Access HoldEngine(Napi::Value engine);
 double MeasureCipher(const Napi::CallbackInfo& info);
 
 }  // namespace sealring

@@ -3,8 +3,7 @@
 #include "binding/bindings.h"
 #include "binding/calls.h"
 #include "transport/memory_rail.h"
-#include "transport/mpi/mpi_rail.h"
-#include "transport/ucx/ucx_rail.h"
+#include "transport/plugin_rail.h"
 
 namespace sealring {
 namespace {
@@ -17,9 +16,10 @@ EngineSettings SettingsOf(Napi::Object settings) {
       .rank = IndexOf(get("rank")),
       .size = IndexOf(get("size"), kFrameIdLimit),
       .segment_bytes = CountOf(get("segmentBytes")),
-      .keys = {ChoiceOf(get("cipher"), Cipher::kAes256Gcm), ChoiceOf(get("cipherLibrary"), CipherLibrary::kVaes),
+      .keys = {ChoiceOf(get("cipher"), Cipher::kAes256Gcm), ChoiceOf(get("cipherLibrary"), CipherLibrary::kIpsecMb),
                CountOf(get("keyLifetimeBytes")), CountOf(get("keyLifetimeSegments"))},
       .watch = {NumberOf(get("timeout")), NumberOf(get("stallWarning")), FlagOf(get("quiet"))},
+      .heartbeat_timeout = NumberOf(get("heartbeatTimeout")),
       .trace = FlagOf(get("trace")),
   };
 }
@@ -46,17 +46,15 @@ class EngineBinding {
     driver_.reset();
     calls_ = {};
     files_.clear();
+    abort_flag_.Reset();
     notifier_.Release();
   }
 
-  size_t AddMpiRail(Info info) {
-    return AddRail([&](BufferPool& pool, Engine& engine) { return MakeMpiRail(MpiWorldOf(info[0]), pool, engine); });
-  }
-
-  size_t AddUcxRail(Info info) {
-    const UcxDevice device{TextOf(info[0]), FlagOf(info[1])};
-    const int rank = static_cast<int>(settings_.rank), size = static_cast<int>(settings_.size);
-    return AddRail([&](BufferPool& pool, Engine& engine) { return MakeUcxRail(device, rank, size, pool, engine); });
+  size_t AddPluginRail(Info info) {
+    const RailPlugin& plugin = *info[1].As<Napi::External<RailPlugin>>().Data();
+    return AddRail([&](BufferPool& pool, Engine& engine) {
+      return std::make_unique<PluginRail>(TextOf(info[0]), plugin, settings_.size, pool, engine);
+    });
   }
 
   size_t AddMemoryRail(Info) {
@@ -84,10 +82,6 @@ class EngineBinding {
     engine->Tick(Now());
   }
 
-  Napi::Value RailAddress(Info info) {
-    return ToBytes(info.Env(), Hold()->services().rails.at(IndexOf(info[0])).Address());
-  }
-
   void SetPeerAddress(Info info) {
     Hold()->services().rails.at(IndexOf(info[0])).SetPeerAddress(static_cast<int>(RankOf(info[1])), BytesOf(info[2]));
   }
@@ -96,7 +90,7 @@ class EngineBinding {
     const auto lists = info[0].As<Napi::Array>();
     std::vector<std::vector<uint32_t>> routes;
     for (uint32_t peer = 0; peer < lists.Length(); peer++) routes.push_back(IndexesOf(lists.Get(peer), UINT32_MAX));
-    Hold()->services().rails.SetRoutes(routes, IndexesOf(info[1], UINT32_MAX));
+    Hold()->services().rails.SetRoutes(routes, IndexesOf(info[1], UINT32_MAX), IndexesOf(info[2], UINT32_MAX));
   }
 
   void Ping(Info info) { Hold()->SendPing(IndexOf(info[0]), RankOf(info[1]), FlagOf(info[2])); }
@@ -209,6 +203,18 @@ class EngineBinding {
 
   void Leave(Info) { Hold()->Leave(); }
   bool HasFailed(Info) { return Hold()->has_failed(); }
+  bool HasLeft(Info) { return AfterTick(&Engine::HasLeft); }
+  bool IsHeard(Info) { return AfterTick(&Engine::is_heard); }
+  void GiveUp(Info info) { Hold()->GiveUp(TextOf(info[0])); }
+
+  void WatchAbortFlag(Info info) {
+    const auto flag = ElementsOf<int32_t>(info[0]);
+    Require(!flag.empty() && abort_flag_.IsEmpty(), "an engine takes one abort flag");
+    abort_flag_ = Napi::Persistent(info[0].As<Napi::Object>());
+    Hold()->WatchAbortFlag(flag.data());
+  }
+
+  Driver::Access Hold() { return Driver::Access(driver()); }
 
  private:
   static void StopDriver(void* binding) { static_cast<EngineBinding*>(binding)->driver_.reset(); }
@@ -218,7 +224,12 @@ class EngineBinding {
     return *driver_;
   }
 
-  Driver::Access Hold() { return Driver::Access(driver()); }
+  bool AfterTick(bool (Engine::*question)() const) {
+    const auto engine = Hold();
+    engine->Tick(Now());
+    return (*engine.*question)();
+  }
+
   uint32_t RankOf(Napi::Value value) const { return IndexOf(value, settings_.size); }
 
   MemoryRail& memory_rail() const {
@@ -243,6 +254,7 @@ class EngineBinding {
   const EngineSettings settings_;
   Napi::ThreadSafeFunction notifier_;
   CallTable calls_;
+  Napi::ObjectReference abort_flag_;
   std::map<std::string, std::shared_ptr<SharedFile>> files_;
   MemoryRail* memory_rail_ = nullptr;
   std::unique_ptr<Driver> driver_;  // Last, so that its thread stops before the calls' arrays are let go.
@@ -250,18 +262,18 @@ class EngineBinding {
 
 }  // namespace
 
+Driver::Access HoldEngine(Napi::Value engine) { return Wrapped<EngineBinding>::Of(engine).Hold(); }
+
 Napi::Function DefineEngine(Napi::Env env) {
   using E = EngineBinding;
   using W = Wrapped<E>;
   return W::DefineClass(env, "Engine",
                         {
                             W::Method<&E::Destroy>("destroy"),
-                            W::Method<&E::AddMpiRail>("addMpiRail"),
-                            W::Method<&E::AddUcxRail>("addUcxRail"),
+                            W::Method<&E::AddPluginRail>("addPluginRail"),
                             W::Method<&E::AddMemoryRail>("addMemoryRail"),
                             W::Method<&E::TakeSent>("takeSent"),
                             W::Method<&E::Deliver>("deliver"),
-                            W::Method<&E::RailAddress>("railAddress"),
                             W::Method<&E::SetPeerAddress>("setPeerAddress"),
                             W::Method<&E::SetRoutes>("setRoutes"),
                             W::Method<&E::Ping>("ping"),
@@ -283,6 +295,10 @@ Napi::Function DefineEngine(Napi::Env env) {
                             W::Method<&E::TakeTrace>("takeTrace"),
                             W::Method<&E::Leave>("leave"),
                             W::Method<&E::HasFailed>("hasFailed"),
+                            W::Method<&E::HasLeft>("hasLeft"),
+                            W::Method<&E::IsHeard>("isHeard"),
+                            W::Method<&E::GiveUp>("giveUp"),
+                            W::Method<&E::WatchAbortFlag>("watchAbortFlag"),
                         });
 }
 

@@ -9,7 +9,7 @@
 namespace sealring {
 
 enum class Cipher { kNone, kAes128Gcm, kAes256Gcm };
-enum class CipherLibrary { kOpenSsl, kIpsecMb, kVaes };
+enum class CipherLibrary { kOpenSsl, kIpsecMb };
 
 constexpr size_t kNonceBytes = 12;
 constexpr size_t kTagBytes = 16;

@@ -3,17 +3,17 @@
 #include <sched.h>
 
 #include <algorithm>
-#include <chrono>
-#include <thread>
 
 #include "clock.h"
+#include "transport/rail_set.h"
 
 namespace sealring {
 
-// Waits by spinning, then yielding, then sleeping for ever longer: ranks often outnumber cores.
+// Waits by spinning, then yielding, then sleeping for ever longer: ranks often outnumber cores. Bytes
+// that arrive on a socket end a sleep at once.
 class Backoff {
  public:
-  explicit Backoff(double yield_seconds) : yield_seconds_(yield_seconds) {}
+  Backoff(RailSet& rails, double yield_seconds) : rails_(rails), yield_seconds_(yield_seconds) {}
 
   double now() const { return now_; }
 
@@ -30,7 +30,7 @@ class Backoff {
     const bool hogs_core = shares_core_ && yielded_in_vain_ > kVainYieldSeconds;
     if (may_spin && idle < yield_seconds_ && !hogs_core) return Yield();
     yielded_in_vain_ = 0;
-    std::this_thread::sleep_for(std::chrono::duration<double>(std::clamp(idle / 16, 50e-6, 1e-3)));
+    rails_.Wait(std::clamp(idle / 16, 50e-6, 1e-3));
   }
 
  private:
@@ -49,6 +49,7 @@ class Backoff {
     }
   }
 
+  RailSet& rails_;
   const double yield_seconds_;
   double now_ = Now(), last_move_ = now_, yielded_in_vain_ = 0;
   bool shares_core_ = false;

@@ -13,12 +13,16 @@ constexpr uint64_t kControlLane = 0;
 struct ControlMessage {
   enum class Kind : uint8_t {
     kPing,     // `call` is the sender's index of the rail that it took.
-    kEcho,     // Asks for a ping on the base rail.
+    kEcho,     // Asks for a heartbeat.
     kProbe,    // "I am in this call; are you?" Without text, it only asks.
     kNotYet,   // The three answers.
     kArrived,  // With the call's description.
     kGone,
-    kFailure,  // With a code and a message. For kControlLane, all lanes have failed.
+    kFailure,          // With a code and a message. For kControlLane, all lanes have failed.
+    kAcknowledgement,  // Of kFailure or kAllLeft.
+    kHeartbeat,
+    kLeft,  // The sender and all ranks below it have left.
+    kAllLeft,
     kCount
   };
 
@@ -34,7 +38,10 @@ class ControlChannel {
  public:
   explicit ControlChannel(Services& services) : services_(services), peers_(services.size) {}
 
-  void Send(uint32_t peer, const ControlMessage& message, size_t rail = RailSet::kBaseRail);
+  void Send(uint32_t peer, const ControlMessage& message, size_t rail);
+  void Send(uint32_t peer, const ControlMessage& message) {
+    Send(peer, message, services_.rails.ControlRail(static_cast<int>(peer)));
+  }
   // Nothing for a message that is too old to tell from a replay.
   std::optional<ControlMessage> Open(const HeldSegment& held);
 
@@ -42,7 +49,7 @@ class ControlChannel {
   struct Peer {
     uint64_t sent = 0;
     uint64_t next_unseen = 0;
-    std::bitset<64> seen;  // Bit i stands for message next_unseen - 1 - i, as rails may reorder them.
+    std::bitset<1024> seen;  // Bit i stands for message next_unseen - 1 - i, as rails may reorder them.
   };
 
   Services& services_;

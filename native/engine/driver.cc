@@ -9,7 +9,7 @@
 namespace sealring {
 namespace {
 
-// An idle rank wakes this often to answer its peers' watchdogs.
+// An idle rank wakes this often to answer its peers and to send heartbeats.
 constexpr auto kIdleTick = std::chrono::milliseconds(20);
 
 // A blocked caller has nothing better to do; the progress thread shares its core with computation.
@@ -47,7 +47,7 @@ Driver::~Driver() {
 
 void Driver::Run(Call& call) {
   const Access access(*this);
-  Backoff backoff(kCallerYieldSeconds);
+  Backoff backoff(engine_.services().rails, kCallerYieldSeconds);
   Admit();
   engine_.Enqueue(call);
   for (bool moved = Turn(backoff.now()); !call.done; moved = Turn(backoff.now())) backoff.Pace(moved);
@@ -56,7 +56,7 @@ void Driver::Run(Call& call) {
 bool Driver::Start(Call& call, double patience) {
   if (patience > 0) {
     const Access access(*this);
-    Backoff backoff(patience);
+    Backoff backoff(engine_.services().rails, patience);
     const double deadline = backoff.now() + patience;
     Admit();
     engine_.Enqueue(call);
@@ -130,7 +130,7 @@ void Driver::Progress() {
     // If the caller has the engine, it wakes this thread again on letting go.
     const std::unique_lock hold(engine_mutex_, std::try_to_lock);
     if (!hold) continue;
-    Backoff backoff(kThreadYieldSeconds);
+    Backoff backoff(engine_.services().rails, kThreadYieldSeconds);
     if (!has_submitted_ && !engine_.is_busy()) engine_.Tick(backoff.now());
     while (!caller_wants_engine_) {
       Admit();

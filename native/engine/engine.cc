@@ -1,6 +1,8 @@
 #include "engine/engine.h"
 
 #include <algorithm>
+#include <cmath>
+#include <cstdio>
 
 namespace sealring {
 namespace {
@@ -8,6 +10,8 @@ namespace {
 constexpr double kTickSeconds = 0.002;
 constexpr size_t kMostLanes = 1 << 16;
 constexpr int kMostPollsPerTick = 64;
+// After a failure, a rank that does not answer is likely the cause of it, and is not waited for long.
+constexpr double kPatienceAfterFailure = 3;
 
 // A mismatch or a timeout concerns one lane; a network that tampers concerns all.
 bool ConcernsOneLane(Code code) { return code != Code::kIntegrity; }
@@ -21,7 +25,11 @@ Engine::Engine(const EngineSettings& settings, std::span<const uint8_t> job_key)
       rails_(static_cast<int>(settings.size), pool_, trace_),
       services_{settings.rank, settings.size, keys_, pool_, rails_, trace_},
       control_(services_),
-      watchdog_(settings.watch, services_, control_) {
+      watchdog_(settings.watch, services_, control_),
+      heartbeats_(services_, control_),
+      parting_(services_, control_, heartbeats_),
+      timeout_(settings.watch.timeout),
+      heartbeat_timeout_(settings.heartbeat_timeout) {
   Require(settings.rank < settings.size && settings.size <= kFrameIdLimit, "the rank is out of range");
 }
 
@@ -48,8 +56,21 @@ void Engine::CloseLane(Lane& lane) {
 }
 
 void Engine::Leave() {
-  leaving_ = true;
   for (auto& [id, lane] : lanes_) CloseLane(lane);
+  if (!loss_) parting_.Leave();
+}
+
+void Engine::GiveUp(const std::string& reason) {
+  if (std::exchange(has_given_up_, true)) return;
+  if (!loss_) loss_.emplace(Code::kPeerLost, reason);
+  if (!failure_) FailHere(nullptr, *loss_);
+}
+
+bool Engine::HasLeft() const {
+  if (has_given_up_) throw *loss_;
+  if (!parting_.is_heard()) return false;
+  if (loss_ && !parting_.all_have_left()) throw *loss_;
+  return parting_.all_have_left();
 }
 
 void Engine::Enqueue(Call& call) {
@@ -85,8 +106,13 @@ bool Engine::Turn(double now) {
 
 bool Engine::Tick(double now) {
   next_tick_ = now + kTickSeconds;
+  if (abort_flag_ && __atomic_load_n(abort_flag_, __ATOMIC_RELAXED)) GiveUp("the job has lost or gained a rank");
   int polls = 0;
   while (polls < kMostPollsPerTick && Guard(nullptr, [&] { return rails_.PollAll(); })) polls++;
+  Guard(nullptr, [&] {
+    CheckHeartbeats(now);
+    return false;
+  });
   for (Lane* lane : busy_) {
     Guard(lane, [&] {
       if (watchdog_.Inspect(*lane, now)) {
@@ -106,24 +132,35 @@ void Engine::FailHere(Lane* lane, const Failure& failure) {
 }
 
 void Engine::Fail(Lane* lane, const Failure& failure) {
-  if (failure_ || leaving_ || (lane && lane->failure())) return;
+  if (failure_ || parting_.is_leaving() || (lane && lane->failure())) return;
   FailHere(lane, failure);
-  if (rails_.count() == 0) return;
   // A lane's failures name this rank already.
-  const std::string text = lane ? failure.what() : RankName(services_.rank) + " reports: " + failure.what();
+  Announce(lane, lane ? failure : Failure(failure.code, RankName(services_.rank) + " reports: " + failure.what()),
+           true);
+}
+
+// Tells the ranks that the failure concerns: all of them, or only those that this rank has talked to.
+void Engine::Announce(Lane* lane, const Failure& failure, bool to_all) {
+  if (rails_.count() == 0) return;
   const auto tell = [&](uint32_t peer) {
-    try {
-      if (peer != services_.rank)
-        control_.Send(peer, {ControlMessage::Kind::kFailure, failure.code, lane ? lane->id() : kControlLane, 0, text});
-    } catch (const Failure&) {
-      // A peer that cannot be told finds out through its own watchdog.
-    }
+    if (!to_all && !rails_.HasReached(static_cast<int>(peer))) return;
+    parting_.Notify(
+        peer, {ControlMessage::Kind::kFailure, failure.code, lane ? lane->id() : kControlLane, 0, failure.what()});
   };
   if (lane) {
     std::ranges::for_each(lane->membership().members, tell);
   } else {
     for (uint32_t peer = 0; peer < services_.size; peer++) tell(peer);
   }
+}
+
+// The news is passed on, since this rank may now exit, and a peer that saw that first would blame it.
+void Engine::OnFailureNotice(uint32_t from, Lane* lane, const Failure& failure) {
+  if (!lane && failure.code == Code::kPeerLost && !loss_) loss_ = failure;
+  const bool is_news = lane ? !lane->failure() : !failure_;
+  FailHere(lane, failure);
+  if (is_news) Announce(lane, failure, false);
+  control_.Send(from, {ControlMessage::Kind::kAcknowledgement});
 }
 
 void Engine::OnMessage(const Rail& rail, int from, Message message) {
@@ -138,8 +175,8 @@ void Engine::OnMessage(const Rail& rail, int from, Message message) {
       HeldSegment held{*segment, message.buffer, from};
       if (segment->header.origin == services_.rank) throw Tampering(held, "was reflected or changed");
       if (segment->header.lane == kControlLane) {
-        OnControl(held);
-      } else if (!leaving_) {
+        OnControl(rail, held);
+      } else if (!parting_.is_leaving()) {
         LaneNamedBy(held).Accept(std::move(held));
       }
     }
@@ -147,18 +184,25 @@ void Engine::OnMessage(const Rail& rail, int from, Message message) {
   });
 }
 
-void Engine::OnControl(const HeldSegment& held) {
+void Engine::OnControl(const Rail& rail, const HeldSegment& held) {
+  using Kind = ControlMessage::Kind;
   const auto message = control_.Open(held);
   if (!message) return;
   const uint32_t from = held.segment.header.origin;
-  if (message->kind == ControlMessage::Kind::kPing)
-    return pings_.push_back({from, static_cast<uint32_t>(message->call)});
-  if (message->kind == ControlMessage::Kind::kEcho) return SendPing(RailSet::kBaseRail, from, false);
+  switch (message->kind) {
+    case Kind::kHeartbeat: return;
+    case Kind::kEcho: return control_.Send(from, {Kind::kHeartbeat}, rails_.IndexOf(rail));
+    case Kind::kPing: return pings_.push_back({from, static_cast<uint32_t>(message->call)});
+    case Kind::kLeft:
+    case Kind::kAllLeft:
+    case Kind::kAcknowledgement: return parting_.Receive(from, message->kind);
+    default: break;
+  }
   Lane* lane = message->lane == kControlLane ? nullptr : &LaneFor(message->lane);
-  if (message->kind == ControlMessage::Kind::kFailure) return FailHere(lane, {message->code, message->text});
+  if (message->kind == Kind::kFailure) return OnFailureNotice(from, lane, {message->code, message->text});
   if (!lane) throw Tampering(held, "is no control message");
   Guard(lane, [&] {
-    watchdog_.Receive(*lane, from, *message, leaving_);
+    watchdog_.Receive(*lane, from, *message, parting_.is_leaving());
     return true;
   });
 }
@@ -167,10 +211,39 @@ void Engine::OnGarbage(const Rail& rail, int from) {
   Fail(nullptr, {Code::kIntegrity, "a frame from " + RankName(from) + " on " + rail.name() + " was cut or changed"});
 }
 
+void Engine::OnConnected(const Rail& rail, int peer) { heartbeats_.Watch(rails_.IndexOf(rail), peer, true); }
+
 void Engine::OnPeerLost(const Rail& rail, int peer, const std::string& cause) {
   // A rail that is only being tried out may fail.
-  if (!rails_.Carries(rail, peer)) return;
-  Fail(nullptr, {Code::kPeerLost, RankName(peer) + " is lost on " + rail.name() + ": " + cause});
+  if (rails_.Carries(rail, peer))
+    LosePeer(peer, {Code::kPeerLost, RankName(peer) + " is lost on " + rail.name() + ": " + cause});
+}
+
+void Engine::LosePeer(uint32_t peer, const Failure& failure) {
+  if (!parting_.GiveUp(peer) || loss_) return;
+  // Once this rank is leaving, others close their connections as they learn that all have left.
+  if (parting_.is_leaving() && !parting_.Needs(peer)) return;
+  loss_ = failure;
+  if (!failure_) FailHere(nullptr, failure);
+  Announce(nullptr, {Code::kPeerLost, RankName(services_.rank) + " reports: " + failure.what()}, true);
+}
+
+void Engine::CheckHeartbeats(double now) {
+  const auto patience = [this](uint32_t peer, bool connected) {
+    const double usual = connected ? heartbeat_timeout_ : INFINITY;
+    if (!parting_.Awaits(peer)) return usual;
+    return std::min({usual, timeout_, has_failed_ ? kPatienceAfterFailure : INFINITY});
+  };
+  heartbeats_.Tick(now, patience, [this](size_t rail, uint32_t peer, double seconds) {
+    char silence[64];
+    std::snprintf(silence, sizeof silence, "%g s", seconds);
+    if (parting_.Needs(peer)) {
+      return LosePeer(peer, {Code::kTimeout,
+                             RankName(peer) + " has not answered for " + silence + ", so the job cannot end cleanly"});
+    }
+    LosePeer(peer, {Code::kPeerLost, RankName(peer) + " is lost on " + rails_.at(rail).name() +
+                                         ": it has been silent for " + silence + ", so it is frozen or cut off"});
+  });
 }
 
 void Engine::SendPing(size_t rail, uint32_t peer, bool echo) {

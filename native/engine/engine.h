@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "engine/parting.h"
 #include "engine/watchdog.h"
 
 namespace sealring {
@@ -11,6 +12,7 @@ struct EngineSettings {
   size_t segment_bytes = 0;  // The most that any call will ask for.
   KeySettings keys;
   WatchSettings watch;
+  double heartbeat_timeout = 8;
   bool trace = false;
 };
 
@@ -41,11 +43,23 @@ class Engine final : public RailListener {
 
   // This rank will make no more calls. Peers that wait for one are told so.
   void Leave();
+  // Whether all ranks have left, and none still needs this one. Throws if a lost rank means that they never will.
+  bool HasLeft() const;
+  // Whether every peer that was told of a failure has acknowledged it, or is lost.
+  bool is_heard() const { return parting_.is_heard(); }
   // Ends a lane, here and on its other ranks; without a lane, all of them.
   void Fail(Lane* lane, const Failure& failure);
+  // Fails all lanes on this rank alone, which then waits for no other when it leaves.
+  void GiveUp(const std::string& reason);
+  // Gives up once another thread has set this flag.
+  void WatchAbortFlag(const int32_t* flag) { abort_flag_ = flag; }
+  void ThrowAnyFailure() const {
+    if (failure_) throw *failure_;
+  }
   bool has_failed() const { return has_failed_; }
 
   void OnMessage(const Rail& rail, int from, Message message) override;
+  void OnConnected(const Rail& rail, int peer) override;
   void OnGarbage(const Rail& rail, int from) override;
   void OnPeerLost(const Rail& rail, int peer, const std::string& cause) override;
 
@@ -54,7 +68,11 @@ class Engine final : public RailListener {
   bool Guard(Lane* lane, Work work);
   Lane& LaneNamedBy(HeldSegment& held);
   void FailHere(Lane* lane, const Failure& failure);
-  void OnControl(const HeldSegment& held);
+  void Announce(Lane* lane, const Failure& failure, bool to_all);
+  void OnControl(const Rail& rail, const HeldSegment& held);
+  void OnFailureNotice(uint32_t from, Lane* lane, const Failure& failure);
+  void CheckHeartbeats(double now);
+  void LosePeer(uint32_t peer, const Failure& failure);
 
   // Declared so that rails are destroyed first, as their messages point into lanes and the pool.
   Keyring keys_;
@@ -65,12 +83,17 @@ class Engine final : public RailListener {
   Services services_;
   ControlChannel control_;
   Watchdog watchdog_;
+  Heartbeats heartbeats_;
+  Parting parting_;
+  const double timeout_, heartbeat_timeout_;
 
   std::vector<Lane*> busy_;
   std::vector<Ping> pings_;
   std::optional<Failure> failure_;
+  std::optional<Failure> loss_;  // Set once any rank is known to be lost.
   double next_tick_ = 0;
-  bool leaving_ = false, has_failed_ = false;
+  const int32_t* abort_flag_ = nullptr;
+  bool has_failed_ = false, has_given_up_ = false;
 };
 
 }  // namespace sealring

@@ -11,7 +11,7 @@ namespace {
 
 constexpr size_t kHugePage = 2 << 20;
 constexpr size_t kPage = 4096;
-// Holds a segment of any pipeline but the one with the longest.
+// Segments of up to 128 KiB are common, and would waste most of a buffer of the largest size.
 constexpr size_t kMediumBytes = 129 << 10;
 
 size_t RoundUp(size_t bytes, size_t unit) { return (bytes + unit - 1) / unit * unit; }
@@ -27,7 +27,8 @@ Pages::Pages(size_t bytes) {
   const auto address = reinterpret_cast<uintptr_t>(start);
   bytes_ = mapping_.subspan(RoundUp(address, unit) - address, bytes);
   madvise(data(), bytes, MADV_HUGEPAGE);
-  // A child process would otherwise make every page copy-on-write, and fault under the adapter's feet.
+  // Starting a child process would make these pages copy-on-write, and an RDMA adapter would go on using the old
+  // copies.
   madvise(data(), bytes, MADV_DONTFORK);
   for (size_t offset = 0; offset < bytes; offset += kPage) bytes_[offset] = 0;
 }

@@ -6,8 +6,8 @@
 
 namespace sealring {
 
-// A rail whose wire is its owner, who may read, change, drop or repeat each message. Tests stand in for the network
-// with it.
+// A rail whose wire is its owner, who may read, change, drop or repeat each message. Tests play the network with
+// it.
 class MemoryRail final : public Rail {
  public:
   struct Letter {
@@ -29,18 +29,19 @@ class MemoryRail final : public Rail {
       listener_.OnGarbage(*this, letter.peer);
       return true;
     }
-    // Every other message is only lent, as UCX lends it.
+    // Every other message is only lent, as a real rail may lend it.
     if (delivered_count_++ % 2 == 0) {
       listener_.OnMessage(*this, letter.peer, {{}, letter.bytes, {}});
       return true;
     }
-    Buffer posted = pool_.Take(pool_.largest_message());
-    std::memcpy(posted.data(), letter.bytes.data(), letter.bytes.size());
-    listener_.OnMessage(*this, letter.peer, Collect(posted, letter.bytes.size()));
+    const Buffer buffer = pool_.Take(letter.bytes.size());
+    std::memcpy(buffer.data(), letter.bytes.data(), letter.bytes.size());
+    listener_.OnMessage(*this, letter.peer, {buffer, {buffer.data(), letter.bytes.size()}, {}});
     return true;
   }
 
   bool IsBackedUp(int) const override { return false; }
+  uint64_t Arrivals(int) const override { return delivered_count_; }
 
   std::vector<Letter> TakeSent() { return std::exchange(sent_, {}); }
   void Deliver(Letter letter) { delivered_.push_back(std::move(letter)); }

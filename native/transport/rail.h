@@ -1,5 +1,7 @@
 #pragma once
 
+#include <poll.h>
+
 #include <cstring>
 #include <string>
 
@@ -39,6 +41,8 @@ class RailListener {
   // `from` is what the transport says, and is not authenticated. A message without a buffer is on loan from the
   // transport, until this returns.
   virtual void OnMessage(const Rail& rail, int from, Message message) = 0;
+  // The rail has a connection to `peer`, which heartbeats should watch from now on.
+  virtual void OnConnected(const Rail& rail, int peer) = 0;
   virtual void OnGarbage(const Rail& rail, int from) = 0;
   virtual void OnPeerLost(const Rail& rail, int peer, const std::string& cause) = 0;
 
@@ -60,27 +64,16 @@ class Rail {
   virtual bool Poll() = 0;
   // Whether more for `peer` would only queue up here, when another rail might take it sooner.
   virtual bool IsBackedUp(int peer) const = 0;
+  // Grows whenever anything comes from `peer`, be it only a piece of a message.
+  virtual uint64_t Arrivals(int peer) const = 0;
+  // Adds the descriptors that become ready when there is something to poll, if the rail has any.
+  virtual void ListDescriptors(std::vector<pollfd>&) const {}
 
-  virtual std::vector<uint8_t> Address() const { return {}; }
   // Drops any connection to `peer`; the next send makes one to `address`.
   virtual void SetPeerAddress(int, std::span<const uint8_t>) {}
   virtual void Register(const Pages&) {}
 
  protected:
-  // Takes what arrived out of a posted buffer, and leaves one to post again, which fits any message. A small message
-  // is copied, lest it hold a large buffer while it waits.
-  Message Collect(Buffer& posted, size_t bytes) {
-    const bool small = bytes <= BufferPool::kSmallBytes;
-    Buffer buffer = pool_.Take(small ? bytes : pool_.largest_message());
-    if (small) {
-      std::memcpy(buffer.data(), posted.data(), bytes);
-    } else {
-      std::swap(buffer, posted);
-    }
-    const uint8_t* data = buffer.data();
-    return {std::move(buffer), {data, bytes}, {}};
-  }
-
   BufferPool& pool_;
   RailListener& listener_;
 

@@ -18,18 +18,29 @@ size_t RailSet::Add(std::unique_ptr<Rail> rail) {
   return rails_.size() - 1;
 }
 
-void RailSet::SetRoutes(const std::vector<std::vector<uint32_t>>& routes, const std::vector<uint32_t>& polled) {
+void RailSet::SetRoutes(const std::vector<std::vector<uint32_t>>& routes, const std::vector<uint32_t>& control,
+                        const std::vector<uint32_t>& polled) {
   const auto exist = [&](const std::vector<uint32_t>& indexes) {
     return !indexes.empty() && std::ranges::max(indexes) < rails_.size();
   };
-  Require(routes.size() == routes_.size() && std::ranges::all_of(routes, exist) && exist(polled), "no such rail");
-  for (size_t peer = 0; peer < routes.size(); peer++) routes_[peer].rails = routes[peer];
+  Require(routes.size() == routes_.size() && std::ranges::all_of(routes, exist) && exist(polled) &&
+              control.size() == routes.size() && exist(control),
+          "no such rail");
+  for (size_t peer = 0; peer < routes.size(); peer++) {
+    routes_[peer].rails = routes[peer];
+    routes_[peer].control = control[peer];
+  }
   polled_ = polled;
   for (Entry& entry : rails_) entry.sent_bytes = 0;
 }
 
+size_t RailSet::IndexOf(const Rail& rail) const {
+  return std::ranges::find(rails_, &rail, [](const Entry& entry) { return entry.rail.get(); }) - rails_.begin();
+}
+
 bool RailSet::Carries(const Rail& rail, int peer) const {
-  return std::ranges::any_of(routes_[peer].rails, [&](uint32_t index) { return &at(index) == &rail; });
+  const size_t index = IndexOf(rail);
+  return index == routes_[peer].control || std::ranges::count(routes_[peer].rails, index) > 0;
 }
 
 void RailSet::Send(int peer, Message message) {
@@ -46,6 +57,7 @@ void RailSet::Send(int peer, Message message) {
 
 void RailSet::SendOn(size_t index, int peer, Message message) {
   Entry& entry = rails_.at(index);
+  routes_[peer].reached = true;
   entry.sent_bytes += message.bytes.size();
   const auto span = trace_.Measure(Activity::kSend, index, message.bytes.size());
   entry.rail->Send(peer, std::move(message));
@@ -84,6 +96,13 @@ bool RailSet::PollAll() {
     if (std::ranges::find(polled_, index) == polled_.end()) moved |= at(index).Poll();
   }
   return moved;
+}
+
+void RailSet::Wait(double seconds) {
+  descriptors_.clear();
+  for (const Entry& entry : rails_) entry.rail->ListDescriptors(descriptors_);
+  const timespec limit{0, static_cast<long>(seconds * 1e9)};
+  ppoll(descriptors_.data(), descriptors_.size(), &limit, nullptr);
 }
 
 }  // namespace sealring

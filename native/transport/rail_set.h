@@ -10,9 +10,6 @@ namespace sealring {
 // All of a rank's rails, and the choice among them for each message.
 class RailSet {
  public:
-  // The first rail added. It reaches every rank, and carries control messages and whatever has no other route.
-  static constexpr size_t kBaseRail = 0;
-
   RailSet(int size, BufferPool& pool, Trace& trace);
   ~RailSet() { pool_.OnSlab(nullptr); }
 
@@ -21,9 +18,15 @@ class RailSet {
   uint64_t sent_bytes(size_t index) const { return rails_.at(index).sent_bytes; }
 
   size_t Add(std::unique_ptr<Rail> rail);
-  // `routes[peer]` lists the rails that carry frames to that peer. `polled` are those on which frames may arrive.
-  void SetRoutes(const std::vector<std::vector<uint32_t>>& routes, const std::vector<uint32_t>& polled);
+  // `routes[peer]` lists the rails that carry frames to that peer, and `control[peer]` is the one for control messages.
+  // `polled` are those on which frames may arrive. Until this is called, the first rail serves for all.
+  void SetRoutes(const std::vector<std::vector<uint32_t>>& routes, const std::vector<uint32_t>& control,
+                 const std::vector<uint32_t>& polled);
+  size_t IndexOf(const Rail& rail) const;
+  size_t ControlRail(int peer) const { return routes_[peer].control; }
   bool Carries(const Rail& rail, int peer) const;
+  // Whether this rank has sent `peer` anything.
+  bool HasReached(int peer) const { return routes_[peer].reached; }
 
   // Small messages go round-robin. Large ones go to whichever rail has room first, so a faster rail takes more.
   void Send(int peer, Message message);
@@ -31,6 +34,8 @@ class RailSet {
 
   bool PollFrames();
   bool PollAll();
+  // Sleeps for this long, or until a socket that carries frames is ready.
+  void Wait(double seconds);
 
  private:
   struct Entry {
@@ -38,7 +43,9 @@ class RailSet {
     uint64_t sent_bytes = 0;
   };
   struct Route {
-    std::vector<uint32_t> rails{kBaseRail};
+    std::vector<uint32_t> rails{0};
+    uint32_t control = 0;
+    bool reached = false;
     size_t turn = 0;
     std::vector<Message> backlog;
   };
@@ -49,7 +56,8 @@ class RailSet {
   Trace& trace_;
   std::vector<Entry> rails_;
   std::vector<Route> routes_;
-  std::vector<uint32_t> polled_{kBaseRail};
+  std::vector<uint32_t> polled_{0};
+  std::vector<pollfd> descriptors_;
   std::vector<int> backlogged_;
 };
 

@@ -1,28 +1,38 @@
+import { Log } from '../common/log.js';
 import type { Communicator, InitOptions } from './api.js';
 import { LaneCommunicator } from './communicator.js';
 import { Timeline } from './timeline/timeline.js';
+import type { Bootstrap } from './transport/bootstrap.js';
+import { openBootstrap } from './transport/open-bootstrap.js';
+import { Presence, tidyUpAtExit } from './world/leave.js';
 import { resolveSettings, type Settings } from './world/settings.js';
 import { startWorld, WORLD_ID } from './world/start.js';
+
+export interface OpenedWorld {
+  readonly world: Communicator;
+  /** Fails this rank's calls with `ERR_PEER_LOST` and frees the world, waiting for no other rank. */
+  abandon(reason: string): Promise<void>;
+}
 
 const worlds = new Map<string, LaneCommunicator>();
 /** Worlds start one after another, in the same order on every rank. */
 let previous: Promise<unknown> = Promise.resolve();
 
-async function open(settings: Settings): Promise<Communicator> {
-  const key = JSON.stringify(settings);
-  const known = worlds.get(key);
-  if (known && !known.isClosed) return known;
-  const { runtime, group, lanes, departure } = await startWorld(settings);
+async function assemble(bootstrap: Bootstrap, settings: Settings): Promise<[LaneCommunicator, Presence]> {
+  const { runtime, group, lanes } = await startWorld(bootstrap, settings);
+  const presence = new Presence(runtime);
   const timeline = await Timeline.open(runtime, group, WORLD_ID).catch(async (error) => {
-    await departure.leave();
+    await presence.leave();
     throw error;
   });
   const world = new LaneCommunicator(runtime, group, lanes, WORLD_ID, timeline, async () => {
-    await timeline?.close();
-    await departure.leave();
+    try {
+      await timeline?.close();
+    } finally {
+      await presence.leave();
+    }
   });
   timeline?.closeAtExit(() => world.closeLanes());
-  worlds.set(key, world);
   if (world.rank === 0) {
     const { hosts, cipher, cipherLibrary, rails } = world.info;
     const over = rails.length > 0 ? `, over ${rails.join(', ')}` : '';
@@ -31,7 +41,32 @@ async function open(settings: Settings): Promise<Communicator> {
       `${world.size} ranks on ${hosts.length} hosts, cipher ${cipher} from ${cipherLibrary}${over}`,
     );
   }
+  return [world, presence];
+}
+
+async function open(settings: Settings): Promise<Communicator> {
+  const key = JSON.stringify(settings);
+  const known = worlds.get(key);
+  if (known && !known.isClosed) return known;
+  const bootstrap = await openBootstrap(settings, !new Log(settings.logLevel).shows('warn'));
+  tidyUpAtExit(bootstrap);
+  const [world, presence] = await assemble(bootstrap, settings);
+  presence.leaveAtExit();
+  worlds.set(key, world);
   return world;
+}
+
+/** Starts a world over the caller's own bootstrap. The caller ends it too: nothing waits for its ranks at exit. */
+export async function openWorld(bootstrap: Bootstrap, options?: InitOptions): Promise<OpenedWorld> {
+  const [world, presence] = await assemble(bootstrap, resolveSettings(options));
+  return {
+    world,
+    async abandon(reason) {
+      presence.giveUp(reason);
+      await world.close().catch(() => {});
+      presence.abandon();
+    },
+  };
 }
 
 /**

@@ -13,7 +13,6 @@ export {
 } from './calls/element-types.js';
 export { evenParts, totalOf } from './calls/lengths.js';
 export { LaneCommunicator } from './communicator.js';
-export type { NativeMpiWorld } from './native/addon.js';
 export { regionsInInput } from './plan/blocks.js';
 export { countPlan, largestCounts, METRICS, type Metrics } from './plan/count.js';
 export { describeStep } from './plan/describe.js';
@@ -30,3 +29,5 @@ export { searchOffload } from './selection/offload-search.js';
 export { PROFILE_VERSION, type Timing } from './selection/profile.js';
 export { compareWithPaper, type Outcome, PUBLISHED } from './selection/published.js';
 export { listDevices } from './transport/devices.js';
+export { MpiBootstrap } from './transport/mpi/bootstrap.js';
+export type { NativeMpiWorld } from './transport/mpi/plugin.js';

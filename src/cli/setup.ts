@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 export function register(program: Command): void {
   program
     .command('setup')
-    .description("build the addon and install the trainer's runtime now, instead of on first use")
+    .description("build the native core and plug-ins, and install the trainer's runtime now, instead of on first use")
     .option('--no-trainer', 'leave ONNX Runtime out')
     .option('--quiet', 'print only what is being built or installed')
     .addHelpText(
@@ -14,14 +14,15 @@ Examples:
   MPICC=mpicc.mpich SEALRING_WITHOUT=ucx sealring setup --no-trainer`,
     )
     .action(async (flags: { trainer: boolean; quiet?: boolean }) => {
-      const { buildAddon } = await import('../setup/addon-build.js');
+      const { buildAllParts } = await import('../setup/addon-build.js');
       const { locateOnnxRuntime } = await import('../setup/onnx-runtime.js');
       const { installAdvice, missingNeeds } = await import('../setup/system-packages.js');
       const { logToStderr } = await import('../setup/workspace.js');
-      const addon = await buildAddon({ log: logToStderr });
+      const parts = await buildAllParts(logToStderr);
       const runtime = flags.trainer ? await locateOnnxRuntime() : undefined;
       if (flags.quiet) return;
-      console.log(`addon: ${addon}`);
+      for (const [part, path] of parts)
+        console.log(`${part === 'core' ? 'addon' : `${part.toUpperCase()} plug-in`}: ${path}`);
       if (runtime) console.log(`ONNX Runtime: ${runtime}`);
       const absent = missingNeeds(['optional']);
       for (const { what, without } of absent) console.log(`without ${what}, ${without}`);

@@ -73,7 +73,9 @@ function examineKey(): Finding {
 
 function examineDevices(): Finding[] {
   const devices = listDevices();
-  const fit = devices.filter(({ unfit }) => !unfit).map(({ name, rdma, cidr }) => `${name} (${rdma ? 'RDMA' : cidr})`);
+  const fit = devices
+    .filter(({ unfit }) => !unfit)
+    .map(({ name, rdma, cidrs }) => `${name} (${rdma ? 'RDMA' : cidrs.join(' ')})`);
   const skipped = devices
     .filter(({ unfit }) => unfit && unfit !== 'loopback')
     .map(({ name, unfit }) => `${name} (${unfit})`);

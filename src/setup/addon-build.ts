@@ -9,8 +9,9 @@ import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { split } from 'shlex';
 import { SealringError } from '../common/errors.js';
-import { installAdvice, missingNeeds, NODE_HEADERS } from './system-packages.js';
-import { digestOf, NATIVE, nativeFiles, type OptionalLibrary, type Variant, variantOf } from './variant.js';
+import { canUsePlugin } from './addon-path.js';
+import { installAdvice, missingForPart, NODE_HEADERS } from './system-packages.js';
+import { binaryName, digestOf, NATIVE, nativeFiles, type Part, PLUGINS, type Variant, variantOf } from './variant.js';
 import { buildOnce, type Log } from './workspace.js';
 
 const COMPILE_FLAGS = [
@@ -21,20 +22,19 @@ const COMPILE_FLAGS = [
   ...['-DNAPI_VERSION=8', '-DNAPI_CPP_EXCEPTIONS', '-DNODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS'],
 ];
 
-const LIBRARIES: Record<OptionalLibrary, { header: string; define: string; link: string[] }> = {
-  ucx: { header: 'ucp/api/ucp.h', define: 'SEALRING_HAS_UCX', link: ['-lucp', '-lucs'] },
-  'ipsec-mb': { header: 'intel-ipsec-mb.h', define: 'SEALRING_HAS_IPSEC_MB', link: ['-lIPSec_MB'] },
-};
+// A thread of ours may still run when a worker that loaded the binary ends, so it is never unloaded.
+const LINK_FLAGS = ['-shared', '-pthread', '-Wl,-z,nodelete'];
+
+const TITLES: Record<Part, string> = { core: 'the native core', mpi: 'the MPI plug-in', ucx: 'the UCX plug-in' };
+
+class ToolFailure extends Error {}
 
 async function run(program: string, args: readonly string[]): Promise<string> {
   try {
     return (await promisify(execFile)(program, args, { cwd: NATIVE, maxBuffer: 2 ** 26 })).stdout;
   } catch (cause) {
     const { code, stderr } = cause as { code?: string; stderr?: string };
-    const reason = code === 'ENOENT' ? `${program} was not found` : `${program} failed:\n${stderr}`;
-    const missing = missingNeeds(['build']);
-    const advice = code === 'ENOENT' ? `${reason}; ${installAdvice(missing)}` : installAdvice(missing);
-    throw new SealringError('ERR_CONFIG', `cannot build the addon: ${missing.length > 0 ? advice : reason}`, { cause });
+    throw new ToolFailure(code === 'ENOENT' ? `${program} was not found` : `${program} failed:\n${stderr}`, { cause });
   }
 }
 
@@ -46,14 +46,11 @@ function textOf(file: string, seen = new Set<string>()): string {
   return text + Array.from(text.matchAll(/^#include "(.+)"/gm), ([, header]) => textOf(header, seen)).join('');
 }
 
-async function findLibraries(compiler: string, variant: Variant): Promise<(typeof LIBRARIES)[OptionalLibrary][]> {
-  const found = [];
-  for (const [name, library] of Object.entries(LIBRARIES)) {
-    if (variant.without.includes(name as OptionalLibrary)) continue;
-    const probe = run(compiler, ['-M', '-x', 'c++', '-include', library.header, '/dev/null']);
-    if (await probe.catch(() => '')) found.push(library);
-  }
-  return found;
+const partOf = (source: string): Part => PLUGINS.find((plugin) => source.startsWith(`transport/${plugin}/`)) ?? 'core';
+
+async function libraryFlags(part: Part, { mpicc }: Variant): Promise<string[]> {
+  if (part === 'mpi') return split(await run(mpicc, ['-show'])).slice(1);
+  return part === 'ucx' ? ['-lucp', '-lucs'] : [];
 }
 
 function includeFlags(): string[] {
@@ -71,49 +68,59 @@ async function produce(compiler: string, target: string, args: readonly string[]
   renameSync(partial, target);
 }
 
-/** Builds the variant that the environment asks for, unless it is up to date. Resolves to the addon's path. */
-export async function buildAddon({ log }: { log?: Log } = {}): Promise<string> {
+async function build(part: Part, log: Log | undefined): Promise<string> {
   const variant = variantOf();
   const compiler = process.env.CXX || 'c++';
-  const mpiFlags = split(await run(variant.mpicc, ['-show'])).slice(1);
-  const libraries = await findLibraries(compiler, variant);
+  const toolchain = await run(compiler, ['--version']);
+  const libraries = await libraryFlags(part, variant);
   const sanitize = variant.sanitizers
     ? [`-fsanitize=${variant.sanitizers}`, '-fno-sanitize-recover=all', '-O1', '-g']
     : [];
-  const toolchain = await run(compiler, ['--version']);
-
-  // Each file gets only the flags that it needs, so that variants share most of their objects.
-  const sources = nativeFiles().filter((file) => file.endsWith('.cc'));
-  const units = sources.map((source) => {
-    const text = textOf(source);
-    const flags = [
-      ...COMPILE_FLAGS,
-      ...sanitize,
-      // The binding holds objects of V8, which is built without the type information that this check reads.
-      ...(variant.sanitizers?.includes('undefined') && source.startsWith('binding/') ? ['-fno-sanitize=vptr'] : []),
-      ...(process.env.SEALRING_WERROR === '1' ? ['-Werror'] : []),
-      ...libraries.filter(({ define }) => text.includes(define)).map(({ define }) => `-D${define}`),
-      ...(text.includes('<mpi.h>') ? mpiFlags.filter((flag) => /^-[ID]/.test(flag)) : []),
-    ];
-    return { source, flags, object: `objects/${digestOf(toolchain, flags, text)}.o` };
-  });
-  const linkFlags = [...sanitize, ...mpiFlags, ...libraries.flatMap(({ link }) => link)];
+  const flags = [
+    ...COMPILE_FLAGS,
+    ...sanitize,
+    ...(process.env.SEALRING_WERROR === '1' ? ['-Werror'] : []),
+    ...libraries.filter((flag) => /^-[ID]/.test(flag)),
+  ];
+  const units = nativeFiles()
+    .filter((file) => file.endsWith('.cc') && partOf(file) === part)
+    .map((source) => ({ source, object: `objects/${digestOf(toolchain, flags, textOf(source))}.o` }));
+  const linkFlags = [...LINK_FLAGS, ...sanitize, ...libraries, '-ldl', '-lrt'];
   const stamp = digestOf(units, linkFlags);
-  const isCurrent = (addon: string): boolean =>
-    existsSync(addon) && existsSync(`${addon}.stamp`) && readFileSync(`${addon}.stamp`, 'utf8') === stamp;
+  const isCurrent = (binary: string): boolean =>
+    existsSync(binary) && existsSync(`${binary}.stamp`) && readFileSync(`${binary}.stamp`, 'utf8') === stamp;
 
-  const make = async (addon: string, workspace: string): Promise<void> => {
-    log?.(`building the addon with ${variant.mpicc} (once)`);
+  const make = async (binary: string, workspace: string): Promise<void> => {
+    log?.(`building ${TITLES[part]}${part === 'mpi' ? ` with ${variant.mpicc}` : ''} (once)`);
     const missing = units.filter(({ object }) => !existsSync(join(workspace, object)));
     const compile = async (): Promise<void> => {
       for (let unit = missing.shift(); unit; unit = missing.shift()) {
-        await produce(compiler, join(workspace, unit.object), [...unit.flags, ...includeFlags(), '-c', unit.source]);
+        await produce(compiler, join(workspace, unit.object), [...flags, ...includeFlags(), '-c', unit.source]);
       }
     };
     await Promise.all(Array.from({ length: Math.min(8, availableParallelism()) }, compile));
-    const objects = units.map(({ object }) => join(workspace, object));
-    await produce(compiler, addon, ['-shared', '-pthread', ...objects, ...linkFlags, '-ldl', '-lrt']);
-    writeFileSync(`${addon}.stamp`, stamp);
+    await produce(compiler, binary, [...units.map(({ object }) => join(workspace, object)), ...linkFlags]);
+    writeFileSync(`${binary}.stamp`, stamp);
   };
-  return buildOnce(variant.addonName, make, isCurrent);
+  return buildOnce(binaryName(part, variant), make, isCurrent);
+}
+
+/** Builds the variant of `part` that the environment asks for, unless it is up to date. Resolves to its path. */
+export async function buildPart(part: Part, log?: Log): Promise<string> {
+  try {
+    return await build(part, log);
+  } catch (cause) {
+    if (!(cause instanceof ToolFailure)) throw cause;
+    const missing = missingForPart(part);
+    const reason = missing.length > 0 ? installAdvice(missing) : cause.message;
+    throw new SealringError('ERR_CONFIG', `cannot build ${TITLES[part]}: ${reason}`, { cause });
+  }
+}
+
+/** Builds the core, and each plug-in whose library is installed. Resolves to their paths. */
+export async function buildAllParts(log?: Log): Promise<Map<Part, string>> {
+  const parts: Part[] = ['core', ...PLUGINS.filter((plugin) => canUsePlugin(plugin))];
+  const paths = new Map<Part, string>();
+  for (const part of parts) paths.set(part, await buildPart(part, log));
+  return paths;
 }

@@ -12,48 +12,54 @@ export const NODE_HEADERS = join(process.execPath, '../../include/node');
  * @property {'build' | 'optional' | 'test' | 'lint'} level
  * @property {string[]} apt Packages on Debian and Ubuntu.
  * @property {string[]} dnf Packages on Fedora and RHEL, if there are any.
- * @property {() => boolean} present
+ * @property {(env?: NodeJS.ProcessEnv) => boolean} present
+ * @property {('core' | 'mpi' | 'ucx')[]} [parts] The native parts that cannot be built without it.
  * @property {string} [without] What its absence costs.
  */
 
-/** @param {string} line @param {string} [input] */
-function succeeds(line, input = '') {
-  const { CXX, MPICC } = process.env;
-  const env = {
-    ...process.env,
-    CXX: CXX || 'c++',
-    MPICC: MPICC || 'mpicc',
-    PATH: `${process.env.PATH}:/usr/sbin:/sbin`,
-  };
-  return spawnSync('/bin/sh', ['-c', line], { env, input }).status === 0;
+/** @param {string} line @param {string} [input] @param {NodeJS.ProcessEnv} [base] */
+function succeeds(line, input = '', base = process.env) {
+  const env = { ...base, CXX: base.CXX || 'c++', MPICC: base.MPICC || 'mpicc', PATH: `${base.PATH}:/usr/sbin:/sbin` };
+  return spawnSync('/bin/sh', ['-c', line], { env, input, stdio: ['pipe', 'ignore', 'ignore'] }).status === 0;
 }
 
-/** @param {string[]} names */
+/** @param {string[]} names @returns {Need['present']} */
 const programs =
   (...names) =>
-  () =>
-    succeeds(names.map((name) => `command -v ${name}`).join(' && '));
+  (env) =>
+    succeeds(names.map((name) => `command -v ${name}`).join(' && '), '', env);
 
-/** Asks the compiler, so that headers outside /usr count too. @param {string} name */
+/** Asks the compiler, so that headers outside /usr count too. @param {string} name @returns {Need['present']} */
 const header =
   (name, compiler = '$CXX') =>
-  () =>
-    succeeds(`${compiler} -E -x c -`, `#include <${name}>\n`);
+  (env) =>
+    succeeds(`${compiler} -E -x c -`, `#include <${name}>\n`, env);
 
 /** @type {readonly Need[]} */
 const NEEDS = [
-  { what: 'a C++ compiler', level: 'build', apt: ['g++'], dnf: ['gcc-c++'], present: programs('$CXX') },
+  {
+    what: 'a C++ compiler',
+    level: 'build',
+    parts: ['core', 'mpi', 'ucx'],
+    apt: ['g++'],
+    dnf: ['gcc-c++'],
+    present: programs('$CXX'),
+  },
   {
     what: 'MPI',
-    level: 'build',
+    level: 'optional',
+    parts: ['mpi'],
     apt: ['openmpi-bin', 'libopenmpi-dev'],
     dnf: ['openmpi-devel'],
     // Without a compiler, mpicc cannot look for its header.
-    present: () => (programs('$CXX')() ? header('mpi.h', '"$MPICC"')() : succeeds('"$MPICC" -show')),
+    present: (env) => (programs('$CXX')(env) ? header('mpi.h', '"$MPICC"')(env) : succeeds('"$MPICC" -show', '', env)),
+    without:
+      'jobs start with the direct launcher or a rendezvous, and benchmarks have no plaintext MPI to compare with',
   },
   {
     what: "OpenSSL's headers",
     level: 'build',
+    parts: ['core'],
     apt: ['libssl-dev'],
     dnf: ['openssl-devel'],
     present: () => existsSync(`${NODE_HEADERS}/openssl/evp.h`) || header('openssl/evp.h')(),
@@ -61,18 +67,19 @@ const NEEDS = [
   {
     what: 'UCX',
     level: 'optional',
+    parts: ['ucx'],
     apt: ['libucx-dev'],
     dnf: ['ucx-devel'],
     present: header('ucp/api/ucp.h'),
-    without: 'frames travel by MPI alone and cannot be striped over chosen adapters',
+    without: 'InfiniBand and other RDMA adapters cannot be rails',
   },
   {
     what: 'ipsec-mb',
     level: 'optional',
-    apt: ['libipsec-mb-dev'],
-    dnf: ['intel-ipsec-mb-devel'],
-    present: () => process.arch !== 'x64' || header('intel-ipsec-mb.h')(),
-    without: 'on processors without 512-bit VAES, AES-GCM comes from OpenSSL, which gives the same bytes more slowly',
+    apt: ['libipsec-mb1'],
+    dnf: ['intel-ipsec-mb'],
+    present: () => process.arch !== 'x64' || succeeds('ldconfig -p | grep -q libIPSec_MB'),
+    without: "AES-GCM comes from Node's OpenSSL, which gives the same bytes, but more slowly before Node 24",
   },
   {
     what: 'iproute2',
@@ -112,6 +119,16 @@ const NEEDS = [
 /** @param {readonly Need['level'][]} levels @returns {Need[]} */
 export function missingNeeds(levels) {
   return NEEDS.filter((need) => levels.includes(need.level) && !need.present());
+}
+
+/** @param {'core' | 'mpi' | 'ucx'} part @param {NodeJS.ProcessEnv} [env] @returns {Need[]} */
+export function missingForPart(part, env) {
+  return NEEDS.filter((need) => need.parts?.includes(part) && !need.present(env));
+}
+
+/** @param {'core' | 'mpi' | 'ucx'} part @param {NodeJS.ProcessEnv} [env] @returns {boolean} */
+export function canBuild(part, env) {
+  return missingForPart(part, env).length === 0;
 }
 
 /** Names what is missing, with the commands that install it. @param {readonly Need[]} needs @returns {string} */

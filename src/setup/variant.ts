@@ -1,4 +1,4 @@
-/** Which build of the addon the environment asks for, and where it lies. */
+/** Which builds of the core and the plug-ins the environment asks for, and where they lie. */
 
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
@@ -8,16 +8,18 @@ import { PACKAGE_ROOT } from './workspace.js';
 
 export const NATIVE: string = join(PACKAGE_ROOT, 'native');
 
-const OPTIONAL_LIBRARIES = ['ipsec-mb', 'ucx'] as const;
-export type OptionalLibrary = (typeof OPTIONAL_LIBRARIES)[number];
+/** The core links no transport's library. Each plug-in links one, and is built against the copy on this host. */
+export type Part = 'core' | Plugin;
+export const PLUGINS = ['mpi', 'ucx'] as const;
+export type Plugin = (typeof PLUGINS)[number];
+
+const OPTIONAL_LIBRARIES: readonly string[] = ['ipsec-mb', ...PLUGINS];
 
 export interface Variant {
   readonly mpicc: string;
-  readonly without: readonly OptionalLibrary[];
+  readonly without: readonly string[];
   /** As `-fsanitize` takes it. */
   readonly sanitizers: string | undefined;
-  /** Its path within a workspace. It depends on the sources, so a build of other sources is never loaded. */
-  readonly addonName: string;
 }
 
 export const digestOf = (...parts: unknown[]): string =>
@@ -31,19 +33,23 @@ export function nativeFiles(): string[] {
 }
 
 export function variantOf(env: NodeJS.ProcessEnv = process.env): Variant {
-  const mpicc = env.MPICC || 'mpicc';
-  const unwanted = (env.SEALRING_WITHOUT ?? '').split(',').filter(Boolean);
-  const unknown = unwanted.find((name) => !OPTIONAL_LIBRARIES.some((library) => library === name));
+  const without = (env.SEALRING_WITHOUT ?? '').split(',').filter(Boolean);
+  const unknown = without.find((name) => !OPTIONAL_LIBRARIES.includes(name));
   if (unknown) {
     throw new SealringError(
       'ERR_CONFIG',
       `SEALRING_WITHOUT names ${unknown}; it takes ${OPTIONAL_LIBRARIES.join(', ')}`,
     );
   }
-  const without = OPTIONAL_LIBRARIES.filter((library) => unwanted.includes(library));
-  const sanitizers = env.SEALRING_SANITIZE || undefined;
-  const digest = digestOf(mpicc, without, sanitizers, process.arch);
-  const sources = digestOf(nativeFiles().map((file) => readFileSync(join(NATIVE, file), 'utf8')));
-  const folder = `${basename(mpicc).replace(/[^\w.-]/g, '_')}-${digest.slice(0, 8)}`;
-  return { mpicc, without, sanitizers, addonName: `${folder}/sealring-${sources.slice(0, 16)}.node` };
+  return { mpicc: env.MPICC || 'mpicc', without, sanitizers: env.SEALRING_SANITIZE || undefined };
+}
+
+let sourcesDigest: string | undefined;
+
+/** A part's path within a workspace. It depends on the sources, so a build of other sources is never loaded. */
+export function binaryName(part: Part, { mpicc, sanitizers }: Variant): string {
+  sourcesDigest ??= digestOf(nativeFiles().map((file) => readFileSync(join(NATIVE, file), 'utf8')));
+  const label = part === 'mpi' ? basename(mpicc).replace(/[^\w.-]/g, '_') : part;
+  const digest = digestOf(part === 'mpi' && mpicc, sanitizers, process.arch);
+  return `${label}-${digest.slice(0, 8)}/sealring-${sourcesDigest.slice(0, 16)}.node`;
 }

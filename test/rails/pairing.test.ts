@@ -2,8 +2,8 @@ import { describe, expect, it } from 'vitest';
 import { findDevices } from '../../src/backend/transport/devices.js';
 import { pairDevices, withoutSharedAddresses } from '../../src/backend/transport/pairing.js';
 
-const tcp = (name, cidr, unfit?) => ({ name, cidr, rdma: false, unfit });
-const rdma = (name) => ({ name, cidr: '', rdma: true });
+const tcp = (name, cidr, unfit?) => ({ name, cidrs: cidr.split(' ').filter(Boolean), rdma: false, unfit });
+const rdma = (name) => ({ name, cidrs: [], rdma: true });
 
 /** The pairs as one end sees them, once the other end is known to see the same. */
 function pairs(mine, theirs) {

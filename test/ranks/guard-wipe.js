@@ -29,7 +29,7 @@ function countCopies() {
 
 const settings = {
   ...{ rank: 0, size: 2, segmentBytes: 65_536, cipher: 2, cipherLibrary: Number(library), quiet: true, trace: false },
-  ...{ keyLifetimeBytes: 2 ** 36, keyLifetimeSegments: 2 ** 32, timeout: 10, stallWarning: 10 },
+  ...{ keyLifetimeBytes: 2 ** 36, keyLifetimeSegments: 2 ** 32, timeout: 10, stallWarning: 10, heartbeatTimeout: 10 },
 };
 const jobKey = new Uint8Array(new ArrayBuffer(32));
 for (let i = 0; i < 32; i++) jobKey[i] = ~inverted[0][i];

@@ -43,7 +43,14 @@ export class Network {
     this.ranks = Array.from({ length: size }, (_, rank) => rank);
     const settings = {
       ...{ size, segmentBytes: SEGMENT_BYTES, cipher: 2, cipherLibrary: 0, quiet: true, trace: false },
-      ...{ keyLifetimeBytes: 2 ** 36, keyLifetimeSegments: 2 ** 32, timeout: 20, stallWarning: 0.2, ...options },
+      ...{
+        keyLifetimeBytes: 2 ** 36,
+        keyLifetimeSegments: 2 ** 32,
+        timeout: 20,
+        stallWarning: 0.2,
+        heartbeatTimeout: 8,
+        ...options,
+      },
     };
     this.segmentBytes = settings.segmentBytes;
     this.dispatchers = this.ranks.map((rank) => new Dispatcher({ ...settings, rank }, options.jobKey ?? TEST_JOB_KEY));

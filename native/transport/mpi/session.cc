@@ -41,9 +41,9 @@ int FindHostLeader(MPI_Comm comm, int rank) {
 
 }  // namespace
 
-std::unique_lock<std::mutex> LockMpi() {
+std::mutex& MpiMutex() {
   static std::mutex mutex;
-  return std::unique_lock(mutex);
+  return mutex;
 }
 
 std::string MpiErrorText(int status) {
@@ -81,6 +81,7 @@ MpiWorld::MpiWorld() {
   MPI_Comm_rank(comm_, &rank_);
   MPI_Comm_size(comm_, &size_);
   host_leader_ = FindHostLeader(comm_, rank_);
+  traffic_->sent.resize(size_);
 }
 
 void MpiWorld::Await(MPI_Request& request, double deadline) {
@@ -141,14 +142,15 @@ std::vector<std::vector<uint8_t>> MpiWorld::Exchange(std::span<const uint8_t> mi
   return parts;
 }
 
-void MpiWorld::StartBarrier() {
-  CallMpi("wait for the other ranks", [&] { return MPI_Ibarrier(comm_, &barrier_); });
-}
-
-bool MpiWorld::BarrierIsDone() {
-  int done = 0;
-  CallMpi("wait for the other ranks", [&] { return MPI_Test(&barrier_, &done, MPI_STATUS_IGNORE); });
-  return done;
+bool MpiWorld::Drain() {
+  const auto lock = LockMpi();
+  if (!std::exchange(traffic_->closing, true)) {
+    CheckMpi(MPI_Ireduce_scatter_block(traffic_->sent.data(), &expected_, 1, MPI_UINT64_T, MPI_SUM, comm_, &counting_),
+             "wait for the other ranks");
+  }
+  int counted = 0;
+  CheckMpi(MPI_Test(&counting_, &counted, MPI_STATUS_IGNORE), "wait for the other ranks");
+  return counted && traffic_->received >= expected_ && traffic_->unsent == 0;
 }
 
 void MpiWorld::Free() {

@@ -1,13 +1,16 @@
-/** The one file that loads the addon, and the addon's surface as JavaScript sees it. */
+/** The one file that loads native code, and the core's surface as JavaScript sees it. */
 
 import { createRequire } from 'node:module';
 import { ERROR_CODES, SealringError } from '../../common/errors.js';
-import { locateAddon } from '../../setup/addon-path.js';
+import { locatePart } from '../../setup/addon-path.js';
+import type { Part } from '../../setup/variant.js';
 import type { TypedArray } from '../api.js';
+
+export { canUsePlugin as canLoadPart } from '../../setup/addon-path.js';
 
 // Enumerations cross as indexes into these lists.
 export const CIPHERS = ['none', 'aes-128-gcm', 'aes-256-gcm'] as const;
-export const CIPHER_LIBRARIES = ['openssl', 'ipsec-mb', 'vaes'] as const;
+export const CIPHER_LIBRARIES = ['openssl', 'ipsec-mb'] as const;
 export const ACTIVITIES = ['call', 'copy', 'reduce', 'seal', 'open', 'send'] as const;
 
 export type CipherLibrary = (typeof CIPHER_LIBRARIES)[number];
@@ -22,6 +25,7 @@ export interface EngineSettings {
   keyLifetimeSegments: number;
   timeout: number;
   stallWarning: number;
+  heartbeatTimeout: number;
   quiet: boolean;
   trace: boolean;
 }
@@ -45,18 +49,22 @@ export interface RecipeSettings {
   description: string;
 }
 
-/** Ranks are numbered as in the world. Rail 0 must reach every rank. */
+/** A rail that a plug-in has made, for one engine to take over. */
+export interface PluginRail {
+  readonly opaque: unique symbol;
+}
+
+/** Ranks are numbered as in the world. */
 export interface NativeEngine {
-  addMpiRail(world: NativeMpiWorld): number;
-  addUcxRail(device: string, rdma: boolean): number;
+  addPluginRail(name: string, rail: PluginRail): number;
   /** A rail that is emptied by `takeSent` and fed by `deliver`. */
   addMemoryRail(): number;
   takeSent(): { to: number; bytes: Uint8Array }[];
   deliver(from: number, bytes: Uint8Array): void;
-  railAddress(rail: number): Uint8Array;
   setPeerAddress(rail: number, peer: number, address: Uint8Array): void;
-  setRoutes(railsByPeer: readonly (readonly number[])[], polled: readonly number[]): void;
-  /** With `echo`, the peer pings back instead of noting it. */
+  /** `control` gives each peer's rail for control messages. `polled` are the rails on which frames may arrive. */
+  setRoutes(railsByPeer: readonly (readonly number[])[], control: readonly number[], polled: readonly number[]): void;
+  /** With `echo`, the peer answers with a heartbeat instead of noting it. */
   ping(rail: number, peer: number, echo: boolean): void;
   takePings(): [from: number, sendersRail: number][];
 
@@ -98,64 +106,52 @@ export interface NativeEngine {
   totals(): number[];
   /** Five numbers an event: activity, rail or ticket, bytes, and start and end in seconds of `process.hrtime`. */
   takeTrace(): Float64Array;
+  /** This rank will make no more calls. */
   leave(): void;
+  /** Whether all ranks have left. Throws if a lost rank means that they never will. */
+  hasLeft(): boolean;
   hasFailed(): boolean;
+  /** Whether every peer that was told of a failure has acknowledged it, or is lost. */
+  isHeard(): boolean;
+  /** Fails all calls on this rank alone, with `ERR_PEER_LOST`. */
+  giveUp(reason: string): void;
+  /** Gives up once the first element is set. Its buffer must be shared, so that it cannot be transferred away. */
+  watchAbortFlag(flag: Int32Array): void;
   destroy(): void;
-}
-
-export interface NativeMpiWorld {
-  rank(): number;
-  size(): number;
-  hostLeader(): number;
-  exchange(mine: Uint8Array, timeout: number): Uint8Array[];
-  startBarrier(): void;
-  barrierIsDone(): boolean;
-  free(): void;
-  preparePlaintext(): void;
-  plaintext(
-    call: number,
-    input: TypedArray,
-    output: TypedArray,
-    type: number,
-    op: number,
-    peer: number,
-    inputCounts?: Int32Array,
-    outputCounts?: Int32Array,
-  ): void;
 }
 
 export interface Addon {
   Engine: new (settings: EngineSettings, jobKey: Uint8Array, onFinished: () => void) => NativeEngine;
-  MpiWorld: new () => NativeMpiWorld;
-  setErrorMaker(make: (code: number, message: string) => Error): void;
-  finalizeMpi(): void;
   measureCipher(cipher: number, library: number, opening: boolean, bytes: number, seconds: number): number;
-  readonly mpiVersion: string;
-  /** Empty without UCX. */
-  readonly ucxVersion: string;
   readonly hasIpsecMb: boolean;
-  readonly hasVaes: boolean;
   readonly vectorInstructions: string;
   readonly counterBytesPerRank: number;
 }
 
-let addon: Addon | undefined;
+interface AnyPart {
+  setErrorMaker(make: (code: number, message: string) => Error): void;
+}
 
-export function loadAddon(): Addon {
-  if (addon) return addon;
-  const addonPath = locateAddon();
-  // On loading, UCX would take SIGHUP for a debugging switch, and SIGSEGV away from WebAssembly's bounds checks.
-  process.env.UCX_DEBUG_SIGNO ??= '0';
-  process.env.UCX_ERROR_SIGNALS ??= '';
-  // It would also test its memory hooks by growing and shrinking the heap by a page. Where V8's code lies just above
-  // the heap, only the shrinking succeeds, and it unmaps memory that is in use.
-  process.env.UCX_MEM_EVENTS ??= 'no';
+const loaded = new Map<Part, AnyPart>();
+
+function requirePart(part: Part): AnyPart {
+  const path = locatePart(part);
   try {
-    addon = createRequire(import.meta.url)(addonPath) as Addon;
+    return createRequire(import.meta.url)(path);
   } catch (cause) {
-    const message = `the addon did not load: ${(cause as Error).message}; run \`sealring setup\``;
+    const message = `${path} did not load: ${(cause as Error).message}; run \`sealring setup\``;
     throw new SealringError('ERR_CONFIG', message, { cause });
   }
-  addon.setErrorMaker((code, message) => new SealringError(ERROR_CODES[code], message));
-  return addon;
 }
+
+/** The core or a plug-in, built first if need be. */
+export function loadPart<Surface>(part: Part): Surface {
+  if (!loaded.has(part)) {
+    const binary = requirePart(part);
+    binary.setErrorMaker((code, message) => new SealringError(ERROR_CODES[code], message));
+    loaded.set(part, binary);
+  }
+  return loaded.get(part) as Surface;
+}
+
+export const loadAddon = (): Addon => loadPart('core');

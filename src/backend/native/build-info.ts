@@ -1,27 +1,29 @@
 import type { Cipher } from '../api.js';
-import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary, loadAddon } from './addon.js';
+import { mpiVersion } from '../transport/mpi/plugin.js';
+import { loadUcx } from '../transport/ucx/plugin.js';
+import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary, canLoadPart, loadAddon } from './addon.js';
 
 export interface BuildInfo {
-  mpi: string;
-  /** Its version, if the addon has it. */
-  ucx: string | undefined;
+  /** Its name and version, or `none`. */
+  readonly mpi: string;
+  /** Its version, if it is installed. */
+  readonly ucx: string | undefined;
   /** The fastest first. */
-  cipherLibraries: CipherLibrary[];
-  vectorInstructions: string;
+  readonly cipherLibraries: CipherLibrary[];
+  readonly vectorInstructions: string;
 }
 
-const FASTEST_FIRST: readonly CipherLibrary[] = ['vaes', 'ipsec-mb', 'openssl'];
-
+/** What this installation can do. Reading `mpi` or `ucx` loads that plug-in, which is built first if need be. */
 export function buildInfo(): BuildInfo {
-  const { mpiVersion, ucxVersion, hasIpsecMb, hasVaes, vectorInstructions } = loadAddon();
-  const usable = { vaes: hasVaes, 'ipsec-mb': hasIpsecMb, openssl: true };
+  const { hasIpsecMb, vectorInstructions } = loadAddon();
   return {
-    mpi: mpiVersion
-      .split(/[,\n]/)[0]
-      .replace(/\s+(Version:\s*|v(?=\d))/, ' ')
-      .trim(),
-    ucx: ucxVersion || undefined,
-    cipherLibraries: FASTEST_FIRST.filter((library) => usable[library]),
+    get mpi() {
+      return canLoadPart('mpi') ? mpiVersion() : 'none';
+    },
+    get ucx() {
+      return canLoadPart('ucx') ? loadUcx().version : undefined;
+    },
+    cipherLibraries: hasIpsecMb ? ['ipsec-mb', 'openssl'] : ['openssl'],
     vectorInstructions,
   };
 }

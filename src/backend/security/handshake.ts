@@ -18,7 +18,8 @@ import type { Cipher } from '../api.js';
 import { CIPHERS } from '../native/addon.js';
 import type { Rounds } from './rounds.js';
 
-const PROTOCOL_VERSION = 1;
+/** Covers the handshake, the rendezvous and the frames. Ranks of different versions refuse each other. */
+export const PROTOCOL_VERSION = 2;
 
 // A hello: version (2 bytes), cipher (1), whether there is a secret (1), host label (4), X25519 public key (32).
 const HELLO_BYTES = 40;

@@ -1,7 +1,7 @@
 /** A key file holds the job's secret as 64 hexadecimal digits, and only its owner may read it. */
 
 import { randomBytes } from 'node:crypto';
-import { closeSync, constants, fstatSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { closeSync, constants, existsSync, fstatSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { quote } from 'shlex';
 import { configPath } from '../../common/config-path.js';
@@ -53,6 +53,16 @@ export function readKeyFile(path: string): Uint8Array {
     refuse(path, `must hold 64 hexadecimal digits, but holds ${found}; \`sealring keygen\` makes one`);
   }
   return Uint8Array.from({ length: 32 }, (_, i) => Number.parseInt(digits.slice(2 * i, 2 * i + 2), 16));
+}
+
+/** The key that is named, or else the user's own. `who` is what needs it, for the error if there is none. */
+export function readJobSecret({ keyFile }: { readonly keyFile?: string }, who = 'this job'): Uint8Array {
+  if (keyFile || existsSync(defaultKeyPath())) return readKeyFile(keyFile ?? defaultKeyPath());
+  throw new SealringError(
+    'ERR_CONFIG',
+    `${who} needs a key: run \`sealring keygen\` and copy ${defaultKeyPath()} to every host, ` +
+      'name a key file in SEALRING_KEY_FILE, or start the job with `sealring run`',
+  );
 }
 
 /** Never replaces a file: checkpoints sealed with the old key would be lost. */

@@ -8,8 +8,10 @@ export interface Device {
   /** As UCX names it: `eth0` or `mlx5_0:1`. */
   readonly name: string;
   readonly rdma: boolean;
-  /** IPv4 with its prefix, as in `10.0.0.1/24`; empty for RDMA. */
-  readonly cidr: string;
+  /** Its addresses with their prefixes, as in `10.0.0.1/24`, IPv4 first; none for RDMA. */
+  readonly cidrs: readonly string[];
+  /** As the `rails` setting names it, if it does. */
+  readonly railName?: string;
   /** Why `auto` passes it over, if it does. */
   readonly unfit?: 'loopback' | 'container bridge' | 'down';
 }
@@ -30,7 +32,12 @@ function rdmaDevices(): Device[] {
   return entriesOf('/sys/class/infiniband').flatMap((adapter) =>
     entriesOf(`/sys/class/infiniband/${adapter}/ports`).map((port): Device => {
       const state = readOr(() => readFileSync(`/sys/class/infiniband/${adapter}/ports/${port}/state`, 'utf8'), '');
-      return { name: `${adapter}:${port}`, rdma: true, cidr: '', unfit: state.includes('ACTIVE') ? undefined : 'down' };
+      return {
+        name: `${adapter}:${port}`,
+        rdma: true,
+        cidrs: [],
+        unfit: state.includes('ACTIVE') ? undefined : 'down',
+      };
     }),
   );
 }
@@ -39,7 +46,11 @@ function tcpDevices(): Device[] {
   // Node lists only links that are up, with a carrier.
   const live = readOr(networkInterfaces, {});
   return [...new Set([...Object.keys(live), ...entriesOf('/sys/class/net')])].sort().map((name): Device => {
-    const address = live[name]?.find(({ family }) => family === 'IPv4');
+    // A link-local address means nothing without the name of the caller's own interface.
+    const addresses = (live[name] ?? [])
+      .filter(({ scopeid }) => !scopeid)
+      .sort((a, b) => a.family.localeCompare(b.family));
+    const [address] = addresses;
     const unfit = !address
       ? 'down'
       : address.internal
@@ -47,7 +58,7 @@ function tcpDevices(): Device[] {
         : CONTAINER_BRIDGE.test(name)
           ? 'container bridge'
           : undefined;
-    return { name, rdma: false, cidr: address?.cidr ?? '', unfit };
+    return { name, rdma: false, cidrs: addresses.map(({ address, cidr }) => cidr ?? address), unfit };
   });
 }
 
@@ -60,17 +71,17 @@ export function findDevices(names: readonly string[], devices: readonly Device[]
     const device = devices.find((candidate) => candidate.name === name);
     if (device && device.unfit !== 'down') return device;
     const usable = devices.filter(({ unfit }) => unfit !== 'down').map((candidate) => candidate.name);
-    const problem = device ? 'is down or has no IPv4 address' : 'does not exist';
+    const problem = device ? 'is down or has no IP address' : 'does not exist';
     throw new SealringError('ERR_CONFIG', `the rail ${name} ${problem}; this host has ${usable.join(', ')}`);
   });
 }
 
-/** Under a launcher that is not ours, MPI would try to reach other hosts through their container bridges. */
-export function keepMpiOffBridges(env: NodeJS.ProcessEnv = process.env): void {
-  const devices = listDevices();
-  const bridges = devices.filter(({ unfit }) => unfit === 'container bridge').map(({ name }) => name);
-  const fit = devices.filter(({ unfit }) => !unfit).map(({ name }) => name);
-  if (bridges.length === 0 || fit.length === 0) return;
-  if (!env.OMPI_MCA_btl_tcp_if_include) env.OMPI_MCA_btl_tcp_if_exclude ??= ['127.0.0.0/8', ...bridges].join();
-  env.UCX_NET_DEVICES ??= fit.join();
+export const addressOf = (cidr: string): string => cidr.split('/')[0];
+
+/** A socket that takes both families shows an IPv4 peer as `::ffff:a.b.c.d`. */
+export const plainAddress = (address: string): string => address.replace(/^::ffff:(?=\d+\.)/, '');
+
+/** The addresses at which other hosts may reach this one. */
+export function ownAddresses(): string[] {
+  return tcpDevices().flatMap(({ unfit, cidrs }) => (unfit ? [] : cidrs.map(addressOf)));
 }

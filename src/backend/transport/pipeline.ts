@@ -1,15 +1,16 @@
 /** How long segments are, and how many slices are in flight. docs/rails.md gives the reasons. */
 
 import type { Windows } from '../plan/slicing.js';
-import type { Settings } from '../world/settings.js';
+import type { TransportSettings } from './settings.js';
 
 export type Pipeline = Omit<Windows, 'sharedBytes'>;
 
 export interface Circumstances {
   readonly hosts: number;
   readonly rails: number;
-  /** Whether any frame between hosts goes by MPI. */
-  readonly usesMpi?: boolean;
+  /** Whether any frame between hosts goes by the bootstrap's own rail. */
+  readonly usesFallback?: boolean;
+  readonly roundTripSeconds?: number;
 }
 
 const KIB = 1024;
@@ -21,15 +22,20 @@ const ONE_RAIL: Pipeline = { segmentBytes: 6 * PACKET, depth: 3 };
 const STRIPED: Pipeline = { segmentBytes: 2 * PACKET, depth: 48 };
 /** Under Open MPI's eager limit of 64 KiB, past which every message costs a round trip. */
 const OVER_MPI: Pipeline = { segmentBytes: 60 * KIB, depth: 8 };
+/** Past this round trip, three slices would not keep a link of 10 Gbit/s busy. */
+const LONG_ROUND_TRIP_SECONDS = 0.5e-3;
+/** All that a rank may hold. The kernel decides how much of it is on the wire, from the bandwidth and delay that it measures. */
+const LONG_LINK: Pipeline = { segmentBytes: 3 * PACKET, depth: 48 };
 const ONE_HOST: Pipeline = { segmentBytes: 128 * KIB, depth: 8 };
 
 /** What buffers must hold, which is settled before the rails are known. */
-export function largestSegment({ segmentBytes }: Settings): number {
+export function largestSegment({ segmentBytes }: TransportSettings): number {
   return Math.max(ONE_RAIL.segmentBytes, segmentBytes ?? 0);
 }
 
-export function pipelineFor({ hosts, rails, usesMpi }: Circumstances): Pipeline {
+export function pipelineFor({ hosts, rails, usesFallback, roundTripSeconds = 0 }: Circumstances): Pipeline {
   if (hosts === 1) return ONE_HOST;
-  if (usesMpi) return OVER_MPI;
+  if (usesFallback) return OVER_MPI;
+  if (roundTripSeconds > LONG_ROUND_TRIP_SECONDS) return LONG_LINK;
   return rails > 1 ? STRIPED : ONE_RAIL;
 }

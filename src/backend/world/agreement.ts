@@ -23,6 +23,7 @@ export interface Terms {
   readonly settings: Settings;
   /** By rank. */
   readonly hostNames: readonly string[];
+  /** By rank, the lowest rank on its machine. */
   readonly machines: readonly number[];
   readonly machineRanks: number;
   readonly cores: number;

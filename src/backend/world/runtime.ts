@@ -1,9 +1,10 @@
 import type { Log } from '../../common/log.js';
 import type { Stats } from '../api.js';
 import type { Dispatcher } from '../engine/dispatcher.js';
-import type { CipherLibrary, NativeEngine, NativeMpiWorld } from '../native/addon.js';
+import type { CipherLibrary, NativeEngine } from '../native/addon.js';
 import type { Topology } from '../plan/topology.js';
 import type { ClusterFacts } from '../selection/index.js';
+import type { Bootstrap } from '../transport/bootstrap.js';
 import type { Rails } from '../transport/connect.js';
 import type { Pipeline } from '../transport/pipeline.js';
 import type { Settings } from './settings.js';
@@ -19,8 +20,7 @@ export interface Runtime {
   readonly log: Log;
   readonly engine: NativeEngine;
   readonly dispatcher: Dispatcher;
-  /** Absent in a world of one that no launcher started. */
-  readonly mpi: NativeMpiWorld | undefined;
+  readonly bootstrap: Bootstrap;
   readonly rails: Rails;
   readonly pipeline: Pipeline;
   readonly cluster: ClusterFacts;

@@ -1,117 +1,113 @@
 /** The options of `init`, completed from the environment and checked. */
 
-import { SealringError } from '../../common/errors.js';
 import { LOG_LEVELS } from '../../common/log.js';
+import { optionCheck } from '../../common/options.js';
 import type { Cipher, InitOptions, LogLevel, RailPolicy } from '../api.js';
 import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary } from '../native/addon.js';
+import { findIdentity } from '../transport/identity.js';
+import { isPort, parseAddress } from '../transport/rendezvous/address.js';
+import type { TransportSettings } from '../transport/settings.js';
+import { bytes, choice, flag, type Kind, number, path, read, seconds } from './setting-kinds.js';
 
-export interface Settings {
-  readonly keyFile: string | undefined;
+export interface Settings extends TransportSettings {
   readonly cipher: Cipher;
   /** The fastest one, unless set. */
   readonly cipherLibrary: CipherLibrary | undefined;
-  readonly rails: 'auto' | 'mpi' | readonly string[];
-  readonly railPolicy: RailPolicy;
   readonly timeout: number;
   /** Infinite when stall warnings are off. */
   readonly stallWarning: number;
   readonly fusionThreshold: number;
   readonly cycleTime: number;
-  readonly deterministic: boolean;
   readonly timeline: string | undefined;
   readonly logLevel: LogLevel;
   readonly profile: string | undefined;
   readonly offloadShare: number | undefined;
-  readonly segmentBytes: number | undefined;
   readonly keyLifetimeBytes: number;
 }
 
-/** How one setting is read. `fromText` serves variables, and its result is checked like an option. */
-interface Kind<T> {
-  readonly expected: string;
-  readonly type: 'string' | 'number' | 'boolean';
-  fromText(text: string): unknown;
-  accepts(value: T): boolean;
-}
-
-const path: Kind<string> = {
-  expected: 'a path',
-  type: 'string',
-  fromText: (text) => text,
-  accepts: (value) => value !== '',
-};
-
-const flag: Kind<boolean> = {
-  expected: 'true or false',
-  type: 'boolean',
-  fromText: (text) => (/^(1|true|on|yes)$/i.test(text) ? true : /^(0|false|off|no)$/i.test(text) ? false : text),
-  accepts: () => true,
-};
-
-function number(expected: string, accepts: (value: number) => boolean): Kind<number> {
-  return { expected, type: 'number', fromText: Number, accepts };
-}
-
-function choice<T extends string>(choices: readonly T[], aliases: Record<string, T> = {}): Kind<T> {
-  return {
-    expected: `one of ${choices.join(', ')}`,
-    type: 'string',
-    fromText: (text) => aliases[text.toLowerCase()] ?? text.toLowerCase(),
-    accepts: (value) => choices.includes(value),
-  };
-}
-
-const seconds = number('a number of seconds above 0', (value) => value > 0);
-const bytes = number('a whole number of bytes', (value) => Number.isSafeInteger(value) && value >= 0);
 const horovodLevels = { trace: 'debug', warning: 'warn', fatal: 'error' } as const;
 
-function read<T>(
-  kind: Kind<T>,
-  option: [name: string, value: unknown] | undefined,
-  ...variables: string[]
-): T | undefined {
-  const fits = (value: unknown): value is T => typeof value === kind.type && kind.accepts(value as T);
-  if (option?.[1] !== undefined) {
-    const [name, value] = option;
-    if (fits(value)) return value;
-    throw new (typeof value === kind.type ? RangeError : TypeError)(
-      `${name} must be ${kind.expected}, not ${String(value)}`,
-    );
+const checkOptions = optionCheck<InitOptions>(
+  'init',
+  [
+    'keyFile',
+    'cipher',
+    'rails',
+    'railPolicy',
+    'timeout',
+    'stallWarning',
+    'fusionThreshold',
+    'cycleTime',
+    'deterministic',
+    'timeline',
+    'logLevel',
+    'profile',
+    'offloadShare',
+    'rendezvous',
+    'rank',
+    'size',
+    'port',
+    'startTimeout',
+  ],
+  { strict: true },
+);
+
+function readCipherLibrary(): CipherLibrary | undefined {
+  // `vaes` is a released name, and means the fastest.
+  const name = read(choice([...CIPHER_LIBRARIES, 'vaes'] as const), undefined, 'SEALRING_CIPHER_LIBRARY');
+  return name === 'vaes' ? undefined : name;
+}
+
+/** Options come first. What they leave open comes from the launcher's or scheduler's variables. */
+function readSeat(options: InitOptions): Pick<Settings, 'rendezvous' | 'rank' | 'size'> {
+  const address: Kind<string> = { ...path, expected: 'host:port', accepts: (text) => parseAddress(text) !== undefined };
+  const from = (least: number): Kind<number> =>
+    number(`a whole number from ${least}`, (value) => Number.isInteger(value) && value >= least && value < 2 ** 24);
+  const identity = findIdentity();
+  const seat = identity && 'seat' in identity ? identity.seat() : undefined;
+  const text = read(address, ['rendezvous', options.rendezvous]);
+  const rendezvous = text ? parseAddress(text) : seat?.rendezvous;
+  const variable = (name: string): string[] => (text && !seat ? [name] : []);
+  const rank = read(from(0), ['rank', options.rank], ...variable('SEALRING_RANK')) ?? seat?.rank;
+  const size = read(from(1), ['size', options.size], ...variable('SEALRING_SIZE')) ?? seat?.size;
+  if (!rendezvous && (rank !== undefined || size !== undefined)) throw new TypeError('rank and size need a rendezvous');
+  if (options.rank !== undefined && options.size !== undefined && options.rank >= options.size) {
+    throw new RangeError(`rank must be below the size, ${options.size}, not ${options.rank}`);
   }
-  for (const variable of variables) {
-    const text = process.env[variable]?.trim();
-    if (!text) continue;
-    const value = kind.fromText(text);
-    if (fits(value)) return value;
-    throw new SealringError('ERR_CONFIG', `${variable} must be ${kind.expected}, not ${text}`);
-  }
-  return undefined;
+  return { rendezvous, rank, size };
 }
 
 function readRails(option: InitOptions['rails']): Settings['rails'] {
   const kind: Kind<string> = {
     ...path,
-    expected: 'auto, mpi or a list of devices',
+    expected: 'auto, mpi, tcp or a list of devices',
     accepts: (value) => /[^\s,]/.test(value),
   };
   const text = read(kind, ['rails', Array.isArray(option) ? option.join() : option], 'SEALRING_RAILS') ?? 'auto';
-  return text === 'auto' || text === 'mpi' ? text : [...new Set(text.split(/[\s,]+/).filter(Boolean))];
+  return text === 'auto' || text === 'mpi' || text === 'tcp'
+    ? text
+    : [...new Set(text.split(/[\s,]+/).filter(Boolean))];
 }
 
 export function resolveSettings(options: InitOptions = {}): Settings {
   if (typeof options !== 'object' || options === null) throw new TypeError('the options of init must be an object');
-  const known = new Set<string>();
-  const option = (name: keyof InitOptions): [string, unknown] => [known.add(name) && name, options[name]];
+  checkOptions(options);
+  const option = (name: keyof InitOptions): [string, unknown] => [name, options[name]];
   // To Horovod, 0 means never.
   const horovodTimeout =
     Number(process.env.HOROVOD_STALL_SHUTDOWN_TIME_SECONDS) === 0 ? [] : ['HOROVOD_STALL_SHUTDOWN_TIME_SECONDS'];
   const timeout = read(seconds, option('timeout'), 'SEALRING_TIMEOUT', ...horovodTimeout) ?? 600;
   const unwarned = read(flag, undefined, 'HOROVOD_STALL_CHECK_DISABLE');
-  const settings: Settings = {
+  return {
+    ...readSeat(options),
+    port: read(number('a port from 1 to 65535', isPort), option('port'), 'SEALRING_PORT'),
+    startTimeout: read(seconds, option('startTimeout'), 'SEALRING_START_TIMEOUT') ?? 600,
+    heartbeatTimeout: read(seconds, undefined, 'SEALRING_HEARTBEAT_TIMEOUT') ?? 8,
+    tcpCongestion: read(path, undefined, 'SEALRING_TCP_CONGESTION')?.toLowerCase(),
     keyFile: read(path, option('keyFile'), 'SEALRING_KEY_FILE'),
     cipher: read(choice(CIPHERS), option('cipher'), 'SEALRING_CIPHER') ?? 'aes-256-gcm',
-    cipherLibrary: read(choice(CIPHER_LIBRARIES), undefined, 'SEALRING_CIPHER_LIBRARY'),
-    rails: readRails(option('rails')[1] as InitOptions['rails']),
+    cipherLibrary: readCipherLibrary(),
+    rails: readRails(options.rails),
     railPolicy: read(choice<RailPolicy>(['share', 'bind']), option('railPolicy'), 'SEALRING_RAIL_POLICY') ?? 'share',
     timeout,
     stallWarning:
@@ -148,7 +144,4 @@ export function resolveSettings(options: InitOptions = {}): Settings {
         'SEALRING_KEY_LIFETIME_BYTES',
       ) ?? 2 ** 36,
   };
-  const unknown = Object.keys(options).find((name) => !known.has(name));
-  if (unknown) throw new TypeError(`init has no option ${unknown}; it has ${[...known].sort().join(', ')}`);
-  return settings;
 }

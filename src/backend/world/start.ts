@@ -1,24 +1,21 @@
-/** Brings a world up: MPI, the handshake, the engine and its rails, and the first lanes. */
+/** Brings a world up: the handshake, the engine and its rails, and the first lanes. */
 
-import { existsSync } from 'node:fs';
 import { SealringError } from '../../common/errors.js';
 import { Log } from '../../common/log.js';
 import type { Group } from '../calls/recipes.js';
 import { Dispatcher } from '../engine/dispatcher.js';
-import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary, loadAddon, type NativeMpiWorld } from '../native/addon.js';
+import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary } from '../native/addon.js';
 import { buildInfo } from '../native/build-info.js';
 import { Topology } from '../plan/topology.js';
 import { type Agreement, shakeHands } from '../security/handshake.js';
-import { defaultKeyPath, readKeyFile } from '../security/key-file.js';
-import { type Exchange, Rounds } from '../security/rounds.js';
+import { readJobSecret } from '../security/key-file.js';
+import { Rounds } from '../security/rounds.js';
 import { SealedRounds, type Share } from '../security/sealed-rounds.js';
 import { Selector } from '../selection/index.js';
-import { connectRails, type Rails } from '../transport/connect.js';
-import { keepMpiOffBridges } from '../transport/devices.js';
-import { checkLauncher, checkWorldSize, LAUNCHER } from '../transport/mpi/launcher.js';
+import { type Bootstrap, machineName } from '../transport/bootstrap.js';
+import { connectRails, NO_RAILS } from '../transport/connect.js';
 import { largestSegment, pipelineFor } from '../transport/pipeline.js';
 import { agreeOnTerms, clusterFacts } from './agreement.js';
-import { Departure, departAtExit, giveUpCleanExit } from './leave.js';
 import { type Lanes, openLanes } from './open-lanes.js';
 import type { Runtime } from './runtime.js';
 import type { Settings } from './settings.js';
@@ -29,50 +26,36 @@ export interface StartedWorld {
   readonly runtime: Runtime;
   readonly group: Group;
   readonly lanes: Lanes;
-  readonly departure: Departure;
 }
 
-function startMpi(): NativeMpiWorld | undefined {
-  if (!LAUNCHER) return undefined;
-  checkLauncher(LAUNCHER, buildInfo().mpi);
-  keepMpiOffBridges();
-  const mpi = new (loadAddon().MpiWorld)();
-  checkWorldSize(LAUNCHER, buildInfo().mpi, mpi.size());
-  return mpi;
+interface Acquaintance extends Agreement {
+  /** The lowest rank on this machine. */
+  readonly machine: number;
 }
 
-/** This rank's host, and whether the job has others. Pretend hosts share a machine but exchange only frames. */
-function findHost(mpi: NativeMpiWorld | undefined, machines: readonly number[]): { label: number; several: boolean } {
-  const pretend = mpi && process.env.SEALRING_PRETEND_HOSTS?.split(',').map(Number);
-  if (!mpi || !pretend) return { label: mpi?.hostLeader() ?? 0, several: new Set(machines).size > 1 };
-  if (pretend.length !== mpi.size() || !pretend.every(Number.isInteger)) {
-    throw new SealringError(
-      'ERR_CONFIG',
-      `SEALRING_PRETEND_HOSTS must list a host number for each of the ${mpi.size()} ranks`,
-    );
-  }
-  const labels = pretend.map((host, rank) => `${machines[rank]} ${host}`);
-  return { label: labels.indexOf(labels[mpi.rank()]), several: new Set(labels).size > 1 };
+/** Pretend hosts share a machine but exchange only frames. */
+function pretendHostOf({ kind, rank, size, pretendHost, abortFlag }: Bootstrap): string {
+  const list = process.env.SEALRING_PRETEND_HOSTS?.split(',').map(Number);
+  // The list goes by rank, so it says nothing of a world that may be given up for one of other ranks.
+  if (pretendHost !== undefined || kind === 'alone' || abortFlag || !list) return pretendHost ?? '';
+  if (list.length === size && list.every(Number.isInteger)) return String(list[rank]);
+  throw new SealringError('ERR_CONFIG', `SEALRING_PRETEND_HOSTS must list a host number for each of the ${size} ranks`);
 }
 
-function readSecret({ cipher, keyFile }: Settings, severalHosts: boolean): Uint8Array | undefined {
-  if (cipher === 'none') return undefined;
-  if (keyFile) return readKeyFile(keyFile);
-  if (!severalHosts) return undefined;
-  if (existsSync(defaultKeyPath())) return readKeyFile(defaultKeyPath());
-  throw new SealringError(
-    'ERR_CONFIG',
-    `a job on several hosts needs a key: run \`sealring keygen\` and copy ${defaultKeyPath()} to every host, ` +
-      'name a key file in SEALRING_KEY_FILE, or start the job with `sealring run`',
-  );
+function readSecret(settings: Settings, severalHosts: boolean): Uint8Array | undefined {
+  if (settings.cipher === 'none' || !(settings.keyFile || severalHosts)) return undefined;
+  return readJobSecret(settings, 'a job on several hosts');
 }
 
-async function authenticate(rounds: Rounds, mpi: NativeMpiWorld | undefined, settings: Settings): Promise<Agreement> {
-  const leaders = await rounds.next(Buffer.from(String(mpi?.hostLeader() ?? 0)));
-  const { label, several } = findHost(mpi, leaders.map(Number));
-  const secret = readSecret(settings, several);
+async function authenticate(rounds: Rounds, bootstrap: Bootstrap, settings: Settings): Promise<Acquaintance> {
+  const place = `${bootstrap.machine ?? machineName()} ${pretendHostOf(bootstrap)}`.trim();
+  const places = (await rounds.next(Buffer.from(place))).map(String);
+  const names = places.map((text) => text.split(' ')[0]);
+  const secret = readSecret(settings, new Set(places).size > 1);
   try {
-    return await shakeHands(rounds, { cipher: settings.cipher, hostLabel: label, secret });
+    const hostLabel = Math.max(0, places.indexOf(place));
+    const agreement = await shakeHands(rounds, { cipher: settings.cipher, hostLabel, secret });
+    return { ...agreement, machine: names.indexOf(names[bootstrap.rank]) };
   } finally {
     secret?.fill(0);
   }
@@ -81,27 +64,25 @@ async function authenticate(rounds: Rounds, mpi: NativeMpiWorld | undefined, set
 function chooseCipherLibrary({ cipherLibrary }: Settings): CipherLibrary {
   const { cipherLibraries } = buildInfo();
   if (!cipherLibrary || cipherLibraries.includes(cipherLibrary)) return cipherLibrary ?? cipherLibraries[0];
-  throw new SealringError(
-    'ERR_CONFIG',
-    `SEALRING_CIPHER_LIBRARY is ${cipherLibrary}, which this build or processor lacks`,
-  );
+  throw new SealringError('ERR_CONFIG', `SEALRING_CIPHER_LIBRARY is ${cipherLibrary}, which this host lacks`);
 }
 
 async function assemble(
   share: Share,
-  mpi: NativeMpiWorld | undefined,
+  bootstrap: Bootstrap,
   own: Settings,
-  { jobKey, hostLabels }: Agreement,
+  { jobKey, hostLabels, machine }: Acquaintance,
 ): Promise<StartedWorld> {
-  const rank = mpi?.rank() ?? 0;
+  const { rank } = bootstrap;
   const log = new Log(own.logLevel);
   const topology = new Topology(hostLabels);
   const cipherLibrary = chooseCipherLibrary(own);
-  const terms = await agreeOnTerms(share, own, rank, mpi?.hostLeader() ?? 0, log);
+  const terms = await agreeOnTerms(share, own, rank, machine, log);
   const { settings } = terms;
   const dispatcher = new Dispatcher(
     {
       ...{ rank, size: topology.size, timeout: settings.timeout, stallWarning: settings.stallWarning },
+      heartbeatTimeout: settings.heartbeatTimeout,
       segmentBytes: largestSegment(settings),
       cipher: CIPHERS.indexOf(settings.cipher),
       cipherLibrary: CIPHER_LIBRARIES.indexOf(cipherLibrary),
@@ -113,15 +94,34 @@ async function assemble(
     jobKey,
   );
   const { engine } = dispatcher;
+  let rails = NO_RAILS;
   try {
-    if (mpi) engine.addMpiRail(mpi);
-    const rails: Rails =
-      topology.size > 1
-        ? await connectRails({ engine, topology, rank, machines: terms.machines, settings, share, log })
-        : { inUse: [], count: 1, rdma: false, usesMpi: false };
+    if (bootstrap.abortFlag) engine.watchAbortFlag(bootstrap.abortFlag);
+    if (topology.size > 1) {
+      const { machines, hostNames } = terms;
+      rails = await connectRails({
+        engine,
+        bootstrap,
+        topology,
+        rank,
+        machines,
+        hostNames,
+        settings,
+        jobKey,
+        share,
+        log,
+      });
+    }
     const cluster = clusterFacts(terms, topology, rails, rank === 0 ? log : undefined);
     const hostNames = topology.hosts.map(([first]) => terms.hostNames[first]);
-    const usual = pipelineFor({ hosts: topology.hosts.length, rails: rails.count, usesMpi: rails.usesMpi });
+    // A measurement differs from run to run, and with it might the algorithm and so the order of a sum.
+    const roundTripSeconds = settings.deterministic ? 0 : rails.roundTripSeconds;
+    const usual = pipelineFor({
+      hosts: topology.hosts.length,
+      rails: rails.count,
+      usesFallback: rails.usesFallback,
+      roundTripSeconds,
+    });
     const pipeline = { ...usual, segmentBytes: settings.segmentBytes ?? usual.segmentBytes };
     const runtime: Runtime = {
       rank,
@@ -132,7 +132,7 @@ async function assemble(
       log,
       engine,
       dispatcher,
-      mpi,
+      bootstrap,
       rails,
       pipeline,
       cluster,
@@ -146,39 +146,34 @@ async function assemble(
     const lanes = await openLanes(runtime, group, WORLD_ID, share);
     // No rank may start its script while another can still refuse.
     await share(null);
-    return { runtime, group, lanes, departure: new Departure(dispatcher, mpi, settings.timeout) };
+    return { runtime, group, lanes };
   } catch (error) {
     dispatcher.destroy();
+    rails.close();
     throw error;
   }
 }
 
-function exchangeOver(mpi: NativeMpiWorld | undefined, { timeout }: Settings): Exchange {
-  return async (mine, seconds = Math.max(30, timeout)) => {
-    try {
-      return mpi?.exchange(mine, seconds) ?? [mine];
-    } catch (error) {
-      giveUpCleanExit();
-      throw error;
-    }
-  };
-}
-
-export async function startWorld(settings: Settings): Promise<StartedWorld> {
-  const mpi = startMpi();
-  departAtExit();
-  const rounds = new Rounds(mpi?.rank() ?? 0, mpi?.size() ?? 1, exchangeOver(mpi, settings));
-  let agreement: Agreement | undefined;
+/** All of the bootstrap's ranks call this together. If it fails, it closes the bootstrap. */
+export async function startWorld(bootstrap: Bootstrap, settings: Settings): Promise<StartedWorld> {
+  const usualSeconds = Math.max(30, settings.timeout);
+  const rounds = new Rounds(bootstrap.rank, bootstrap.size, (mine, seconds) =>
+    bootstrap.exchange(mine, seconds ?? usualSeconds),
+  );
+  let acquaintance: Acquaintance | undefined;
   let sealed: SealedRounds | undefined;
   try {
-    agreement = await authenticate(rounds, mpi, settings);
-    sealed = new SealedRounds(rounds, agreement.jobKey);
-    return await assemble(sealed.share, mpi, settings, agreement);
+    acquaintance = await authenticate(rounds, bootstrap, settings);
+    sealed = new SealedRounds(rounds, acquaintance.jobKey);
+    const world = await assemble(sealed.share, bootstrap, settings, acquaintance);
+    bootstrap.afterStart?.();
+    return world;
   } catch (error) {
     await rounds.abort(error);
+    bootstrap.close?.('refused');
     throw error;
   } finally {
-    agreement?.jobKey.fill(0);
+    acquaintance?.jobKey.fill(0);
     sealed?.wipe();
   }
 }

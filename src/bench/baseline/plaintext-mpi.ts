@@ -19,6 +19,7 @@ import {
   evenParts,
   isFloat,
   LaneCommunicator,
+  MpiBootstrap,
   NATIVE_OPS,
   type NativeMpiWorld,
   type NativeOp,
@@ -146,8 +147,8 @@ class PlaintextMpi implements SyncCollectives {
 
 /** Also stops the allocator from returning memory, without which MPI's large calls would be unfairly slow. */
 export function plaintextMpi(world: Communicator): SyncCollectives {
-  const mpi =
-    world instanceof LaneCommunicator && world.size === world.runtime.topology.size ? world.runtime.mpi : undefined;
-  if (!mpi) throw new TypeError('plaintext MPI needs the world of a job that a launcher started; add -np');
-  return new PlaintextMpi(mpi);
+  const isWhole = world instanceof LaneCommunicator && world.size === world.runtime.topology.size;
+  const bootstrap = isWhole ? world.runtime.bootstrap : undefined;
+  if (bootstrap instanceof MpiBootstrap) return new PlaintextMpi(bootstrap.world);
+  throw new TypeError('plaintext MPI needs the world of a job that MPI started; add -np, and --launcher mpi');
 }

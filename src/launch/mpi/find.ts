@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { basename, dirname, join } from 'node:path';
 import { SealringError } from '../../common/errors.js';
-import { installAdvice, missingNeeds } from '../../setup/system-packages.js';
+import { installAdvice, missingForPart } from '../../setup/system-packages.js';
 import { type Environment, findProgram } from '../programs.js';
 
 export interface Mpi {
@@ -26,7 +26,7 @@ function findMpirun(env: Environment): string {
   }
   throw new SealringError(
     'ERR_CONFIG',
-    mpicc ? `there is no mpirun beside ${mpicc}; name it in SEALRING_MPIRUN` : installAdvice(missingNeeds(['build'])),
+    mpicc ? `there is no mpirun beside ${mpicc}; name it in SEALRING_MPIRUN` : installAdvice(missingForPart('mpi')),
   );
 }
 

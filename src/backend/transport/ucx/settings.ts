@@ -3,6 +3,9 @@
  * a transport differ between releases, and so that a user's own variables win. UCX's defaults suit RDMA as they are.
  */
 
+import { readFileSync } from 'node:fs';
+import { listDevices } from '../devices.js';
+
 export interface RailUse {
   readonly rdma: boolean;
   /** The rails that share the load, this one among them. */
@@ -27,6 +30,26 @@ function tcpSettings({ stripes, segmentBytes }: RailUse): Record<string, string>
     // Many rails leave the sender little time to catch up after a pause, so they need more in hand.
     ...(stripes > 1 ? { UCX_TCP_SNDBUF: stripes > 2 ? '1m' : '768k' } : {}),
   };
+}
+
+/** Whether the heap can grow by more than a page or two before it meets another mapping. */
+function heapHasRoom(): boolean {
+  const [, end, next] = /-(\w+) .*\[heap\]\n(\w+)-/.exec(readFileSync('/proc/self/maps', 'utf8')) ?? [];
+  return end !== undefined && BigInt(`0x${next}`) - BigInt(`0x${end}`) > 2n ** 22n;
+}
+
+let isTame = false;
+
+/** Keeps UCX from harming Node as it loads, whether our plug-in loads it or MPI does. */
+export function tameUcx(): void {
+  if (isTame) return;
+  isTame = true;
+  // UCX would take SIGHUP for a debugging switch, and SIGSEGV away from WebAssembly's bounds checks.
+  process.env.UCX_DEBUG_SIGNO ??= '0';
+  process.env.UCX_ERROR_SIGNALS ??= '';
+  // It tests its memory hooks by growing and shrinking the heap by a page. Where V8's code lies just above the heap,
+  // only the shrinking succeeds, and it unmaps memory that is in use. Only RDMA needs the hooks, to cache registrations.
+  if (!listDevices().some(({ rdma }) => rdma) || !heapHasRoom()) process.env.UCX_MEM_EVENTS ??= 'no';
 }
 
 export function withUcxSettings<T>(use: RailUse, open: () => T): T {

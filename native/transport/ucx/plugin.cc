@@ -1,28 +1,31 @@
+// The UCX plug-in: frames as active messages, through one context that is tied to one device.
+//
 // What this file relies on, from ucp.h and ucp_def.h:
 // - A worker in UCS_THREAD_MODE_SERIALIZED may be used by any thread, one at a time.
-// - Transfers advance, and callbacks run, only inside calls on the worker, chiefly ucp_worker_progress.
+// - Pendings advance, and callbacks run, only inside calls on the worker, chiefly ucp_worker_progress.
 // - A non-blocking call returns null (done), an error, or a request that we free once it is complete. Its buffer is
 //   UCX's until then.
 // - An active message's handler runs inside ucp_worker_progress, and must not call that. It may start transfers.
 // - With UCP_AM_FLAG_WHOLE_MSG the handler gets the whole message, to read until it returns, or else a rendezvous to
 //   fetch. Returning UCS_OK without fetching drops a rendezvous.
 // - With UCP_ERR_HANDLING_MODE_PEER every send completes even if the peer dies, and an endpoint may be closed by force.
-#include "transport/ucx/ucx_rail.h"
-
-#include "failure.h"
-
-#ifdef SEALRING_HAS_UCX
-
 #include <ucp/api/ucp.h>
 
 #include <algorithm>
-#include <exception>
+#include <cstring>
+#include <utility>
 
+#include "binding/error_maker.h"
 #include "clock.h"
-#include "transport/tcp_congestion.h"
+#include "transport/plugin_side.h"
 
 namespace sealring {
 namespace {
+
+struct UcxDevice {
+  std::string name;  // `eth0` or `mlx5_0:1`
+  bool rdma = false;
+};
 
 void Check(ucs_status_t status, const std::string& doing) {
   if (status != UCS_OK) throw Failure(Code::kConfig, "UCX could not " + doing + ": " + ucs_status_string(status));
@@ -34,7 +37,7 @@ auto MakeContext(const UcxDevice& device) {
   Check(ucp_config_read(nullptr, nullptr, &read), "read its settings");
   const std::unique_ptr<ucp_config_t, decltype(&ucp_config_release)> config(read, ucp_config_release);
   Check(ucp_config_modify(read, "NET_DEVICES", device.name.c_str()), "select " + device.name);
-  Check(ucp_config_modify(read, "TLS", device.rdma ? "ib" : "tcp"), "select a transport");
+  if (!std::getenv("UCX_TLS")) Check(ucp_config_modify(read, "TLS", device.rdma ? "ib" : "tcp"), "select a transport");
   ucp_params_t params{};
   params.field_mask = UCP_PARAM_FIELD_FEATURES;
   params.features = UCP_FEATURE_AM;
@@ -52,18 +55,27 @@ auto MakeWorker(ucp_context_h context) {
   return std::unique_ptr<ucp_worker, decltype(&ucp_worker_destroy)>(worker, ucp_worker_destroy);
 }
 
-class UcxRail final : public Rail {
+// Naming the slab that a buffer lies in spares UCX from registering it afresh.
+ucp_request_param_t ParametersFor(const Loan& loan) {
+  ucp_request_param_t params{};
+#if UCP_API_VERSION >= UCP_VERSION(1, 13)
+  params.memh = static_cast<ucp_mem_h>(loan.slab);
+  if (params.memh) params.op_attr_mask = UCP_OP_ATTR_FIELD_MEMH;
+#else
+  static_cast<void>(loan);
+#endif
+  return params;
+}
+
+class UcxRail final : public PluggedRail {
  public:
-  UcxRail(const UcxDevice& device, int rank, int size, BufferPool& pool, RailListener& listener)
-      : Rail(device.name, pool, listener),
+  UcxRail(const UcxDevice& device, int rank, int size)
+      : name_(device.name),
         rank_(rank),
         depth_(device.rdma ? 4 : 1),
         peers_(size),
         context_(MakeContext(device)),
-        worker_(nullptr, ucp_worker_destroy) {
-    const std::vector<int> listening = ListeningSockets();
-    worker_ = MakeWorker(context_.get());
-    if (!device.rdma) listener_address_ = UnpaceNewListener(listening).value_or(sockaddr_in{});
+        worker_(MakeWorker(context_.get())) {
     ucp_am_handler_param_t handler{};
     handler.field_mask = UCP_AM_HANDLER_PARAM_FIELD_ID | UCP_AM_HANDLER_PARAM_FIELD_FLAGS |
                          UCP_AM_HANDLER_PARAM_FIELD_CB | UCP_AM_HANDLER_PARAM_FIELD_ARG;
@@ -71,58 +83,49 @@ class UcxRail final : public Rail {
     handler.flags = UCP_AM_FLAG_WHOLE_MSG;
     handler.cb = OnArrival;
     handler.arg = this;
-    Check(ucp_worker_set_am_recv_handler(worker_.get(), &handler), "receive on " + name());
+    Check(ucp_worker_set_am_recv_handler(worker_.get(), &handler), "receive on " + name_);
   }
 
   ~UcxRail() override {
     closing_ = true;
     for (Peer& peer : peers_) Disconnect(peer);
-    for (Transfer& fetch : fetches_) Finish(fetch.request);
-    for (Transfer& send : sends_) Finish(send.request);
+    for (Pending& fetch : fetches_) Finish(fetch.request);
+    for (Pending& send : sends_) Finish(send.request);
     worker_.reset();
     for (ucp_mem_h memory : registered_) ucp_mem_unmap(context_.get(), memory);
   }
 
-  void Send(int rank, Message message) override {
+  void Send(int rank, Loan* loan) override {
     Peer& peer = peers_[rank];
     if (peer.endpoint == nullptr) Connect(peer);
-    if (peer.failure != UCS_OK) return;
-    if (peer.unpace_tries > 0 && message.bytes.size() > BufferPool::kSmallBytes) {
-      peer.unpace_tries = UnpaceConnectionsTo(peer.listener) ? 0 : peer.unpace_tries - 1;
-    }
-    const ucp_request_param_t params{};
-    void* request = ucp_am_send_nbx(peer.endpoint, kMessageId, &rank_, sizeof rank_, message.bytes.data(),
-                                    message.bytes.size(), &params);
-    if (UCS_PTR_IS_ERR(request)) {
-      Fail(peer, UCS_PTR_STATUS(request));
-    } else if (request != nullptr) {
-      peer.unsent++;
-      sends_.push_back({request, rank, std::move(message)});
-    }
+    const ucp_request_param_t params = ParametersFor(*loan);
+    void* request = peer.failure != UCS_OK ? nullptr
+                                           : ucp_am_send_nbx(peer.endpoint, kMessageId, &rank_, sizeof rank_,
+                                                             loan->data, loan->bytes, &params);
+    if (UCS_PTR_IS_ERR(request)) Fail(peer, UCS_PTR_STATUS(request));
+    if (!UCS_PTR_IS_PTR(request)) return core_.release(core_.core, loan);
+    peer.unsent++;
+    sends_.push_back({request, rank, loan});
   }
 
   bool Poll() override {
     bool moved = ucp_worker_progress(worker_.get()) != 0;
-    if (thrown_) std::rethrow_exception(std::exchange(thrown_, nullptr));
-    moved |= std::erase_if(fetches_, [&](Transfer& fetch) { return IsFetched(fetch); }) > 0;
-    moved |= std::erase_if(sends_, [&](const Transfer& send) { return IsSent(send); }) > 0;
+    moved |= std::erase_if(fetches_, [&](Pending& fetch) { return IsFetched(fetch); }) > 0;
+    moved |= std::erase_if(sends_, [&](const Pending& send) { return IsSent(send); }) > 0;
     for (const int rank : std::exchange(failed_, {})) {
-      listener_.OnPeerLost(*this, rank, ucs_status_string(peers_[rank].failure));
+      core_.report_lost(core_.core, rank, ucs_status_string(peers_[rank].failure));
     }
     return moved;
   }
 
-  bool IsBackedUp(int rank) const override { return peers_[rank].unsent >= depth_; }
+  bool IsBackedUp(int rank) override { return peers_[rank].unsent >= depth_; }
 
-  std::vector<uint8_t> Address() const override {
+  std::vector<uint8_t> Address() const {
     ucp_address_t* address = nullptr;
     size_t length = 0;
     Check(ucp_worker_get_address(worker_.get(), &address, &length), "find its address");
     const auto* bytes = reinterpret_cast<const uint8_t*>(address);
-    // The TCP listener's address, if there is one, goes before UCX's own.
-    std::vector<uint8_t> copy(sizeof listener_address_ + length);
-    std::memcpy(copy.data(), &listener_address_, sizeof listener_address_);
-    std::copy_n(bytes, length, copy.begin() + sizeof listener_address_);
+    std::vector<uint8_t> copy(bytes, bytes + length);
     ucp_worker_release_address(worker_.get(), address);
     return copy;
   }
@@ -130,40 +133,33 @@ class UcxRail final : public Rail {
   void SetPeerAddress(int rank, std::span<const uint8_t> address) override {
     Peer& peer = peers_[rank];
     Disconnect(peer);
-    peer.address.clear();
-    if (address.size() <= sizeof peer.listener) return;
-    std::memcpy(&peer.listener, address.data(), sizeof peer.listener);
-    peer.address.assign(address.begin() + sizeof peer.listener, address.end());
-    peer.unpace_tries = peer.listener.sin_port == 0 ? 0 : kUnpaceTries;
+    peer.address.assign(address.begin(), address.end());
   }
 
-  void Register(const Pages& pages) override {
+  void* Register(std::span<uint8_t> pages) override {
     ucp_mem_map_params_t params{};
     params.field_mask = UCP_MEM_MAP_PARAM_FIELD_ADDRESS | UCP_MEM_MAP_PARAM_FIELD_LENGTH;
     params.address = pages.data();
     params.length = pages.size();
     ucp_mem_h memory = nullptr;
-    Check(ucp_mem_map(context_.get(), &params, &memory), "register memory with " + name());
+    Check(ucp_mem_map(context_.get(), &params, &memory), "register memory with " + name_);
     registered_.push_back(memory);
+    return memory;
   }
 
  private:
   static constexpr unsigned kMessageId = 0;
-  // UCX connects in its own time, and may keep the connection that the peer made instead.
-  static constexpr int kUnpaceTries = 16;
 
   struct Peer {
-    sockaddr_in listener{};
-    int unpace_tries = 0;
     std::vector<uint8_t> address;
     ucp_ep_h endpoint = nullptr;
     ucs_status_t failure = UCS_OK;
     int unsent = 0;
   };
-  struct Transfer {
+  struct Pending {
     void* request;
     int rank;
-    Message message;
+    Loan* loan;
   };
 
   void Connect(Peer& peer) {
@@ -205,29 +201,27 @@ class UcxRail final : public Rail {
     auto& rail = *static_cast<UcxRail*>(self);
     int from = -1;
     if (header_bytes == sizeof from) std::memcpy(&from, header, sizeof from);
-    try {
-      if (!rail.closing_) rail.Receive(from, data, bytes, params->recv_attr & UCP_AM_RECV_ATTR_FLAG_RNDV);
-    } catch (...) {
-      rail.thrown_ = std::current_exception();
-    }
+    if (!rail.closing_) rail.Receive(from, data, bytes, params->recv_attr & UCP_AM_RECV_ATTR_FLAG_RNDV);
     return UCS_OK;
   }
 
   void Receive(int from, void* data, size_t bytes, bool rendezvous) {
-    if (static_cast<size_t>(from) >= peers_.size() || bytes == 0 || bytes > pool_.largest_message()) {
-      return listener_.OnGarbage(*this, from);
+    if (static_cast<size_t>(from) >= peers_.size() || bytes == 0 || bytes > core_.largest_message) {
+      return core_.report_garbage(core_.core, from);
     }
-    if (!rendezvous) return listener_.OnMessage(*this, from, {{}, {static_cast<const uint8_t*>(data), bytes}, {}});
-    const Buffer buffer = pool_.Take(bytes);
-    ucp_request_param_t params{};
-    params.op_attr_mask = UCP_OP_ATTR_FLAG_NO_IMM_CMPL;
-    void* request = ucp_am_recv_data_nbx(worker_.get(), data, buffer.data(), bytes, &params);
-    if (UCS_PTR_IS_ERR(request)) return Fail(peers_[from], UCS_PTR_STATUS(request));
-    fetches_.push_back({request, from, {buffer, {buffer.data(), bytes}, {}}});
+    if (!rendezvous) return core_.show(core_.core, from, static_cast<const uint8_t*>(data), bytes);
+    Loan* loan = core_.take(core_.core, bytes);
+    if (!loan) return;
+    ucp_request_param_t params = ParametersFor(*loan);
+    params.op_attr_mask |= UCP_OP_ATTR_FLAG_NO_IMM_CMPL;
+    void* request = ucp_am_recv_data_nbx(worker_.get(), data, loan->data, bytes, &params);
+    if (UCS_PTR_IS_PTR(request)) return fetches_.push_back({request, from, loan});
+    core_.release(core_.core, loan);
+    Fail(peers_[from], UCS_PTR_STATUS(request));
   }
 
   // Frees the request of a transfer that has ended, and gives its status.
-  ucs_status_t Reap(const Transfer& transfer) {
+  ucs_status_t Reap(const Pending& transfer) {
     const ucs_status_t status = ucp_request_check_status(transfer.request);
     if (status == UCS_INPROGRESS) return status;
     ucp_request_free(transfer.request);
@@ -235,15 +229,20 @@ class UcxRail final : public Rail {
     return status;
   }
 
-  bool IsFetched(Transfer& fetch) {
+  bool IsFetched(Pending& fetch) {
     const ucs_status_t status = Reap(fetch);
-    if (status == UCS_OK) listener_.OnMessage(*this, fetch.rank, std::move(fetch.message));
+    if (status == UCS_OK) {
+      core_.deliver(core_.core, fetch.rank, fetch.loan, fetch.loan->bytes);
+    } else if (status != UCS_INPROGRESS) {
+      core_.release(core_.core, fetch.loan);
+    }
     return status != UCS_INPROGRESS;
   }
 
-  bool IsSent(const Transfer& send) {
+  bool IsSent(const Pending& send) {
     if (Reap(send) == UCS_INPROGRESS) return false;
     peers_[send.rank].unsent--;
+    core_.release(core_.core, send.loan);
     return true;
   }
 
@@ -254,11 +253,10 @@ class UcxRail final : public Rail {
     ucp_request_free(request);
   }
 
+  const std::string name_;
   const int rank_, depth_;
-  sockaddr_in listener_address_{};
   std::vector<Peer> peers_;
-  std::vector<Transfer> fetches_, sends_;
-  std::exception_ptr thrown_;  // In the handler, where nothing may unwind UCX's frames.
+  std::vector<Pending> fetches_, sends_;
   bool closing_ = false;
   std::vector<int> failed_;
   std::vector<ucp_mem_h> registered_;
@@ -266,23 +264,26 @@ class UcxRail final : public Rail {
   std::unique_ptr<ucp_worker, decltype(&ucp_worker_destroy)> worker_;
 };
 
+// From (device, rdma, rank, size).
+Napi::Value MakeRail(const Napi::CallbackInfo& info) {
+  auto rail = std::make_unique<UcxRail>(UcxDevice{TextOf(info[0]), FlagOf(info[1])}, IndexOf(info[2], INT32_MAX),
+                                        IndexOf(info[3], INT32_MAX));
+  auto made = Napi::Object::New(info.Env());
+  made.Set("address", ToBytes(info.Env(), rail->Address()));
+  made.Set("rail", PluggedRail::Export(info.Env(), std::move(rail)));
+  return made;
+}
+
 }  // namespace
 
-std::string UcxVersion() { return ucp_get_version_string(); }
-
-std::unique_ptr<Rail> MakeUcxRail(const UcxDevice& device, int rank, int size, BufferPool& pool,
-                                  RailListener& listener) {
-  return std::make_unique<UcxRail>(device, rank, size, pool, listener);
+Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  ExportErrorMaker(env, exports);
+  exports.Set("makeRail", Napi::Function::New<Translated<MakeRail>>(env));
+  exports.Set("version", ucp_get_version_string());
+  return exports;
 }
 
 }  // namespace sealring
 
-#else
-
-std::string sealring::UcxVersion() { return {}; }
-
-std::unique_ptr<sealring::Rail> sealring::MakeUcxRail(const UcxDevice&, int, int, BufferPool&, RailListener&) {
-  throw Failure(Code::kConfig, "this build has no UCX");
-}
-
-#endif
+using sealring::Init;
+NODE_API_MODULE(sealring_ucx, Init)

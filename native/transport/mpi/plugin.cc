@@ -1,4 +1,6 @@
-#include "binding/bindings.h"
+// The MPI plug-in, as src/backend/transport/mpi/plugin.ts describes it.
+#include "binding/error_maker.h"
+#include "transport/mpi/mpi_rail.h"
 #include "transport/mpi/plaintext.h"
 
 namespace sealring {
@@ -22,8 +24,8 @@ struct MpiBinding {
                    [&](const std::vector<uint8_t>& bytes) { return ToBytes(info.Env(), bytes); });
   }
 
-  void StartBarrier(Info) { world.StartBarrier(); }
-  bool BarrierIsDone(Info) { return world.BarrierIsDone(); }
+  Napi::Value MakeRail(Info info) { return PluggedRail::Export(info.Env(), std::make_unique<MpiRail>(world)); }
+  bool Drain(Info) { return world.Drain(); }
   void Free(Info) { world.Free(); }
   void PreparePlaintext(Info) { KeepAllocatorMemory(); }
 
@@ -37,9 +39,7 @@ struct MpiBinding {
   MpiWorld world;
 };
 
-}  // namespace
-
-const MpiWorld& MpiWorldOf(Napi::Value wrapped) { return Wrapped<MpiBinding>::Of(wrapped).world; }
+void Finalize(Info) { FinalizeMpi(); }
 
 Napi::Function DefineMpiWorld(Napi::Env env) {
   using M = MpiBinding;
@@ -50,12 +50,25 @@ Napi::Function DefineMpiWorld(Napi::Env env) {
                             W::Method<&M::Size>("size"),
                             W::Method<&M::HostLeader>("hostLeader"),
                             W::Method<&M::Exchange>("exchange"),
-                            W::Method<&M::StartBarrier>("startBarrier"),
-                            W::Method<&M::BarrierIsDone>("barrierIsDone"),
+                            W::Method<&M::MakeRail>("makeRail"),
+                            W::Method<&M::Drain>("drain"),
                             W::Method<&M::Free>("free"),
                             W::Method<&M::PreparePlaintext>("preparePlaintext"),
                             W::Method<&M::Plaintext>("plaintext"),
                         });
 }
 
+}  // namespace
+
+Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  ExportErrorMaker(env, exports);
+  exports.Set("MpiWorld", DefineMpiWorld(env));
+  exports.Set("finalize", Napi::Function::New<Translated<Finalize>>(env));
+  exports.Set("version", MpiVersion());
+  return exports;
+}
+
 }  // namespace sealring
+
+using sealring::Init;
+NODE_API_MODULE(sealring_mpi, Init)

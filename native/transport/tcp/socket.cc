@@ -1,0 +1,72 @@
+#include "transport/tcp/socket.h"
+
+#include <linux/tcp.h>
+#include <netdb.h>
+
+#include <cstring>
+#include <system_error>
+
+#include "failure.h"
+
+namespace sealring {
+namespace {
+
+Endpoint Ask(decltype(getsockname) query, const Descriptor& socket) {
+  Endpoint endpoint;
+  query(socket.get(), reinterpret_cast<sockaddr*>(&endpoint.storage), &endpoint.length);
+  return endpoint;
+}
+
+}  // namespace
+
+Endpoint Endpoint::Parse(const std::string& address, uint16_t port) {
+  addrinfo hints{}, *found = nullptr;
+  hints.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV;
+  if (getaddrinfo(address.c_str(), std::to_string(port).c_str(), &hints, &found) != 0) {
+    throw Failure(Code::kConfig, address + " is no IP address");
+  }
+  Endpoint endpoint;
+  endpoint.length = found->ai_addrlen;
+  std::memcpy(&endpoint.storage, found->ai_addr, endpoint.length);
+  freeaddrinfo(found);
+  return endpoint;
+}
+
+Endpoint Endpoint::LocalOf(const Descriptor& socket) { return Ask(getsockname, socket); }
+Endpoint Endpoint::PeerOf(const Descriptor& socket) { return Ask(getpeername, socket); }
+
+std::string Endpoint::Address() const {
+  char text[NI_MAXHOST] = "";
+  getnameinfo(raw(), length, text, sizeof text, nullptr, 0, NI_NUMERICHOST);
+  // A socket that takes both families shows IPv4 peers as ::ffff:a.b.c.d.
+  const std::string address = text;
+  return address.starts_with("::ffff:") && address.find('.') != std::string::npos ? address.substr(7) : address;
+}
+
+// The port lies at the same place in both families.
+uint16_t Endpoint::Port() const { return ntohs(reinterpret_cast<const sockaddr_in*>(&storage)->sin_port); }
+
+Descriptor OpenSocket(const Endpoint& endpoint) {
+  return Descriptor(socket(endpoint.storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+}
+
+void SetOption(const Descriptor& socket, int level, int name, int value) {
+  setsockopt(socket.get(), level, name, &value, sizeof value);
+}
+
+bool SetCongestionControl(const Descriptor& socket, const std::string& name) {
+  return setsockopt(socket.get(), IPPROTO_TCP, TCP_CONGESTION, name.data(), static_cast<socklen_t>(name.size())) == 0;
+}
+
+std::string ErrorText(int number) { return std::generic_category().message(number); }
+
+Measurements Measure(const Descriptor& socket) {
+  tcp_info info{};
+  socklen_t length = sizeof info;
+  getsockopt(socket.get(), IPPROTO_TCP, TCP_INFO, &info, &length);
+  const auto seconds = [](uint64_t microseconds) { return static_cast<double>(microseconds) / 1e6; };
+  return {seconds(std::min(info.tcpi_min_rtt, info.tcpi_rtt)), seconds(info.tcpi_busy_time),
+          seconds(info.tcpi_rwnd_limited + info.tcpi_sndbuf_limited)};
+}
+
+}  // namespace sealring

@@ -1,0 +1,60 @@
+/** A bootstrap says who this rank is, and carries the small messages with which a world starts. */
+
+import { createHash } from 'node:crypto';
+import { readFileSync, readlinkSync, statSync } from 'node:fs';
+import { hostname } from 'node:os';
+import type { NativeEngine } from '../native/addon.js';
+import type { Port } from './tcp/port.js';
+
+export interface Bootstrap {
+  readonly kind: 'mpi' | 'rendezvous' | 'alone';
+  readonly rank: number;
+  readonly size: number;
+  /** Gives each rank's bytes to all, in rank order, within `seconds`. The handshake does not trust it. */
+  exchange(mine: Uint8Array, seconds: number): Promise<Uint8Array[]>;
+
+  /** Equal for ranks that share memory and a network stack. By default, `machineName()`. */
+  readonly machine?: string;
+  /** Ranks of one machine that differ in this act as different hosts, and exchange only sealed frames. */
+  readonly pretendHost?: string;
+  /** The name and version of the library behind it, if there is one. */
+  readonly library?: string;
+  /** A port that this rank listens on already, for the socket rails to share. The world holds it open by itself. */
+  readonly port?: Pick<Port, 'address' | 'number'>;
+  /** IP addresses at which `rank` was seen or reached. Behind NAT they are not those of its devices. */
+  addressesOf?(rank: number): readonly string[];
+  /** Adds a rail that reaches every rank, and gives its number in the engine. */
+  addRail?(engine: NativeEngine): number;
+  /** Once another thread sets its first element, the world's calls fail with `ERR_PEER_LOST`, blocking ones too. */
+  readonly abortFlag?: Int32Array;
+
+  /** Called when the last round is over. */
+  afterStart?(): void;
+  /** Polled once all ranks have left, until none of the bootstrap's messages is still on its way. */
+  drain?(): boolean;
+  /** All ranks have `left`, or all know that the start was `refused`, or one may be out of reach. */
+  close?(ending: 'left' | 'refused' | 'lost'): void;
+  /** Runs once when the process ends without an error, after its worlds. */
+  readonly atExit?: () => void;
+}
+
+/** The bootstrap of a process that nothing has made a rank. */
+export const ALONE: Bootstrap = { kind: 'alone', rank: 0, size: 1, exchange: async (mine) => [mine] };
+
+/** Host names repeat among containers and clones, so the kernel, the network stack and shared memory count too. */
+export function machineName(): string {
+  const marks = [
+    hostname,
+    () => readFileSync('/proc/sys/kernel/random/boot_id', 'utf8'),
+    () => readlinkSync('/proc/self/ns/net'),
+    () => readlinkSync('/proc/self/ns/ipc'),
+    () => statSync('/dev/shm').dev,
+  ].map((read) => {
+    try {
+      return read();
+    } catch {
+      return '';
+    }
+  });
+  return createHash('sha256').update(marks.join('\n')).digest('base64').slice(0, 22);
+}

@@ -1,0 +1,76 @@
+/** Whether this process is a rank, going by what launchers and schedulers put in its environment. */
+
+import { createHash } from 'node:crypto';
+import { writeSync } from 'node:fs';
+import { isMainThread } from 'node:worker_threads';
+import { SealringError } from '../../common/errors.js';
+import { MPI_IDENTITY, type MpiLauncher, mpiLauncherOf } from './mpi/launcher.js';
+import { SCHEDULERS, type Seat } from './rendezvous/schedulers.js';
+
+export type Identity = { readonly mpi: MpiLauncher } | { readonly seat: () => Seat };
+
+interface Source {
+  /** The variables that tell one rank from another. */
+  readonly variables: readonly string[];
+  readonly identity: Identity | undefined;
+}
+
+/** Several may be present, as when Slurm starts mpirun or torchrun. The innermost comes first. */
+function sourcesOf(env: NodeJS.ProcessEnv): Source[] {
+  const [own, torchrun, slurm] = SCHEDULERS.map(({ variables, isPresent, seatOf }) => ({
+    variables,
+    identity: isPresent(env) ? { seat: () => seatOf(env) } : undefined,
+  }));
+  const launcher = mpiLauncherOf(env);
+  const mpi = { variables: MPI_IDENTITY, identity: launcher && { mpi: launcher } };
+  // Some MPIs learn of their job from Slurm's own variables, so they can be asked for.
+  if (env.SEALRING_BOOTSTRAP === 'mpi' && slurm.identity) {
+    slurm.identity = undefined;
+    mpi.identity ??= { mpi: { name: 'another launcher', size: Number(env.SLURM_STEP_NUM_TASKS) } };
+  }
+  return env.TORCHELASTIC_RUN_ID ? [own, torchrun, mpi, slurm] : [own, mpi, torchrun, slurm];
+}
+
+/**
+ * A rank's children and worker threads inherit its variables, so the first process to load Sealring claims the rank.
+ * A claim names the rank that it is for, because the ranks of a job that such a process launches inherit it too.
+ */
+function claimRanks(env: NodeJS.ProcessEnv): Identity[] {
+  if (!isMainThread) return [];
+  const owners = new Map(
+    Array.from(env.SEALRING_RANK_PID?.matchAll(/(\w+)=(\d+)/g) ?? [], ([, rank, pid]) => [rank, pid]),
+  );
+  const claimed = sourcesOf(env).flatMap(({ variables, identity }) => {
+    if (!identity) return [];
+    const values = variables.map((name) => `${name}=${env[name]}`).join();
+    const rank = createHash('sha256').update(values).digest('hex').slice(0, 16);
+    if (!owners.has(rank)) owners.set(rank, String(process.pid));
+    return owners.get(rank) === String(process.pid) ? [identity] : [];
+  });
+  if (owners.size > 0) env.SEALRING_RANK_PID = Array.from(owners, (claim) => claim.join('=')).join();
+  return claimed;
+}
+
+// A script may start a child before it calls `init`.
+claimRanks(process.env);
+
+/** What this process is a rank of, if anything. */
+export function findIdentity(): Identity | undefined {
+  const wanted = process.env.SEALRING_BOOTSTRAP;
+  if (wanted && wanted !== 'mpi' && wanted !== 'rendezvous') {
+    throw new SealringError('ERR_CONFIG', `SEALRING_BOOTSTRAP must be mpi or rendezvous, not ${wanted}`);
+  }
+  return claimRanks(process.env).find((identity) => !wanted || 'mpi' in identity === (wanted === 'mpi'));
+}
+
+/** Tells `sealring run` that this rank is the one at fault, before its peers can notice and fail too. */
+export function announceFailure(exitCode: number): void {
+  const [descriptor, rank, parent] = process.env.SEALRING_RECORDS?.split(':') ?? [];
+  // Behind a wrapper such as npx, the descriptor's number may mean another file.
+  if (!rank || Number(parent) !== process.ppid || claimRanks(process.env).length === 0) return;
+  try {
+    writeSync(Number(descriptor), `\x1esealring ${rank} failing ${exitCode & 255}\n`);
+  } catch {
+    // The launcher learns of it when the process has ended.
+  }
+}
