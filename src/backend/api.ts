@@ -155,6 +155,9 @@ export interface WorldInfo {
   cipher: Cipher;
   cipherLibrary: string;
   vectorInstructions: string;
+  /** How the ranks found each other. */
+  bootstrap: 'mpi' | 'rendezvous' | 'alone';
+  /** The MPI library that started the job, or `none`. */
   mpi: string;
   /** Host names; `hostOf` indexes them by rank. */
   hosts: readonly string[];

@@ -33,7 +33,7 @@ import { Joiner } from './named/joiner.js';
 import { Negotiator } from './named/negotiator.js';
 import { Packer } from './named/packer.js';
 import { broadcastParameters } from './named/parameters.js';
-import { buildInfo } from './native/build-info.js';
+import { loadAddon } from './native/addon.js';
 import type { Timeline } from './timeline/timeline.js';
 import type { Lanes } from './world/open-lanes.js';
 import { type Runtime, readStats } from './world/runtime.js';
@@ -79,7 +79,7 @@ export class LaneCommunicator implements Communicator {
     const across = topology.hosts.map((ranks) => ranks[this.localRank]).filter((peer) => peer !== undefined);
     this.crossRank = across.indexOf(rank);
     this.crossSize = across.length;
-    const { mpi, vectorInstructions } = buildInfo();
+    const { vectorInstructions } = loadAddon();
     const { cipher, railPolicy, fusionThreshold, logLevel } = runtime.settings;
     this.info = {
       ...{
@@ -87,7 +87,8 @@ export class LaneCommunicator implements Communicator {
         railPolicy,
         fusionThreshold,
         logLevel,
-        mpi,
+        bootstrap: runtime.bootstrap.kind,
+        mpi: runtime.bootstrap.library ?? 'none',
         vectorInstructions,
         cipherLibrary: runtime.cipherLibrary,
       },
