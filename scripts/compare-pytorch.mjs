@@ -8,17 +8,15 @@ import { Command } from 'commander';
 import { buildModel, loadModel, MODEL_NAMES } from '../dist/trainer/models/index.js';
 
 const REFERENCE = fileURLToPath(new URL('pytorch_reference.py', import.meta.url));
+const TORCHVISION_MODELS = ['resnet18', 'mobilenet_v2', 'squeezenet1_1'];
+const OWN_MODELS = ['assorted', 'bert', 'gpt', 'unet', 'unet-bce'];
 const GRADIENT_FLOOR = 1e-5;
 const NOISE_FACTOR = 4;
 const VALUE_TOLERANCE = 1e-4;
 
 const command = new Command('node scripts/compare-pytorch.mjs')
-  .argument('[models...]', 'torchvision models, or "assorted"', [
-    'resnet18',
-    'mobilenet_v2',
-    'squeezenet1_1',
-    'assorted',
-  ])
+  .argument('[models...]', `torchvision's, or any of ${OWN_MODELS.join(', ')}`, [...TORCHVISION_MODELS, ...OWN_MODELS])
+  .option('--modes <list>', 'to export in', 'train,eval')
   .option('--python <path>', 'an interpreter with torch and torchvision', '/usr/bin/python3')
   .option('--opset <number>', 'to export with', '17')
   .option('--size <pixels>', 'of the images', '96')
@@ -42,10 +40,8 @@ async function compare(label, model, folder) {
   );
   if (stray.length > 0) throw new Error(`${label}: only one side has ${stray.join(', ')}`);
 
-  const { loss, gradients } = await model.backward(
-    { data: floats('images'), dims: expected.dims },
-    Int32Array.from(expected.labels),
-  );
+  const inputs = model.inputs.map(({ name }, i) => [name, { data: floats(expected.inputs[i]), dims: expected.dims }]);
+  const { loss, gradients } = await model.backward(Object.fromEntries(inputs), Int32Array.from(expected.labels));
   const [exact, single, statistics] = ['float64', 'float32', 'statistics'].map(floats);
   const scale = norm(exact);
   const ours = distance(joined(names.map((name) => gradients.get(name))), exact) / scale;
@@ -79,9 +75,14 @@ console.log(`${''.padEnd(28)}${['loss', 'gradients', 'PyTorch'].map((title) => t
 const folder = mkdtempSync(join(tmpdir(), 'sealring-pytorch-'));
 try {
   for (const name of command.processedArgs[0]) {
-    for (const mode of ['train', 'eval']) {
-      execFileSync(options.python, [REFERENCE, folder, name, mode, options.opset, options.size], { stdio: 'inherit' });
-      const loaded = await loadModel(join(folder, 'model.onnx'));
+    for (const mode of options.modes.split(',')) {
+      execFileSync(options.python, ['-B', REFERENCE, folder, name, mode, options.opset, options.size], {
+        stdio: 'inherit',
+      });
+      const loaded = await loadModel(join(folder, 'model.onnx'), {
+        loss: name.endsWith('bce') ? 'bce' : 'cross-entropy',
+        onNote() {},
+      });
       if (mode === 'train' && MODEL_NAMES.includes(name)) {
         const built = await buildModel(name, { classes: loaded.shapes.get('fc.bias')[0] });
         for (const kind of ['parameters', 'buffers'])

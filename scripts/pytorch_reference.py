@@ -13,32 +13,41 @@ import torch
 import torchvision
 from torch import nn
 
+from pytorch_models import CLASSES, TOKENS, VOCABULARY, Assorted, Classifier, Decoder, UNet
+
 BATCH = 4
-CLASSES = 10
+SKIPPED = -100
+OWN_MODELS = {"assorted": Assorted, "bert": Classifier, "gpt": Decoder, "unet": UNet, "unet-bce": UNet}
 
 
-class Assorted(nn.Module):
-    """Layers that the torchvision models lack, and a batch size that the exporter bakes into shapes."""
+def draw_batch(name, size):
+    """The inputs by name, and the labels. The vocabulary is small, so ids repeat."""
+    def some_skipped(labels):
+        return labels.masked_fill(torch.rand(labels.shape) < 0.2, SKIPPED)
 
-    def __init__(self):
-        super().__init__()
-        self.image = nn.Sequential(
-            nn.Conv2d(3, 8, 3, padding=2, dilation=2, padding_mode="reflect"), nn.GroupNorm(2, 8), nn.SiLU(),
-            nn.AvgPool2d(3, 2, 1), nn.ZeroPad2d((1, 1, 1, 2)), nn.Conv2d(8, 16, (4, 3), groups=2),
-            nn.MaxPool2d(8), nn.PReLU(16),
-        )
-        self.token = nn.Parameter(torch.randn(1, 1, 16))
-        self.attention = nn.TransformerEncoderLayer(16, 2, 32, 0.0, "gelu", batch_first=True)
-        self.head = nn.Sequential(nn.Linear(16, 12), nn.BatchNorm1d(12), nn.Hardswish(), nn.Linear(12, CLASSES))
+    if name in ("bert", "gpt"):
+        ids = torch.randint(VOCABULARY, (BATCH, TOKENS))
+        if name == "gpt":
+            return {"tokens": ids}, some_skipped(ids.roll(-1, 1))
+        mask = (torch.arange(TOKENS) < torch.tensor([[12], [5], [9], [3]])).long()
+        inputs = {"input_ids": ids * mask, "attention_mask": mask, "token_type_ids": torch.randint(2, ids.shape)}
+        return inputs, torch.randint(CLASSES, (BATCH,))
+    inputs = {"images": torch.randn(BATCH, 3, size, size)}
+    if name == "unet":
+        return inputs, some_skipped(torch.randint(CLASSES, (BATCH, size, size)))
+    if name == "unet-bce":
+        return inputs, torch.randint(2, (BATCH, CLASSES, size, size))
+    return inputs, torch.randint(CLASSES, (BATCH,))
 
-    def forward(self, x):
-        x = self.image(x).flatten(2).transpose(1, 2)
-        x = self.attention(torch.cat([self.token.expand(x.size(0), -1, -1), x], 1))
-        return self.head(x[:, 0] + x[:, 1::2].mean(1))
+
+def loss_of(name, output, labels):
+    if name == "unet-bce":
+        return nn.functional.binary_cross_entropy_with_logits(output, labels.to(output.dtype))
+    return nn.functional.cross_entropy(output.transpose(1, 2) if name == "gpt" else output, labels)
 
 
 def build(name):
-    model = Assorted() if name == "assorted" else getattr(torchvision.models, name)(num_classes=CLASSES)
+    model = OWN_MODELS[name]() if name in OWN_MODELS else getattr(torchvision.models, name)(num_classes=CLASSES)
     for module in model.modules():
         if isinstance(module, nn.Dropout):
             module.p = 0.0  # The two sides draw different masks.
@@ -74,9 +83,9 @@ def avoid_kinks(model, images):
             own.copy_(moved)
 
 
-def step(model, images, labels, dtype):
+def step(name, model, inputs, labels, dtype):
     model = copy.deepcopy(model).to(dtype)
-    loss = nn.functional.cross_entropy(model(images.to(dtype)), labels)
+    loss = loss_of(name, model(*(x.to(dtype) if x.is_floating_point() else x for x in inputs.values())), labels)
     loss.backward()
     gradients = {name: p.grad for name, p in model.named_parameters()}
     return loss.item(), gradients, {name: b for name, b in model.named_buffers() if "running" in name}
@@ -89,28 +98,32 @@ def pack(path, tensors):
 def write_case(folder, name, mode, opset, size):
     torch.manual_seed(0)
     model = build(name)
-    images, labels = torch.randn(BATCH, 3, size, size), torch.randint(CLASSES, (BATCH,))
+    inputs, labels = draw_batch(name, size)
+    images = inputs.get("images")
     training = mode == "train"
-    if not training:
+    if not training and images is not None:
         torch.optim.swa_utils.update_bn([images], model)  # Running statistics that fit the data.
     model.train(training)
-    avoid_kinks(model, images)
+    if images is not None:
+        avoid_kinks(model, images)
     # Training mode gets a dynamic batch, evaluation mode a fixed one of another size than the one compared.
     traced = copy.deepcopy(model)
     torch.onnx.export(
-        traced, images[:2], str(folder / "model.onnx"), opset_version=opset, input_names=["images"],
-        training=torch.onnx.TrainingMode.PRESERVE, do_constant_folding=False,
-        dynamic_axes={"images": {0: "batch"}} if training else None,
+        traced, tuple(x[:2] for x in inputs.values()), str(folder / "model.onnx"), opset_version=opset,
+        input_names=list(inputs), training=torch.onnx.TrainingMode.PRESERVE, do_constant_folding=False,
+        dynamic_axes={key: {0: "batch"} for key in inputs} if training else None,
     )
     model.load_state_dict(traced.state_dict())  # Tracing in training mode moves the running statistics.
-    loss, gradients, statistics = step(model, images, labels, torch.float64)
-    _, single, _ = step(model, images, labels, torch.float32)
-    pack(folder / "images", [images])
+    loss, gradients, statistics = step(name, model, inputs, labels, torch.float64)
+    _, single, _ = step(name, model, inputs, labels, torch.float32)
+    for key, values in inputs.items():
+        pack(folder / key, [values])
     pack(folder / "float64", gradients.values())
     pack(folder / "float32", single.values())
     pack(folder / "statistics", [torch.zeros(0), *statistics.values()])
     (folder / "case.json").write_text(json.dumps({
-        "dims": list(images.shape), "labels": labels.tolist(), "loss": loss,
+        "inputs": list(inputs), "dims": list(next(iter(inputs.values())).shape),
+        "labels": labels.flatten().tolist(), "loss": loss,
         "parameters": [[key, value.numel()] for key, value in gradients.items()], "statistics": list(statistics),
     }))
 

@@ -134,6 +134,21 @@ export interface BuildOptions extends ModelOptions {
   channels?: number;
 }
 
+export interface TransformerSize {
+  /** How many different tokens there are. */
+  vocabulary: number;
+  /** The most tokens in an example. The default is 128. */
+  context?: number;
+  /** Features of a token: a multiple of `heads`. The default is 64. */
+  width?: number;
+  /** The default is 4. */
+  heads?: number;
+  /** The default is 2. */
+  layers?: number;
+}
+
+export interface TransformerOptions extends ModelOptions, TransformerSize {}
+
 /** `buildModel`, `loadModel` and `MODEL_NAMES` come from `./index.js`. */
 export type BuildModel = (name: string, options?: BuildOptions) => Promise<Model>;
 export type LoadModel = (path: string, options?: ModelOptions) => Promise<Model>;

@@ -3,13 +3,18 @@
 import { Log } from '../../common/log.js';
 import { optionCheck } from '../../common/options.js';
 import { LOSSES } from '../autodiff/loss.js';
-import type { BackwardOptions, BuildOptions, ModelOptions } from './api.js';
+import type { BackwardOptions, BuildOptions, ModelOptions, TransformerOptions } from './api.js';
 
 const MODEL_OPTIONS = ['loss', 'freeze', 'threads', 'seed', 'profile', 'classAxis', 'onNote'] as const;
 export const checkLoadKeys = optionCheck<ModelOptions>('loadModel', MODEL_OPTIONS);
 export const checkBuildKeys = optionCheck<BuildOptions>('buildModel', [...MODEL_OPTIONS, 'classes', 'channels'], {
   aliases: { num_classes: 'classes' },
 });
+const TRANSFORMER_SIZES = ['vocabulary', 'context', 'width', 'heads', 'layers'] as const;
+export const checkTransformerKeys = optionCheck<TransformerOptions>('buildTransformer', [
+  ...MODEL_OPTIONS,
+  ...TRANSFORMER_SIZES,
+]);
 export const checkBackwardKeys = optionCheck<BackwardOptions>('backward', ['step', 'rank', 'weight', 'syncBatchNorm']);
 
 function printNote(note: string): void {

@@ -1,10 +1,11 @@
-/** The two ways to get a model. */
+/** The ways to get a model. */
 
 import { readModel } from '../onnx/read.js';
-import type { BuildOptions, Model, ModelOptions } from './api.js';
-import { checkBuildKeys, checkInteger, checkLoadKeys, checkOptions } from './checks.js';
+import type { BuildOptions, Model, ModelOptions, TransformerOptions } from './api.js';
+import { checkBuildKeys, checkInteger, checkLoadKeys, checkOptions, checkTransformerKeys } from './checks.js';
 import { GraphModel } from './graph-model.js';
 import { RESNETS, resnetGraph } from './resnet.js';
+import { transformerGraph } from './transformer.js';
 
 export const MODEL_NAMES: readonly string[] = [...RESNETS.keys()];
 
@@ -18,6 +19,17 @@ export async function buildModel(name: string, options: BuildOptions = {}): Prom
   const channels = checkInteger('channels', options.channels ?? 3, 1);
   const classes = checkInteger('classes', options.classes ?? (design.small ? 10 : 1000), 1);
   return new GraphModel(name, resnetGraph(design, channels, classes, settings.seed), settings);
+}
+
+/** A small GPT with fresh weights. It takes token ids `[batch, length]`, and gives logits for the token after each. */
+export async function buildTransformer(options: TransformerOptions): Promise<Model> {
+  checkTransformerKeys(options);
+  const { vocabulary, context = 128, width = 64, heads = 4, layers = 2, classAxis = -1 } = options;
+  const size = { vocabulary, context, width, heads, layers };
+  for (const [name, value] of Object.entries(size)) checkInteger(name, value, 1);
+  if (width % heads !== 0) throw new RangeError(`width must be a multiple of the ${heads} heads, not ${width}`);
+  const settings = checkOptions({ ...options, classAxis });
+  return new GraphModel('transformer', transformerGraph(size, settings.seed), settings);
 }
 
 /** A model from an ONNX file. Rejects at once if an operator that a gradient must pass has no rule. */
