@@ -1,9 +1,9 @@
 import { type Communicator, type InitOptions, init } from '../backend/index.js';
 import { typeOf } from '../optimizer/checks.js';
+import { ElasticRank, type Training } from './elastic-rank.js';
+import { isElastic } from './settings.js';
 import { Commits } from './state/commits.js';
 import { controlsOf, type ElasticState } from './state/elastic-state.js';
-
-export type Training<Result> = (world: Communicator) => Result | Promise<Result>;
 
 /** A job of fixed size never goes back to a commit, so it keeps none. Its ranks still start from rank 0's values. */
 async function runOnce<Result>(
@@ -34,9 +34,10 @@ export async function runElastic<Result>(
   const controls = controlsOf(state);
   if (typeof train !== 'function') throw new TypeError(`the second argument must be a function, got ${typeOf(train)}`);
   if (controls.committer) throw new TypeError('runElastic is already running with this state');
-  controls.committer = { commit: async () => {} };
+  const rank = isElastic(options) ? new ElasticRank(state.values, controls, train, options) : undefined;
+  controls.committer = rank ?? { commit: async () => {} };
   try {
-    return await runOnce(state, train, options);
+    return await (rank ? rank.run() : runOnce(state, train, options));
   } finally {
     controls.committer = undefined;
   }

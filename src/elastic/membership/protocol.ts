@@ -176,7 +176,7 @@ export class Protocol {
     const { membership, failure, left } = this.testament;
     if (left) this.effects.send(to, { type: 'gone', testament: this.testament });
     else if (membership && failure) this.effects.send(to, { type: 'failed', job: membership.job, failure });
-    else if (membership && (job === undefined || number < membership.number))
+    else if (membership && (number < membership.number || (number === 0 && job !== membership.job)))
       this.effects.send(to, { type: 'decided', membership });
     for (const id of misses) {
       const testament = this.peers.dead.get(id);
@@ -189,8 +189,15 @@ export class Protocol {
     return !this.membership || this.membership.job === job || this.membership.number === 0;
   }
 
+  /** A job whose founder was lost before the start can never begin, so the next founder's takes its place. */
+  private isNews({ job, number }: Membership): boolean {
+    const known = this.membership;
+    if (!known || number > known.number) return true;
+    return known.number === 0 && job !== known.job && this.absent.length > 0;
+  }
+
   private learn(membership: Membership): void {
-    if (this.isOver || !this.isOurs(membership.job) || membership.number <= (this.membership?.number ?? -1)) return;
+    if (this.isOver || !this.isOurs(membership.job) || !this.isNews(membership)) return;
     this.amend({ membership, votes: {} });
     this.peers.expect(membership);
     const { id, peers, options } = this;

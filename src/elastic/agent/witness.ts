@@ -1,0 +1,67 @@
+/**
+ * A closed connection does not prove that a rank is dead, since a firewall can close one too. So each rank has a
+ * witness: a shell that reads its testaments from a pipe. The pipe ends only when the rank does, and the witness then
+ * takes the last testament to the other members (testify.ts). A host that loses power leaves no such proof.
+ */
+
+import { type ChildProcessByStdio, spawn } from 'node:child_process';
+import type { Writable } from 'node:stream';
+import { fileURLToPath } from 'node:url';
+import type { Testament } from '../membership/messages.js';
+
+// The secret comes first, and never appears in a command line. Two lines are kept, as the last may be cut short.
+const SCRIPT = `
+trap '' HUP INT TERM
+read -r secret || exit
+last=$(tail -n 2) || exit
+case $last in *dismissed) exit; esac
+printf '%s\\n%s\\n' "$secret" "$last" | "$1" "$2"`;
+
+export class Witness {
+  private readonly child: ChildProcessByStdio<Writable, null, null>;
+  private readonly ended: Promise<unknown>;
+  /** One list for each testament that is not yet in the pipe, of what must wait for it. */
+  private readonly held: (() => void)[][] = [];
+
+  constructor(secret: Uint8Array, onLost: (reason: string) => void) {
+    const testify = fileURLToPath(new URL('./testify.js', import.meta.url));
+    // In a session of its own, it outlives a signal to the rank's process group.
+    this.child = spawn('/bin/sh', ['-c', SCRIPT, 'sealring-witness', process.execPath, testify], {
+      stdio: ['pipe', 'ignore', 'ignore'],
+      detached: true,
+      cwd: '/',
+      env: { PATH: `/usr/bin:/bin:${process.env.PATH}`, LD_LIBRARY_PATH: process.env.LD_LIBRARY_PATH },
+    });
+    this.ended = new Promise<string>((resolve) => {
+      this.child.on('error', ({ message }) => resolve(message));
+      this.child.on('exit', (code, signal) => resolve(`it ended with ${signal ?? code}`));
+    }).then((reason) => this.isDismissed || onLost(reason));
+    this.child.stdin.on('error', () => {}).write(`${Buffer.from(secret).toString('hex')}\n`);
+  }
+
+  private isDismissed = false;
+
+  deposit(testament: Testament): void {
+    this.held.push([]);
+    // The write fails only if the witness is gone, and then no testament can mislead anyone.
+    this.child.stdin.write(`${JSON.stringify(testament)}\n`, () => {
+      const waiting = this.held[0];
+      for (const action of waiting) action();
+      this.held.shift();
+    });
+  }
+
+  /** Runs `action` once every testament so far would outlive this process. Actions keep their order. */
+  afterDeposits(action: () => void): void {
+    const waiting = this.held.at(-1);
+    if (waiting) waiting.push(action);
+    else action();
+  }
+
+  /** For a process that has said its own last words. */
+  async dismiss(): Promise<void> {
+    this.isDismissed = true;
+    this.child.stdin.end('dismissed\n');
+    await this.ended;
+  }
+}
