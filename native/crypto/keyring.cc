@@ -23,7 +23,7 @@ void Begin(Gcm& gcm, Gcm::Direction direction, const SegmentHeader& header, cons
   uint8_t nonce[kNonceBytes];
   std::memcpy(nonce, &header.slice, 6);
   std::memcpy(nonce + 6, &header.frame, 3);
-  std::memcpy(nonce + 9, &header.part, 3);
+  std::memcpy(nonce + 9, &header.index, 3);
   gcm.Begin(direction, nonce, {segment, sizeof header});
 }
 

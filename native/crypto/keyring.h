@@ -27,7 +27,7 @@ class Keyring {
   bool encrypts() const { return settings_.cipher != Cipher::kNone; }
 
   // Picks the epoch and writes all before the payload; the caller adds payload and tag through the result.
-  // The caller never repeats a (slice, frame, part) within a lane: they are the nonce.
+  // The caller never repeats a (slice, frame, index) within a lane: they are the nonce.
   Gcm& BeginSeal(SegmentHeader& header, const Signature& signature, uint8_t* segment);
 
   // Decrypts the signature, which like the payload is not to be trusted until the tag is checked.

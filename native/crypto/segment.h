@@ -20,7 +20,7 @@ static_assert(std::endian::native == std::endian::little, "the wire format is li
 constexpr uint32_t kFrameVersion = 1;
 constexpr uint64_t kSliceLimit = uint64_t{1} << 48;
 constexpr uint32_t kFrameIdLimit = 1 << 24;
-constexpr uint32_t kPartLimit = 1 << 24;
+constexpr uint32_t kIndexLimit = 1 << 24;
 
 constexpr uint64_t MemberBit(uint32_t rank) { return uint64_t{1} << rank % 64; }
 
@@ -30,7 +30,7 @@ struct SegmentHeader {
   uint64_t lane = 0;
   uint64_t slice = 0;  // Counts up over all calls of the lane.
   uint32_t frame = 0;
-  uint32_t part = 0;
+  uint32_t index = 0;  // Of this segment within its frame.
   uint32_t epoch = 0;
   uint32_t payload_bytes = 0;
   // The MemberBit of each of the lane's ranks, or 0 for the whole world. A rank that has not opened the lane learns
@@ -66,7 +66,7 @@ inline std::optional<Segment> ParseSegment(std::span<const uint8_t> bytes) {
   std::memcpy(&segment.header, bytes.data(), sizeof(SegmentHeader));
   const SegmentHeader& header = segment.header;
   const bool well_formed = header.version == kFrameVersion && header.slice < kSliceLimit &&
-                           header.frame < kFrameIdLimit && header.part < kPartLimit;
+                           header.frame < kFrameIdLimit && header.index < kIndexLimit;
   if (!well_formed || segment.size() > bytes.size()) return std::nullopt;
   return segment;
 }

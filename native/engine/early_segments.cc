@@ -8,7 +8,7 @@ namespace {
 
 auto NameOf(const HeldSegment& held) {
   const SegmentHeader& header = held.segment.header;
-  return std::tuple(header.slice, header.origin, header.frame, header.part);
+  return std::tuple(header.slice, header.origin, header.frame, header.index);
 }
 
 }  // namespace

@@ -50,7 +50,7 @@ class PlanParser {
 
   void ParseFrame() {
     Frame frame{Below(size_), Below(kFrameIdLimit), List(plan_.block_numbers.size()), false, std::nullopt};
-    Require(frame.blocks.size() < kPartLimit, "a frame has too many blocks");
+    Require(frame.blocks.size() < kIndexLimit, "a frame has too many blocks");
     Require(plan_.frames.empty() ||
                 std::pair(plan_.frames.back().origin, plan_.frames.back().id) < std::pair(frame.origin, frame.id),
             "a plan's frames repeat or are out of order");

@@ -29,7 +29,7 @@ class Slice {
   std::optional<uint32_t> AwaitedPeer() const;
 
   // Takes in a segment that names this slice. For one on loan it runs steps, and may throw as Advance() does.
-  void Accept(HeldSegment held);
+  void Accept(HeldSegment arrival);
   void AuditReceived();
   void DropFrames() { segments_.clear(); }
 
@@ -66,8 +66,8 @@ class Slice {
   // The steps on frames are in slice_frames.cc.
   void Seal(const Step& step);
   void Open(const Step& step);
-  void OpenInto(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count);
-  void OpenAndMerge(const Step& step, HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count);
+  void OpenInto(const Step& step, const HeldSegment& held, Gcm& gcm, Cursor& cursor, size_t count);
+  void OpenAndMerge(const Step& step, HeldSegment& held, Gcm& gcm, Cursor& cursor, size_t count);
   void Send(const Step& step);
   bool Receive(const Step& step);
   void Park(const Step& step);

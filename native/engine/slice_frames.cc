@@ -8,18 +8,18 @@ void Slice::Seal(const Step& step) {
   const WireFormat& format = recipe_->wire_format;
   auto span = services_.trace.Measure(Activity::kSeal);
   Cursor cursor{frame.blocks};
-  ForEachSegment(step.subject, [&](HeldSegment& part, uint32_t number, size_t count, size_t bytes) {
-    part.buffer = services_.pool.Take(kSegmentOverhead + bytes);
-    part.segment = {{.origin = services_.rank,
+  ForEachSegment(step.subject, [&](HeldSegment& held, uint32_t number, size_t count, size_t bytes) {
+    held.buffer = services_.pool.Take(kSegmentOverhead + bytes);
+    held.segment = {{.origin = services_.rank,
                      .lane = context_->lane,
                      .slice = number_,
                      .frame = frame.id,
-                     .part = number,
+                     .index = number,
                      .payload_bytes = static_cast<uint32_t>(bytes),
                      .members = context_->member_bits},
-                    part.buffer.data()};
-    Gcm& gcm = services_.keys.BeginSeal(part.segment.header, context_->signature, part.buffer.data());
-    uint8_t* payload = part.buffer.data() + kPayloadOffset;
+                    held.buffer.data()};
+    Gcm& gcm = services_.keys.BeginSeal(held.segment.header, context_->signature, held.buffer.data());
+    uint8_t* payload = held.buffer.data() + kPayloadOffset;
     Walk(cursor, count, [&](uint32_t block, size_t offset, size_t run, size_t) {
       const uint8_t* plaintext = Address(step.from, block, offset);
       if (format.is_narrow()) format.Encode(payload, plaintext, run);
@@ -35,49 +35,49 @@ void Slice::Seal(const Step& step) {
 void Slice::Open(const Step& step) {
   Cursor cursor{recipe_->plan->frames[step.subject].blocks};
   const bool reduces = step.onto.space != Space::kNone, widens = recipe_->wire != recipe_->working;
-  ForEachSegment(step.subject, [&](HeldSegment& part, uint32_t, size_t count, size_t) {
+  ForEachSegment(step.subject, [&](HeldSegment& held, uint32_t, size_t count, size_t) {
     Signature signature;
-    Gcm& gcm = services_.keys.BeginOpen(part.segment, signature);
-    if (signature != context_->signature) Reject(part);
+    Gcm& gcm = services_.keys.BeginOpen(held.segment, signature);
+    if (signature != context_->signature) Reject(held);
     if (!widens && !reduces) {
-      OpenInto(step, part, gcm, cursor, count);
+      OpenInto(step, held, gcm, cursor, count);
     } else {
-      OpenAndMerge(step, part, gcm, cursor, count);
+      OpenAndMerge(step, held, gcm, cursor, count);
     }
-    if (services_.keys.encrypts()) services_.totals.opened_bytes += part.segment.header.payload_bytes;
+    if (services_.keys.encrypts()) services_.totals.opened_bytes += held.segment.header.payload_bytes;
   });
 }
 
 // Decrypts straight into the target, and wipes that again if the tag is wrong.
-void Slice::OpenInto(const Step& step, const HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count) {
+void Slice::OpenInto(const Step& step, const HeldSegment& held, Gcm& gcm, Cursor& cursor, size_t count) {
   const size_t width = SizeOf(recipe_->working);
   const auto span = services_.trace.Measure(Activity::kOpen, 0, count * width);
   Cursor start = cursor;
   Walk(cursor, count, [&](uint32_t block, size_t offset, size_t run, size_t done) {
-    gcm.Update(Address(step.to, block, offset), part.segment.payload() + done * width, run * width);
+    gcm.Update(Address(step.to, block, offset), held.segment.payload() + done * width, run * width);
   });
-  if (gcm.CheckTag(part.segment.tag())) return;
+  if (gcm.CheckTag(held.segment.tag())) return;
   Walk(start, count, [&](uint32_t block, size_t offset, size_t run, size_t) {
     std::memset(Address(step.to, block, offset), 0, run * width);
   });
-  throw Tampering(part, kForged);
+  throw Tampering(held, kForged);
 }
 
 // Decrypts and checks the tag, and only then widens or reduces.
-void Slice::OpenAndMerge(const Step& step, HeldSegment& part, Gcm& gcm, Cursor& cursor, size_t count) {
-  const size_t width = SizeOf(recipe_->working), bytes = part.segment.header.payload_bytes;
-  const uint8_t* plaintext = part.segment.payload();
+void Slice::OpenAndMerge(const Step& step, HeldSegment& held, Gcm& gcm, Cursor& cursor, size_t count) {
+  const size_t width = SizeOf(recipe_->working), bytes = held.segment.header.payload_bytes;
+  const uint8_t* plaintext = held.segment.payload();
   Buffer opened;
   if (services_.keys.encrypts()) {
     const auto span = services_.trace.Measure(Activity::kOpen, 0, bytes);
     // Ciphertext that nothing will read again is decrypted where it lies, which keeps one segment less in the cache.
     const Frame& frame = recipe_->plan->frames[step.subject];
-    const bool in_place = part.buffer && frame.received && !frame.sent && frame.last_step == next_step_;
+    const bool in_place = held.buffer && frame.received && !frame.sent && frame.last_step == next_step_;
     if (!in_place) opened = services_.pool.Take(bytes);
     uint8_t* to = in_place ? const_cast<uint8_t*>(plaintext) : opened.data();
-    part.audited = true;
+    held.audited = true;
     gcm.Update(to, plaintext, bytes);
-    if (!gcm.CheckTag(part.segment.tag())) throw Tampering(part, kForged);
+    if (!gcm.CheckTag(held.segment.tag())) throw Tampering(held, kForged);
     plaintext = to;
   }
   const auto span = services_.trace.Measure(Activity::kReduce, 0, count * width);
@@ -112,47 +112,47 @@ void Slice::Send(const Step& step) {
     if (filled > 0) send(packed, {packed.data(), std::exchange(filled, 0)});
   };
   for (const uint32_t frame : step.items) {
-    ForEachSegment(frame, [&](const HeldSegment& part, uint32_t, size_t, size_t) {
-      const size_t bytes = part.segment.size();
-      if (part.buffer && (step.items.size() == 1 || bytes > BufferPool::kSmallBytes)) {
-        return send(part.buffer, {part.segment.bytes, bytes});
+    ForEachSegment(frame, [&](const HeldSegment& held, uint32_t, size_t, size_t) {
+      const size_t bytes = held.segment.size();
+      if (held.buffer && (step.items.size() == 1 || bytes > BufferPool::kSmallBytes)) {
+        return send(held.buffer, {held.segment.bytes, bytes});
       }
       if (filled + bytes > capacity) flush();
       if (filled == 0) packed = services_.pool.Take(capacity);
-      std::memcpy(packed.data() + filled, part.segment.bytes, bytes);
+      std::memcpy(packed.data() + filled, held.segment.bytes, bytes);
       filled += bytes;
     });
   }
   flush();
 }
 
-void Slice::Accept(HeldSegment held) {
-  const SegmentHeader& header = held.segment.header;
+void Slice::Accept(HeldSegment arrival) {
+  const SegmentHeader& header = arrival.segment.header;
   const auto frame = recipe_->plan->FindReceived(header.origin, header.frame);
-  if (!frame) Reject(held);
-  const size_t index = recipe_->first_segment[*frame] + header.part;
-  if (index >= recipe_->first_segment[*frame + 1] || segments_[index].segment.bytes) Reject(held);
-  HeldSegment& part = segments_[index] = std::move(held);
-  if (part.buffer) return;
+  if (!frame) Reject(arrival);
+  const size_t index = recipe_->first_segment[*frame] + header.index;
+  if (index >= recipe_->first_segment[*frame + 1] || segments_[index].segment.bytes) Reject(arrival);
+  HeldSegment& held = segments_[index] = std::move(arrival);
+  if (held.buffer) return;
   // Most often the slice waits for just this segment, and is done with it before the loan ends.
   Advance();
-  if (next_step_ <= recipe_->plan->frames[*frame].last_step) Keep(services_.pool, part);
+  if (next_step_ <= recipe_->plan->frames[*frame].last_step) Keep(services_.pool, held);
 }
 
 void Slice::AuditReceived() {
-  for (HeldSegment& part : segments_) {
-    if (part.buffer && part.from >= 0) Audit(services_.keys, part);
+  for (HeldSegment& held : segments_) {
+    if (held.buffer && held.from >= 0) Audit(services_.keys, held);
   }
 }
 
 bool Slice::Receive(const Step& step) {
   for (; next_item_ < step.items.size(); next_item_++) {
     bool whole = true;
-    ForEachSegment(step.items[next_item_], [&](const HeldSegment& part, uint32_t, size_t, size_t bytes) {
-      if (!part.segment.bytes) {
+    ForEachSegment(step.items[next_item_], [&](const HeldSegment& held, uint32_t, size_t, size_t bytes) {
+      if (!held.segment.bytes) {
         whole = false;
-      } else if (part.segment.header.payload_bytes != bytes) {
-        Reject(part);
+      } else if (held.segment.header.payload_bytes != bytes) {
+        Reject(held);
       }
     });
     if (!whole) return false;
@@ -164,25 +164,25 @@ bool Slice::Receive(const Step& step) {
 void Slice::Park(const Step& step) {
   auto span = services_.trace.Measure(Activity::kCopy);
   uint8_t* to = shared_ + step.value * recipe_->slot_bytes;
-  ForEachSegment(step.subject, [&](const HeldSegment& part, uint32_t, size_t, size_t) {
-    std::memmove(to, part.segment.bytes, part.segment.size());
-    to += part.segment.size();
-    span.Add(part.segment.size());
+  ForEachSegment(step.subject, [&](const HeldSegment& held, uint32_t, size_t, size_t) {
+    std::memmove(to, held.segment.bytes, held.segment.size());
+    to += held.segment.size();
+    span.Add(held.segment.size());
   });
 }
 
 void Slice::Claim(const Step& step) {
   const Frame& frame = recipe_->plan->frames[step.subject];
   const uint8_t* from = shared_ + step.value * recipe_->slot_bytes;
-  ForEachSegment(step.subject, [&](HeldSegment& part, uint32_t number, size_t, size_t payload_bytes) {
+  ForEachSegment(step.subject, [&](HeldSegment& held, uint32_t number, size_t, size_t payload_bytes) {
     const size_t bytes = kSegmentOverhead + payload_bytes;
     const auto segment = ParseSegment({from, bytes});
     const bool expected = segment && segment->size() == bytes && segment->header.origin == frame.origin &&
                           segment->header.lane == context_->lane && segment->header.slice == number_ &&
-                          segment->header.frame == frame.id && segment->header.part == number;
+                          segment->header.frame == frame.id && segment->header.index == number;
     // Only a neighbour in a different call writes anything else here.
     if (!expected) throw Disagreement{frame.origin};
-    part.segment = *segment;
+    held.segment = *segment;
     from += bytes;
   });
 }

@@ -112,6 +112,7 @@ function asText(report: ReturnType<typeof examine>): string {
   return [renderTables(title, [table]), ...notes, ...steps].join('\n');
 }
 
+/** Prints what `sealring plan` was asked for, and fails the command if a plan is wrong. */
 export function reportPlan(collective: Collective, flags: PlanFlags): void {
   const report = examine(collective, flags);
   console.log(flags.json ? JSON.stringify(report, null, 2) : asText(report));

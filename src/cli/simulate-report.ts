@@ -5,6 +5,7 @@ import {
   loadProfile,
   MACHINES,
   type Outcome,
+  type Parameters,
   PUBLISHED,
   Selector,
   Topology,
@@ -13,6 +14,7 @@ import { counted, figure, signedPercent, sizeText } from '../bench/results/forma
 import { renderTables } from '../bench/results/render.js';
 import type { Table } from '../bench/results/schema.js';
 import { type Column, tabulate } from '../bench/results/tables.js';
+import { delayInMicroseconds, railRates } from '../launch/index.js';
 import { sizes, USUAL_SIZES } from './arguments.js';
 import { algorithmChoice, describeTopology, hasLayout, type LayoutFlags, topologyOf } from './layout-flags.js';
 
@@ -20,6 +22,8 @@ export interface SimulateFlags extends LayoutFlags {
   machine?: keyof typeof MACHINES;
   profile?: string;
   rails?: number;
+  latency?: string;
+  rate?: string;
   sizes?: number[];
   algorithm?: string[];
   plaintext?: boolean;
@@ -36,18 +40,28 @@ interface Report {
 
 const MOST_RANKS = 16_384;
 
+function withLink(parameters: Parameters, { latency, rate }: SimulateFlags): Parameters {
+  const [bitsPerSecond] = railRates({ rails: 1, rate });
+  const network = {
+    latency: latency === undefined ? parameters.network.latency : delayInMicroseconds(latency),
+    bandwidth: bitsPerSecond / 8e9 || parameters.network.bandwidth,
+  };
+  return { ...parameters, network };
+}
+
 function simulateJob(collective: Collective, flags: SimulateFlags): Report {
   const { machine = 'tcp', offloadShare } = flags;
   const profile = flags.profile === undefined ? undefined : loadProfile(flags.profile);
   const tuned = profile && new Topology(profile.hostOf);
   const usual = tuned ? ([tuned.hosts.length, tuned.hosts[0].length] as const) : MACHINES[machine].layout;
   const topology = tuned && !hasLayout(flags) ? tuned : topologyOf(flags, usual, MOST_RANKS);
-  const { parameters, rails: usualRails } = profile ?? MACHINES[machine];
+  const { parameters: usualParameters, rails: usualRails } = profile ?? MACHINES[machine];
+  const parameters = withLink(usualParameters, flags);
   const rails = flags.rails ?? Math.max(1, usualRails);
   const selector = new Selector(topology, { rails, encrypted: !flags.plaintext, parameters, offloadShare });
   const names =
     flags.algorithm?.map((name) => algorithmChoice(collective, name)) ?? ALGORITHMS[collective].map(({ name }) => name);
-  const showsEquations = collective === 'allgather' && names.some((name) => name.startsWith('mha'));
+  const showsEquations = names.some((name) => name !== 'auto' && selector.resolve(collective, name, 0).mhaPattern);
 
   const rows = (flags.sizes ?? sizes(USUAL_SIZES)).map((bytes) => {
     const share = selector.offloadShare(bytes, collective);
@@ -97,6 +111,7 @@ function simulatePapers(): Report {
   return { title: "Simulated, beside the papers' measurements", tables, json: { tables: compared } };
 }
 
+/** Prints what `sealring simulate` was asked for. */
 export function reportSimulation(collective: Collective, flags: SimulateFlags): void {
   const { title, tables, json } = flags.papers ? simulatePapers() : simulateJob(collective, flags);
   if (flags.json) console.log(JSON.stringify({ simulated: true, ...json }, null, 2));

@@ -17,10 +17,12 @@ export function register(program: Command): void {
     .addOption(new Option('--profile <file>', 'those that `sealring tune` measured').conflicts('machine'));
   addLayoutFlags(command)
     .option('--rails <n>', 'adapters on each host', integer(1, 64))
+    .option('--latency <time>', 'of the links between hosts, one way, as in 25ms')
+    .option('--rate <rate>', 'of each of those links, as in 100mbit')
     .option('--sizes <sizes>', `a rank's input, as in 64k,4MiB or 1M:64M (default: ${USUAL_SIZES})`, sizes)
     .option('--algorithm <names>', 'only these', list(String))
     .option('--plaintext', 'without a cipher')
-    .addOption(papers.conflicts([...JOB_FLAGS, 'sizes', 'algorithm', 'plaintext']))
+    .addOption(papers.conflicts([...JOB_FLAGS, 'latency', 'rate', 'sizes', 'algorithm', 'plaintext']))
     .option('--markdown', 'print Markdown tables')
     .addOption(new Option('--json', 'print one JSON document').conflicts('markdown'))
     .addHelpText('after', '\nExample:\n  sealring simulate allgather --machine thor --hosts 16 --sizes 256:256k:4')

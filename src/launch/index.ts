@@ -1,5 +1,5 @@
 export { type Cluster, EmulationUnavailable, startCluster } from './emulate/cluster.js';
-export { railRates } from './emulate/links.js';
+export { delayInMicroseconds, railRates } from './emulate/links.js';
 export { fillSlots, parseHostList, parseLayout, readHostFile, spread } from './hosts.js';
 export { interruptible } from './interruption.js';
 export { describeLaunch, launch } from './launch.js';

@@ -29,6 +29,31 @@ test('simulate labels its figures, and more rails are faster', async () => {
   expect(two.rows[0].mha.equation7).toBeGreaterThan(0);
 });
 
+test("simulate --papers sets the model beside the papers' tables", async () => {
+  const { simulated, tables } = await json('simulate --papers');
+  expect(simulated).toBe(true);
+  expect(tables.map(({ rows }) => rows.length)).toEqual([10, 11, 15, 10, 11, 10]);
+  expect(tables[0].rows[0].measured).toEqual({ plaintextMicroseconds: 7.63, winner: 'sl-a', overheadPercent: 51 });
+  // As in the paper, one leader wins the smallest sum, and several win the largest and beat the plaintext baseline.
+  for (const { rows } of tables.slice(0, 2)) {
+    expect(rows[0].simulated.winner).toMatch(/^sl-/);
+    expect(rows.at(-1).simulated.winner).toMatch(/^ml-(rs|ring)$/);
+    expect(rows.at(-1).simulated.overheadPercent).toBeLessThan(0);
+  }
+  // docs/simulation.md makes this claim.
+  const ratios = tables.flatMap(({ rows }) => rows.map(({ paperWinnerRatio }) => paperWinnerRatio));
+  expect(Math.min(...ratios)).toBe(1);
+  expect(ratios.filter((ratio) => ratio <= 1.25).length / ratios.length).toBeGreaterThan(2 / 3);
+});
+
+test('simulate takes the latency and the rate of a link', async () => {
+  const { rows } = await json(
+    'simulate --hosts 2 --ranks-per-host 1 --latency 25ms --rate 100mbit --sizes 4,125k --algorithm rd',
+  );
+  expect(rows[0].microseconds.rd / 1000).toBeCloseTo(25, 1);
+  expect(rows[1].microseconds.rd / 1000).toBeCloseTo(25 + 10.24, 0);
+});
+
 test('simulate takes the layout of a profile', async () => {
   expect(await json('simulate --profile test/fixtures/profile-v1.json')).toMatchObject({ layout: '2×2', rails: 1 });
 });

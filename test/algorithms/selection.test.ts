@@ -4,10 +4,17 @@ import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
 import { ALGORITHMS, findAlgorithm } from '../../src/backend/algorithms/index.js';
 import { regularTopology } from '../../src/backend/plan/layouts.js';
+import { WIRE_SHARES } from '../../src/backend/plan/narrowing.js';
 import { MACHINES, type Parameters } from '../../src/backend/plan/parameters.js';
 import type { Collective } from '../../src/backend/plan/steps.js';
 import { fitParameters } from '../../src/backend/selection/fit.js';
-import { loadProfile, parseProfile, profileFits, Selector } from '../../src/backend/selection/index.js';
+import {
+  type ClusterFacts,
+  loadProfile,
+  parseProfile,
+  profileFits,
+  Selector,
+} from '../../src/backend/selection/index.js';
 import { MhaModel } from '../../src/backend/selection/mha-model.js';
 import { searchOffload } from '../../src/backend/selection/offload-search.js';
 
@@ -40,6 +47,22 @@ describe('the simulator', () => {
     expect(predict('ml-ring', 64e6)).toBeCloseTo(14 * 10 + 112_000);
     expect(predict('ml-ring', 64e6, 4)).toBeCloseTo(14 * 10 + 28_000);
   });
+
+  test('uses the pipeline of the running job', () => {
+    const pipeline = { segmentBytes: 1000, depth: 1 };
+    const selector = new Selector(regularTopology(2, 1), { ...tcp, parameters: wireOnly, pipeline });
+    // Eight slices, one after another.
+    expect(selector.predict(findAlgorithm('allreduce', 'rd'), 7936)).toBeCloseTo(8 * 10 + 7.936);
+  });
+
+  test('gives int8 frames about a quarter of the time on a slow link', () => {
+    const selector = new Selector(regularTopology(2, 1), { ...tcp, bytesPerSecond: 125e6 });
+    const [narrow, full] = [WIRE_SHARES.int8, 1].map((share) =>
+      selector.predict(selector.choose('allreduce', 16 * MiB, share), 16 * MiB, selector.parameters, share),
+    );
+    expect(narrow / full).toBeGreaterThan(0.25);
+    expect(narrow / full).toBeLessThan(0.26);
+  });
 });
 
 describe('auto', () => {
@@ -49,6 +72,37 @@ describe('auto', () => {
     expect(selector.choose('allreduce', 4 * MiB).name).toMatch(/^ml-(rs|ring)$/);
     expect(selector.choose('broadcast', 4).name).toBe('tree');
     expect(selector.choose('broadcast', 64 * MiB).name).toBe('spread');
+  });
+
+  describe('on a long link', () => {
+    const far = { ...tcp, roundTripSeconds: 0.256, bytesPerSecond: 2 ** 27 };
+    const ONE_WAY = 2 ** 17;
+
+    test.each([
+      ['ml-rd', 2],
+      ['ml-rs', 4],
+      ['ml-ring', 6],
+      // A block crosses 7 of the 14 links on its way. The estimate may be up to one more.
+      ['ring', 7.5],
+    ])('counts the crossings of %s on 4×2', (name, crossings) => {
+      const time = new Selector(regularTopology(4, 2), far).predict(findAlgorithm('allreduce', name), 4);
+      expect(time / ONE_WAY).toBeCloseTo(crossings, 1);
+    });
+
+    test('saves round trips at a size where it would otherwise save bytes', () => {
+      const choice = (facts: ClusterFacts): string =>
+        new Selector(regularTopology(8, 1), facts).choose('allreduce', MiB / 2).name;
+      expect(choice({ ...tcp, bytesPerSecond: far.bytesPerSecond })).toMatch(/^ml-(rs|ring)$/);
+      expect(choice(far)).toBe('ml-rd');
+      expect(choice({ ...far, bytesPerSecond: 1e6 })).toBe('ml-rs');
+    });
+
+    test('is not swayed by noise in the measurements, and lets a profile overrule them', () => {
+      const parametersOf = (facts: ClusterFacts): Parameters => new Selector(twoByTwo, facts).parameters;
+      expect(parametersOf({ ...far, roundTripSeconds: 0.3, bytesPerSecond: 1.2e8 })).toEqual(parametersOf(far));
+      expect(parametersOf({ ...tcp, roundTripSeconds: 3e-4 })).toEqual(MACHINES.tcp.parameters);
+      expect(parametersOf({ ...far, profile: loadProfile(FIXTURE) })).toEqual(loadProfile(FIXTURE).parameters);
+    });
   });
 
   test('does not depend on earlier calls', () => {
@@ -161,6 +215,14 @@ describe('a profile', () => {
     const profile = loadProfile(FIXTURE);
     expect(parseProfile(JSON.parse(JSON.stringify(profile)))).toEqual(profile);
     expect(loading(`\uFEFF${text.replaceAll('\n', '\r\n')}`)()).toEqual(profile);
+  });
+
+  test.each([
+    ['UTF-16 with a mark, as PowerShell saves it', Buffer.from(`\uFEFF${text}`, 'utf16le')],
+    ['big-endian UTF-16', Buffer.from(`\uFEFF${text}`, 'utf16le').swap16()],
+    ['UTF-16 with CRLF and no mark', Buffer.from(text.replaceAll('\n', '\r\n'), 'utf16le')],
+  ])('is read from %s', (_, bytes) => {
+    expect(loading(bytes)()).toEqual(JSON.parse(text));
   });
 
   test.each([

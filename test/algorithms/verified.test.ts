@@ -31,7 +31,7 @@ describe.each(EVERY_ALGORITHM)('%s', (_, algorithm) => {
         plan.some((step) => step.kind === 'send' && topology.shareHost(rank, step.peer)),
       );
     expect(sendsLocally(0)).toBe(false);
-    expect(sendsLocally(0.01)).toBe(algorithm.name.startsWith('mha'));
+    expect(sendsLocally(0.01)).toBe(algorithm.offloads === true);
   });
 });
 

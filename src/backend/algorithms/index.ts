@@ -42,11 +42,14 @@ export const ALGORITHMS: Record<Collective, readonly Algorithm[]> = {
   barrier: [barrier],
 };
 
-/** What a caller may ask for. `auto` and `mha` are choices, which a `Selector` makes. */
+/** What a caller may ask for: an algorithm, or `auto` or a family, from which a `Selector` chooses. */
 export function algorithmNames(collective: Collective): string[] {
-  return ['auto', ...ALGORITHMS[collective].map(({ name }) => name), ...(collective === 'allgather' ? ['mha'] : [])];
+  const algorithms = ALGORITHMS[collective];
+  const families = new Set(algorithms.flatMap(({ family }) => family ?? []));
+  return ['auto', ...algorithms.map(({ name }) => name), ...families];
 }
 
+/** Throws a RangeError that lists the choices, if there is no such algorithm. */
 export function findAlgorithm(collective: Collective, name: string): Algorithm {
   const algorithm = ALGORITHMS[collective].find((candidate) => candidate.name === name);
   if (algorithm) return algorithm;

@@ -13,7 +13,7 @@ export interface Counting {
   /** Elements in each region: one number for all, or a list. */
   readonly length: number | readonly number[];
   readonly elementBytes: number;
-  /** Count transfers through shared memory as communication, as the papers do for their flat algorithms. */
+  /** Count handovers through shared memory as communication, as the papers do for their flat algorithms. */
   readonly withinHosts?: boolean;
 }
 

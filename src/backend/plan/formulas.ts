@@ -6,7 +6,7 @@
 import type { Metrics } from './count.js';
 import type { Algorithm, Collective } from './steps.js';
 
-/** The rows that count transfers within a host as communication; the others ignore them. */
+/** The rows that count handovers within a host as communication; the others ignore them. */
 const FLAT = ['rd', 'rs', 'ring', 'naive', 'o-ring', 'o-rd', 'o-rd2', 'c-ring', 'c-rd', 'direct'];
 
 export const countsWithinHosts = ({ name }: Algorithm): boolean => FLAT.includes(name);
@@ -27,7 +27,7 @@ const sealingAll = (rounds: number, bytes: number, sr: number): Metrics => ({
 function allreduceTable(N: number, l: number, m: number): Record<string, Metrics> {
   const p = N * l;
   const allBut = (n: number, bytes: number): number => (bytes * (n - 1)) / n;
-  const laneSums = allBut(N, m / l) + allBut(l, m);
+  const teamSums = allBut(N, m / l) + allBut(l, m);
   return {
     rd: sealingAll(lg(p), m * lg(p), m * lg(p)),
     rs: sealingAll(2 * lg(p), 2 * allBut(p, m), allBut(p, m)),
@@ -36,8 +36,8 @@ function allreduceTable(N: number, l: number, m: number): Record<string, Metrics
     'sl-a': sealingAll(lg(N), m * (N - 1), m * (N - 1 + lg(l))),
     'sl-rs': sealingAll(2 * lg(N), 2 * allBut(N, m), allBut(N, m) + allBut(l, m)),
     'ml-rd': sealingAll(lg(N), (m / l) * lg(N), (m / l) * (lg(N) + l - 1)),
-    'ml-rs': sealingAll(2 * lg(N), 2 * allBut(N, m / l), laneSums),
-    'ml-ring': sealingAll(2 * (N - 1), 2 * allBut(N, m / l), laneSums),
+    'ml-rs': sealingAll(2 * lg(N), 2 * allBut(N, m / l), teamSums),
+    'ml-ring': sealingAll(2 * (N - 1), 2 * allBut(N, m / l), teamSums),
   };
 }
 
@@ -65,7 +65,7 @@ export function paperMetrics({ collective, name }: Algorithm, N: number, l: numb
   return collective === 'allgather' ? allgatherTable(N, l, m)[name] : undefined;
 }
 
-/** Table I. Its r_c and s_c count transfers within a host. */
+/** Table I. Its r_c and s_c count handovers within a host. */
 export function lowerBounds(collective: Collective, N: number, l: number, m: number): Metrics | undefined {
   if (N < 2) return undefined;
   const p = N * l;

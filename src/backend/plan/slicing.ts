@@ -40,6 +40,11 @@ const SLOT_OVERHEAD = 192;
 /** The shared memory of one call on a host of `ranks`, where /dev/shm has room. */
 export const usualCallBytes = (ranks: number): number => Math.max(4, ranks) * 2 ** 20;
 
+/** How many slices fit into a call's shared memory at once. The engine begins no more, whatever the depth. */
+export const slicesInSharedMemory = (sliceBytes: number, sharedSlots: number, sharedBytes: number): number =>
+  Math.max(1, Math.floor(sharedBytes / (sharedSlots * (sliceBytes + SLOT_OVERHEAD))));
+
+/** Cuts a call into equal slices, as long as the segment, the shared memory and the bound on bytes in flight allow. */
 export function cutSlices(call: SlicedCall, windows: Windows): Slicing {
   const blocks = Math.max(1, call.regionsTimesSplit);
   const room = call.sharedSlots > 0 ? windows.sharedBytes / call.sharedSlots : Number.POSITIVE_INFINITY;

@@ -2,7 +2,7 @@
  * The language of plans.
  *
  * A call's data is a row of **regions**, each cut into `split` near-equal **blocks**; block `region * split + i` is
- * part i of its region.
+ * piece i of its region.
  *
  * | Collective | Regions | `input` holds | `output` holds |
  * | --- | --- | --- | --- |
@@ -99,7 +99,7 @@ export type Plan = readonly Step[];
 export interface Job {
   readonly topology: Topology;
   readonly root: number;
-  /** The share (0 to 1) of transfers within a host that the MHA algorithms send through the adapters. */
+  /** The share (0 to 1) of handovers within a host that the MHA algorithms send through the adapters. */
   readonly offloadShare: number;
   /** Frames carry fewer bits than sums have; see narrowing.ts. */
   readonly narrowFrames?: boolean;
@@ -121,6 +121,17 @@ export interface Algorithm {
    * the same sum must itself round what it adds, when frames are narrow.
    */
   readonly sumsOnce?: boolean;
+  /**
+   * Among algorithms that take the same time, `auto` takes the one with the highest; the default is 0. On small jobs
+   * many algorithms have the same plan, and the name that is reported should be one that also suits large jobs.
+   */
+  readonly preference?: number;
+  /** It reads `Job.offloadShare`. */
+  readonly offloads?: boolean;
+  /** A name that callers may give to mean the fastest of all the algorithms that share it. */
+  readonly family?: string;
+  /** Its pattern between hosts, if equations 6 and 7 of the multi-HCA paper describe it. */
+  readonly mhaPattern?: 'rd' | 'ring';
   shape(job: Job): Shape;
   plan(job: Job, rank: number): Plan;
 }

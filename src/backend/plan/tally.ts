@@ -1,6 +1,6 @@
 /** Adds up one rank's plan, for the counter and the simulator. */
 
-import type { Frame, Plan } from './steps.js';
+import type { Frame, Place, Plan } from './steps.js';
 
 /** Counts turns: steps of one direction in a row are one round, however many frames they move. */
 export class Rounds {
@@ -17,6 +17,9 @@ export class Rounds {
     return Math.max(this.outward, this.inward);
   }
 }
+
+const publishes = (to: Place, ...sources: (Place | undefined)[]): boolean =>
+  to.space === 'shared' && !sources.some((from) => from?.space === 'shared' && from.base === to.base);
 
 /** Sizes are in the unit of `weigh`. */
 export class Tally {
@@ -36,6 +39,10 @@ export class Tally {
   waits = 0;
   /** Taken from shared memory right after a wait. */
   receivedLocally = 0;
+  /** Copied or summed into shared slots that the same step does not read. */
+  published = 0;
+  /** Receives before which this rank only signalled a neighbour, as at a host's edge on a ring of all ranks. */
+  relayedRecvs = 0;
 
   constructor(plan: Plan, weigh: (blocks: readonly number[]) => number) {
     const weighFrames = (frames: readonly Frame[]): number => frames.reduce((sum, f) => sum + weigh(f.blocks), 0);
@@ -44,6 +51,8 @@ export class Tally {
         case 'copy':
         case 'reduce':
           this.noteLocalWork(step.kind === 'reduce', weigh(step.blocks));
+          if (publishes(step.to, step.from, step.kind === 'reduce' ? step.onto : undefined))
+            this.published += weigh(step.blocks);
           if (step.from.space === 'shared' && this.allRounds.last === 'inward') {
             this.receivedLocally += weigh(step.blocks);
           }
@@ -59,6 +68,9 @@ export class Tally {
           break;
         case 'send':
         case 'recv':
+          if (step.kind === 'recv' && this.networkRounds.last === 'inward' && this.allRounds.last === 'outward') {
+            this.relayedRecvs++;
+          }
           (step.kind === 'send' ? this.sends : this.recvs).push(weighFrames(step.frames));
           this.networkRounds.note(step.kind === 'send' ? 'outward' : 'inward');
           this.allRounds.note(step.kind === 'send' ? 'outward' : 'inward');

@@ -3,7 +3,7 @@
 import { ALGORITHMS, findAlgorithm } from '../algorithms/index.js';
 import { largestHost } from '../algorithms/pieces/groups.js';
 import { OFFLOAD_STEPS, offloadOf } from '../algorithms/pieces/mha.js';
-import { MACHINES, type Parameters } from '../plan/parameters.js';
+import { defaultParameters, type LinkFacts, type Parameters } from '../plan/parameters.js';
 import { type Cluster, Simulation } from '../plan/simulate.js';
 import type { Algorithm, Collective } from '../plan/steps.js';
 import type { Topology } from '../plan/topology.js';
@@ -12,14 +12,12 @@ import type { Profile, Timing } from './profile.js';
 
 export { defaultProfilePath, loadProfile, type Profile, parseProfile, profileFits } from './profile.js';
 
-export interface ClusterFacts extends Cluster {
+export interface ClusterFacts extends Cluster, LinkFacts {
   /** Ignored unless it was measured on this topology. */
   readonly profile?: Profile;
   /** Overrides the profile and equation 1. */
   readonly offloadShare?: number;
-  /** Without a profile, take the parameters of InfiniBand instead of TCP. */
-  readonly rdma?: boolean;
-  /** Overrides both. */
+  /** Overrides the profile and the facts of the link. */
   readonly parameters?: Parameters;
 }
 
@@ -27,18 +25,14 @@ export interface ClusterFacts extends Cluster {
 const sizeClass = (bytes: number): number => Math.round(2 * Math.log2(Math.max(1, bytes)));
 const typicalBytes = (bytes: number): number => 2 ** (sizeClass(bytes) / 2);
 
-/** With one rank on each host many algorithms have the same plan. Ties go to those that also scale. */
-const FAVOURITES = ['ml-rs', 'ml-ring', 'ml-rd', 'c-rd', 'c-ring'];
-
-/** These treat neighbours as they do other hosts' ranks, in rounds whose waits the model prices too kindly. */
-const FLAT = ['rs', 'ring'];
-const FLAT_SURCHARGE = 1.1;
+/** Times this close count as equal. */
+const TIE = 1.001;
 
 function fastest(candidates: readonly Algorithm[], time: (algorithm: Algorithm) => number): Algorithm {
   const times = candidates.map(time);
   const least = Math.min(...times);
-  const tied = candidates.filter((_, i) => times[i] <= least * 1.001);
-  return FAVOURITES.flatMap((favourite) => tied.filter(({ name }) => name === favourite))[0] ?? tied[0];
+  const tied = candidates.filter((_, i) => times[i] <= least * TIE);
+  return tied.reduce((best, next) => ((next.preference ?? 0) > (best.preference ?? 0) ? next : best));
 }
 
 /** Interpolates between measured sizes; beyond them the nearest stands, which keeps its ranking. */
@@ -50,6 +44,7 @@ function measuredTime(timings: readonly Timing[], name: string, bytes: number): 
   return above === below ? low : low + ((high - low) * (bytes - below.bytes)) / (above.bytes - below.bytes);
 }
 
+/** Chooses for one communicator, and remembers its choices. */
 export class Selector {
   readonly mhaModel: MhaModel;
   private readonly cluster: ClusterFacts;
@@ -64,34 +59,37 @@ export class Selector {
     const rails = Math.max(1, cluster.rails);
     const fits = cluster.profile?.hostOf.join() === topology.hostOf.join();
     this.cluster = { ...cluster, rails, profile: fits ? cluster.profile : undefined };
-    this.parameters =
-      cluster.parameters ?? this.cluster.profile?.parameters ?? MACHINES[cluster.rdma ? 'rdma' : 'tcp'].parameters;
+    this.parameters = cluster.parameters ?? this.cluster.profile?.parameters ?? defaultParameters(cluster);
     this.mhaModel = new MhaModel(topology.hosts.length, largestHost(topology), this.parameters, this.cluster);
   }
 
-  /** The fastest algorithm for a call whose largest input is `bytes`: as measured by `tune`, or else as simulated. */
+  /**
+   * The fastest algorithm for a call whose largest input is `bytes`: as measured by `tune`, or else as simulated.
+   * `wireShare` is the bytes of a frame over those of its elements.
+   */
   choose(collective: Collective, bytes: number, wireShare = 1): Algorithm {
     const key = `${collective} ${sizeClass(bytes)} ${wireShare}`;
-    const choice = this.choices.get(key) ?? this.best(ALGORITHMS[collective], typicalBytes(bytes));
+    const choice = this.choices.get(key) ?? this.best(ALGORITHMS[collective], typicalBytes(bytes), wireShare);
     this.choices.set(key, choice);
     return choice;
   }
 
-  /** `name` is an algorithm's, or `auto`, or `mha`. */
+  /** `name` is an algorithm's, a family's, or `auto`. */
   resolve(collective: Collective, name: string, bytes: number): Algorithm {
     if (name === 'auto') return this.choose(collective, bytes);
-    if (name !== 'mha' || collective !== 'allgather') return findAlgorithm(collective, name);
-    const [rd, ring] = ['mha-rd', 'mha-ring'].map((variant) => findAlgorithm(collective, variant));
+    const family = ALGORITHMS[collective].filter((algorithm) => algorithm.family === name);
+    if (family.length === 0) return findAlgorithm(collective, name);
     const size = typicalBytes(bytes);
-    const share = this.offloadShare(size);
     const modelled = (algorithm: Algorithm): number =>
-      this.mhaModel.inter(algorithm === rd ? 'rd' : 'ring', size, share);
-    return fastest([rd, ring], this.measured([rd, ring], size) ?? modelled);
+      algorithm.mhaPattern
+        ? this.mhaModel.inter(algorithm.mhaPattern, size, this.offloadShare(size))
+        : this.predict(algorithm, size);
+    return fastest(family, this.measured(family, size) ?? modelled);
   }
 
-  /** `Job.offloadShare` for a call of `algorithm`. Only the MHA algorithms offload. */
-  offloadShareOf({ name, collective }: Algorithm, bytes: number): number {
-    return name.startsWith('mha') ? this.offloadShare(bytes, collective) : 0;
+  /** `Job.offloadShare` for a call of `algorithm`. */
+  offloadShareOf({ offloads, collective }: Algorithm, bytes: number): number {
+    return offloads ? this.offloadShare(bytes, collective) : 0;
   }
 
   /** The share for an MHA algorithm, in eighths. An allreduce gathers a p-th of its input from each rank. */
@@ -103,13 +101,15 @@ export class Selector {
   }
 
   /** Simulated µs. */
-  predict(algorithm: Algorithm, bytes: number, parameters: Parameters = this.parameters): number {
+  predict(algorithm: Algorithm, bytes: number, parameters: Parameters = this.parameters, wireShare = 1): number {
     const offloadShare = this.offloadShareOf(algorithm, bytes);
-    const key = `${algorithm.collective} ${algorithm.name} ${offloadShare}`;
+    const narrowFrames = wireShare < 1;
+    const key = `${algorithm.collective} ${algorithm.name} ${offloadShare} ${narrowFrames}`;
     const simulation =
-      this.simulations.get(key) ?? new Simulation(algorithm, { topology: this.topology, root: 0, offloadShare });
+      this.simulations.get(key) ??
+      new Simulation(algorithm, { topology: this.topology, root: 0, offloadShare, narrowFrames });
     this.simulations.set(key, simulation);
-    return simulation.time(bytes, parameters, this.cluster);
+    return simulation.time(bytes, parameters, this.cluster, wireShare);
   }
 
   private bestShare(bytes: number): number {
@@ -129,14 +129,10 @@ export class Selector {
     return timings.length > 0 && candidates.map(time).some(Number.isFinite) ? time : undefined;
   }
 
-  private best(candidates: readonly Algorithm[], bytes: number): Algorithm {
+  private best(candidates: readonly Algorithm[], bytes: number, wireShare: number): Algorithm {
     if (candidates.length === 1 || this.topology.size === 1) return candidates[0];
-    // Of plans that the model prices alike, the multi-leader ones move the fewest cache lines between cores.
-    const preferred = candidates.toSorted(
-      (a, b) => Number(b.name.startsWith('ml-')) - Number(a.name.startsWith('ml-')),
-    );
-    const modelled = (algorithm: Algorithm): number =>
-      this.predict(algorithm, bytes) * (FLAT.includes(algorithm.name) ? FLAT_SURCHARGE : 1);
-    return fastest(preferred, this.measured(candidates, bytes) ?? modelled);
+    // A profile's timings are of full-width frames, so narrow ones are simulated with its parameters.
+    const measured = wireShare === 1 ? this.measured(candidates, bytes) : undefined;
+    return fastest(candidates, measured ?? ((algorithm) => this.predict(algorithm, bytes, this.parameters, wireShare)));
   }
 }

@@ -27,7 +27,8 @@ export function railRates({ rails, rate = 'none' }: Emulation): number[] {
   return rates;
 }
 
-function delayInMicroseconds(text = '0'): number {
+/** Parses a latency such as `25ms`. */
+export function delayInMicroseconds(text = '0'): number {
   const match = /^(\d+\.?\d*|\.\d+)\s*(us|µs|ms|s)$/.exec(text.trim().toLowerCase());
   const delay = match ? Math.round(Number(match[1]) * MICROSECONDS[match[2]]) : Number.NaN;
   if (delay <= 5e6 || text === '0') return delay || 0;

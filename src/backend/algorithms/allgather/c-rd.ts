@@ -8,4 +8,4 @@ import type { Algorithm } from '../../plan/steps.js';
 import { concurrent } from '../pieces/concurrent.js';
 import { doubling } from '../pieces/patterns.js';
 
-export const cRd: Algorithm = { collective: 'allgather', name: 'c-rd', ...concurrent(doubling) };
+export const cRd: Algorithm = { collective: 'allgather', name: 'c-rd', preference: 2, ...concurrent(doubling) };

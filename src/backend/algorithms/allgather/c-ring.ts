@@ -8,4 +8,4 @@ import type { Algorithm } from '../../plan/steps.js';
 import { concurrent } from '../pieces/concurrent.js';
 import { ring } from '../pieces/patterns.js';
 
-export const cRing: Algorithm = { collective: 'allgather', name: 'c-ring', ...concurrent(ring) };
+export const cRing: Algorithm = { collective: 'allgather', name: 'c-ring', preference: 1, ...concurrent(ring) };

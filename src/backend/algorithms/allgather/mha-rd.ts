@@ -8,4 +8,11 @@ import type { Algorithm } from '../../plan/steps.js';
 import { mhaAllgather } from '../pieces/mha.js';
 import { doubling } from '../pieces/patterns.js';
 
-export const mhaRd: Algorithm = { collective: 'allgather', name: 'mha-rd', ...mhaAllgather(doubling) };
+export const mhaRd: Algorithm = {
+  collective: 'allgather',
+  name: 'mha-rd',
+  family: 'mha',
+  mhaPattern: 'rd',
+  offloads: true,
+  ...mhaAllgather(doubling),
+};

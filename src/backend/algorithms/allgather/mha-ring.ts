@@ -8,4 +8,11 @@ import type { Algorithm } from '../../plan/steps.js';
 import { mhaAllgather } from '../pieces/mha.js';
 import { ring } from '../pieces/patterns.js';
 
-export const mhaRing: Algorithm = { collective: 'allgather', name: 'mha-ring', ...mhaAllgather(ring) };
+export const mhaRing: Algorithm = {
+  collective: 'allgather',
+  name: 'mha-ring',
+  family: 'mha',
+  mhaPattern: 'ring',
+  offloads: true,
+  ...mhaAllgather(ring),
+};

@@ -15,6 +15,7 @@ export const mhaRingAllreduce: Algorithm = {
   collective: 'allreduce',
   name: 'mha-ring',
   sumsOnce: true,
+  offloads: true,
   shape({ topology, offloadShare }) {
     const split = topology.size * offloadOf(offloadShare).split;
     return { split, sharedSlots: slotsIfShared(topology, 2 * split) };

@@ -12,5 +12,6 @@ import { exchangeSums } from '../pieces/summing.js';
 export const mlRd: Algorithm = {
   collective: 'allreduce',
   name: 'ml-rd',
+  preference: 1,
   ...multiLeader(sumAtOnce, exchangeSums(), () => 1),
 };

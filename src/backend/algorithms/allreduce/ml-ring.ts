@@ -13,6 +13,7 @@ import { scatterThenGather } from '../pieces/summing.js';
 export const mlRing: Algorithm = {
   collective: 'allreduce',
   name: 'ml-ring',
+  preference: 2,
   sumsOnce: true,
   ...multiLeader(sumInTurn, scatterThenGather(ring), (hosts) => hosts),
 };

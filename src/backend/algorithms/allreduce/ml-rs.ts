@@ -13,6 +13,7 @@ import { scatterThenGather } from '../pieces/summing.js';
 export const mlRs: Algorithm = {
   collective: 'allreduce',
   name: 'ml-rs',
+  preference: 3,
   sumsOnce: true,
   ...multiLeader(sumAtOnce, scatterThenGather(doubling), (hosts) => hosts),
 };

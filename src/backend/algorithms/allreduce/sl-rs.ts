@@ -7,7 +7,7 @@
 import type { Algorithm } from '../../plan/steps.js';
 import type { Topology } from '../../plan/topology.js';
 import { planned, range, tag } from '../pieces/builder.js';
-import { laneLeaders, largestHost, partOf, slotsIfShared } from '../pieces/groups.js';
+import { largestHost, runOf, slotsIfShared, teamLeaders } from '../pieces/groups.js';
 import { copyOutShares, resultPlace, sumAtOnce } from '../pieces/host.js';
 import { doubling } from '../pieces/patterns.js';
 import { scatterThenGather } from '../pieces/summing.js';
@@ -25,11 +25,11 @@ export const slRs: Algorithm = {
   }),
   plan: planned((b, { topology }) => {
     const blocks = range(splitOf(topology));
-    const shares = b.locals.map((_, i) => partOf(blocks, b.locals.length, i));
+    const shares = b.locals.map((_, i) => runOf(blocks, b.locals.length, i));
     const sum = sumAtOnce.run(b, shares);
     if (b.localRank === 0) {
       b.waitForHost(tag('local'));
-      scatterThenGather(doubling)(b, laneLeaders(topology, 0), blocks, sum, resultPlace(b));
+      scatterThenGather(doubling)(b, teamLeaders(topology, 0), blocks, sum, resultPlace(b));
     } else {
       b.signal(tag('local'));
     }

@@ -1,5 +1,5 @@
 /**
- * All-to-all with one transfer for each pair of ranks: a frame between hosts, a shared slot within one.
+ * All-to-all with one handover for each pair of ranks: a frame between hosts, a shared slot within one.
  * Any p. For large messages.
  * Cost: p−ℓ messages, all under way at once; a rank seals and opens only what leaves and enters its host, in place.
  */

@@ -16,7 +16,7 @@ export const range = (count: number, first = 0): number[] => {
   return numbers;
 };
 
-/** The parts of a plan, in the order in which they may run. */
+/** The phases of a plan, in the order in which they may run. */
 const PHASES = { arrive: 0, local: 1, reduce: 2, offload: 3, gather: 4, release: 5, presence: 6 };
 
 /** Names a round alike on every rank, without counting what came before. Serves as a stage and as a frame id. */

@@ -1,4 +1,4 @@
-/** Algorithms in which all ranks are alike, wherever they run. A transfer within a host is plaintext in shared memory. */
+/** Algorithms in which all ranks are alike, wherever they run. A handover within a host is plaintext in shared memory. */
 
 import type { Body, Place } from '../../plan/steps.js';
 import type { Topology } from '../../plan/topology.js';

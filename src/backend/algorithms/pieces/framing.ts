@@ -4,9 +4,9 @@ import type { Frame } from '../../plan/steps.js';
 import type { Topology } from '../../plan/topology.js';
 import { type Blocks, range, tag } from './builder.js';
 import { blocksOf, type Group } from './groups.js';
-import { doubling, type Transfer } from './patterns.js';
+import { doubling, type Handover } from './patterns.js';
 
-export type Framing = (group: Group, topology: Topology) => (sender: number, round: number, sent: Transfer) => Frame[];
+export type Framing = (group: Group, topology: Topology) => (sender: number, round: number, sent: Handover) => Frame[];
 
 const frameBy = (group: Group, member: number, round: number, blocks: Blocks): Frame => ({
   origin: group.members[member],
@@ -45,7 +45,7 @@ export const opportunisticRing: Framing = (group, topology) => {
 /** In recursive doubling, a member passes on the frames it holds, and seals what it has only in plaintext. */
 export const opportunisticDoubling: Framing = (group, topology) => {
   const collect = (member: number, lastRound: number, frames: Frame[]): Frame[] => {
-    const isRemote = ({ peer }: Transfer): boolean => !topology.shareHost(group.members[member], group.members[peer]);
+    const isRemote = ({ peer }: Handover): boolean => !topology.shareHost(group.members[member], group.members[peer]);
     const rounds = doubling(group.members.length, member);
     let plain = group.piece(member);
     for (let round = 0; round <= lastRound; round++) {

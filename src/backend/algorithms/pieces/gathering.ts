@@ -4,7 +4,7 @@ import type { Frame, Place } from '../../plan/steps.js';
 import { type Blocks, type Builder, range, SHARED, samePlace, tag } from './builder.js';
 import type { Framing } from './framing.js';
 import { blocksOf, type Group } from './groups.js';
-import { doubling, type Pattern, type Transfer } from './patterns.js';
+import { doubling, type Handover, type Pattern } from './patterns.js';
 
 export interface Gathering {
   readonly pattern: Pattern;
@@ -42,7 +42,7 @@ export function allGather(b: Builder, group: Group, how: Gathering): void {
     meanwhile = undefined;
     openArrivals();
   };
-  const send = (round: number, sent: Transfer): void => {
+  const send = (round: number, sent: Handover): void => {
     const source = sent.count === 1 && sent.first === me ? from : to;
     if (b.isLocal(members[sent.peer])) {
       openArrivals();
@@ -58,7 +58,7 @@ export function allGather(b: Builder, group: Group, how: Gathering): void {
     }
     b.send(members[sent.peer], frames);
   };
-  const receive = (round: number, received: Transfer): void => {
+  const receive = (round: number, received: Handover): void => {
     const peer = members[received.peer];
     const blocks = blocksOf(group, received);
     catchUp();
@@ -90,7 +90,7 @@ export function relayFrames(
   framesOf: (member: number) => readonly Frame[],
   slotOf: (rank: number, frame: Frame) => number = () => 0,
 ): void {
-  const framesIn = ({ first, count }: Transfer): Frame[] => range(count, first).flatMap(framesOf);
+  const framesIn = ({ first, count }: Handover): Frame[] => range(count, first).flatMap(framesOf);
   const parked = new Set<number>();
   doubling(members.length, members.indexOf(b.rank)).forEach(({ sends, recvs }, round) => {
     for (const sent of sends) {

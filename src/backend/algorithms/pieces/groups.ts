@@ -2,7 +2,7 @@
 
 import type { Topology } from '../../plan/topology.js';
 import type { Blocks } from './builder.js';
-import type { Transfer } from './patterns.js';
+import type { Handover } from './patterns.js';
 
 export interface Group {
   /** Ranks. Patterns speak of positions in this list. */
@@ -11,21 +11,21 @@ export interface Group {
   piece(member: number): Blocks;
 }
 
-export function blocksOf(group: Group, { first, count }: Transfer): Blocks {
+export function blocksOf(group: Group, { first, count }: Handover): Blocks {
   if (count === 1) return group.piece(first);
   const blocks: number[] = [];
   for (let member = first; member < first + count; member++) blocks.push(...group.piece(member));
   return blocks;
 }
 
-/** Part `index` of `blocks` cut into `parts` near-equal runs. */
-export function partOf(blocks: Blocks, parts: number, index: number): Blocks {
-  const edge = (i: number): number => Math.floor((blocks.length * i) / parts);
+/** Run `index` of `blocks` cut into `runs` near-equal runs. */
+export function runOf(blocks: Blocks, runs: number, index: number): Blocks {
+  const edge = (i: number): number => Math.floor((blocks.length * i) / runs);
   return blocks.slice(edge(index), edge(index + 1));
 }
 
 export function evenGroup(members: readonly number[], blocks: Blocks): Group {
-  const pieces = members.map((_, member) => partOf(blocks, members.length, member));
+  const pieces = members.map((_, member) => runOf(blocks, members.length, member));
   return { members, piece: (member) => pieces[member] };
 }
 
@@ -37,21 +37,21 @@ export function worldGroup(topology: Topology): Group {
 export const largestHost = ({ hosts }: Topology): number => hosts.reduce((most, h) => Math.max(most, h.length), 1);
 
 /**
- * A lane is one leader from every host. The smallest host has to seal everything with the ranks it has, so more
- * lanes than that would not shorten the call.
+ * A team is a group of one leader from every host. The smallest host has to seal everything with the ranks it has, so more
+ * teams than that would not shorten the call.
  */
-export const laneCount = ({ hosts, size }: Topology): number => hosts.reduce((few, h) => Math.min(few, h.length), size);
+export const teamCount = ({ hosts, size }: Topology): number => hosts.reduce((few, h) => Math.min(few, h.length), size);
 
-export const laneLeaders = ({ hosts }: Topology, lane: number): number[] => hosts.map((ranks) => ranks[lane]);
+export const teamLeaders = ({ hosts }: Topology, team: number): number[] => hosts.map((ranks) => ranks[team]);
 
-/** A lane's leaders, each with the blocks of the ranks it stands for: itself, and on larger hosts some others. */
-export function laneGroup(topology: Topology, lanes: number, lane: number): Group {
+/** A team's leaders, each with the blocks of the ranks it stands for: itself, and on larger hosts some others. */
+export function teamGroup(topology: Topology, teams: number, team: number): Group {
   const piece = (host: number): Blocks => {
     const ranks: number[] = [];
-    for (let i = lane; i < topology.hosts[host].length; i += lanes) ranks.push(topology.hosts[host][i]);
+    for (let i = team; i < topology.hosts[host].length; i += teams) ranks.push(topology.hosts[host][i]);
     return ranks;
   };
-  return { members: laneLeaders(topology, lane), piece };
+  return { members: teamLeaders(topology, team), piece };
 }
 
 export const allBlocks = (group: Group): Blocks => group.members.flatMap((_, member) => group.piece(member));

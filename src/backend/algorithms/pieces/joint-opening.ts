@@ -3,7 +3,7 @@
 import type { Frame, Job, Shape } from '../../plan/steps.js';
 import { type Builder, INPUT, OUTPUT, range, tag } from './builder.js';
 import { relayFrames } from './gathering.js';
-import { laneLeaders, slotsIfShared } from './groups.js';
+import { slotsIfShared, teamLeaders } from './groups.js';
 import { resultPlace } from './host.js';
 
 /** Plaintext lies in the first p slots, and parked frames in the next p. */
@@ -30,7 +30,7 @@ export function exchangeAndOpen(b: Builder, framesOf: (host: number) => readonly
   const mine = parked.filter((_, index) => opener(index) === b.localRank);
 
   if (b.localRank === 0) {
-    relayFrames(b, laneLeaders(b.topology, 0), framesOf);
+    relayFrames(b, teamLeaders(b.topology, 0), framesOf);
     for (const { frame, slot } of parked.filter((_, index) => opener(index) !== 0)) b.park(frame, slot);
     if (parked.length > 1) b.signal(tag('gather'));
   } else if (mine.length > 0) {

@@ -1,9 +1,9 @@
-/** The single-leader and multi-leader frames of the all-reduce paper, around an allreduce between hosts. */
+/** The single-leader and multi-leader schemes of the all-reduce paper, around an allreduce between hosts. */
 
 import type { Body, Shape } from '../../plan/steps.js';
 import type { Topology } from '../../plan/topology.js';
 import { type Blocks, planned, range } from './builder.js';
-import { laneCount, laneLeaders, largestHost, slotsIfShared } from './groups.js';
+import { largestHost, slotsIfShared, teamCount, teamLeaders } from './groups.js';
 import { copyOutShares, type HostSum, resultPlace, sumByTree } from './host.js';
 import type { GroupAllreduce } from './summing.js';
 
@@ -13,35 +13,35 @@ export function singleLeader(betweenHosts: GroupAllreduce): Body {
     shape: ({ topology }) => ({ split: 1, sharedSlots: slotsIfShared(topology, largestHost(topology)) }),
     plan: planned((b) => {
       const sum = sumByTree(b, b.locals);
-      if (b.localRank === 0) betweenHosts(b, laneLeaders(b.topology, 0), [0], sum, resultPlace(b));
+      if (b.localRank === 0) betweenHosts(b, teamLeaders(b.topology, 0), [0], sum, resultPlace(b));
       copyOutShares(b, [[0]]);
     }),
   };
 }
 
-/** One run of `width` blocks for each lane. */
-export const laneShares = (topology: Topology, width: number): Blocks[] =>
-  range(laneCount(topology)).map((lane) => range(width, lane * width));
+/** One run of `width` blocks for each team. */
+export const teamShares = (topology: Topology, width: number): Blocks[] =>
+  range(teamCount(topology)).map((team) => range(width, team * width));
 
 export function multiLeaderShape(topology: Topology, withinHost: HostSum, width: number): Shape {
-  const split = laneCount(topology) * width;
+  const split = teamCount(topology) * width;
   return { split, sharedSlots: slotsIfShared(topology, withinHost.rows(topology) * split) };
 }
 
-/** Each leader sums its share over the host and runs `betweenHosts` on it in its lane; all ranks copy all shares out. */
+/** Each leader sums its share over the host and runs `betweenHosts` on it in its team; all ranks copy all shares out. */
 export function multiLeader(
   withinHost: HostSum,
   betweenHosts: GroupAllreduce,
-  blocksPerLane: (hosts: number) => number,
+  blocksPerTeam: (hosts: number) => number,
 ): Body {
   return {
-    shape: ({ topology }) => multiLeaderShape(topology, withinHost, blocksPerLane(topology.hosts.length)),
+    shape: ({ topology }) => multiLeaderShape(topology, withinHost, blocksPerTeam(topology.hosts.length)),
     plan: planned((b, { topology }) => {
-      const width = blocksPerLane(topology.hosts.length);
-      const shares = laneShares(topology, width);
+      const width = blocksPerTeam(topology.hosts.length);
+      const shares = teamShares(topology, width);
       const sum = withinHost.run(b, shares);
       if (b.localRank < shares.length) {
-        betweenHosts(b, laneLeaders(topology, b.localRank), shares[b.localRank], sum, resultPlace(b));
+        betweenHosts(b, teamLeaders(topology, b.localRank), shares[b.localRank], sum, resultPlace(b));
       }
       copyOutShares(b, shares);
     }),

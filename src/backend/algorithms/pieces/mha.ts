@@ -4,10 +4,10 @@ import type { Body, Frame, Place } from '../../plan/steps.js';
 import { type Blocks, type Builder, INPUT, OUTPUT, planned, range, SHARED, tag } from './builder.js';
 import { forwarded } from './framing.js';
 import { allGather } from './gathering.js';
-import { blocksOf, type Group, laneLeaders, rotate, slotsIfShared } from './groups.js';
+import { blocksOf, type Group, rotate, slotsIfShared, teamLeaders } from './groups.js';
 import type { Pattern } from './patterns.js';
 
-/** The offload share is a whole number of these parts. */
+/** The offload share is a whole number of these steps. */
 export const OFFLOAD_STEPS = 8;
 
 /** Each rank's data is `split` blocks, of which the last `offloaded` reach its neighbours through the adapters. */
@@ -55,7 +55,7 @@ function gatherWithinHost(b: Builder, offload: Offload, from: Place, area: Place
  */
 export function mhaGather(b: Builder, pattern: Pattern, offload: Offload, from: Place, area: Place): void {
   const leaders: Group = {
-    members: laneLeaders(b.topology, 0),
+    members: teamLeaders(b.topology, 0),
     piece: (host) => b.topology.hosts[host].flatMap((rank) => blocksOfRank(rank, offload)),
   };
   if (b.alone) {

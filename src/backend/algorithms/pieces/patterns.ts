@@ -4,15 +4,15 @@
  */
 
 /** The pieces of members `first` to `first + count - 1`, to or from member `peer`. */
-export interface Transfer {
+export interface Handover {
   readonly peer: number;
   readonly first: number;
   readonly count: number;
 }
 
 export interface Round {
-  readonly sends: readonly Transfer[];
-  readonly recvs: readonly Transfer[];
+  readonly sends: readonly Handover[];
+  readonly recvs: readonly Handover[];
 }
 
 export type Pattern = (size: number, member: number) => Round[];
@@ -40,14 +40,14 @@ export const doubling: Pattern = (size, member) => {
     const upper = { first: first + lower.count, count: count - lower.count };
     const [mine, other] = member < upper.first ? [lower, upper] : [upper, lower];
     const position = member - mine.first;
-    const transfer = (half: typeof mine, peer: number): Transfer => ({
+    const handover = (half: typeof mine, peer: number): Handover => ({
       peer: other.first + peer,
       first: half.first,
       count: half.count,
     });
-    const sends = position < other.count ? [transfer(mine, position)] : [];
-    if (position === mine.count - 1 && other.count > mine.count) sends.push(transfer(mine, position + 1));
-    rounds.push({ sends, recvs: other.count > 0 ? [transfer(other, Math.min(position, other.count - 1))] : [] });
+    const sends = position < other.count ? [handover(mine, position)] : [];
+    if (position === mine.count - 1 && other.count > mine.count) sends.push(handover(mine, position + 1));
+    rounds.push({ sends, recvs: other.count > 0 ? [handover(other, Math.min(position, other.count - 1))] : [] });
     ({ first, count } = mine);
   }
   return rounds.reverse();

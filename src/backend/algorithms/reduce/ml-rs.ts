@@ -6,29 +6,29 @@
 
 import type { Algorithm, Frame } from '../../plan/steps.js';
 import { type Blocks, type Builder, OUTPUT, planned, SCRATCH, SHARED, tag } from '../pieces/builder.js';
-import { evenGroup, laneLeaders } from '../pieces/groups.js';
+import { evenGroup, teamLeaders } from '../pieces/groups.js';
 import { sumInTurn } from '../pieces/host.js';
-import { laneShares, multiLeaderShape } from '../pieces/leaders.js';
+import { multiLeaderShape, teamShares } from '../pieces/leaders.js';
 import { doubling } from '../pieces/patterns.js';
 import { reduceScatter } from '../pieces/summing.js';
 
-function runLane(b: Builder, root: number, shares: readonly Blocks[]): void {
+function runTeam(b: Builder, root: number, shares: readonly Blocks[]): void {
   const ownRoom = b.alone ? SCRATCH : SHARED;
   const total = b.rank === root ? OUTPUT : ownRoom;
   const from = sumInTurn.run(b, shares, total);
   if (b.localRank >= shares.length) return;
 
-  const lane = evenGroup(laneLeaders(b.topology, b.localRank), shares[b.localRank]);
+  const team = evenGroup(teamLeaders(b.topology, b.localRank), shares[b.localRank]);
   const frameOf = (host: number): Frame => ({
-    origin: lane.members[host],
+    origin: team.members[host],
     id: tag('gather'),
-    blocks: lane.piece(host),
+    blocks: team.piece(host),
   });
-  reduceScatter(b, lane, { pattern: doubling, from, work: total, to: total });
+  reduceScatter(b, team, { pattern: doubling, from, work: total, to: total });
   if (b.isLocal(root)) {
-    for (let host = 0; host < lane.members.length; host++) if (host !== b.host) b.recvAndOpen(frameOf(host), total);
+    for (let host = 0; host < team.members.length; host++) if (host !== b.host) b.recvAndOpen(frameOf(host), total);
   } else {
-    b.sealAndSend(lane.members[b.topology.hostOf[root]], frameOf(b.host), total);
+    b.sealAndSend(team.members[b.topology.hostOf[root]], frameOf(b.host), total);
   }
   b.signal(tag('release'));
 }
@@ -36,15 +36,16 @@ function runLane(b: Builder, root: number, shares: readonly Blocks[]): void {
 export const reduceMlRs: Algorithm = {
   collective: 'reduce',
   name: 'ml-rs',
+  preference: 1,
   sumsOnce: true,
   shape: ({ topology }) => multiLeaderShape(topology, sumInTurn, topology.hosts.length),
   plan: planned((b, { topology, root }) => {
-    const shares = laneShares(topology, topology.hosts.length);
-    runLane(b, root, shares);
+    const shares = teamShares(topology, topology.hosts.length);
+    runTeam(b, root, shares);
     if (b.rank === root) {
-      shares.forEach((blocks, lane) => {
-        b.wait(b.locals[lane], tag('release'));
-        if (lane !== b.localRank) b.copy(blocks, SHARED, OUTPUT);
+      shares.forEach((blocks, team) => {
+        b.wait(b.locals[team], tag('release'));
+        if (team !== b.localRank) b.copy(blocks, SHARED, OUTPUT);
       });
     } else if (b.localRank >= shares.length) {
       b.wait(b.locals[0], tag('release'));
