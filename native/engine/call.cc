@@ -34,12 +34,13 @@ Recipe::Recipe(RecipeSettings settings, size_t largest_message) : RecipeSettings
   Require(slice_elements >= 1 && slice_elements <= segment_elements, "a slice is longer than a segment");
 
   signature = Fingerprint(description);
-  staged = stored != working || wire != working || prescale != 1;
+  staged = stored != working || prescale != 1;
+  converts_output = staged || !postscale.is_identity();
   conversion = FindConversion(stored, working);
   wire_format = WireFormat::For(wire, working);
   segment_blocks = segment_bytes / wire_format.Bytes(slice_elements);
   reduce = FindReduceKernel(working, op);
-  Require(conversion.load || (!staged && postscale.is_identity()), "these types cannot be converted");
+  Require(conversion.load || !converts_output, "these types cannot be converted");
   Require(wire_format.is_narrow() || !plan->narrows, "only a call with compression can narrow");
   Require(reduce || !plan->reduces, "this type cannot be reduced");
   // The spare bytes hold a parked segment's overhead, and keep slots off each other's cache sets.

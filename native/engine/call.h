@@ -39,6 +39,7 @@ struct Recipe : RecipeSettings {
   uint64_t signature;
   // Staged calls run on a copy of each slice in the working type, which is converted on the way in and out.
   bool staged;
+  bool converts_output;
   Conversion conversion;
   WireFormat wire_format;
   ReduceKernel reduce;

@@ -19,6 +19,7 @@ class PlanParser {
     for (uint32_t left = Length(); left > 0; left--) plan_.block_numbers.push_back(Below(INT32_MAX));
     plan_.reads_input.resize(plan_.block_numbers.size());
     plan_.uses_output.resize(plan_.block_numbers.size());
+    plan_.final_copy.resize(plan_.block_numbers.size());
     for (uint32_t left = Length(); left > 0; left--) ParseFrame();
     for (uint32_t left = Length(); left > 0; left--) ParseStep();
     Require(words_.empty(), "a plan has words left over");
@@ -104,6 +105,9 @@ class PlanParser {
     }
     plan_.reduces |= (kind == kReduce || kind == kOpen) && step.onto.space != Space::kNone;
     plan_.narrows |= kind == kCopy && step.value != 0;
+    if (kind == kCopy && step.value == 0 && step.from.space == Space::kShared && step.to.space == Space::kOutput) {
+      for (const uint32_t block : step.items) plan_.final_copy[block] = plan_.steps.size();
+    }
     received_ |= kind == kRecv;
     plan_.answers |= kind == kSend && received_;
     plan_.steps.push_back(std::move(step));
@@ -129,7 +133,10 @@ class PlanParser {
     for (const uint32_t block : blocks) {
       const int64_t slot = place.base + plan_.block_numbers[block];
       if (place.space == Space::kInput) plan_.reads_input[block] = true;
-      if (place.space == Space::kOutput) plan_.uses_output[block] = true;
+      if (place.space == Space::kOutput) {
+        plan_.uses_output[block] = true;
+        plan_.final_copy[block].reset();
+      }
       if (place.space == Space::kScratch) Reach(plan_.scratch_slots, slot);
       if (place.space == Space::kShared) Reach(plan_.shared_slots, slot);
     }

@@ -49,6 +49,9 @@ struct Plan {
   size_t scratch_slots = 0, shared_slots = 0;
   bool answers = false;                        // Whether it sends anything after it has received.
   std::vector<bool> reads_input, uses_output;  // By block index.
+  // By block index, the step that copies a finished block from shared memory to the output, if one does. That step
+  // also scales and converts it, which saves a pass over the output.
+  std::vector<std::optional<size_t>> final_copy;
   bool reduces = false, narrows = false;
 };
 

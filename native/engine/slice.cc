@@ -52,13 +52,16 @@ void Slice::Load() {
   }
 }
 
-void Slice::Store() {
+void Slice::Store(uint32_t block, const uint8_t* sum) {
+  uint8_t* output = context_->call->output + Offset(recipe_->extents[block].output);
+  recipe_->conversion.store(output, sum, Length(block), recipe_->postscale);
+}
+
+void Slice::StoreRest() {
+  const Plan& plan = *recipe_->plan;
   for (uint32_t block = 0; block < recipe_->extents.size(); block++) {
-    const size_t count = Length(block);
-    if (!recipe_->plan->uses_output[block] || count == 0) continue;
-    const uint8_t* sum = Address({Space::kOutput, 0}, block);
-    recipe_->conversion.store(context_->call->output + Offset(recipe_->extents[block].output), sum, count,
-                              recipe_->postscale);
+    if (!plan.uses_output[block] || plan.final_copy[block] || Length(block) == 0) continue;
+    Store(block, Address({Space::kOutput, 0}, block));
   }
 }
 
@@ -69,7 +72,7 @@ bool Slice::Advance() {
   for (; next_step_ < steps.size(); next_step_++) {
     if (!Run(steps[next_step_])) return next_step_ > first;
   }
-  if (recipe_->staged || !recipe_->postscale.is_identity()) Store();
+  if (recipe_->converts_output) StoreRest();
   done_ = true;
   return true;
 }
@@ -108,6 +111,8 @@ void Slice::Combine(const Step& step) {
       recipe_->reduce(to, from, Address(step.onto, block), count);
     } else if (step.value != 0) {
       recipe_->wire_format.Round(to, from, count);
+    } else if (recipe_->converts_output && recipe_->plan->final_copy[block] == next_step_) {
+      Store(block, from);
     } else if (to != from) {
       std::memmove(to, from, bytes);
     }

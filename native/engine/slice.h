@@ -57,7 +57,9 @@ class Slice {
   void ForEachSegment(uint32_t frame, Visit visit);
 
   void Load();
-  void Store();
+  // Scales and converts a finished block into the caller's output.
+  void Store(uint32_t block, const uint8_t* sum);
+  void StoreRest();
   bool Run(const Step& step);
   void Combine(const Step& step);
   bool Wait(const Step& step) const;

@@ -43,6 +43,11 @@ for (const algorithm of algorithms) {
       }
     }
 
+    const [input, out] = [inputs[rank].slice(0, 5003), new Float32Array(5003)];
+    world.allreduceSync(input, { op: 'sum', ...options, out });
+    const isSame = createHash('sha1').update(out).digest('hex') === digests[`${algorithm} ${compression} 5003`];
+    if (!isSame || !input.every((value, i) => value === inputs[rank][i])) wrong.push(`${algorithm} ${compression} out`);
+
     const label = `${algorithm} ${compression} not finite`;
     const data = inputs[rank].slice(0, 2000);
     if (rank === 0) data.set([Number.NaN, Infinity, -Infinity, Infinity], 700);
