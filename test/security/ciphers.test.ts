@@ -3,7 +3,9 @@
 import { describe, expect, it } from 'vitest';
 import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary } from '../../src/backend/native/addon.js';
 import { buildInfo } from '../../src/backend/native/build-info.js';
+import { fastestFirst } from '../../src/backend/native/ciphers.js';
 import { loadKernels } from '../../src/backend/native/kernels.js';
+import { runCommand } from '../support/command.js';
 import { isFrame, type Network, type NetworkOptions, withNetwork } from './network.js';
 import { flip, Random } from './random.js';
 
@@ -54,6 +56,24 @@ describe.each(buildInfo().cipherLibraries)('%s', (library) => {
     expect(text).toEqual(plaintext);
     expect(run(true, Buffer.from(ciphertext), flip(tag, -1))).toBe(false);
   });
+});
+
+it('ranks libraries by their best trial, whatever the others were slowed by', () => {
+  const speeds = { steady: [5, 5, 5], disturbed: [1, 9, 2] };
+  const speedOf = (name: keyof typeof speeds): number => speeds[name].shift() ?? 1;
+  expect(fastestFirst(['steady', 'disturbed'], speedOf)).toEqual(['disturbed', 'steady']);
+});
+
+it.each([
+  ['vaes', '', /^(ipsec-mb|openssl)$/],
+  ['vaes', 'ucx,ipsec-mb', /^openssl$/],
+  ['ipsec-mb', 'ipsec-mb', /^SEALRING_CIPHER_LIBRARY is ipsec-mb, which this host lacks$/],
+])('SEALRING_CIPHER_LIBRARY=%s with SEALRING_WITHOUT=%s', async (library, without, expected) => {
+  const script = `import { init } from 'sealring';
+    console.log(await init().then(({ info }) => info.cipherLibrary, ({ message }) => message));`;
+  const env = { SEALRING_CIPHER_LIBRARY: library, SEALRING_WITHOUT: without };
+  const { stdout } = await runCommand([process.execPath, '--input-type=module', '-e', script], { env });
+  expect(stdout.trim()).toMatch(expected);
 });
 
 /** The frames on the wire, and what arrived. Each case is the length of a block and the blocks in the frame. */

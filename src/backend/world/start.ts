@@ -4,8 +4,8 @@ import { SealringError } from '../../common/errors.js';
 import { Log } from '../../common/log.js';
 import type { Group } from '../calls/recipes.js';
 import { Dispatcher } from '../engine/dispatcher.js';
-import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary } from '../native/addon.js';
-import { buildInfo } from '../native/build-info.js';
+import { CIPHER_LIBRARIES, CIPHERS } from '../native/addon.js';
+import { chooseCipherLibrary } from '../native/ciphers.js';
 import { Topology } from '../plan/topology.js';
 import { type Agreement, shakeHands } from '../security/handshake.js';
 import { readJobSecret } from '../security/key-file.js';
@@ -61,12 +61,6 @@ async function authenticate(rounds: Rounds, bootstrap: Bootstrap, settings: Sett
   }
 }
 
-function chooseCipherLibrary({ cipherLibrary }: Settings): CipherLibrary {
-  const { cipherLibraries } = buildInfo();
-  if (!cipherLibrary || cipherLibraries.includes(cipherLibrary)) return cipherLibrary ?? cipherLibraries[0];
-  throw new SealringError('ERR_CONFIG', `SEALRING_CIPHER_LIBRARY is ${cipherLibrary}, which this host lacks`);
-}
-
 async function assemble(
   share: Share,
   bootstrap: Bootstrap,
@@ -76,7 +70,7 @@ async function assemble(
   const { rank } = bootstrap;
   const log = new Log(own.logLevel);
   const topology = new Topology(hostLabels);
-  const cipherLibrary = chooseCipherLibrary(own);
+  const cipherLibrary = chooseCipherLibrary(own.cipherLibrary);
   const terms = await agreeOnTerms(share, own, rank, machine, log);
   const { settings } = terms;
   const dispatcher = new Dispatcher(
@@ -112,7 +106,6 @@ async function assemble(
         log,
       });
     }
-    const cluster = clusterFacts(terms, topology, rails, rank === 0 ? log : undefined);
     const hostNames = topology.hosts.map(([first]) => terms.hostNames[first]);
     // A measurement differs from run to run, and with it might the algorithm and so the order of a sum.
     const roundTripSeconds = settings.deterministic ? 0 : rails.roundTripSeconds;
@@ -123,6 +116,11 @@ async function assemble(
       roundTripSeconds,
     });
     const pipeline = { ...usual, segmentBytes: settings.segmentBytes ?? usual.segmentBytes };
+    const cluster = {
+      ...clusterFacts(terms, topology, rails, rank === 0 ? log : undefined),
+      pipeline,
+      roundTripSeconds,
+    };
     const runtime: Runtime = {
       rank,
       topology,
