@@ -64,6 +64,9 @@ function checkInput(graph: Graph, input: ValueInfo, given: Input): Value {
     const advice = fits(wanted[0], 0) ? '' : '; export it with a dynamic batch to allow other batch sizes';
     throw new RangeError(`the model takes [${shape}], but ${subject} is [${dims.join(', ')}]${advice}`);
   }
+  if (input.mostTokens !== undefined && dims[1] > input.mostTokens) {
+    throw new RangeError(`the model's context is ${input.mostTokens} tokens, but ${subject} has ${dims[1]}`);
+  }
   const what = `the data of ${alone ? 'a batch' : subject} of [${dims.join(', ')}]`;
   if (![Float32Array, Int32Array, BigInt64Array, Uint8Array].some((kind) => given.data instanceof kind)) {
     throw new TypeError(`${what} must be a Float32Array, or for integers an Int32Array, BigInt64Array or Uint8Array`);

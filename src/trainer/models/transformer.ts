@@ -42,8 +42,7 @@ export function transformerGraph(size: Required<TransformerSize>, seed: number):
   };
 
   const embedding = weight('embedding.weight', [vocabulary, width]);
-  const places = g.op('Range', [g.ints([0], []), g.op('Squeeze', [length]), g.ints([1], [])]);
-  const positions = g.op('Gather', [weight('position.weight', [context, width]), places]);
+  const positions = g.op('Slice', [weight('position.weight', [context, width]), g.ints([0]), length]);
   let x = g.plus(g.op('Gather', [embedding, 'tokens']), positions);
   for (let i = 0; i < layers; i++) {
     const block = `blocks.${i}`;
@@ -56,7 +55,7 @@ export function transformerGraph(size: Required<TransformerSize>, seed: number):
   g.alias('logits', project(norm('norm', x), embedding));
   return {
     nodes: g.nodes,
-    inputs: [{ name: 'tokens', type: DataType.int64, dims: ['batch', 'length'] }],
+    inputs: [{ name: 'tokens', type: DataType.int64, dims: ['batch', 'length'], mostTokens: context }],
     outputs: [{ name: 'logits', type: DataType.float, dims: ['batch', 'length', vocabulary] }],
     weights,
     constants: g.constants,

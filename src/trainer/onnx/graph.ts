@@ -46,6 +46,8 @@ export interface ValueInfo {
   type?: number;
   /** A string names a dimension that varies; `''` is an unknown one. */
   dims?: readonly (number | string)[];
+  /** Of an input of tokens: the most that an example may have. Files do not state it. */
+  mostTokens?: number;
 }
 
 export interface Graph {
