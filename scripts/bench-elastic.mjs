@@ -6,7 +6,7 @@ import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { withJob } from '../test/elastic/job.js';
 
-const BATCH = 32;
+const BATCH = 16;
 const path = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 const PROGRAM = [process.execPath, path('../test/elastic/resnet-sized-rank.js')];
 
@@ -30,7 +30,7 @@ async function timeFaults() {
 }
 
 function timeStep() {
-  const flags = `-np 2 --emulate 2 --model resnet50 --batch-size ${BATCH} --num-warmup-batches 1 --num-batches-per-iter 1 --num-iters 2`;
+  const flags = `-np 2 --emulate 2 --model resnet50 --batch-size ${BATCH} --num-warmup-batches 1 --num-batches-per-iter 1 --num-iters 3 --no-scaling`;
   const output = execFileSync(process.execPath, [
     path('../dist/cli/main.js'),
     'bench',

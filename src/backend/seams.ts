@@ -1,16 +1,6 @@
-/** What elastic training and the launchers build on, beyond the public API. It is not released. */
+/** What elastic training builds on, beyond the public API. It is not released, and nor is links.ts. */
 
 export { type OpenedWorld, openWorld } from './init.js';
 export { readJobSecret } from './security/key-file.js';
-export { type Bootstrap, machineName } from './transport/bootstrap.js';
-export { ownAddresses } from './transport/devices.js';
-export {
-  formatAddress,
-  listeningAddress,
-  parseAddress,
-  type RendezvousAddress,
-} from './transport/rendezvous/address.js';
-export type { Link } from './transport/rendezvous/link.js';
-export { acceptLinks, dialLink } from './transport/rendezvous/tls.js';
-export { listen, type Port } from './transport/tcp/port.js';
+export type { Bootstrap } from './transport/bootstrap.js';
 export { resolveSettings, type Settings } from './world/settings.js';

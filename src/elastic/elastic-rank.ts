@@ -3,14 +3,8 @@
 import { hostname } from 'node:os';
 import { setImmediate as nextTurnOfLoop } from 'node:timers/promises';
 import { type Communicator, type InitOptions, SealringError } from '../backend/index.js';
-import {
-  formatAddress,
-  type OpenedWorld,
-  openWorld,
-  readJobSecret,
-  resolveSettings,
-  type Settings,
-} from '../backend/seams.js';
+import { formatAddress } from '../backend/links.js';
+import { type OpenedWorld, openWorld, readJobSecret, resolveSettings, type Settings } from '../backend/seams.js';
 import { Log } from '../common/log.js';
 import { AgentClient, interruption, isInterrupted } from './agent/client.js';
 import type { Turn } from './agent/orders.js';

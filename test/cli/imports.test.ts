@@ -15,13 +15,13 @@ const ALLOWED = {
   doctor: ['launch', 'optimizer', 'backend/index', 'backend/toolkit', ...BASE],
   ...Object.fromEntries(TRAINING.map((part) => [part, [...TRAINING, ...API, ...BASE]])),
   launch: ['backend/index', 'backend/seams', ...BASE],
-  elastic: ['optimizer', 'backend/index', 'backend/seams', 'common'],
+  elastic: ['optimizer', 'backend/index', 'backend/seams', 'backend/links', 'common'],
   optimizer: ['backend/index', 'common'],
   backend: BASE,
   setup: ['common'],
   common: [],
 };
-const INDEXES = ['index', 'backend/index', 'backend/toolkit', 'backend/seams'];
+const INDEXES = ['index', 'backend/index', 'backend/toolkit', 'backend/seams', 'backend/links'];
 const PACKAGE_NAMES = ['sealring', 'sealring/trainer', 'sealring/tfjs'];
 const FORMS = ["import { x } from '%';", "import type { X } from '%';", "export * from '%';", "await import('%');"];
 

@@ -1,5 +1,7 @@
 import { afterEach, describe, expect, it, vi } from 'vitest';
+import type { Message } from '../../src/elastic/membership/messages.js';
 import { Proposal } from '../../src/elastic/membership/proposal.js';
+import { Protocol } from '../../src/elastic/membership/protocol.js';
 import { type Planted, Schedule } from './schedule.js';
 
 const SCHEDULES = Number(process.env.SEALRING_TEST_SCHEDULES ?? 2000);
@@ -15,6 +17,27 @@ it('agrees on every membership through crashes, delays and partitions, and goes 
   }
   expect(schedules.filter(({ couldGoOn }) => couldGoOn).length).toBeGreaterThan(SCHEDULES / 2);
 }, 600_000);
+
+it('follows a new founder if the first one was lost before the job began, and only then', () => {
+  const contact = (id: string) => ({ id, host: id, network: id, addresses: [], port: 0 });
+  const foundedBy = (id: string): Message => ({
+    type: 'decided',
+    membership: {
+      job: id,
+      limits: { minSize: 1, maxSize: 2 },
+      number: 0,
+      members: [{ ...contact(id), since: 0 }],
+      causes: {},
+    },
+  });
+  const effects = { send() {}, deposit() {}, decided() {}, failed() {} };
+  const protocol = new Protocol({ self: contact('waiter'), heartbeat: 100, silence: 500 }, effects);
+  for (const id of ['first', 'second']) protocol.receive(id, foundedBy(id));
+  expect(protocol.membership.job).toBe('first');
+  protocol.disconnected('first');
+  protocol.receive('second', foundedBy('second'));
+  expect(protocol.membership.job).toBe('second');
+});
 
 describe('the checker finds a planted fault', () => {
   afterEach(() => vi.restoreAllMocks());

@@ -98,12 +98,10 @@ describe.skipIf(!canEmulate).concurrent('an elastic job', { timeout: 240_000 }, 
       await job.together([a, b]);
       await job.signal(a, 'KILL');
       await job.logs(/waiting for 1 more rank: the job needs 2, has 1, and has lost rank 0 on n0/);
-      const [again] = job.start([0], { SEALRING_MIN_SIZE: 2, SEALRING_SIZE: 2 });
+      const [again] = job.start([0], { SEALRING_MIN_SIZE: 2, SEALRING_SIZE: 2, SEALRING_ELASTIC_TIMEOUT: 6 });
       expect((await job.together([b, again]))[1]).toMatchObject({ rank: 1, from: expect.toSatisfy((n) => n > 0) });
-
-      const impatient = job.join(1, 1, { SEALRING_RENDEZVOUS: 'n1:7999', SEALRING_ELASTIC_TIMEOUT: 0.5 });
-      expect((await impatient.ended).stderr).toMatch(/gave up after 0.5 s of waiting for the job at n1:7999/);
-      await finish(job, [b, again]);
+      await job.signal(b, 'KILL');
+      expect((await again.ended).stderr).toMatch(/gave up after 6 s of waiting for 1 more rank: .* lost rank 0 on n1/);
     }));
 
   it.each([

@@ -5,8 +5,7 @@ import { ElasticState, runElastic } from 'sealring';
 
 const [PARAMETERS, TENSORS] = [25_557_032, 161];
 const timedCommits = Number(process.env.ELASTIC_TIMED_COMMITS ?? 0);
-const megabytes = timedCommits > 0 ? undefined : process.env.ELASTIC_MEGABYTES;
-const length = Math.ceil((megabytes ? (megabytes * 1e6) / 8 : PARAMETERS) / TENSORS);
+const length = Math.ceil(PARAMETERS / TENSORS);
 const tensors = () =>
   new Map(Array.from({ length: TENSORS }, (_, i) => [`tensor ${i}`, new Float32Array(length).fill(i)]));
 const state = new ElasticState({ step: 0, weights: tensors(), momenta: tensors() });

@@ -12,7 +12,7 @@ import {
   ownAddresses,
   type Port,
   type RendezvousAddress,
-} from '../../backend/seams.js';
+} from '../../backend/links.js';
 import type { Contact } from '../membership/messages.js';
 import type { ElasticSettings } from '../settings.js';
 import { PURPOSE } from './wire.js';

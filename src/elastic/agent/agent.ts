@@ -1,7 +1,7 @@
 /** Gives the membership protocol its links, clock and witness, and tells the rank when to start and end a world. */
 
 import { randomBytes } from 'node:crypto';
-import type { Port } from '../../backend/seams.js';
+import type { Port } from '../../backend/links.js';
 import { type ErrorCode, SealringError } from '../../common/errors.js';
 import { Log } from '../../common/log.js';
 import { tellLauncher } from '../launcher-records.js';
@@ -41,6 +41,8 @@ export class Agent {
   private tickedAt = performance.now();
   /** For how many milliseconds a member has been missed, or this process has been without a world. */
   private troubled = 0;
+  /** The part of that time which counts toward the time limit. */
+  private stranded = 0;
   private lastSaid = '';
   private isClosing = false;
 
@@ -143,6 +145,7 @@ export class Agent {
     this.report({ type: 'turn', turn: this.turn });
     this.lastRun = membership;
     this.troubled = 0;
+    this.stranded = 0;
     this.lastSaid = '';
     // The rank may miss a few turns while its JavaScript is busy, and must still learn why the others went.
     this.causes = Object.fromEntries(Object.entries(causes).slice(-(members.length + 64)));
@@ -168,7 +171,7 @@ export class Agent {
     this.mesh.reach(protocol.membership?.members ?? []);
     this.troubled = turn && protocol.absent.length === 0 ? 0 : this.troubled + elapsed;
     if (!this.turn) {
-      this.wait();
+      this.wait(elapsed);
       return;
     }
     Atomics.store(this.turn.arrivalFlag, 0, Number(protocol.candidates.length > 0));
@@ -177,7 +180,7 @@ export class Agent {
     }
   }
 
-  private wait(): void {
+  private wait(elapsed: number): void {
     const { settings, lastRun, troubled } = this;
     const { membership, absent, candidates } = this.protocol;
     const { rendezvousError } = this.mesh;
@@ -188,8 +191,8 @@ export class Agent {
     }
     if (membership && this.shouldAdmit(membership, candidates.length)) this.protocol.requestChange(membership.number);
     const wait = describeWait({ id: this.self.id, settings, membership, absent, candidates, lastRun, rendezvousError });
-    if (!wait.hasTimeLimit) this.troubled = Math.min(troubled, QUIET_MS.atStart);
-    else if (troubled > 1000 * settings.elasticTimeout) {
+    this.stranded = wait.hasTimeLimit ? this.stranded + elapsed : 0;
+    if (this.stranded > 1000 * settings.elasticTimeout) {
       this.fail('ERR_TIMEOUT', `gave up after ${settings.elasticTimeout} s of waiting ${wait.text}`, false);
       return;
     }

@@ -1,6 +1,6 @@
 /** Keeps a link to every member, and to whoever else calls. It knows peers by id, and leaves their fate to the protocol. */
 
-import { acceptLinks, type Link, type Port, type RendezvousAddress } from '../../backend/seams.js';
+import { acceptLinks, type Link, type Port, type RendezvousAddress } from '../../backend/links.js';
 import type { Contact, Member } from '../membership/messages.js';
 import { addressOf, dialAny } from './addresses.js';
 import { decode, PURPOSE, sendOver, type Talk } from './wire.js';

@@ -1,6 +1,6 @@
 /** Says what a process that has no world is waiting for. */
 
-import { formatAddress } from '../../backend/seams.js';
+import { formatAddress } from '../../backend/links.js';
 import { listed, nameIn } from '../describe.js';
 import type { Contact, Member, Membership } from '../membership/messages.js';
 import type { ElasticSettings } from '../settings.js';

@@ -1,6 +1,6 @@
 /** What travels over the authenticated links between agents: one JSON object a message. */
 
-import type { Link } from '../../backend/seams.js';
+import type { Link } from '../../backend/links.js';
 import type { Message } from '../membership/messages.js';
 
 /** Links for another purpose, or for another version of this protocol, are refused in the handshake. */

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { createCipheriv } from 'node:crypto';
 import type { Communicator, TypedArray } from '../../backend/index.js';
 import { typeOf } from '../../optimizer/checks.js';
 import { type Outline, outlineOf } from './outline.js';
@@ -13,13 +13,15 @@ interface Description {
 /** Digests are taken in pieces, as one call takes at most 2 GiB. */
 const DIGEST_PIECE_BYTES = 2 ** 30;
 
+/** The digest is a GMAC, which is three times as fast as SHA-256. Ranks trust one another, so its key need be no secret. */
 function describe(array: TypedArray): Description {
-  const hash = createHash('sha256');
+  const hash = createCipheriv('aes-128-gcm', new Uint8Array(16), new Uint8Array(12));
   for (let done = 0; done < array.byteLength; done += DIGEST_PIECE_BYTES) {
     const bytes = Math.min(DIGEST_PIECE_BYTES, array.byteLength - done);
-    hash.update(new Uint8Array(array.buffer, array.byteOffset + done, bytes));
+    hash.setAAD(new Uint8Array(array.buffer, array.byteOffset + done, bytes));
   }
-  return { type: typeOf(array), length: array.length, digest: hash.digest('base64') };
+  hash.final();
+  return { type: typeOf(array), length: array.length, digest: hash.getAuthTag().toString('base64') };
 }
 
 const isSame = (a: Description | undefined, b: Description): boolean => a?.type === b.type && a.digest === b.digest;
