@@ -4,9 +4,12 @@ import { SealringError } from '../../common/errors.js';
 import type { Cipher } from '../api.js';
 import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary, loadAddon } from './addon.js';
 
+/** `vaes` is a released name. It is never listed, and stands for the fastest. */
+export type LibraryName = CipherLibrary | 'vaes';
+
 export interface CipherTrial {
   cipher: Cipher;
-  library: CipherLibrary;
+  library: LibraryName;
   bytes: number;
   /** For each direction. */
   seconds: number;
@@ -14,7 +17,8 @@ export interface CipherTrial {
 
 /** How fast one core seals and opens segments of one size. */
 export function measureCipher(trial: CipherTrial): { sealBytesPerSecond: number; openBytesPerSecond: number } {
-  const { cipher, library, bytes, seconds } = trial;
+  const { cipher, bytes, seconds } = trial;
+  const library = trial.library === 'vaes' ? cipherLibraries()[0] : trial.library;
   const measure = (opening: boolean): number =>
     loadAddon().measureCipher(CIPHERS.indexOf(cipher), CIPHER_LIBRARIES.indexOf(library), opening, bytes, seconds);
   return { sealBytesPerSecond: measure(false), openBytesPerSecond: measure(true) };
