@@ -1,0 +1,59 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { ROOT } from '../support/command.js';
+import { fieldsOf, listExports, listFlags, sealring } from './probes.js';
+import { copyOfRelease, type Flag, surface } from './release.js';
+
+const folder = copyOfRelease();
+const missing = (old: string[], current: string[]): string[] => old.filter((item) => !current.includes(item));
+
+it('keeps every export', () => {
+  expect(missing(surface.exports, listExports(ROOT))).toEqual([]);
+});
+
+it('keeps every command and flag, and the values that each took', async () => {
+  const values = new Set(surface.flags.flatMap((flag) => flag.values));
+  const current: (Flag & { command: string })[] = await listFlags(ROOT, [...values]);
+  const lost = surface.flags.flatMap(({ flag, takes, values, commands }) =>
+    commands.flatMap((command) => {
+      const now = current.find((each) => each.command === command && each.flag === flag);
+      if (!now?.takes.includes(takes)) return [`${command} ${flag}`];
+      return missing(values, now.values).map((value) => `${command} ${flag} ${value}`);
+    }),
+  );
+  expect(lost).toEqual([]);
+});
+
+// Whether these appear depends on what the machine has installed.
+const INCIDENTAL = /\.remedy |\.ucx /;
+
+it.each(surface.fields)('keeps the JSON fields of $command', async ({ command, fields }) => {
+  const current = fieldsOf(JSON.parse(await sealring(ROOT, `${command} --json`, folder)));
+  expect(missing(fields, current).filter((field) => !INCIDENTAL.test(field))).toEqual([]);
+});
+
+it.each(surface.resumed)('goes on from a released checkpoint as the release did: $command', async (run) => {
+  expect(JSON.parse(await sealring(ROOT, run.command, folder)).testLoss).toBeCloseTo(run.testLoss, 4);
+});
+
+it('reports on every kind of released result', async () => {
+  const kinds = ['cipher', 'matvec', 'miniamr', 'study', 'sweep', 'train', 'train-bare'];
+  const results = kinds.map((kind) => `test/fixtures/results-v1/${kind}.json`);
+  await sealring(ROOT, `report ${results.join(' ')} -o ${join(folder, 'report.md')}`, ROOT);
+  const report = readFileSync(join(folder, 'report.md'), 'utf8');
+  expect(report.match(/^\| *:?-/gm)?.length).toBeGreaterThanOrEqual(kinds.length);
+});
+
+// Their effects need a compiler or a job; test/setup and test/launch try them. SEALRING_KEEP_BBR is absent because
+// all that it asked for was the system's own congestion control, which later releases use anyway.
+it('still reads the variables of the build and the launcher', () => {
+  const sources = ['src', 'native']
+    .flatMap((top) =>
+      readdirSync(join(ROOT, top), { recursive: true, encoding: 'utf8' }).map((path) => join(top, path)),
+    )
+    .filter((path) => /\.(ts|js|cc|h)$/.test(path))
+    .map((path) => readFileSync(join(ROOT, path), 'utf8'));
+  const variables = 'SEALRING_MPIRUN SEALRING_RESTARTS SEALRING_WITHOUT MPICC CXX XDG_CACHE_HOME';
+  expect(variables.split(' ').filter((name) => !sources.some((text) => text.includes(name)))).toEqual([]);
+});
