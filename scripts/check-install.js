@@ -1,17 +1,23 @@
 // Installs the last commit as a new user would, from its tarball and from its git URL, each into an empty folder
-// with a space in its name, and uses it there. It needs the npm registry and the system packages of `npm run setup`.
-//   npm run check:install [-- --quick] [--node 22] [--only tarball|git]
-// --quick trains on a few generated images in place of an epoch of Fashion-MNIST.
+// with a space in its name, and uses it there. The tarball's user has no compiler, no MPI and no install scripts.
+// It needs the npm registry and the system packages of `npm run setup`.
+//   npm run check:install [-- --quick] [--node 22] [--only tarball|git] [--tarball FILE]
+// --quick trains on a few generated images in place of an epoch of Fashion-MNIST. --tarball saves packing one.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { parseArgs } from 'node:util';
 
 const { values: flags } = parseArgs({
-  options: { quick: { type: 'boolean' }, node: { type: 'string' }, only: { type: 'string' } },
+  options: {
+    quick: { type: 'boolean' },
+    node: { type: 'string' },
+    only: { type: 'string' },
+    tarball: { type: 'string' },
+  },
 });
 assert.ok([undefined, 'tarball', 'git'].includes(flags.only), '--only takes tarball or git');
 const repository = fileURLToPath(new URL('..', import.meta.url));
@@ -20,9 +26,11 @@ const scratch = mkdtempSync(join(tmpdir(), 'sealring install '));
 // Nothing that `npm run` or a developer has set may help the install along.
 const env = Object.fromEntries(
   Object.entries(process.env).filter(
-    ([name]) => !/^(npm_(package|lifecycle|config_(local_prefix|allow))|SEALRING_|ONNXRUNTIME_)/.test(name),
+    ([name]) => !/^(npm_(package|lifecycle|config_(local_prefix|allow))|SEALRING_|ONNXRUNTIME_|CXX$|MPICC$)/.test(name),
   ),
 );
+// A core that an earlier job left in the user's cache must not stand in for the bundled one.
+env.XDG_CACHE_HOME = join(scratch, 'cache');
 env.PATH = env.PATH?.replace(/[^:]*node_modules\/\.bin:/g, '');
 
 const PROGRAM = `import { init } from 'sealring';
@@ -58,24 +66,40 @@ function tinyDataSet() {
   return folder;
 }
 
+/** A folder with every program on the PATH but the compilers and MPI's. */
+function pathWithoutTools() {
+  const folder = join(scratch, 'bin');
+  mkdirSync(folder);
+  const tools = /^(mpi|orte|prte|hydra|(.*-)?(cc|gcc|clang|c\+\+|g\+\+|clang\+\+|ld|as)(-\d+)?$)/;
+  const taken = new Set();
+  for (const source of (env.PATH ?? '').split(':').filter((path) => existsSync(path))) {
+    for (const name of readdirSync(source).filter((name) => !tools.test(name) && !taken.has(name))) {
+      symlinkSync(resolve(source, name), join(folder, name));
+      taken.add(name);
+    }
+  }
+  return folder;
+}
+
 function pack() {
   const clone = join(scratch, 'clone');
   run(scratch, 'git', 'clone', '--quiet', repository, clone);
   run(clone, 'npm', 'ci', '--ignore-scripts', '--no-audit', '--no-fund');
   const [{ filename, files }] = JSON.parse(run(clone, 'npm', 'pack', '--json', '--foreground-scripts=false'));
-  const needed = /^(dist\/.*\.(js|d\.ts)|native\/.*\.(cc|h)|libexec\/.*\.(sh|py|c)|package\.json|README\.md|LICENSE)$/;
+  const needed =
+    /^(dist\/.*\.(js|d\.ts)|native\/.*\.(cc|h)|libexec\/.*\.(sh|py|pl|c)|prebuilt\/core\.(node|json)|package\.json|README\.md|LICENSE)$/;
   const strays = files.filter((/** @type {{ path: string }} */ { path }) => !needed.test(path));
   assert.deepEqual(strays, [], 'the tarball holds files that no user needs');
   run(clone, 'npx', 'publint', '--strict');
   return join(clone, filename);
 }
 
-/** @param {string} name @param {string} source */
-function installAndUse(name, source) {
+/** @param {string} name @param {string[]} source */
+function installAndUse(name, ...source) {
   const project = join(scratch, `from ${name}`);
   mkdirSync(project);
   writeFileSync(join(project, 'package.json'), '{ "private": true, "type": "module" }');
-  run(project, 'npm', 'install', source);
+  run(project, 'npm', 'install', ...source);
 
   const data = flags.quick ? [tinyDataSet(), '--batch-size', '8'] : ['fashion-mnist'];
   const train = ['train', '-np', '2', '--emulate', '2', '--model', 'resnet8', '--epochs', '1', '--json', '--data'];
@@ -90,6 +114,7 @@ function installAndUse(name, source) {
   const { sum, loss } = JSON.parse(run(project, 'npx', 'sealring', ...job));
   assert.ok(sum === 3 && loss > 0, `sum ${sum}, loss ${loss}`);
   console.log(`ok: installed from the ${name}, on Node ${run(project, 'node', '--version').trim()}`);
+  return project;
 }
 
 try {
@@ -97,8 +122,14 @@ try {
     run(scratch, 'npm', 'install', '--prefix', 'node', `node-linux-${process.arch}@${flags.node}`);
     env.PATH = `${join(scratch, `node/node_modules/node-linux-${process.arch}/bin`)}:${env.PATH}`;
   }
-  if (flags.only !== 'git') installAndUse('tarball', pack());
   if (flags.only !== 'tarball') installAndUse('git URL', `git+${pathToFileURL(repository)}`);
+  if (flags.only !== 'git') {
+    const tarball = flags.tarball ? resolve(flags.tarball) : pack();
+    env.PATH = pathWithoutTools();
+    const project = installAndUse('tarball', '--ignore-scripts', tarball);
+    assert.match(run(project, 'npx', 'sealring', 'run', '--check-build'), /\[ \] MPI\n/);
+    assert.ok(!existsSync(join(project, 'node_modules/sealring/build/objects')), 'something was compiled');
+  }
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }

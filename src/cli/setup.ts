@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 export function register(program: Command): void {
   program
     .command('setup')
-    .description("build the native core and plug-ins, and install the trainer's runtime now, instead of on first use")
+    .description('build and install now what first use would')
     .option('--no-trainer', 'leave ONNX Runtime out')
     .option('--quiet', 'print only what is being built or installed')
     .addHelpText(
@@ -22,7 +22,7 @@ Examples:
       const runtime = flags.trainer ? await locateOnnxRuntime() : undefined;
       if (flags.quiet) return;
       for (const [part, path] of parts)
-        console.log(`${part === 'core' ? 'addon' : `${part.toUpperCase()} plug-in`}: ${path}`);
+        console.log(`${part === 'core' ? 'core' : `${part.toUpperCase()} plug-in`}: ${path}`);
       if (runtime) console.log(`ONNX Runtime: ${runtime}`);
       const absent = missingNeeds(['optional']);
       for (const { what, without } of absent) console.log(`without ${what}, ${without}`);

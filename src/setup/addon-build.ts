@@ -10,9 +10,10 @@ import { promisify } from 'node:util';
 import { split } from 'shlex';
 import { SealringError } from '../common/errors.js';
 import { canUsePlugin } from './addon-path.js';
+import { findPrebuilt } from './prebuilt.js';
 import { installAdvice, missingForPart, NODE_HEADERS } from './system-packages.js';
 import { binaryName, digestOf, NATIVE, nativeFiles, type Part, PLUGINS, type Variant, variantOf } from './variant.js';
-import { buildOnce, type Log } from './workspace.js';
+import { buildOnce, findBuilt, type Log } from './workspace.js';
 
 const COMPILE_FLAGS = [
   ...['-std=c++20', '-O3', '-fPIC', '-fvisibility=hidden', '-pthread', '-Wall', '-Wextra'],
@@ -61,17 +62,25 @@ function includeFlags(): string[] {
 }
 
 /** The target appears whole or not at all. */
-async function produce(compiler: string, target: string, args: readonly string[]): Promise<void> {
+async function produce(target: string, args: readonly string[]): Promise<void> {
   const partial = `${target}.${randomUUID()}`;
   mkdirSync(dirname(target), { recursive: true });
-  await run(compiler, [...args, '-o', partial]);
+  await run(compilerName(), [...args, '-o', partial]);
   renameSync(partial, target);
 }
 
-async function build(part: Part, log: Log | undefined): Promise<string> {
-  const variant = variantOf();
-  const compiler = process.env.CXX || 'c++';
-  const toolchain = await run(compiler, ['--version']);
+/** How a part is made: what is compiled with which flags, and how the objects are linked. */
+interface BuildSteps {
+  /** Changes with the sources, the flags and the compiler. */
+  stamp: string;
+  /** Compiles the objects that `workspace` lacks. Resolves to the arguments that link them all. */
+  compile(workspace: string): Promise<string[]>;
+}
+
+export const compilerName = (): string => process.env.CXX || 'c++';
+
+export async function buildStepsOf(part: Part, variant: Variant): Promise<BuildSteps> {
+  const toolchain = await run(compilerName(), ['--version']);
   const libraries = await libraryFlags(part, variant);
   const sanitize = variant.sanitizers
     ? [`-fsanitize=${variant.sanitizers}`, '-fno-sanitize-recover=all', '-O1', '-g']
@@ -86,34 +95,48 @@ async function build(part: Part, log: Log | undefined): Promise<string> {
     .filter((file) => file.endsWith('.cc') && partOf(file) === part)
     .map((source) => ({ source, object: `objects/${digestOf(toolchain, flags, textOf(source))}.o` }));
   const linkFlags = [...LINK_FLAGS, ...sanitize, ...libraries, '-ldl', '-lrt'];
-  const stamp = digestOf(units, linkFlags);
-  const isCurrent = (binary: string): boolean =>
-    existsSync(binary) && existsSync(`${binary}.stamp`) && readFileSync(`${binary}.stamp`, 'utf8') === stamp;
 
-  const make = async (binary: string, workspace: string): Promise<void> => {
-    log?.(`building ${TITLES[part]}${part === 'mpi' ? ` with ${variant.mpicc}` : ''} (once)`);
+  const compile = async (workspace: string): Promise<string[]> => {
     const missing = units.filter(({ object }) => !existsSync(join(workspace, object)));
-    const compile = async (): Promise<void> => {
+    const work = async (): Promise<void> => {
       for (let unit = missing.shift(); unit; unit = missing.shift()) {
-        await produce(compiler, join(workspace, unit.object), [...flags, ...includeFlags(), '-c', unit.source]);
+        await produce(join(workspace, unit.object), [...flags, ...includeFlags(), '-c', unit.source]);
       }
     };
-    await Promise.all(Array.from({ length: Math.min(8, availableParallelism()) }, compile));
-    await produce(compiler, binary, [...units.map(({ object }) => join(workspace, object)), ...linkFlags]);
+    await Promise.all(Array.from({ length: Math.min(8, availableParallelism()) }, work));
+    return [...units.map(({ object }) => join(workspace, object)), ...linkFlags];
+  };
+  return { stamp: digestOf(units, linkFlags), compile };
+}
+
+async function build(part: Part, variant: Variant, log: Log | undefined): Promise<string> {
+  const { stamp, compile } = await buildStepsOf(part, variant);
+  const isCurrent = (binary: string): boolean =>
+    existsSync(binary) && existsSync(`${binary}.stamp`) && readFileSync(`${binary}.stamp`, 'utf8') === stamp;
+  const make = async (binary: string, workspace: string): Promise<void> => {
+    log?.(`building ${TITLES[part]}${part === 'mpi' ? ` with ${variant.mpicc}` : ''} (once)`);
+    await produce(binary, await compile(workspace));
     writeFileSync(`${binary}.stamp`, stamp);
   };
   return buildOnce(binaryName(part, variant), make, isCurrent);
 }
 
-/** Builds the variant of `part` that the environment asks for, unless it is up to date. Resolves to its path. */
+/** Builds the variant of `part` that the environment asks for, unless it is bundled or up to date. Resolves to its path. */
 export async function buildPart(part: Part, log?: Log): Promise<string> {
+  const variant = variantOf();
+  const { path, misfit } = part === 'core' ? findPrebuilt(variant) : {};
+  if (path) return path;
   try {
-    return await build(part, log);
+    return await build(part, variant, log && ((line) => log(misfit ? `${misfit}; ${line}` : line)));
   } catch (cause) {
     if (!(cause instanceof ToolFailure)) throw cause;
     const missing = missingForPart(part);
+    // An image may keep what was built and drop the compiler.
+    const earlier = missing.length > 0 && findBuilt(binaryName(part, variant));
+    if (earlier) return earlier;
     const reason = missing.length > 0 ? installAdvice(missing) : cause.message;
-    throw new SealringError('ERR_CONFIG', `cannot build ${TITLES[part]}: ${reason}`, { cause });
+    const failure = `cannot build ${TITLES[part]}: ${reason}`;
+    throw new SealringError('ERR_CONFIG', misfit ? `${misfit}; ${failure}` : failure, { cause });
   }
 }
 

@@ -1,8 +1,9 @@
-/** Finds the core and the plug-ins, and has them built on first use. */
+/** Finds the core and the plug-ins, and has those that are not bundled built on first use. */
 
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { SealringError } from '../common/errors.js';
+import { findPrebuilt } from './prebuilt.js';
 import { canBuild } from './system-packages.js';
 import { binaryName, type Part, type Plugin, variantOf } from './variant.js';
 import { findBuilt, PACKAGE_ROOT } from './workspace.js';
@@ -14,7 +15,7 @@ export function locatePart(part: Part, env: NodeJS.ProcessEnv = process.env): st
     throw new SealringError('ERR_CONFIG', `this job needs ${part.toUpperCase()}, which SEALRING_WITHOUT leaves out`);
   }
   const name = binaryName(part, variant);
-  const ready = findBuilt(name);
+  const ready = (part === 'core' && findPrebuilt(variant).path) || findBuilt(name);
   if (ready) return ready;
   const build = spawnSync(process.execPath, [join(PACKAGE_ROOT, 'dist/setup/first-use.js'), part], {
     encoding: 'utf8',

@@ -44,12 +44,17 @@ export function variantOf(env: NodeJS.ProcessEnv = process.env): Variant {
   return { mpicc: env.MPICC || 'mpicc', without, sanitizers: env.SEALRING_SANITIZE || undefined };
 }
 
-let sourcesDigest: string | undefined;
+let knownDigest: string | undefined;
+
+/** Tells a build of these sources from a build of any others. */
+export function sourcesDigest(): string {
+  knownDigest ??= digestOf(nativeFiles().map((file) => readFileSync(join(NATIVE, file), 'utf8'))).slice(0, 16);
+  return knownDigest;
+}
 
 /** A part's path within a workspace. It depends on the sources, so a build of other sources is never loaded. */
 export function binaryName(part: Part, { mpicc, sanitizers }: Variant): string {
-  sourcesDigest ??= digestOf(nativeFiles().map((file) => readFileSync(join(NATIVE, file), 'utf8')));
   const label = part === 'mpi' ? basename(mpicc).replace(/[^\w.-]/g, '_') : part;
   const digest = digestOf(part === 'mpi' && mpicc, sanitizers, process.arch);
-  return `${label}-${digest.slice(0, 8)}/sealring-${sourcesDigest.slice(0, 16)}.node`;
+  return `${label}-${digest.slice(0, 8)}/sealring-${sourcesDigest()}.node`;
 }

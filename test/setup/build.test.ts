@@ -1,6 +1,7 @@
-import { cpSync, mkdirSync, mkdtempSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { isNewer, needsOf } from '../../scripts/prebuild/symbols.js';
 import { findProgram } from '../../src/launch/programs.js';
 import { scratchFolder } from '../launch/fixtures.js';
 import { canEmulate } from '../support/cluster.js';
@@ -9,16 +10,25 @@ import { runRanks } from '../support/ranks.js';
 
 const folder = scratchFolder();
 
+/** A copy of the package that has built nothing. */
+function copyPackage(name: string): string {
+  const copy = join(folder, name);
+  for (const part of ['dist', 'libexec', 'native', 'package.json', 'scripts/prebuild', 'test/ranks']) {
+    cpSync(join(ROOT, part), join(copy, part), { recursive: true });
+  }
+  symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'));
+  return copy;
+}
+
+const cli = (copy: string, line: string, env: NodeJS.ProcessEnv) =>
+  runCommand([process.execPath, join(copy, 'dist/cli/main.js'), ...line.split(' ')], { cwd: copy, env });
+
 describe('a package that has not been built, in a path with spaces', () => {
-  const copy = join(folder, 'my package');
   const cache = join(folder, 'my cache');
-  const script = join(copy, 'test/ranks/setup-sum.js');
+  let copy: string;
 
   beforeAll(() => {
-    for (const part of ['dist', 'libexec', 'native', 'package.json', 'test/ranks']) {
-      cpSync(join(ROOT, part), join(copy, part), { recursive: true });
-    }
-    symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'));
+    copy = copyPackage('my package');
     // Not even root can make a folder where a file is, so this stands for a read-only package.
     writeFileSync(join(copy, 'build'), '');
     // The objects that the variants share need not be compiled again.
@@ -26,42 +36,109 @@ describe('a package that has not been built, in a path with spaces', () => {
   });
 
   it('is built once by ranks that start together, in the cache, and works without UCX and ipsec-mb', async () => {
-    // With AVX-512, our own cipher would stand in for ipsec-mb.
-    const env = { XDG_CACHE_HOME: cache, SEALRING_WITHOUT: 'ucx,ipsec-mb', SEALRING_VECTORS: 'avx2' };
-    const { stderr, reports } = await runRanks(script, { layout: '2+1', env, timeout: 110_000 });
-    expect(stderr.match(/building the addon/g), stderr).toHaveLength(1);
+    const script = join(copy, 'test/ranks/setup-sum.js');
+    const env = { XDG_CACHE_HOME: cache, SEALRING_WITHOUT: 'ucx,ipsec-mb' };
+    const { stderr, reports } = await runRanks(script, { layout: '2+1', launcher: 'mpi', env, timeout: 110_000 });
+    expect(stderr.match(/building the \w+ \S+/g)?.sort()).toEqual([
+      'building the MPI plug-in',
+      'building the native core',
+    ]);
     expect(reports).toMatchObject(new Array(3).fill({ exact: true, cipherLibraries: ['openssl'] }));
     expect(reports[2]).toHaveProperty('sealed', true);
     expect(reports[0]).not.toHaveProperty('ucx');
-    expect(readdirSync(join(cache, 'sealring')).sort()).toEqual([expect.stringMatching(/^mpicc-\w+$/), 'objects']);
+    const built = readdirSync(join(cache, 'sealring')).sort();
+    expect(built).toEqual([expect.stringMatching(/^core-\w+$/), expect.stringMatching(/^mpicc-\w+$/), 'objects']);
 
-    const withoutCompiler = await runCommand([process.execPath, script], { env: { ...env, CXX: 'absent' } });
-    expect(withoutCompiler).toMatchObject({ exitCode: 0, stderr: '' });
-
-    const doctor = await runCommand([process.execPath, join(copy, 'dist/cli/main.js'), 'doctor'], { env });
-    expect(doctor.stdout).toMatch(/warning +UCX .*not striped.*\n.*libucx-dev.*ucx-devel/);
-    if (process.arch === 'x64') expect(doctor.stdout).toMatch(/without ipsec-mb.*slower.*\n.*libipsec-mb-dev/);
-  });
-
-  it('names the packages to install when there is no compiler and no MPI', async () => {
-    const empty = join(folder, 'empty');
-    mkdirSync(empty);
-    const { exitCode, stderr } = await runCommand([process.execPath, join(copy, 'dist/cli/main.js'), 'setup'], {
-      env: { PATH: empty, XDG_CACHE_HOME: empty },
+    const withoutCompiler = { ...env, CXX: 'absent' };
+    expect(await runCommand([process.execPath, script], { env: withoutCompiler })).toMatchObject({
+      exitCode: 0,
+      stderr: '',
     });
-    expect(exitCode).toBe(1);
-    expect(stderr).toContain('Debian/Ubuntu: sudo apt-get install g++ openmpi-bin libopenmpi-dev');
-    expect(stderr).toContain('Fedora/RHEL:   sudo dnf install gcc-c++ openmpi-devel');
-    expect(stderr).not.toMatch(/^\s+at /m);
+    expect(await cli(copy, 'setup --quiet --no-trainer', withoutCompiler)).toMatchObject({ exitCode: 0, stderr: '' });
+
+    const doctor = await cli(copy, 'doctor', env);
+    expect(doctor.stdout).toMatch(/UCX +(not in use|absent)/);
+    if (process.arch === 'x64' && Number.parseInt(process.versions.node, 10) < 24) {
+      expect(doctor.stdout).toMatch(/without ipsec-mb.*slower.*\n.*libipsec-mb1/);
+    }
+
+    const core = join(cache, 'sealring', built[0]);
+    for (const name of readdirSync(core)) writeFileSync(join(core, name), 'cut');
+    expect((await cli(copy, 'run --check-build', env)).stderr).toMatch(
+      /damaged: run `rm -r '.*my cache.*' && sealring setup`\n$/,
+    );
   });
 
-  it.each(['train -np 2', 'bench suite --quick', 'bench mha'])('`%s` asks once for a compiler alone', async (line) => {
-    const bin = mkdtempSync(join(folder, 'bin'));
-    symlinkSync(findProgram('mpicc'), join(bin, 'mpicc'));
-    const argv = [process.execPath, join(copy, 'dist/cli/main.js'), ...line.split(' ')];
-    const { exitCode, stderr } = await runCommand(argv, { cwd: bin, env: { PATH: bin, XDG_CACHE_HOME: bin } });
-    expect(exitCode).toBe(1);
-    expect(stderr).toMatch(/^sealring: .*missing: a C\+\+ compiler\.\n.*install g\+\+\n.*install gcc-c\+\+\n$/);
+  it.each(['setup', 'train -np 2', 'bench suite --quick', 'bench mha'])(
+    '`%s` asks once for a compiler alone',
+    async (line) => {
+      const bin = mkdtempSync(join(folder, 'bin'));
+      if (line !== 'setup') symlinkSync(findProgram('mpicc'), join(bin, 'mpicc'));
+      const { exitCode, stderr } = await cli(copy, line, { PATH: bin, XDG_CACHE_HOME: bin });
+      expect(exitCode).toBe(1);
+      expect(stderr).toMatch(/^sealring: .*missing: a C\+\+ compiler\.\n.*install g\+\+\n.*install gcc-c\+\+\n$/);
+    },
+  );
+});
+
+describe('a package with the bundled core', () => {
+  const noCompiler = { CXX: 'absent', XDG_CACHE_HOME: join(folder, 'unused cache') };
+  let copy: string;
+  let facts: { glibc: string };
+
+  beforeAll(async () => {
+    copy = copyPackage('packed');
+    mkdirSync(join(copy, 'build'));
+    symlinkSync(join(ROOT, 'build/objects'), join(copy, 'build/objects'));
+    const packing = await runCommand([process.execPath, 'scripts/prebuild/index.js'], { cwd: copy, timeout: 110_000 });
+    expect(packing.exitCode, packing.stderr).toBe(0);
+    facts = JSON.parse(readFileSync(join(copy, 'prebuilt/core.json'), 'utf8'));
+  });
+
+  it('needs no libstdc++, and no newer glibc than it says', () => {
+    const { libraries, versions } = needsOf(join(copy, 'prebuilt/core.node'));
+    expect(libraries.join()).not.toMatch(/stdc|mpi|ucp|IPSec/);
+    expect(isNewer(versions.GLIBC, facts.glibc)).toBe(false);
+    // Later ones have more functions that 2.28 lacks.
+    if (!isNewer(process.report.getReport().header.glibcVersionRuntime, '2.36')) expect(facts.glibc).toBe('2.28');
+  });
+
+  it('runs a job with no compiler, passing over an MPI that it cannot build for', async () => {
+    const { reports, stderr } = await runRanks(join(copy, 'test/ranks/setup-sum.js'), {
+      layout: '2+1',
+      launcher: 'direct',
+      env: noCompiler,
+    });
+    expect(reports, stderr).toMatchObject(new Array(3).fill({ exact: true, mpi: 'none' }));
+    expect((await cli(copy, 'run -np 2 --dry-run true', noCompiler)).stdout).toContain('SEALRING_RENDEZVOUS');
+    expect((await cli(copy, 'run --check-build', noCompiler)).stdout).toMatch(/\[X\] TCP\n +\[ \] MPI\n/);
+    expect(await cli(copy, 'setup --quiet --no-trainer', noCompiler)).toMatchObject({ exitCode: 0, stderr: '' });
+    expect(readdirSync(join(copy, 'build'))).toEqual(['objects']);
+  });
+
+  it("works with plug-ins, which use the host's libstdc++", async () => {
+    const script = join(copy, 'test/ranks/setup-sum.js');
+    const { reports, stderr } = await runRanks(script, {
+      layout: '2+1',
+      launcher: 'mpi',
+      env: { SEALRING_RAILS: 'mpi' },
+    });
+    expect(reports, stderr).toMatchObject(new Array(3).fill({ exact: true, mpi: expect.stringMatching(/MPI/) }));
+    expect(stderr).not.toContain('native core');
+    const env = { SEALRING_RAILS: 'ucx:lo', UCX_TLS: 'self' };
+    const failed = await runRanks(script, { layout: '2x1', launcher: 'direct', env });
+    expect(failed.stderr).toContain('ERR_CONFIG');
+  });
+
+  it('says why it does not fit, and builds from source instead', async () => {
+    writeFileSync(join(copy, 'prebuilt/core.node'), 'cut');
+    const { stderr } = await cli(copy, 'run --check-build', noCompiler);
+    expect(stderr).toMatch(/^sealring: the bundled core is for .* did not load .*too short.*missing: a C\+\+ compiler/);
+    writeFileSync(join(copy, 'prebuilt/core.json'), JSON.stringify({ ...facts, arch: 'riscv64' }));
+    expect(await cli(copy, 'run --check-build', {})).toMatchObject({
+      exitCode: 0,
+      stderr: expect.stringMatching(/is for riscv64 .*; building the native core/),
+    });
   });
 });
 

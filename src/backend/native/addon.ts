@@ -3,6 +3,7 @@
 import { createRequire } from 'node:module';
 import { ERROR_CODES, SealringError } from '../../common/errors.js';
 import { locatePart } from '../../setup/addon-path.js';
+import { explainLoadFailure } from '../../setup/load-failure.js';
 import type { Part } from '../../setup/variant.js';
 import type { TypedArray } from '../api.js';
 
@@ -139,8 +140,7 @@ function requirePart(part: Part): AnyPart {
   try {
     return createRequire(import.meta.url)(path);
   } catch (cause) {
-    const message = `${path} did not load: ${(cause as Error).message}; run \`sealring setup\``;
-    throw new SealringError('ERR_CONFIG', message, { cause });
+    throw new SealringError('ERR_CONFIG', explainLoadFailure(path, cause as Error), { cause });
   }
 }
 

@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { basename, dirname, join } from 'node:path';
 import { SealringError } from '../../common/errors.js';
+import { canUsePlugin } from '../../setup/addon-path.js';
 import { installAdvice, missingForPart } from '../../setup/system-packages.js';
 import { type Environment, findProgram } from '../programs.js';
 
@@ -47,6 +48,8 @@ export function findMpi(env: Environment = process.env): Mpi {
 export function findUsableMpi(env: Environment): Mpi | undefined {
   if (env.SEALRING_MPIRUN || env.MPICC) return findMpi(env);
   if (!['mpirun', 'mpiexec'].some((name) => findProgram(name, env.PATH))) return undefined;
+  // Without a compiler or MPI's headers, ranks could not use it.
+  if (!canUsePlugin('mpi', env)) return undefined;
   try {
     return findMpi(env);
   } catch {
