@@ -5,7 +5,7 @@ import { isSameFile } from '../common/output-file.js';
 export function register(program: Command): void {
   program
     .command('keygen')
-    .description('make the secret that ranks share under plain mpirun or srun')
+    .description('make the key that ranks share when `sealring run` does not start them')
     .argument('[file]', 'where to write it (default: ~/.config/sealring/key)')
     .option('-o, --output <file>', 'the same as [file]')
     .addHelpText(

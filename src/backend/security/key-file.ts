@@ -1,11 +1,12 @@
 /** A key file holds the job's secret as 64 hexadecimal digits, and only its owner may read it. */
 
 import { randomBytes } from 'node:crypto';
-import { closeSync, constants, existsSync, fstatSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { closeSync, constants, existsSync, fstatSync, openSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { quote } from 'shlex';
 import { configPath } from '../../common/config-path.js';
 import { SealringError } from '../../common/errors.js';
+import { reasonOf } from '../../common/file-errors.js';
 import { makeFolder } from '../../common/output-file.js';
 import { decodeText } from '../../common/text-file.js';
 
@@ -67,12 +68,16 @@ export function readJobSecret({ keyFile }: { readonly keyFile?: string }, who = 
 
 /** Never replaces a file: checkpoints sealed with the old key would be lost. */
 export function writeKeyFile(path: string): void {
+  if (path === '') throw new TypeError('the path of the key file is empty');
   try {
+    if (path.endsWith('/') || statSync(path, { throwIfNoEntry: false })?.isDirectory()) refuse(path, 'is a folder');
     makeFolder(dirname(path), 0o700);
     writeFileSync(path, `${randomBytes(32).toString('hex')}\n`, { mode: 0o600, flag: 'wx' });
   } catch (cause) {
     const { code, syscall } = cause as NodeJS.ErrnoException;
+    if (!syscall) throw cause;
     const exists = code === 'EEXIST' && syscall === 'open';
-    refuse(path, exists ? 'exists already; move it away to make a new one' : `cannot be written (${code})`, cause);
+    const reason = code === 'EEXIST' ? 'not a directory' : reasonOf(cause);
+    refuse(path, exists ? 'exists already; move it away to make a new one' : `cannot be written: ${reason}`, cause);
   }
 }
