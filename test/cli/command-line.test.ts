@@ -1,5 +1,7 @@
+import type { Command } from 'commander';
 import { describe, expect, it } from 'vitest';
 import { choice, decimal, integer, size, sizes } from '../../src/cli/arguments.js';
+import { program } from '../../src/cli/program.js';
 import { runCli } from '../support/command.js';
 
 describe('argument parsers', () => {
@@ -23,17 +25,17 @@ describe('argument parsers', () => {
 });
 
 it('has help with an example for every command', async () => {
-  const check = async (path: string[]): Promise<number> => {
-    const { exitCode, stdout } = await runCli([...path, '--help']);
-    expect(exitCode).toBe(0);
-    expect(stdout, path.join(' ')).toMatch(/\nExamples?:\s+.*sealring /);
-    let count = 1;
-    for (const [, name] of (stdout.split('\nCommands:')[1] ?? '').split('\nExample')[0].matchAll(/^ {2}(\w[\w-]*)/gm)) {
-      if (name !== 'help') count += await check([...path, name]);
-    }
-    return count;
+  const check = (command: Command): number => {
+    let help = '';
+    command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
+    expect(help, command.name()).toMatch(/\nExamples?:\s+.*sealring /);
+    return command.commands.reduce((count, inner) => count + check(inner), 1);
   };
-  expect(await check([])).toBeGreaterThan(5);
+  expect(check(program)).toBeGreaterThan(5);
+  expect(await runCli(['bench', 'cipher', '--help'])).toMatchObject({
+    exitCode: 0,
+    stdout: expect.stringMatching(/Example/),
+  });
 });
 
 it.each([
