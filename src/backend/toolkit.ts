@@ -22,6 +22,7 @@ export { MACHINES, type Parameters } from './plan/parameters.js';
 export type { Algorithm, Collective, Job, Plan } from './plan/steps.js';
 export { Topology } from './plan/topology.js';
 export { PlanFault, verify } from './plan/verify/index.js';
+export { PROTOCOL_VERSION } from './security/handshake.js';
 export { defaultKeyPath, writeKeyFile } from './security/key-file.js';
 export { fitParameters } from './selection/fit.js';
 export { defaultProfilePath, loadProfile, type Profile, Selector } from './selection/index.js';

@@ -64,13 +64,11 @@ export function buildForRanks({ dryRun, env }: LaunchFlags = {}): void {
   if (!dryRun) locateAddon({ ...process.env, ...env });
 }
 
-/** Runs `command` as the launch flags say, and sets this process's exit code. */
-export async function runJob(
-  command: readonly string[],
-  flags: LaunchFlags,
-  extra: Pick<LaunchSpec, 'env' | 'tagOutput' | 'timestampOutput' | 'explainsItself' | 'onOutput'>,
-): Promise<void> {
-  const spec: LaunchSpec = {
+type Extra = Pick<LaunchSpec, 'env' | 'tagOutput' | 'timestampOutput' | 'explainsItself' | 'onOutput'>;
+
+/** The job that the launch flags ask for. */
+export function specOf(command: readonly string[], flags: LaunchFlags, extra: Extra): LaunchSpec {
+  return {
     command,
     ...elasticJobOf(flags, { ...extra.env, ...backendSettings(flags) }, placementOf),
     launcher: flags.launcher ?? (flags.gloo ? 'direct' : flags.mpi ? 'mpi' : undefined),
@@ -86,6 +84,11 @@ export async function runJob(
     maxRestarts: flags.maxRestarts,
     verbose: flags.verbose,
   };
+}
+
+/** Runs `command` as the launch flags say, and sets this process's exit code. */
+export async function runJob(command: readonly string[], flags: LaunchFlags, extra: Extra): Promise<void> {
+  const spec = specOf(command, flags, extra);
   if (flags.dryRun) {
     console.log(describeLaunch(spec));
     return;

@@ -1,4 +1,5 @@
 import { ELASTIC_FLAGS } from './elastic-flags.js';
+import type { runJob } from './job.js';
 import { backendSettings, type LaunchFlags } from './launch-flags.js';
 
 const RELAUNCHED = 'SEALRING_RELAUNCHED';
@@ -31,9 +32,9 @@ const JOB_FLAGS: readonly (keyof LaunchFlags)[] = [
 
 /**
  * With launch flags, runs this same command line as a job, sets the exit code and returns true.
- * Otherwise returns false, and the caller goes on as a rank.
+ * Otherwise returns false, and the caller goes on as a rank. `start` is for a caller that runs the job its own way.
  */
-export async function relaunch(flags: LaunchFlags): Promise<boolean> {
+export async function relaunch(flags: LaunchFlags, start?: typeof runJob): Promise<boolean> {
   if (process.env[RELAUNCHED]) {
     delete process.env[RELAUNCHED];
     return false;
@@ -42,9 +43,9 @@ export async function relaunch(flags: LaunchFlags): Promise<boolean> {
     Object.assign(process.env, backendSettings(flags));
     return false;
   }
-  const { buildForRanks, runJob } = await import('./job.js');
-  buildForRanks(flags);
+  const job = await import('./job.js');
+  job.buildForRanks(flags);
   const command = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
-  await runJob(command, flags, { env: { [RELAUNCHED]: '1' }, explainsItself: true });
+  await (start ?? job.runJob)(command, flags, { env: { [RELAUNCHED]: '1' }, explainsItself: true });
   return true;
 }

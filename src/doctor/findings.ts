@@ -19,10 +19,18 @@ export const warning = (topic: string, text: string, remedy: string): Finding =>
   remedy,
 });
 
-/** Our errors end in their remedy, after a semicolon. */
-export function problem(topic: string, error: unknown, fallback: string): Finding {
-  const [text, ...remedy] = (error as Error).message.split('; ');
-  return { topic, state: 'problem', text, remedy: remedy.join('; ') || fallback };
+export const problem = (topic: string, text: string, remedy: string): Finding => ({
+  ...warning(topic, text, remedy),
+  state: 'problem',
+});
+
+export const hasProblem = (hosts: readonly HostFindings[]): boolean =>
+  hosts.some(({ findings }) => findings.some(({ state }) => state === 'problem'));
+
+/** The problem that an error tells of. Our errors end in their remedy, after a semicolon. */
+export function failure(topic: string, error: unknown, fallback: string): Finding {
+  const [text, ...remedy] = (error as Error).message.split(/; (?![^(]*\))/);
+  return problem(topic, text, remedy.join('; ') || fallback);
 }
 
 export function renderFindings(hosts: readonly HostFindings[]): string {

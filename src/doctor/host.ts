@@ -4,27 +4,25 @@ import { existsSync, statfsSync } from 'node:fs';
 import { type BuildInfo, buildInfo, measureCipher, readKeyFile } from '../backend/index.js';
 import { defaultKeyPath, listDevices } from '../backend/toolkit.js';
 import { findMpi } from '../launch/mpi/find.js';
-import { type Finding, ok, problem, warning } from './findings.js';
+import { type Finding, failure, ok, problem, warning } from './findings.js';
 
 const MIB = 2 ** 20;
+const OPENSSL_USES_VAES = Number.parseInt(process.versions.node, 10) >= 24;
 const AMPLE_SHARED_BYTES = 32 * MIB;
-const rebuildWith = (apt: string, dnf: string): string =>
-  `install ${apt} (Debian, Ubuntu) or ${dnf} (Fedora, RHEL), leave it out of SEALRING_WITHOUT, and run \`sealring setup\``;
+const install = (apt: string, dnf: string): string =>
+  `run \`sudo apt-get install ${apt}\` or \`sudo dnf install ${dnf}\`, and leave it out of SEALRING_WITHOUT`;
 
-function examineLauncher({ mpi }: BuildInfo): Finding {
+function examineMpi(info: BuildInfo): Finding {
   const remedy =
     "set MPICC to that MPI's mpicc and run `sealring setup`, or name the right launcher in SEALRING_MPIRUN";
   try {
+    if (info.mpi === 'none') return ok('MPI', 'not in use; jobs start with the direct launcher or a rendezvous');
     const { flavour, mpirun } = findMpi();
-    if ((flavour === 'openmpi') === mpi.includes('Open MPI')) return ok('MPI', `${mpi}, started by ${mpirun}`);
-    return {
-      topic: 'MPI',
-      state: 'problem',
-      text: `the addon is built for ${mpi}, but ${mpirun} is another MPI's`,
-      remedy,
-    };
+    if ((flavour === 'openmpi') === info.mpi.includes('Open MPI'))
+      return ok('MPI', `${info.mpi}, started by ${mpirun}`);
+    return problem('MPI', `the plug-in is built for ${info.mpi}, but ${mpirun} is another MPI's`, remedy);
   } catch (error) {
-    return { ...problem('MPI', error, remedy), state: 'warning' };
+    return { ...failure('MPI', error, remedy), state: 'warning' };
   }
 }
 
@@ -34,40 +32,40 @@ function examineCipher({ cipherLibraries }: BuildInfo): Finding {
     return `${library} ${(speed.sealBytesPerSecond / 1e9).toFixed(1)} GB/s`;
   });
   const text = `AES-256-GCM on one core: ${speeds.join(', ')}`;
-  if (cipherLibraries[0] !== 'openssl' || process.arch !== 'x64') return ok('cipher', text);
+  if (cipherLibraries[0] !== 'openssl' || process.arch !== 'x64' || OPENSSL_USES_VAES) return ok('cipher', text);
   const cost = 'without ipsec-mb, sealing is slower on processors with VAES';
-  return warning('cipher', `${text}; ${cost}`, rebuildWith('libipsec-mb-dev', 'intel-ipsec-mb-devel'));
+  return warning('cipher', `${text}; ${cost}`, install('libipsec-mb1', 'intel-ipsec-mb'));
 }
 
 function examineUcx({ ucx }: BuildInfo): Finding {
   if (ucx) return ok('UCX', ucx);
-  const cost = 'absent, so frames go by MPI, in shorter segments, and are not striped over adapters';
-  return warning('UCX', cost, rebuildWith('libucx-dev', 'ucx-devel'));
+  if (!listDevices().some(({ rdma }) => rdma)) return ok('UCX', 'not in use; only RDMA adapters need it');
+  return warning('UCX', 'absent, so the RDMA adapters cannot be rails', install('g++ libucx-dev', 'gcc-c++ ucx-devel'));
 }
 
 function examineSharedMemory(): Finding {
-  const remedy = 'mount a tmpfs on /dev/shm, or start the container with --shm-size=64m or more';
+  const remedy = 'run `sudo mount -o remount,size=64m /dev/shm`, or start the container with --shm-size=64m or more';
   try {
     const { bavail, bsize } = statfsSync('/dev/shm');
     const text = `${((bavail * bsize) / MIB).toFixed(1)} MiB free in /dev/shm`;
     if (bavail * bsize >= AMPLE_SHARED_BYTES) return ok('shared memory', text);
     return warning('shared memory', `${text}, so windows will be small and large calls slower`, remedy);
   } catch (error) {
-    return problem('shared memory', error, remedy);
+    return failure('shared memory', error, remedy);
   }
 }
 
 function examineKey(): Finding {
   const path = process.env.SEALRING_KEY_FILE || defaultKeyPath();
   if (!process.env.SEALRING_KEY_FILE && !existsSync(path)) {
-    const text = 'none; `sealring run` makes a one-time secret, but plain mpirun and srun need a key';
+    const text = 'none; `sealring run` makes a one-time secret, but other launchers need a key';
     return warning('key', text, `run \`sealring keygen\` and copy ${path} to every host`);
   }
   try {
     readKeyFile(path).fill(0);
     return ok('key', path);
   } catch (error) {
-    return problem('key', error, 'run `sealring keygen`');
+    return failure('key', error, 'run `sealring keygen`');
   }
 }
 
@@ -82,7 +80,11 @@ function examineDevices(): Finding[] {
   return [
     fit.length > 0
       ? ok('devices', fit.join(', '))
-      : warning('devices', 'none reaches another host', 'bring a link up and give it an IPv4 address'),
+      : warning(
+          'devices',
+          'none reaches another host',
+          'see `ip -brief address`, and run `sudo ip link set DEVICE up`',
+        ),
     ...(skipped.length > 0 ? [ok('passed over', skipped.join(', '))] : []),
   ];
 }
@@ -91,9 +93,9 @@ export function examineHost(): Finding[] {
   let build: Finding[];
   try {
     const info = buildInfo();
-    build = [examineLauncher(info), examineUcx(info), examineCipher(info), ok('vectors', info.vectorInstructions)];
+    build = [examineMpi(info), examineUcx(info), examineCipher(info), ok('vectors', info.vectorInstructions)];
   } catch (error) {
-    build = [problem('addon', error, 'run `sealring setup`')];
+    build = [failure('native code', error, 'run `sealring setup`')];
   }
   return [...build, examineSharedMemory(), examineKey(), ...examineDevices()];
 }
