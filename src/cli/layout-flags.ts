@@ -47,6 +47,7 @@ export function addLayoutFlags(command: Command): Command {
 export const hasLayout = ({ hosts, ranksPerHost, mapping, layout }: LayoutFlags): boolean =>
   [hosts, ranksPerHost, mapping, layout].some((flag) => flag !== undefined);
 
+/** The job that the flags describe. `usual` gives the hosts and ranks per host where they are silent. */
 export function topologyOf(flags: LayoutFlags, usual: readonly [number, number], mostRanks: number): Topology {
   const { hosts = usual[0], ranksPerHost = usual[1] } = flags;
   const hostOfRank = flags.layout === undefined ? undefined : parseLayout(flags.layout);

@@ -8,6 +8,7 @@ export interface Regions {
   readonly count: number;
 }
 
+/** How many regions a call on `size` ranks has in all. */
 export function regionCount(collective: Collective, size: number): number {
   if (collective === 'barrier') return 0;
   if (collective === 'alltoall') return size * size;
@@ -19,6 +20,7 @@ export function regionsInInput(collective: Collective, size: number): number {
   return collective === 'scatter' || collective === 'reduceScatter' || collective === 'alltoall' ? size : 1;
 }
 
+/** Whether the region starts out in this rank's input. */
 export function holdsInput(collective: Collective, size: number, root: number, rank: number, region: number): boolean {
   if (collective === 'broadcast' || collective === 'scatter') return rank === root;
   if (collective === 'allgather' || collective === 'gather') return region === rank;

@@ -23,6 +23,7 @@ function describeFrames(frames: readonly Frame[]): string {
   return frames.length > 4 ? `${shown} and ${frames.length - 4} more` : shown;
 }
 
+/** One line of `sealring plan --steps`. */
 export function describeStep(step: Step): string {
   switch (step.kind) {
     case 'copy':

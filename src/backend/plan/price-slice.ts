@@ -3,7 +3,7 @@
 import { microseconds, type Parameters } from './parameters.js';
 import type { Tally } from './tally.js';
 
-export interface Machine {
+export interface Resources {
   readonly rails: number;
   readonly encrypted: boolean;
   /** The ranks that share `cores`. They are more than one host's where hosts are emulated. */
@@ -80,7 +80,7 @@ export function priceSlice(
   ranks: readonly SampleRank[],
   sizes: SliceSizes,
   parameters: Parameters,
-  { rails, encrypted, machineRanks = 0, cores = 0 }: Machine,
+  { rails, encrypted, machineRanks = 0, cores = 0 }: Resources,
 ): SlicePrice {
   const overHost = (amount: (tally: Tally) => number): number =>
     sum(ranks.map(({ tally, standsFor }) => standsFor * amount(tally)));

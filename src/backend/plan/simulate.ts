@@ -10,12 +10,12 @@ import { type Pipeline, pipelineFor } from '../transport/pipeline.js';
 import { regionCount, regionsInInput } from './blocks.js';
 import { planFor } from './narrowing.js';
 import type { Parameters } from './parameters.js';
-import { type Machine, priceSlice, type SampleRank } from './price-slice.js';
+import { priceSlice, type Resources, type SampleRank } from './price-slice.js';
 import { cutSlices, slicesInSharedMemory, usualCallBytes } from './slicing.js';
 import type { Algorithm, Job, Shape } from './steps.js';
 import { Tally } from './tally.js';
 
-export interface Cluster extends Machine {
+export interface Cluster extends Resources {
   /** That of the running job. The default is what a job with these hosts and rails would get. */
   readonly pipeline?: Pipeline;
 }

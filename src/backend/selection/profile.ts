@@ -29,6 +29,7 @@ export interface Profile {
   readonly offload: readonly { readonly bytes: number; readonly share: number }[];
 }
 
+/** Where `tune` writes and `init` looks, unless they are told otherwise. */
 export function defaultProfilePath(): string {
   return configPath('profile.json');
 }
@@ -115,6 +116,7 @@ export function parseProfile(value: unknown): Profile {
   };
 }
 
+/** Reads a profile in any usual encoding. Throws ERR_CONFIG, naming the file and the field at fault. */
 export function loadProfile(path: string): Profile {
   try {
     if (!statSync(path).isFile()) throw new Error('it is not a file');
@@ -126,6 +128,7 @@ export function loadProfile(path: string): Profile {
   }
 }
 
+/** Whether the profile was measured with these ranks on these hosts, and as many rails. */
 export function profileFits(profile: Profile, topology: Topology, rails: number): boolean {
   return (
     profile.rails === rails &&

@@ -101,6 +101,7 @@ export interface Comparison {
   readonly paperWinnerRatio: number;
 }
 
+/** Simulates each row of a paper's table on that paper's cluster. */
 export function compareWithPaper(table: PublishedTable): Comparison[] {
   const topology = regularTopology(...table.layout);
   const { rails, parameters } = MACHINES[table.machine];

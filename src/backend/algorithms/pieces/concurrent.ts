@@ -37,6 +37,7 @@ function gatherHost(b: Builder, pattern: Pattern, teams: number): void {
   });
 }
 
+/** C-Ring or C-RD, as `pattern` is a ring or recursive doubling. */
 export function concurrent(pattern: Pattern): Body {
   return {
     shape: ({ topology }) => ({ split: 1, sharedSlots: slotsIfShared(topology, topology.size) }),

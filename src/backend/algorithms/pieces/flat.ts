@@ -19,6 +19,7 @@ function outboxes(topology: Topology, pattern: Pattern): { sharedSlots: number; 
   };
 }
 
+/** An all-gather over all ranks in their order, whichever hosts they are on. */
 export function flatAllgather(pattern: Pattern, framing: Framing): Body {
   return {
     shape: ({ topology }) => ({ split: 1, sharedSlots: outboxes(topology, pattern).sharedSlots }),

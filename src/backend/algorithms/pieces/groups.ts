@@ -11,6 +11,7 @@ export interface Group {
   piece(member: number): Blocks;
 }
 
+/** The pieces of all the members that a handover covers. */
 export function blocksOf(group: Group, { first, count }: Handover): Blocks {
   if (count === 1) return group.piece(first);
   const blocks: number[] = [];
@@ -24,6 +25,7 @@ export function runOf(blocks: Blocks, runs: number, index: number): Blocks {
   return blocks.slice(edge(index), edge(index + 1));
 }
 
+/** A group whose members divide `blocks` evenly, in order. */
 export function evenGroup(members: readonly number[], blocks: Blocks): Group {
   const pieces = members.map((_, member) => runOf(blocks, members.length, member));
   return { members, piece: (member) => pieces[member] };
@@ -37,11 +39,12 @@ export function worldGroup(topology: Topology): Group {
 export const largestHost = ({ hosts }: Topology): number => hosts.reduce((most, h) => Math.max(most, h.length), 1);
 
 /**
- * A team is a group of one leader from every host. The smallest host has to seal everything with the ranks it has, so more
- * teams than that would not shorten the call.
+ * A team is a group of one leader from every host. The smallest host has to seal everything with the ranks it has,
+ * so more teams than that would not shorten the call.
  */
 export const teamCount = ({ hosts, size }: Topology): number => hosts.reduce((few, h) => Math.min(few, h.length), size);
 
+/** The ranks of a team, by host: those with that local rank. */
 export const teamLeaders = ({ hosts }: Topology, team: number): number[] => hosts.map((ranks) => ranks[team]);
 
 /** A team's leaders, each with the blocks of the ranks it stands for: itself, and on larger hosts some others. */

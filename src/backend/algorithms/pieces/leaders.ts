@@ -23,6 +23,7 @@ export function singleLeader(betweenHosts: GroupAllreduce): Body {
 export const teamShares = (topology: Topology, width: number): Blocks[] =>
   range(teamCount(topology)).map((team) => range(width, team * width));
 
+/** The shape of a plan in which each team leads `width` blocks. */
 export function multiLeaderShape(topology: Topology, withinHost: HostSum, width: number): Shape {
   const split = teamCount(topology) * width;
   return { split, sharedSlots: slotsIfShared(topology, withinHost.rows(topology) * split) };

@@ -80,6 +80,7 @@ export function mhaGather(b: Builder, pattern: Pattern, offload: Offload, from: 
   });
 }
 
+/** The MHA all-gather, with `pattern` among the leaders. */
 export function mhaAllgather(pattern: Pattern): Body {
   return {
     shape({ topology, offloadShare }) {
