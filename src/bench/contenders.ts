@@ -59,6 +59,10 @@ export async function openContenders(
       }
     }
   }
-  if (comparison.baseline) contenders.push({ series: 'plaintext MPI', world: plaintextMpi(world), cipher: 'none' });
+  if (comparison.baseline && world.info.bootstrap !== 'rendezvous') {
+    contenders.push({ series: 'plaintext MPI', world: plaintextMpi(world), cipher: 'none' });
+  } else if (comparison.baseline && world.rank === 0) {
+    console.error('sealring: --baseline is left out, because MPI did not start this job; it needs --launcher mpi');
+  }
   return { world, contenders };
 }

@@ -13,6 +13,7 @@ import {
   Topology,
 } from '../backend/toolkit.js';
 import { coreSharing, ownCores } from '../common/cores.js';
+import { isRdmaRail } from './rail-names.js';
 import { sizeText } from './results/format.js';
 import { geometricMean, groupBy } from './statistics.js';
 import {
@@ -75,8 +76,7 @@ export async function tune(world: Communicator, options: TuneOptions): Promise<P
   const topology = new Topology(hostOf);
   const cluster = {
     rails: rails.length,
-    // Only RDMA devices are named with a port, as in mlx5_0:1.
-    rdma: rails.some((name) => name.includes(':')),
+    rdma: rails.some(isRdmaRail),
     encrypted: cipher !== 'none',
     ...coreSharing(await world.allgatherObject(ownCores())),
   };

@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { availableParallelism, cpus, release, totalmem } from 'node:os';
 import { buildInfo, type Communicator } from '../../backend/index.js';
+import { isUcxRail } from '../rail-names.js';
 import type { Environment } from './schema.js';
 
 const SYSTEM_CONGESTION = '/proc/sys/net/ipv4/tcp_congestion_control';
@@ -30,8 +31,9 @@ export function describeEnvironment(world?: Communicator): Environment {
     kernel: release(),
     node: process.version,
     sealring: manifest.version,
-    mpi: build.mpi,
-    ucx: build.ucx || 'none',
+    // To ask for the version of a library that the job did not use would build its plug-in.
+    mpi: info?.mpi ?? build.mpi,
+    ucx: (info?.rails.some(isUcxRail) && build.ucx) || 'none',
     cipherLibrary: info?.cipherLibrary ?? build.cipherLibraries.join(', '),
     vectorInstructions: build.vectorInstructions,
     hosts: info?.hosts.map((name, host) => ({ name, ranks: info.hostOf.filter((of) => of === host).length })) ?? [],

@@ -32,6 +32,7 @@ const turns = contenders.map(({ communicator, algorithm, rails }) => ({
   seconds: [] as number[],
 }));
 let [current] = turns;
+let switchedCalls = 0;
 
 /**
  * The world of whoever's turn it is. A replica keeps one world and one algorithm, and a replica for each turn would
@@ -40,8 +41,11 @@ let [current] = turns;
 const switchingWorld = new Proxy(world, {
   get(_, key: keyof Communicator) {
     const { communicator, algorithm } = current;
-    const allreduce: Communicator['allreduce'] = (data, options) =>
-      communicator.allreduce(data, options?.algorithm ? { ...options, algorithm } : options);
+    const allreduce: Communicator['allreduce'] = (data, options) => {
+      if (!options?.algorithm) return communicator.allreduce(data, options);
+      switchedCalls++;
+      return communicator.allreduce(data, { ...options, algorithm });
+    };
     const member = communicator[key];
     if (key === 'allreduce') return allreduce;
     return typeof member === 'function' ? member.bind(communicator) : member;
@@ -56,8 +60,9 @@ let step = 0;
 
 async function timeStep(): Promise<number> {
   await world.barrier();
-  const start = performance.now();
+  const [start, callsBefore] = [performance.now(), switchedCalls];
   const loss = await replica.step(batch, labels, step++);
+  if (switchedCalls === callsBefore) throw new Error(`the gradients did not go by ${current.algorithm}`);
   if (!Number.isFinite(loss)) throw new SealringError('ERR_INPUT', `the loss is ${loss} in step ${step}`);
   return (await world.allreduce(Float64Array.of((performance.now() - start) / 1000), { op: 'max' }))[0];
 }
