@@ -17,6 +17,8 @@ import { writeOutput } from '../dist/common/output-file.js';
 const CHART_FILES = { ratios: 'ratios.svg', auto: 'auto.svg', 'time-to-accuracy': 'accuracy-time.svg' };
 /** Longer tables stay in the result files, and a chart shows them. */
 const SHORT_ROWS = 8;
+/** Columns that only the result files show. */
+const DETAILS = /^(Waiting|Memory of a rank|Cipher|Checksum drift|(ghost copy|checksum|refinement|balancing) \(s\))$/;
 
 const root = process.argv[2] ?? fileURLToPath(new URL('..', import.meta.url));
 const docs = join(root, 'docs');
@@ -54,6 +56,11 @@ function machineText(results) {
   return `Measured on: ${[...new Set(machines), peers.join(', ')].filter(Boolean).join('; ')}.`;
 }
 
+function withoutDetails({ title, columns, rows }) {
+  const shown = (cells) => cells.filter((_, column) => !DETAILS.test(columns[column]));
+  return { title, columns: shown(columns), rows: rows.map(shown) };
+}
+
 const results = readResults();
 const charts = new Map();
 for (const [name, file] of Object.entries(CHART_FILES)) {
@@ -72,7 +79,7 @@ function figureText(name, count, page) {
   );
   const chart = charts.get(name);
   return [
-    ...tables.slice(0, count).map(markdownTable),
+    ...tables.slice(0, count).map(withoutDetails).map(markdownTable),
     ...(chart ? [`![${chart.title}](${relative(dirname(page), chart.path)})`] : []),
     ...notes.filter((note) => /left out|stopped/.test(note)),
   ].join('\n\n');

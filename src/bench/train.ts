@@ -16,7 +16,7 @@ import { mean } from './statistics.js';
 
 type SlowLinkOptions = Pick<
   ReplicaOptions,
-  'compression' | 'compressionRank' | 'localSteps' | 'outerLearningRate' | 'outerMomentum'
+  'compression' | 'compressionRank' | 'localSteps' | 'outerLearningRate' | 'outerMomentum' | 'slowLinkAdvice'
 >;
 
 export interface TrainBenchSettings extends SlowLinkOptions {
@@ -75,13 +75,9 @@ export async function benchTrain(
   log: (line: string) => void,
 ): Promise<TrainBenchResult> {
   const { batchSize, numBatchesPerIter, numIters, threads = defaultThreads(world) } = settings;
-  const { compressionRank, localSteps, outerLearningRate, outerMomentum } = settings;
+  const { compressionRank, outerLearningRate, outerMomentum, slowLinkAdvice } = settings;
+  const localSteps = settings.localSteps || undefined;
   const compression = settings.fp16Allreduce ? 'fp16' : settings.compression;
-  if (localSteps && numBatchesPerIter % localSteps !== 0) {
-    throw new RangeError(
-      `--num-batches-per-iter must be a multiple of --local-steps, so that every iteration pays for its averages`,
-    );
-  }
   const model = await buildModel(settings.model, { threads });
   const optimizer = new SGD(model.parameters, { learningRate: LEARNING_RATE });
   const replica = new Replica(world, model, optimizer, {
@@ -93,6 +89,7 @@ export async function benchTrain(
     localSteps,
     outerLearningRate,
     outerMomentum,
+    slowLinkAdvice,
     algorithm: settings.algorithm,
     overlap: settings.overlap,
   });

@@ -47,7 +47,7 @@ describe.skipIf(!canEmulate)('on emulated hosts', { timeout: 120_000 }, () => {
       'Congestion control': 'cubic',
       'Hosts × ranks, links': '2×1, unshaped',
       Allocator: expect.stringContaining('MALLOC_MMAP_MAX_=0'),
-      Sealring: expect.stringMatching(/^aes-256-gcm .* on tcp/),
+      Sealring: expect.stringMatching(/^aes-256-gcm .* on (tcp:)?rail0/),
       'Open MPI': expect.stringContaining('--bind-to none'),
     });
     expect(passed).toBe(true);
@@ -88,7 +88,7 @@ describe.skipIf(!canEmulate)('on emulated hosts', { timeout: 120_000 }, () => {
     copyFileSync(join(ROOT, 'docs/benchmarks.md'), page);
     expect(await draw()).toMatchObject({ exitCode: 0 });
     const filled = readFileSync(page, 'utf8');
-    expect(filled).toMatch(/\| 2×1, unshaped \| allreduce, 4 MiB \| \d.*\]\(ratios.svg\).*Seconds to 88 %.*## Method/s);
+    expect(filled).toMatch(/\| 2×1, unshaped \| 4 MiB \| \d.*\]\(ratios.svg\).*Seconds to 88 %.*## Method/s);
     const dotsIn = (name: string) =>
       parseHTML(readFileSync(join(docs, name), 'utf8')).document.querySelectorAll('circle').length;
     expect([dotsIn('ratios.svg'), dotsIn('accuracy-time.svg')]).toEqual([1, 16]);

@@ -20,7 +20,14 @@ export function standaloneSvg({ title, legend, options }: Chart): string {
     element('tspan', { fill: colour, dx: index ? 18 : 0 }, '■ '),
     element('tspan', {}, name),
   ]);
-  const drawing = plot({ ...options, document, width: WIDTH, height: PLOT_HEIGHT, style: 'font-size: 12px' });
+  const drawing = plot({
+    ...options,
+    document,
+    width: WIDTH - 12,
+    height: PLOT_HEIGHT,
+    marginTop: 28,
+    style: { fontSize: '12px' },
+  });
   const height = HEADING_HEIGHT + PLOT_HEIGHT + 8;
   const size = { width: WIDTH, height, viewBox: `0 0 ${WIDTH} ${height}` };
   const svg = element(

@@ -13,7 +13,7 @@ const drawable = (points: Point[]): Point[] => points.filter(({ x, y }) => x > 0
 
 function ratioChart(title: string, label: string, all: Point[]): Chart[] {
   const points = drawable(all);
-  const y = { label, zero: true, nice: true, grid: true };
+  const y = { label, nice: true, grid: true };
   const options = { x: sizeAxis(points), y, marks: [ruleY([1], DASHED), ...lines(points)] };
   return points.length ? [chart(title, seriesOf(points), options)] : [];
 }

@@ -29,10 +29,11 @@ export function titleOf(result: Result): string {
 function environmentLines(environment: Environment): string[] {
   const { hosts, rails, cpu, cores, memoryBytes, vectorInstructions, kernel, node, mpi, ucx } = environment;
   const hostList = hosts.map(({ name, ranks }) => `${name} (${counted(ranks, 'rank')})`).join(', ');
+  const libraries = [`Node ${node}`, mpi, `UCX ${ucx}`].filter((name) => !name.endsWith('none'));
   return [
     `${environment.command} (${environment.date})`,
     `${cpu}, ${counted(cores, 'core')}, ${sizeText(memoryBytes)}, ${vectorInstructions}, Linux ${kernel}`,
-    `Sealring ${environment.sealring}, Node ${node}, ${mpi}, UCX ${ucx}, ciphers from ${environment.cipherLibrary}`,
+    `Sealring ${environment.sealring}, ${libraries.join(', ')}, ciphers from ${environment.cipherLibrary}`,
     ...(hosts.length ? [`Hosts: ${hostList}. Rails: ${rails.join(', ') || 'none'}`] : []),
     ...(environment.congestionControl ? [`Congestion control: ${environment.congestionControl}`] : []),
   ];
@@ -129,7 +130,7 @@ export function tablesOf(result: Result): Table[] {
       return result.tables;
     case 'cipher':
       return [
-        tabulate('Speed', result.rows, [
+        tabulate('The cipher on one core', result.rows, [
           ['Size', (row) => sizeText(row.bytes)],
           ['Cipher', (row) => row.cipher],
           ['Library', (row) => row.library],

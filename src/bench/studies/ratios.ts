@@ -74,9 +74,11 @@ interface Measured {
 
 /** The rows of one testbed share their jobs. One host uses no TCP, so it runs under the first congestion control only. */
 function planRaces(options: RatioOptions): (Race & { congestion: CongestionControl; rowOfPoint: Row[] })[] {
-  const rows = Object.entries(ROWS)
+  const chosen = Object.entries(ROWS)
     .filter(([name]) => options.rows.includes(name as RatioRow))
     .map(([, row]) => ({ ...row, sizes: options.sizes ?? row.sizes }));
+  // With sizes of the user's own, two rows of one testbed would be the same.
+  const rows = [...groupBy(chosen, (row) => JSON.stringify(row)).values()].map(([first]) => first);
   const [ours, ...underOthers] = options.launchers.map((launcher) => UNDER_LAUNCHER[launcher]);
   return [...new Set(options.congestion)].flatMap((congestion, index) =>
     [...groupBy(rows, (row) => row.testbed)]
@@ -96,8 +98,10 @@ function planRaces(options: RatioOptions): (Race & { congestion: CongestionContr
 
 const placeText = (row: Row): string => testbedText(namedTestbed(row.testbed));
 
+/** An allreduce goes without saying. */
 function callText({ collective, sizes }: Row): string {
-  return `${collective}, ${[...new Set([Math.min(...sizes), Math.max(...sizes)])].map(sizeText).join(' to ')}`;
+  const range = [...new Set([Math.min(...sizes), Math.max(...sizes)])].map(sizeText).join(' to ');
+  return collective === 'allreduce' ? range : `${range}, ${collective}`;
 }
 
 function summaryTables(measured: readonly Measured[], options: RatioOptions): Table[] {
@@ -111,7 +115,9 @@ function summaryTables(measured: readonly Measured[], options: RatioOptions): Ta
     },
   ];
   const table = (title: string, columns: Column<Row>[]): Table[] =>
-    columns.length ? [tabulate(title, rows, [['Hosts × ranks, link', placeText], ['Call', callText], ...columns])] : [];
+    columns.length
+      ? [tabulate(title, rows, [['Hosts × ranks, link', placeText], ['Sizes', callText], ...columns])]
+      : [];
   const ran = (who: ContestantName): boolean => measured.some(({ times }) => who in times);
 
   const launchers = options.launchers.filter((launcher) => ran(UNDER_LAUNCHER[launcher]));
@@ -125,7 +131,7 @@ function summaryTables(measured: readonly Measured[], options: RatioOptions): Ta
     .filter(ran)
     .map((who) => column(CONTESTANTS[who].label, congestions[0], ours, (times) => times[who]));
   return [
-    ...table('Encrypted time over the faster plaintext MPI, by congestion control and launcher', headline),
+    ...table('Allreduce: encrypted time over the faster plaintext MPI, by congestion control and launcher', headline),
     ...table("Sealring's time over that of others", others),
   ];
 }
