@@ -31,7 +31,6 @@ void RailSet::SetRoutes(const std::vector<std::vector<uint32_t>>& routes, const 
     routes_[peer].control = control[peer];
   }
   polled_ = polled;
-  for (Entry& entry : rails_) entry.sent_bytes = 0;
 }
 
 size_t RailSet::IndexOf(const Rail& rail) const {
@@ -46,7 +45,7 @@ bool RailSet::Carries(const Rail& rail, int peer) const {
 void RailSet::Send(int peer, Message message) {
   Route& route = routes_[peer];
   if (route.rails.size() == 1 || message.bytes.size() <= BufferPool::kSmallBytes) {
-    return SendOn(route.rails[route.turn++ % route.rails.size()], peer, std::move(message));
+    return SendFrame(route.rails[route.turn++ % route.rails.size()], peer, std::move(message));
   }
   const bool listed = !route.backlog.empty();
   route.backlog.push_back(std::move(message));
@@ -56,11 +55,14 @@ void RailSet::Send(int peer, Message message) {
 }
 
 void RailSet::SendOn(size_t index, int peer, Message message) {
-  Entry& entry = rails_.at(index);
   routes_[peer].reached = true;
-  entry.sent_bytes += message.bytes.size();
+  at(index).Send(peer, std::move(message));
+}
+
+void RailSet::SendFrame(size_t index, int peer, Message message) {
+  rails_[index].sent_bytes += message.bytes.size();
   const auto span = trace_.Measure(Activity::kSend, index, message.bytes.size());
-  entry.rail->Send(peer, std::move(message));
+  SendOn(index, peer, std::move(message));
 }
 
 bool RailSet::Drain(int peer) {
@@ -72,7 +74,7 @@ bool RailSet::Drain(int peer) {
       refusals++;
     } else {
       refusals = 0;
-      SendOn(index, peer, std::move(route.backlog[sent++]));
+      SendFrame(index, peer, std::move(route.backlog[sent++]));
     }
   }
   route.backlog.erase(route.backlog.begin(), route.backlog.begin() + static_cast<ptrdiff_t>(sent));

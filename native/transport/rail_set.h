@@ -30,6 +30,7 @@ class RailSet {
 
   // Small messages go round-robin. Large ones go to whichever rail has room first, so a faster rail takes more.
   void Send(int peer, Message message);
+  // For control messages, which `sent_bytes` and the trace leave out: heartbeats would make them grow with time.
   void SendOn(size_t index, int peer, Message message);
 
   bool PollFrames();
@@ -50,6 +51,7 @@ class RailSet {
     std::vector<Message> backlog;
   };
 
+  void SendFrame(size_t index, int peer, Message message);
   bool Drain(int peer);
 
   BufferPool& pool_;
