@@ -15,8 +15,8 @@ export interface OpenedWorld {
 }
 
 const worlds = new Map<string, LaneCommunicator>();
-/** Worlds start one after another, in the same order on every rank. */
-let previous: Promise<unknown> = Promise.resolve();
+/** A rank's worlds start one after another, in the same order on every rank. One process may be several ranks. */
+const latestStart = new Map<string, Promise<unknown>>();
 
 async function assemble(bootstrap: Bootstrap, settings: Settings): Promise<[LaneCommunicator, Presence]> {
   const { runtime, group, lanes } = await startWorld(bootstrap, settings);
@@ -75,7 +75,11 @@ export async function openWorld(bootstrap: Bootstrap, options?: InitOptions): Pr
  */
 export async function init(options?: InitOptions): Promise<Communicator> {
   const settings = resolveSettings(options);
-  const world = previous.then(() => open(settings));
-  previous = world.catch(() => undefined);
+  const seat = JSON.stringify([settings.rendezvous, settings.rank]);
+  const world = Promise.resolve(latestStart.get(seat)).then(() => open(settings));
+  latestStart.set(
+    seat,
+    world.catch(() => undefined),
+  );
   return world;
 }
