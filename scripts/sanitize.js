@@ -18,7 +18,9 @@ const MODES = {
     options: { TSAN_OPTIONS: 'halt_on_error=1 ignore_noninstrumented_modules=1' },
   },
 };
-const NATIVE_TESTS = ['frames', 'ciphers', 'tampering', 'fuzz'].map((name) => `test/security/${name}.test.ts`);
+const NATIVE_TESTS = ['frames', 'ciphers', 'tampering', 'fuzz', 'sockets-fuzz'].map(
+  (name) => `test/security/${name}.test.ts`,
+);
 
 const mode = MODES[process.argv[2] ?? 'address'];
 if (!mode) {

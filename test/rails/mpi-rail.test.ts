@@ -10,3 +10,9 @@ it('the MPI rail has room for the longest message after shorter ones', async () 
   expect(exitCode, stderr).toBe(0);
   expect(reports).toEqual(Array(2).fill({ count: 24, failures: [] }));
 });
+
+it('under MPICH, no message of a closed world reaches the next', async () => {
+  const { exitCode, stderr, reports } = await runRanks('reopen.js', { layout: '3x1', mpi: 'mpich' });
+  expect(exitCode, stderr).toBe(0);
+  expect(reports).toEqual(Array(3).fill([0, 111, 222, 333]));
+});

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { findDevices } from '../../src/backend/transport/devices.js';
-import { pairDevices, withoutSharedAddresses } from '../../src/backend/transport/pairing.js';
+import { addressToDial, pairDevices, withoutSharedAddresses } from '../../src/backend/transport/pairing.js';
 
 const tcp = (name, cidr, unfit?) => ({ name, cidrs: cidr.split(' ').filter(Boolean), rdma: false, unfit });
 const rdma = (name) => ({ name, cidrs: [], rdma: true });
@@ -25,6 +25,20 @@ describe('pairing devices', () => {
     expect(pairs([tcp('a', '192.0.2.1/24')], [tcp('b', '198.51.100.1/24'), tcp('c', '203.0.113.1/24')])).toEqual([
       'a-b',
     ]);
+  });
+
+  it('dials the address of a family and network that both have', () => {
+    const [both, six, four] = [
+      tcp('a', '192.0.2.1/24 2001:db8:1::1/64'),
+      tcp('b', '2001:db8:2::2/64 2001:db8:1::2/64'),
+      tcp('c', '198.51.100.1/24'),
+    ];
+    expect([addressToDial(both, six), addressToDial(six, both), addressToDial(four, both)]).toEqual([
+      '2001:db8:1::2',
+      '2001:db8:1::1',
+      '192.0.2.1',
+    ]);
+    expect(pairs([six], [four])).toEqual([]);
   });
 
   it('pairs RDMA ports by name, then in order, and never with TCP', () => {

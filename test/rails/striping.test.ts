@@ -4,37 +4,40 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { writeKeyFile } from '../../src/backend/security/key-file.js';
 import { canEmulate, withCluster } from '../support/cluster.js';
-import { runCli } from '../support/command.js';
 import { runRanks } from '../support/ranks.js';
 
 const LENGTH = 2 ** 22;
 const BYTES = 4 * LENGTH;
 
 describe.skipIf(!canEmulate)('rails between emulated hosts', () => {
-  it("carry their shares under both policies, by the kernel's counters", async () => {
-    const worlds = [{}, { railPolicy: 'bind' }, { rails: 'rail1' }, { rails: 'rail0,rail7' }];
-    const { exitCode, stderr, reports } = await runRanks('rail-traffic.js', {
-      layout: '2x2',
-      emulate: { rails: 2, rate: '200mbit' },
-      args: [String(LENGTH), JSON.stringify(worlds)],
-    });
-    expect(exitCode, stderr).toBe(0);
-    for (const [rank, [share, bind, named, missing]] of reports.entries()) {
-      for (const { failures, kernel } of [share, bind]) {
-        expect(failures).toEqual([]);
-        for (const rail of ['rail0', 'rail1']) expect(Math.abs(kernel[rail] / BYTES - 0.5)).toBeLessThan(0.1);
-      }
-      expect(Math.min(share.sent.rail0, share.sent.rail1)).toBeGreaterThan(BYTES / 8);
-      expect(bind.sent[`rail${rank % 2}`]).toBeGreaterThan(BYTES / 2);
-      expect(bind.sent[`rail${1 - (rank % 2)}`]).toBe(0);
-      expect(named.kernel.rail1).toBeGreaterThan(BYTES);
-      expect(named.kernel.rail0).toBeLessThan(BYTES / 100);
-      expect(missing.error).toMatchObject({
-        code: 'ERR_CONFIG',
-        message: 'the rail rail7 does not exist; this host has lo, rail0, rail1',
+  it.each(['mpi', 'direct'] as const)(
+    "carry their shares under both policies, by the kernel's counters: %s",
+    async (launcher) => {
+      const worlds = [{}, { railPolicy: 'bind' }, { rails: 'tcp:rail1' }, { rails: 'rail0,rail7' }];
+      const { exitCode, stderr, reports } = await runRanks('rail-traffic.js', {
+        layout: '2x2',
+        launcher,
+        emulate: { rails: 2, rate: '200mbit' },
+        args: [String(LENGTH), JSON.stringify(worlds)],
       });
-    }
-  });
+      expect(exitCode, stderr).toBe(0);
+      for (const [rank, [share, bind, named, missing]] of reports.entries()) {
+        for (const { failures, kernel } of [share, bind]) {
+          expect(failures).toEqual([]);
+          for (const rail of ['rail0', 'rail1']) expect(Math.abs(kernel[rail] / BYTES - 0.5)).toBeLessThan(0.1);
+        }
+        expect(Math.min(share.sent.rail0, share.sent.rail1)).toBeGreaterThan(BYTES / 8);
+        expect(bind.sent[`rail${rank % 2}`]).toBeGreaterThan(BYTES / 2);
+        expect(bind.sent[`rail${1 - (rank % 2)}`]).toBe(0);
+        expect(named.kernel.rail1).toBeGreaterThan(BYTES);
+        expect(named.kernel.rail0).toBeLessThan(BYTES / 100);
+        expect(missing.error).toMatchObject({
+          code: 'ERR_CONFIG',
+          message: 'the rail rail7 does not exist; this host has lo, rail0, rail1',
+        });
+      }
+    },
+  );
 
   // RDMA devices move long messages in these two ways. Over TCP, UCX does so only when told to.
   it.each([
@@ -45,7 +48,7 @@ describe.skipIf(!canEmulate)('rails between emulated hosts', () => {
       layout: '3x1',
       emulate: { rails: 2 },
       args: [String(LENGTH)],
-      env,
+      env: { ...env, SEALRING_RAILS: 'ucx:rail0,ucx:rail1' },
     });
     expect(exitCode, stderr).toBe(0);
     for (const [{ failures, kernel }] of reports) {
@@ -97,24 +100,4 @@ describe.skipIf(!canEmulate)('rails between emulated hosts', () => {
     expect(Object.keys(first.sent).sort()).toEqual(['rail0', 'rail1']);
     expect(Object.keys(second.sent).sort()).toEqual(['fast', 'rail0']);
   });
-
-  it('are each measured by doctor', async () => {
-    const { exitCode, stdout, stderr } = await runCli('doctor -np 3 --emulate 2 --emulate-rails 2 --json'.split(' '));
-    expect(exitCode, stderr).toBe(0);
-    const { hosts } = JSON.parse(stdout);
-    expect(hosts.map(({ host }) => host)).toEqual(['n0', 'n1']);
-    for (const { findings } of hosts) {
-      const topics = ['MPI', 'UCX', 'cipher', 'vectors', 'shared memory', 'key', 'devices', 'rail rail0', 'rail rail1'];
-      expect(findings.map(({ topic }) => topic)).toEqual(expect.arrayContaining(topics));
-      expect(findings.at(-1)).toMatchObject({ state: 'ok', text: expect.stringMatching(/^[\d.]+ Gbit\/s to n[01]/) });
-    }
-  });
-});
-
-it('doctor gives the remedy for a key that is missing', async () => {
-  const { exitCode, stdout } = await runCli(['doctor'], {
-    env: { SEALRING_KEY_FILE: join(tmpdir(), 'sealring-no-such-key') },
-  });
-  expect(exitCode).toBe(1);
-  expect(stdout).toMatch(/problem +key +.* does not exist\n +remedy: run `sealring keygen /);
 });

@@ -1,13 +1,12 @@
 // Exchanges the longest set-up message there may be, and then tries one that is a byte longer.
-import { loadAddon } from '../../dist/backend/native/addon.js';
+import { loadMpi } from '../../dist/backend/transport/mpi/plugin.js';
 import { report } from './report.js';
 
-const addon = loadAddon();
-const mpi = new addon.MpiWorld();
+const mpi = new (loadMpi().MpiWorld)();
 const lengths = mpi.exchange(new Uint8Array(2 ** 20), 30).map(({ length }) => length);
 try {
   mpi.exchange(new Uint8Array(2 ** 20 + 1), 30);
 } catch (error) {
   report({ lengths, error });
 }
-addon.finalizeMpi();
+loadMpi().finalize();

@@ -13,7 +13,7 @@ if (hostname() !== `n${rank}` || networkInterfaces().rail0?.[0].address !== `10.
   throw new Error('this runs only on emulated hosts');
 }
 const [mode, folder] = process.argv.slice(2);
-const RAILS = ['mpi', 'rail0'];
+const RAILS = ['mpi', 'ucx:rail0', 'rail0'];
 const nft = (script) => rank === 0 && execFileSync('nft', ['-f', '-'], { input: script });
 const filter = (hook, rule) =>
   nft(`table ip test { chain ${hook} { type filter hook ${hook} priority 0; ${rule}; }; }`);

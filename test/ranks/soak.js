@@ -78,8 +78,11 @@ async function measure() {
   return { bytes: rss - heapTotal + heapUsed, descriptors: count('fd'), threads: count('task') };
 }
 
-// MPI connects to a peer on first use, which would otherwise be whenever a call first stalls.
-for (const peer of ranks) if (peer !== rank) world.runtime.engine.ping(0, peer, true);
+// Rails connect to a peer on first use, which would otherwise be whenever a call first stalls.
+for (const peer of ranks) {
+  const indexes = new Set([0, ...world.runtime.rails.inUse.map(({ index }) => index)]);
+  if (peer !== rank) for (const index of indexes) world.runtime.engine.ping(index, peer, true);
+}
 
 // Node opens a descriptor for its first line of output.
 console.log(`soaking with ${CALLS} calls`);

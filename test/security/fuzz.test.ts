@@ -32,7 +32,10 @@ it('an authentic control message is acted on if well formed, and else refused', 
   for (let trial = 0; trial < 150; trial++) {
     await withNetwork(2, {}, async (network) => {
       const calls = [network.start(1, BARRIER)];
-      const [kind, code] = [random.pick([0, 1, 2, 3, 4, 5, 6, 7, 255]), random.pick([0, 3, 5, 8, 8, 9, 255])];
+      const [kind, code] = [
+        random.pick([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 255]),
+        random.pick([0, 3, 5, 8, 8, 9, 255]),
+      ];
       const length = random.pick([0, 1, 2, 2, 2, 40, 40, 40, 6146, 6147]);
       const payload = Buffer.concat([Uint8Array.of(kind, code), random.bytes(length)]).subarray(0, length);
       const [lane, call] = [random.pick([0n, LANE, LANE, 2n ** 64n - 1n]), random.pick([0n, 0n, 1n, 2n ** 64n - 1n])];
@@ -40,7 +43,7 @@ it('an authentic control message is acted on if well formed, and else refused', 
       network.deliver([{ from: 0, to: 1, bytes: sealControl(0, 1, count, lane, call, payload) }]);
       network.engines[1].closeLane(LANE);
       const [error] = await Promise.allSettled(calls).then(([outcome]) => [(outcome as PromiseRejectedResult).reason]);
-      const malformed = length < 2 || length > 6146 || kind > 6 || code > 8 || (lane === 0n && kind > 1 && kind < 6);
+      const malformed = length < 2 || length > 6146 || kind > 10 || code > 8 || (lane === 0n && kind > 1 && kind < 6);
       expect(ERROR_CODES).toContain(error.code);
       expect(/is no control message/.test(error.message), `trial ${trial}`).toBe(malformed);
       codes.add(error.code);

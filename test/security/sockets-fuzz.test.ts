@@ -1,0 +1,146 @@
+/** The parsers that a socket feeds, on loopback. Seeded; a stray access shows under the sanitizers. */
+
+import { createHmac } from 'node:crypto';
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { PassThrough } from 'node:stream';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { expect, it } from 'vitest';
+import { Link } from '../../src/backend/transport/rendezvous/link.js';
+import { greetingOf, parseMessage } from '../../src/backend/transport/rendezvous/messages.js';
+import { loadSockets } from '../../src/backend/transport/tcp/native.js';
+import { listen } from '../../src/backend/transport/tcp/port.js';
+import { SEGMENT_BYTES, withNetwork } from './network.js';
+import { Random } from './random.js';
+
+const KEY = Buffer.alloc(32, 7);
+const PROBE = 0xff;
+const sign = (meaning: number, hello: Buffer) =>
+  createHmac('sha256', KEY).update(Uint8Array.of(meaning)).update(hello.subarray(0, 32)).digest();
+
+/** Rank 0's hello to rank 1, made as docs/security.md says. */
+function helloOn(path: number, random: Random): Buffer {
+  const hello = Buffer.concat([Buffer.from([0x53, 2, path, 0, 0, 0, 0, 0, 1, 0, 0, 0]), random.bytes(20)]);
+  return Buffer.concat([hello, sign(0, hello)]);
+}
+
+async function call(port: number) {
+  const socket = connect({ host: '127.0.0.1', port, noDelay: true }).on('error', () => {});
+  await once(socket, 'connect');
+  return socket;
+}
+
+async function answerTo(port: number, bytes: Buffer): Promise<Buffer> {
+  const socket = await call(port);
+  const chunks = [];
+  socket.on('data', (chunk) => chunks.push(chunk)).end(bytes);
+  await new Promise((resolve) => socket.on('close', resolve));
+  return Buffer.concat(chunks);
+}
+
+it('a hello is answered once, and never if it is damaged', async () => {
+  const random = new Random(11);
+  const port = listen(0, '127.0.0.1', true);
+  const sockets = new (loadSockets().Sockets)(KEY, 1, 2, '', 8);
+  try {
+    for (let trial = 0; trial < 300; trial++) {
+      const hello = helloOn(PROBE, random);
+      const damaged = random.damage(hello);
+      if (!damaged.subarray(0, 64).equals(hello))
+        expect(await answerTo(port.number, damaged), `trial ${trial}`).toHaveLength(0);
+      expect(await answerTo(port.number, hello)).toEqual(sign(1, hello));
+      expect(await answerTo(port.number, hello), 'a replay').toHaveLength(0);
+    }
+  } finally {
+    sockets.release();
+    port.close();
+  }
+});
+
+it('segments arrive whole however the stream is cut, and a damaged stream gives an error and no wrong byte', async () => {
+  const random = new Random(12);
+  const port = listen(0, '127.0.0.1', true);
+  const codes = new Set();
+  for (let trial = 0; trial < 120; trial++) {
+    const segmentBytes = random.pick([SEGMENT_BYTES, 2 ** 17]);
+    await withNetwork(2, { segmentBytes }, async (network) => {
+      const [, engine] = network.engines;
+      const sockets = new (loadSockets().Sockets)(KEY, 1, 2, '', 8);
+      const rail = sockets.addRail(engine, 'lo');
+      sockets.addPath(engine, rail, 0, 0, undefined, 0, false);
+      engine.setRoutes([[rail], [rail]], [0, 0], [rail]);
+      const sent = Buffer.alloc(
+        1 + random.below(4 * segmentBytes),
+        random.bytes(251).map((byte) => byte | 1),
+      );
+      const received = Buffer.alloc(sent.length);
+      const sending = network.transfer(0, sent);
+      const letters = [];
+      await network.settle([sending], (taken) => {
+        letters.push(...taken);
+        return [];
+      });
+      const whole = Buffer.concat(letters.map(({ bytes }) => bytes));
+      const stream = trial % 3 === 0 ? whole : random.damage(whole);
+
+      const outcome = network.transfer(1, received).then(
+        () => 'right',
+        ({ code }) => code,
+      );
+      const socket = await call(port.number);
+      socket.write(helloOn(0, random));
+      await once(socket, 'data');
+      for (let at = 0; at < stream.length; await nextTurn()) {
+        const end = at + random.pick([1, 47, 48, 49, 1 + random.below(2 * segmentBytes), 3 * segmentBytes]);
+        socket.write(stream.subarray(at, end));
+        at = end;
+        engine.takePings();
+      }
+      if (stream !== whole) socket.end();
+      const code = await outcome;
+      socket.destroy();
+      sockets.release();
+      codes.add(code);
+      if (stream === whole) expect(code, `trial ${trial}`).toBe('right');
+      else if (!stream.subarray(0, whole.length).equals(whole))
+        expect(code, `trial ${trial}`).toMatch(/^ERR_(INTEGRITY|PEER_LOST)$/);
+      expect(
+        code === 'right' ? received.equals(sent) : received.every((byte, i) => byte === 0 || byte === sent[i]),
+      ).toBe(true);
+    });
+  }
+  port.close();
+  expect([...codes].sort()).toEqual(['ERR_INTEGRITY', 'ERR_PEER_LOST', 'right']);
+});
+
+it("a link's messages survive any cutting, and damaged ones are dropped or well formed", async () => {
+  const random = new Random(13);
+  const wire = new PassThrough();
+  const received = [];
+  new Link(wire).onMessage((message) => received.push(message));
+  const messages = Array.from({ length: 200 }, () => random.bytes(random.pick([0, 1, 3, 4, 5, 700])));
+  const stream = Buffer.concat(
+    messages.flatMap((message) => [Buffer.from(Uint32Array.of(message.length).buffer), message]),
+  );
+  for (let at = 0, end = 0; at < stream.length; at = end) {
+    end = at + 1 + random.below(random.pick([3, 900]));
+    wire.write(stream.subarray(at, end));
+  }
+  wire.write(Buffer.alloc(4, 0xff));
+  await once(wire, 'close');
+  expect(received).toEqual(messages);
+
+  const greeting = Buffer.from(JSON.stringify(greetingOf(1, 2)));
+  const parsed = Array.from({ length: 2000 }, () => parseMessage(random.damage(greeting))).filter(Boolean);
+  expect(parsed.length).toBeGreaterThan(0);
+  for (const message of parsed)
+    expect(message).toMatchObject({
+      kind: 'greeting',
+      rank: expect.any(Number),
+      size: expect.any(Number),
+      host: expect.any(String),
+    });
+  expect(
+    ['null', '{"kind":"constructor"}', '{"kind":"round","parts":[1]}'].map((text) => parseMessage(Buffer.from(text))),
+  ).toEqual(Array(3).fill(undefined));
+});
