@@ -12,6 +12,8 @@ if [[ $SEALRING_RANK_CORES ]]; then
   unset SEALRING_RANK_CORES
   taskset -pc "${cores[rank]}" $$ >/dev/null
 fi
+# MPICH leaves the input of the other ranks open, so one that read it would wait for ever.
+if [[ $PMI_FD && $rank != 0 ]]; then exec </dev/null; fi
 
 mkfifo "$folder/$$".{stdout,stderr,records} || exit
 echo "$rank $$" >"$folder/arrivals"

@@ -52,9 +52,14 @@ export function horovodOption(short: string, flags: string, description: string)
   return option;
 }
 
-export function interfaceName(text: string): string {
+function interfaceName(text: string): string {
   if (/^\w[\w.:-]*$/.test(text)) return text;
   throw new InvalidArgumentError('Expected interface names, such as eth0,eth1.');
+}
+
+/** A comma list of interfaces, added to those of an earlier flag. */
+export function interfaceNames(text: string, earlier: string[] = []): string[] {
+  return [...new Set([...earlier, ...list(interfaceName)(text)])];
 }
 
 function variable(text: string, earlier: Environment = {}): Environment {
@@ -94,7 +99,7 @@ export function addLaunchFlags(command: Command): Command {
     .option('--emulate-shared-cores', 'never give emulated hosts cores of their own')
     .option('-p, --ssh-port <port>', 'ssh port of every host', integer(1, 65535))
     .option('-i, --ssh-identity-file <file>', 'private key for ssh')
-    .option('--network-interfaces <names>', 'the only interfaces to use, as in eth0,eth1', list(interfaceName))
+    .option('--network-interfaces <names>', 'the only interfaces to use, as in eth0,eth1', interfaceNames)
     .option('--start-timeout <seconds>', 'time for all ranks to start (default: 60)', decimal(0.1, DAY))
     .option('--max-restarts <n>', 'start a failed job again, with fresh keys, up to n times', integer())
     .option('--output-filename <folder>', "also write each rank's output to <folder>/rank.N/")

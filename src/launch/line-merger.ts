@@ -70,7 +70,7 @@ export class LineMerger {
   #withTags(rank: number, text: string, tag: string): string {
     // Bars of several ranks redraw one line in turn. Any other text of another rank gets a line of its own.
     if (this.#open?.rank !== rank && !/^\r(?!\n)/.test(text)) this.endLine();
-    const startsLine = !this.#open || (this.#open.returned && !text.startsWith('\n'));
+    const startsLine = !this.#open || (this.#open.returned && !/^[\r\n]/.test(text));
     const start = startsLine && !/^\r(?!\n)/.test(text) ? tag : '';
     return start + text.replace(/\n(?!$|\r(?!\n))|\r(?=[^\r\n])/g, (ending) => ending + tag);
   }

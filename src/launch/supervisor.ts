@@ -22,7 +22,8 @@ export class Supervisor {
   readonly #hostOfRank: readonly string[];
   readonly #unstarted: Set<number>;
   readonly #running = new Set<number>();
-  readonly #ended: number[] = [];
+  /** The ranks that exited with code 0, in order. */
+  readonly #finished: number[] = [];
   readonly #timers: NodeJS.Timeout[] = [];
   #giveUp = (): void => {};
   #outcome: Outcome | undefined;
@@ -64,7 +65,7 @@ export class Supervisor {
   ended(rank: number, status?: number): void {
     this.#running.delete(rank);
     this.output.rankEnded(rank);
-    if (status !== undefined) this.#ended.push(rank);
+    if (status === 0) this.#finished.push(rank);
     // A rank that exits unannounced may be only a victim. Its own error names the cause, and so goes first.
     if (status) this.#blame(rank, status, status > 128);
     if (this.#outcome && this.#running.size + this.#unstarted.size === 0) this.#giveUp();
@@ -80,10 +81,14 @@ export class Supervisor {
     for (const rank of ranks) this.ended(rank);
   }
 
-  /** For when the job breaks though no rank has failed: one must have left while the others still ran. */
-  blameEarlyLeaver(): void {
-    const leftEarly = this.#ended.length > 0 && this.#ended.length < this.#hostOfRank.length;
-    if (leftEarly && !this.#outcome) this.#blame(this.#ended[0], 0, true);
+  /**
+   * For when the job breaks though no rank has failed: one must have left while the others still ran.
+   * With `overVictims`, a rank that has failed but is not yet named counts as its victim.
+   */
+  blameEarlyLeaver({ overVictims = false } = {}): void {
+    if (this.#finished.length === 0 || this.#finished.length === this.#hostOfRank.length) return;
+    if (overVictims && this.#verdict && !this.#stopping) this.#outcome = undefined;
+    if (!this.#outcome) this.#blame(this.#finished[0], 0, true);
   }
 
   /** Writes what is left to say. `exitCode` counts if no rank has failed. */

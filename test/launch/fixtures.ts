@@ -7,6 +7,17 @@ import { ROOT } from '../support/command.js';
 import { mpiVariables } from '../support/ranks.js';
 
 export const MPIS = ['openmpi', 'mpich'] as const;
+export const LAUNCHERS = [...MPIS, 'direct'] as const;
+
+/** As a pattern, the line with which a job on several hosts begins under MPI. */
+export const MPI_WARNING = 'sealring: MPI sends .* in clear, .* add --launcher direct\n';
+
+/** The variables that choose the direct launcher, or one MPI's. */
+export function launcherVariables(launcher: (typeof LAUNCHERS)[number]) {
+  return launcher === 'direct'
+    ? { SEALRING_LAUNCHER: 'direct' }
+    : { SEALRING_LAUNCHER: 'mpi', ...mpiVariables(launcher) };
+}
 
 /** A folder that goes when the file's tests are done. */
 export function scratchFolder(): string {

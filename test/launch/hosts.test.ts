@@ -2,6 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, describe, expect, it } from 'vitest';
+import { addressesOf } from '../../src/launch/direct/rendezvous.js';
 import { fillSlots, parseHostList, parseLayout, railRates, readHostFile, spread } from '../../src/launch/index.js';
 import { surveyNetworks } from '../../src/launch/interfaces.js';
 
@@ -30,9 +31,23 @@ describe('host files', () => {
 
   it('reads -H', () => expect(parseHostList('alpha:2, 10.0.0.2')).toEqual(hosts));
 
-  it.each(['alpha slots=0', 'alpha:two', '-oOption=1', 'a;b', 'alpha beta'])('names the line of %j', (entry) => {
-    expect(() => read(`good\n${entry}\n`)).toThrow(/hosts, line 2: expected/);
-  });
+  it.each([
+    ['gpu_a:2', 'gpu_a', 2],
+    ['bob@example.test@10.0.0.7 slots=3', 'bob@example.test@10.0.0.7', 3],
+    ['DOMAIN\\bob@alpha', 'DOMAIN\\bob@alpha', 1],
+    ['[fd00::1]:2', 'fd00::1', 2],
+    ['fd00::1:2', 'fd00::1:2', 1],
+    ['bob@fe80::1%eth0 slots=2', 'bob@fe80::1%eth0', 2],
+    ['ssh://bob@alpha:2222', 'ssh://bob@alpha:2222', 1],
+    ['ssh://[fd00::1]:2222:4', 'ssh://[fd00::1]:2222', 4],
+  ])('reads the destination %s', (entry, name, slots) => expect(read(entry)).toEqual([{ name, slots }]));
+
+  it.each(['abc:2:3', '$(id)@a', 'alpha slots=0', 'alpha:two', '-oOption=1', 'a;b', 'alpha beta'])(
+    'names the line of %j',
+    (entry) => {
+      expect(() => read(`good\n${entry}\n`)).toThrow(/hosts, line 2: expected/);
+    },
+  );
 
   it('refuses a file with no host', () => expect(() => read('# none\n')).toThrow(/names no host/));
 
@@ -63,4 +78,22 @@ it('finds the interfaces whose address is on several hosts', () => {
     `1: lo inet 127.0.0.1/8\n2: eth0    inet ${address}/24\n3: docker0 inet 172.17.0.1/16\n/sys/class/infiniband/mlx5_0/ports/1\n`;
   const survey = surveyNetworks([host('10.0.0.1'), host('10.0.0.1'), host('10.0.0.2')]);
   expect(survey).toEqual({ ambiguous: ['docker0'], usable: ['mlx5_0:1', 'eth0'] });
+});
+
+it('offers the addresses of rank 0 that can lead to it', () => {
+  const host = (machine: string, eth0: string) => ({
+    machine,
+    addresses: Object.entries({ docker0: '172.17.0.1', eth0, eth1: `fd00::${machine}` }).map(([device, address]) => ({
+      device,
+      address,
+    })),
+  });
+  const [first, second] = [host('1', '10.0.0.1'), host('2', '10.0.0.2')];
+  expect(addressesOf(first, [first, second], { knownAs: 'public.test' })).toEqual([
+    'public.test',
+    '10.0.0.1',
+    'fd00::1',
+  ]);
+  expect(addressesOf(first, [second], { knownAs: 'localhost' })).toEqual(['10.0.0.1', 'fd00::1']);
+  expect(addressesOf(first, [second], { knownAs: 'public.test', devices: ['eth1'] })).toEqual(['fd00::1']);
 });

@@ -12,6 +12,7 @@ int main(int argc, char** argv) {
   MPI_Init(&argc, &argv);
   MPI_Comm_rank(MPI_COMM_WORLD, &rank);
   MPI_Barrier(MPI_COMM_WORLD);
+  if (rank == 1 && *fate) puts("rank 1 meets its fate"), fflush(stdout);
   if (rank == 1 && strcmp(fate, "killed") == 0) raise(SIGKILL);
   if (rank == 1 && strcmp(fate, "fails") == 0) exit(3);
   if (rank == 1 && strcmp(fate, "leaves") == 0) exit(0);

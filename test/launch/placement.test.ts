@@ -5,6 +5,7 @@ import { parseLayout } from '../../src/launch/index.js';
 import { canEmulate } from '../support/cluster.js';
 import { runCli } from '../support/command.js';
 import { runRanks } from '../support/ranks.js';
+import { LAUNCHERS, launcherVariables } from './fixtures.js';
 
 interface Echo {
   rank: number;
@@ -39,16 +40,19 @@ describe('cores of emulated hosts', () => {
         return new Set(lines.map((line) => line.replace(/^\[(\d+)\]/, (_, rank) => Math.floor(rank / cores))));
       };
       const coresIn = (lines) => new Set([...lines].map((line) => line.split(':')[1]));
-      const own = await lists();
+      const own = await lists('--mpi');
       expect([own.size, coresIn(own).size]).toEqual([2, 2]);
-      expect(coresIn(await lists('--emulate-shared-cores')).size).toBe(1);
+      expect(await lists('--gloo')).toEqual(own);
+      expect(coresIn(await lists('--gloo', '--emulate-shared-cores')).size).toBe(1);
     },
   );
 });
 
-describe.each(['openmpi', 'mpich'] as const)('under %s', (mpi) => {
+describe.each(LAUNCHERS)('under %s', (launcher) => {
+  const env = launcherVariables(launcher);
+
   it('tells pretend hosts their layout', async () => {
-    const { exitCode, reports } = await runRanks<Echo>('launch-echo.js', { layout: '2+1', mpi, args: AWKWARD });
+    const { exitCode, reports } = await runRanks<Echo>('launch-echo.js', { layout: '2+1', env, args: AWKWARD });
     expect(exitCode).toBe(0);
     expect(reports).toMatchObject([0, 1, 2].map((rank) => ({ rank, args: AWKWARD, pretendHosts: '0,0,1' })));
   });
@@ -58,7 +62,7 @@ describe.each(['openmpi', 'mpich'] as const)('under %s', (mpi) => {
     async (layout) => {
       const { exitCode, reports } = await runRanks<Echo>('launch-echo.js', {
         layout,
-        mpi,
+        env,
         emulate: true,
         args: AWKWARD,
       });

@@ -4,6 +4,7 @@ import { init } from 'sealring';
 const world = await init();
 await world.barrier();
 if (world.rank === 1) {
+  console.log('rank 1 meets its fate');
   const fate = process.argv[2];
   if (fate === 'killed') process.kill(process.pid, 'SIGKILL');
   if (fate === 'exits') process.exit(0);

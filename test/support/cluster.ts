@@ -14,23 +14,25 @@ export interface TestCluster extends Pick<Cluster, 'cut' | 'heal'> {
   start(command: string | readonly string[], options?: HostOptions): RunningCommand;
 }
 
-export async function withCluster<T>(
-  shape: Emulation & { hosts: number },
-  body: (cluster: TestCluster) => Promise<T>,
-): Promise<T> {
+type Shape = Emulation & { hosts: number };
+
+/** A cluster for several tests to share. Call `stop` after the last. */
+export async function openCluster(shape: Shape): Promise<TestCluster & Pick<Cluster, 'stop'>> {
   const cluster = await startCluster(shape.hosts, shape);
   const start: TestCluster['start'] = (command, options = {}) => {
     const argv = typeof command === 'string' ? ['bash', '--norc', '-c', command] : command;
     const env = { ...cluster.env, ...options.env };
     return startCommand(cluster.on(options.host ?? 0, argv, options.cwd ?? ROOT), { ...options, env });
   };
+  const { cut, heal, stop } = cluster;
+  return { cut, heal, stop, start, run: (command, options) => start(command, options).result };
+}
+
+/** Runs `body` on a cluster of its own. */
+export async function withCluster<T>(shape: Shape, body: (cluster: TestCluster) => Promise<T>): Promise<T> {
+  const cluster = await openCluster(shape);
   try {
-    return await body({
-      cut: cluster.cut,
-      heal: cluster.heal,
-      start,
-      run: (command, options) => start(command, options).result,
-    });
+    return await body(cluster);
   } finally {
     await cluster.stop();
   }

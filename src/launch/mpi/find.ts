@@ -44,14 +44,17 @@ export function findMpi(env: Environment = process.env): Mpi {
   );
 }
 
-/** The same, or nothing where no such MPI is installed. One that the user has named must exist. */
+/**
+ * The same, or nothing where ranks could not use it, as when mpirun is there but nothing to build our plug-in with.
+ * An MPI that the user has named must exist.
+ */
 export function findUsableMpi(env: Environment): Mpi | undefined {
   if (env.SEALRING_MPIRUN || env.MPICC) return findMpi(env);
   if (!['mpirun', 'mpiexec'].some((name) => findProgram(name, env.PATH))) return undefined;
   // Without a compiler or MPI's headers, ranks could not use it.
   if (!canUsePlugin('mpi', env)) return undefined;
   try {
-    return findMpi(env);
+    return canUsePlugin('mpi', env) ? findMpi(env) : undefined;
   } catch {
     return undefined;
   }

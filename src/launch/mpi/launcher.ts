@@ -21,6 +21,8 @@ const KILL_AFTER_MS = 2000;
 const END_OF_RANK_NOTICE =
   /^-{74}\n(?:An MPI communication peer|(?:mpirun|prterun)\S* (?:has exited|noticed|detected)|Primary job).*?^-{74}\n/gms;
 const HYDRA_ERROR = /^\[(proxy:|mpiexec@)/;
+// Open MPI 5 aborts the ranks whose peer has gone, so they seem to fail first.
+const PEER_HAS_GONE = /An error occurred in Socket closed/;
 const UNPROTECTED =
   "MPI sends this job's command line and variables in clear, and its ports ask for no key; " +
   'on a network that you do not trust, add --launcher direct';
@@ -56,8 +58,12 @@ async function runMpirun(argv: string[], env: Environment, spec: LaunchSpec, sup
   child.stdout?.on('data', (chunk: Buffer) => supervisor.output.untagged('stdout', chunk));
   child.stderr?.setEncoding('latin1').on('data', (text: string) => {
     if (HYDRA_ERROR.test(text)) supervisor.blameEarlyLeaver();
+    if (PEER_HAS_GONE.test(text)) supervisor.blameEarlyLeaver({ overVictims: true });
     notices += text.match(END_OF_RANK_NOTICE)?.join('') ?? '';
-    supervisor.output.untagged('stderr', Buffer.from(text.replace(END_OF_RANK_NOTICE, ''), 'latin1'));
+    supervisor.output.untagged(
+      'stderr',
+      Buffer.from(text.replace(END_OF_RANK_NOTICE, '').replaceAll('\0', ''), 'latin1'),
+    );
   });
 
   const signalGroup = (signal: NodeJS.Signals): void => {

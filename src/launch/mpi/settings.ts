@@ -26,6 +26,11 @@ const ALLOW_ROOT = { OMPI_ALLOW_RUN_AS_ROOT: '1', OMPI_ALLOW_RUN_AS_ROOT_CONFIRM
 const same = (setting: string): Spellings => [`OMPI_MCA_${setting}`, `OMPI_MCA_${setting}`];
 /** Version 5 starts jobs through PRRTE, which has the launch settings under names of its own. */
 const launching = (four: string, five?: string): Spellings => [`OMPI_MCA_${four}`, five && `PRTE_MCA_${five}`];
+/** PRRTE renamed this setting between two releases of version 5, and each ignores the other's name. */
+const daemonInterfaces = (setting: string): Spellings[] => [
+  launching(`oob_tcp_${setting}`, `oob_tcp_${setting}`),
+  [undefined, `PRTE_MCA_prte_${setting}`],
+];
 
 function openMpiTable(job: Circumstances): [applies: unknown, ...settings: Spellings[]][] {
   const { hosts, scratch, jobFolder } = job;
@@ -60,12 +65,12 @@ function openMpiTable(job: Circumstances): [applies: unknown, ...settings: Spell
     [
       hosts !== 'local' && included,
       same(`btl_tcp_if_include=${included}`),
-      launching(`oob_tcp_if_include=${included}`, `oob_tcp_if_include=${included}`),
+      ...daemonInterfaces(`if_include=${included}`),
     ],
     [
       hosts !== 'local' && !included && job.network?.ambiguous.length,
       same(`btl_tcp_if_exclude=${excluded}`),
-      launching(`oob_tcp_if_exclude=${excluded}`, `oob_tcp_if_exclude=${excluded}`),
+      ...daemonInterfaces(`if_exclude=${excluded}`),
     ],
   ];
 }
