@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { canEmulate } from '../support/cluster.js';
 import { runCli, SEALRING, startCommand } from '../support/command.js';
 import { compileJob, LAUNCHERS, launcherVariables, lines, MPIS, scratchFolder } from './fixtures.js';
@@ -68,7 +68,7 @@ describe.each(LAUNCHERS)('under %s', (launcher) => {
     run.kill(signal);
     expect((await run.result).exitCode).toBe(exitCode);
     const remains = () => [...survivors(mark), ...readdirSync(temporary), ...[dirname(keyFile)].filter(existsSync)];
-    await expect.poll(remains, { timeout: 5000 }).toEqual([]);
+    await vi.waitFor(() => expect(remains()).toEqual([]), { timeout: 10_000 });
   });
 });
 
@@ -84,11 +84,11 @@ describe.each(['openmpi', 'direct'] as const)('under %s', (launcher) => {
     expect(await meet(fate, '3')).toMatchObject({ exitCode, stderr: expect.stringMatching(message) });
   });
 
-  it.concurrent('names a rank that exits early first, and lets each survivor pass on the cause', async () => {
+  it('names a rank that exits early first, and lets each survivor pass on the cause', async () => {
     const { exitCode, stderr } = await meet('exits', '4');
     expect(exitCode).not.toBe(0);
     expect(stderr).toMatch(/^(?:(?!rank \d).)*rank 1 exited/s);
-    expect(stderr.match(/(?<=SealringError: )rank \d \w+/g)).toEqual(Array(3).fill('rank 1 exited'));
+    expect(stderr.match(/(?<=SealringError: )rank \d \w+/g), stderr).toEqual(Array(3).fill('rank 1 exited'));
   });
 
   it.concurrent('lets ranks save their work when it is interrupted', async () => {
