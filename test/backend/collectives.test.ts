@@ -2,8 +2,10 @@ import { describe, expect, it } from 'vitest';
 import { runRanks } from '../support/ranks.js';
 
 describe('ordered collectives are exact', () => {
-  it.each(['1x1', '1x3', '2x2', '3x1', '3+1+2'])('on %s', async (layout) => {
-    const { exitCode, stderr, reports } = await runRanks('exact-collectives.js', { layout });
+  const underMpi = ['1x1', '1x3', '2x2', '3x1', '3+1+2'].map((layout) => [layout, 'mpi'] as const);
+  const atRendezvous = ['1x3', '3x1', '3+1+2'].map((layout) => [layout, 'direct'] as const);
+  it.each([...underMpi, ...atRendezvous])('on %s, under the %s launcher', async (layout, launcher) => {
+    const { exitCode, stderr, reports } = await runRanks('exact-collectives.js', { layout, launcher });
     expect(exitCode, stderr).toBe(0);
     for (const { count, failures, stats } of reports) {
       expect(failures).toEqual([]);
