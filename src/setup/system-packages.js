@@ -108,6 +108,20 @@ const NEEDS = [
   { what: 'nftables', level: 'test', apt: ['nftables'], dnf: ['nftables'], present: programs('nft') },
   { what: 'tcpdump', level: 'test', apt: ['tcpdump'], dnf: ['tcpdump'], present: programs('tcpdump') },
   {
+    what: 'OpenSSH',
+    level: 'test',
+    apt: ['openssh-server'],
+    dnf: ['openssh-server'],
+    present: programs('sshd', 'ssh'),
+  },
+  {
+    what: 'Perl',
+    level: 'test',
+    apt: ['perl'],
+    dnf: ['perl-Time-HiRes'],
+    present: () => succeeds('perl -MTime::HiRes -e1'),
+  },
+  {
     what: 'clang-format',
     level: 'lint',
     apt: ['clang-format'],

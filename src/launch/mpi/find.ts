@@ -51,10 +51,9 @@ export function findMpi(env: Environment = process.env): Mpi {
 export function findUsableMpi(env: Environment): Mpi | undefined {
   if (env.SEALRING_MPIRUN || env.MPICC) return findMpi(env);
   if (!['mpirun', 'mpiexec'].some((name) => findProgram(name, env.PATH))) return undefined;
-  // Without a compiler or MPI's headers, ranks could not use it.
   if (!canUsePlugin('mpi', env)) return undefined;
   try {
-    return canUsePlugin('mpi', env) ? findMpi(env) : undefined;
+    return findMpi(env);
   } catch {
     return undefined;
   }
