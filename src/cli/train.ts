@@ -8,13 +8,16 @@ import { SCHEDULE_NAMES } from '../trainer/optim/schedule.js';
 import { choice, decimal, integer, list, nearest, type Parser } from './arguments.js';
 import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
 import { relaunch } from './relaunch.js';
+import { addSlowLinkFlags, type SlowLinkFlags, slowLinkOptions } from './slow-link-flags.js';
 
-type Flags = LaunchFlags & TrainOptions & { lr?: number; json?: boolean };
+type Flags = LaunchFlags & SlowLinkFlags & TrainOptions & { lr?: number; json?: boolean };
 
 const EXAMPLES = `
 Examples:
   sealring train -np 2 --emulate 2 --model resnet8 --data fashion-mnist --epochs 1
-  sealring train -H a:4,b:4 --model net.onnx --data photos/ --flip --checkpoint run.safetensors --resume`;
+  sealring train -H a:4,b:4 --model net.onnx --data photos/ --flip --checkpoint run.safetensors --resume
+  sealring train --model resnet18 --weights resnet18.safetensors --data photos/ --lr 0.01
+  sealring train --model mlp.onnx --data table.csv --label-column species`;
 
 /** A path is checked by the ranks, on whose hosts it lies; only a mistyped name is caught here. */
 function nameOrPath(names: readonly string[]): Parser<string> {
@@ -38,24 +41,43 @@ function summary(result: TrainResult): string {
     ['Bytes sealed', result.sealedBytes.toLocaleString('en-US')],
     ['Replicas', result.replicasIdentical ? `identical (SHA-256 ${result.digest.slice(0, 16)}…)` : 'DIFFERENT'],
   ];
+  if (result.membershipChanges > 0)
+    rows.push(['Ranks', `${result.ranks}, after ${result.membershipChanges} change(s)`]);
   return rows.map(([name, value]) => `${name.padEnd(15)}${value}`).join('\n');
 }
 
-async function run(flags: Flags): Promise<void> {
-  if (await relaunch(flags)) return;
+/** Undefined on a rank that leaves it to the first to report a mistake that all have met. */
+async function trainAsRank(flags: Flags): Promise<{ result: TrainResult; rank: number } | undefined> {
   const { init } = await import('../backend/index.js');
-  const { printProgress, train } = await import('../trainer/index.js');
+  const { isElastic } = await import('../elastic/index.js');
+  const { printProgress, train, trainElastic } = await import('../trainer/index.js');
+  const { TRAIN_OPTIONS } = await import('../trainer/run/options.js');
+  const { pick } = await import('../trainer/run/recipe.js');
   const { failedTogether } = await import('../trainer/run/together.js');
+  const given: TrainOptions = {
+    ...flags,
+    ...slowLinkOptions(flags),
+    learningRate: flags.lr,
+    progress: printProgress(),
+  };
+  const options = pick(given, TRAIN_OPTIONS);
+  if (isElastic()) return trainElastic(options);
   const world = await init();
-  const options = { ...flags, learningRate: flags.lr, progress: printProgress() };
   const result = await train(world, options).catch(async (error: unknown) => {
     if (!failedTogether(error)) throw error;
     await world.close();
     if (world.rank === 0) throw error;
   });
-  if (!result) return;
-  if (world.rank === 0) console.log(flags.json ? JSON.stringify(result, null, 2) : summary(result));
-  await world.close();
+  if (result) await world.close();
+  return result ? { result, rank: world.rank } : undefined;
+}
+
+async function run(flags: Flags): Promise<void> {
+  if (await relaunch(flags)) return;
+  const outcome = await trainAsRank(flags);
+  if (!outcome) return;
+  const { result, rank } = outcome;
+  if (rank === 0) console.log(flags.json ? JSON.stringify(result, null, 2) : summary(result));
   if (!result.replicasIdentical) throw new Error('the replicas ended with different bits');
 }
 
@@ -68,15 +90,29 @@ export function register(program: Command): void {
     .option('--model <name|file>', `${models.join(', ')} or an ONNX file (default: resnet8)`, nameOrPath(models))
     .option(
       '--data <name|path>',
-      'fashion-mnist (the default), or a folder of IDX, .npy or CIFAR-10 files, or of images by class',
+      'fashion-mnist (the default), a .npz or CSV file, or a folder of IDX, .npy or CIFAR-10 files, or of images',
       nameOrPath(['fashion-mnist']),
     )
-    .option('--loss <name>', 'cross-entropy (the default) or mse', choice(['cross-entropy', 'mse']))
+    .option('--test-data <path>', 'the test set (default: by its name, else a tenth of the data)')
+    .option('--label-column <names>', "a CSV file's columns of labels, by name or by number from 1", list(String))
+    .option('--ignore-columns <names>', "a CSV file's columns that are not features", list(String))
+    .option(
+      '--labels <kind>',
+      'whether labels are classes or values (default: by loss and model)',
+      choice(['classes', 'values']),
+    )
+    .option('--classes <n>', 'the number of classes, where the data leaves it in doubt', integer(1, 2 ** 24))
+    .option('--loss <name>', 'cross-entropy (the default), mse or bce', choice(['cross-entropy', 'mse', 'bce']))
+    .option(
+      '--weights <file>',
+      "start from the weights of a checkpoint, or of a safetensors file with the model's names",
+    )
     .option('--freeze <names>', 'parameters to leave alone, as in conv1,layer1,*.bias', list(String))
     .option('--image-size <pixels>', "side to scale a folder's images to (default: the model's)", integer(1, 8192))
     .option('--max-examples <n>', 'train on only this many examples', integer(1))
     .option('--crop <pixels>', 'pad images by this much and crop them at random', integer())
     .option('--flip', 'mirror half of the images')
+    .option('--divide-by <n>', 'divide the stored values by this (default: 255 for bytes, else 1)', decimal(0))
     .option('--mean <values>', 'subtract from the inputs, per channel; pixels run from 0 to 1', list(decimal()))
     .option('--std <values>', 'then divide by these', list(decimal(0)))
     .optionsGroup('Training:')
@@ -90,10 +126,12 @@ export function register(program: Command): void {
     .option('--schedule <name>', `${SCHEDULE_NAMES.join(', ')} (default: one-cycle)`, choice(SCHEDULE_NAMES))
     .option('--warmup-epochs <n>', 'how long the rate rises (default: a fifth of a one-cycle run, else 0)', decimal(0))
     .option('--clip-norm <norm>', 'limit the norm of the averaged gradients', decimal(0))
+    .option('--sync-batch-norm', "normalise over all ranks' examples, not over each rank's own")
+    .option('--test-every <steps>', 'test this often, beside the end of each epoch', integer(1))
+    .option('--target-accuracy <share>', 'stop at the first test that reaches this, such as 0.88', decimal(0, 1))
     .option('--seed <n>', 'for weights, order, augmentation and dropout (default: 0)', integer())
     .option('--threads <n>', 'compute threads per rank (default: cores ÷ ranks on the machine)', integer(1, 1024))
     .option('--algorithm <name>', 'allreduce algorithm (default: auto)', allreduceAlgorithm)
-    .option('--compression <type>', 'send gradients as fp16 or bf16', choice(['none', 'fp16', 'bf16']))
     .option('--no-overlap', 'send gradients only after the backward pass')
     .optionsGroup('Files and output:')
     .option('--checkpoint <file>', 'keep the state of the run here, on rank 0')
@@ -102,5 +140,5 @@ export function register(program: Command): void {
     .option('--resume [file]', 'go on from this checkpoint, or from --checkpoint if it exists')
     .option('--export <file>', 'write the trained model as ONNX, for inference')
     .option('--json', 'print the result as JSON');
-  addLaunchFlags(command).addHelpText('after', EXAMPLES).action(run);
+  addLaunchFlags(addSlowLinkFlags(command)).addHelpText('after', EXAMPLES).action(run);
 }

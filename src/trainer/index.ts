@@ -6,22 +6,26 @@ export {
   restoreTensors,
   saveCheckpoint,
 } from './checkpoint/checkpoint.js';
-export type { RunState } from './checkpoint/run-files.js';
+export type { RunState } from './checkpoint/run-state.js';
 export type { Tensor } from './checkpoint/safetensors.js';
 export { type BatchOptions, batches, type EpochPlan, epochIndices, type LabelledBatch } from './data/batches.js';
 export { arrayDataset, type Data, type Dataset, type Example, makeData } from './data/dataset.js';
 export { readIdx } from './data/formats/idx.js';
 export { readNpy } from './data/formats/npy.js';
-export { type DataOptions, loadData } from './data/load.js';
+export { loadData } from './data/load.js';
+export type { DataOptions } from './data/options.js';
 export type * from './models/api.js';
-export { buildModel, loadModel, MODEL_NAMES } from './models/index.js';
+export { buildModel, buildTransformer, loadModel, MODEL_NAMES } from './models/index.js';
 export { AdamW, type AdamWOptions } from './optim/adamw.js';
 export { SCHEDULE_NAMES, type ScheduleName, type ScheduleOptions, schedule } from './optim/schedule.js';
 export { SGD, type SgdOptions } from './optim/sgd.js';
-export type { TrainOptions } from './run/prepare.js';
+export { type ElasticOutcome, trainElastic } from './run/elastic.js';
+export type { CurvePoint } from './run/ledger.js';
+export type { TrainOptions } from './run/options.js';
 export { type Progress, printProgress, type StepProgress } from './run/progress.js';
 export { defaultThreads, type Recipe } from './run/recipe.js';
 export { Replica, type ReplicaOptions } from './run/replica.js';
-export { type TrainResult, train } from './run/train.js';
+export type { TrainResult } from './run/result.js';
+export { train } from './run/train.js';
 export { type EvaluateOptions, type Evaluation, evaluate } from './task/evaluate.js';
 export { defaultImageSize } from './task/task.js';

@@ -3,18 +3,14 @@ import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { writeKeyFile } from '../../src/backend/security/key-file.js';
-import {
-  checkCheckpointPath,
-  loadCheckpoint,
-  restoreTensors,
-  saveCheckpoint,
-} from '../../src/trainer/checkpoint/checkpoint.js';
+import { loadCheckpoint, restoreTensors, saveCheckpoint } from '../../src/trainer/checkpoint/checkpoint.js';
 import { RunFiles } from '../../src/trainer/checkpoint/run-files.js';
 import { runCommand } from '../support/command.js';
 import { scratchFolders } from './files.js';
 
 const folderWith = scratchFolders();
 const freshPath = (): string => join(folderWith(), 'run.safetensors');
+const checkCheckpointPath = (checkpoint: string): unknown => new RunFiles({ checkpoint });
 const key = new Uint8Array(32).map((_, i) => i);
 const small = {
   tensors: new Map([
@@ -146,5 +142,5 @@ test('the exported model does not take the place of the key', () => {
   const checkpointKey = freshPath();
   writeKeyFile(checkpointKey);
   const options = { checkpoint: freshPath(), checkpointKey, export: checkpointKey };
-  expect(() => new RunFiles(options)).toThrow(/cannot be both the key/);
+  expect(() => new RunFiles(options)).toThrow(/would overwrite the key/);
 });

@@ -142,6 +142,7 @@ describe('folders of images', () => {
       'train/dog/more/turned.JPG': await turned.jpeg({ quality: 100 }).toBuffer(),
       'train/.ipynb_checkpoints/copy.png': grey,
       'train/labels.csv': 'stray',
+      'labels.csv': 'stray',
       'mean.npy': 'stray',
       'test/unlabelled.png': grey,
       'val/dog/a.webp': await plain('#0000ff').resize(20, 9).webp({ lossless: true }).toBuffer(),

@@ -1,6 +1,7 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { zipSync } from 'fflate';
 import { afterAll } from 'vitest';
 import { seededRandom } from '../../src/optimizer/random.js';
 
@@ -25,10 +26,32 @@ export function idx(shape: number[], values: ArrayLike<number>): Buffer {
   return Buffer.concat([header, Uint8Array.from(values)]);
 }
 
-export function npy(shape: number[], values: Uint8Array | Float32Array): Buffer {
-  const descr = values instanceof Float32Array ? '<f4' : '|u1';
+type Values = Uint8Array | Int32Array | BigInt64Array | Float32Array;
+const DESCRIPTIONS = { Uint8Array: '|u1', Int32Array: '<i4', BigInt64Array: '<i8', Float32Array: '<f4' };
+
+export function npy(shape: number[], values: Values): Buffer {
+  const descr = DESCRIPTIONS[values[Symbol.toStringTag]];
   const header = `{'descr': '${descr}', 'fortran_order': False, 'shape': (${shape},), }`.padEnd(117);
   return Buffer.concat([Buffer.from(`\x93NUMPY\x01\0\x76\0${header}\n`, 'latin1'), new Uint8Array(values.buffer)]);
+}
+
+/** A .npy file of the given type, whose value at each flat index is `valueAt` of it. */
+export function npyOf(type: 'u1' | 'i8' | 'f4', shape: number[], valueAt: (index: number) => number): Buffer {
+  const values = Array.from({ length: shape.reduce((a, b) => a * b) }, (_, i) => valueAt(i));
+  if (type === 'i8') return npy(shape, BigInt64Array.from(values, BigInt));
+  return npy(shape, type === 'u1' ? Uint8Array.from(values) : Float32Array.from(values));
+}
+
+export function npz(arrays: Record<string, Buffer>): Uint8Array {
+  return zipSync(Object.fromEntries(Object.entries(arrays).map(([name, bytes]) => [`${name}.npy`, bytes])));
+}
+
+/** The files of a task that an older checkpoint was trained on: 40 examples of 16 values from 0 to 255, in two classes. */
+export function brightnessFiles(type: 'u1' | 'i8', shape: number[]): Record<string, Buffer> {
+  return {
+    'x.npy': npyOf(type, [40, ...shape], (i) => 155 * ((i >> 4) % 2) + ((i * 37) % 101)),
+    'y.npy': npyOf(type, [40], (i) => i % 2),
+  };
 }
 
 /** IDX files of noisy 8 × 8 images whose class is their pattern: rows, columns or a chequerboard. */

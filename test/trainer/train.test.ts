@@ -1,12 +1,10 @@
 import { copyFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { loadCheckpoint, type RunState, type TrainResult } from '../../src/trainer/index.js';
-import { runRanks } from '../support/ranks.js';
+import { loadCheckpoint, type RunState } from '../../src/trainer/index.js';
 import { npy, patternFiles, scratchFolders } from './files.js';
+import { job, type Outcome } from './job.js';
 import { writeMlp } from './mlp.js';
-
-type Outcome = TrainResult & { rates: number[]; error?: { code: string; message: string } };
 
 const folderWith = scratchFolders();
 const folder = folderWith();
@@ -15,16 +13,6 @@ const data = folderWith(patternFiles(125, 31));
 const key = Buffer.alloc(32, 7);
 const recipe = { model: 'resnet8', data, epochs: 4, batchSize: 4, crop: 1, flip: true, nesterov: true, threads: 1 };
 const sealed = { checkpoint: file('run'), checkpointKey: file('key'), checkpointEvery: 7 };
-
-/** The outcomes of named runs in one job, by rank. */
-async function job(layout: string, runs: Record<string, object>): Promise<Record<string, Outcome>[]> {
-  const { reports, stderr } = await runRanks<Outcome[]>('train.js', {
-    layout,
-    args: [JSON.stringify(Object.values(runs))],
-  });
-  expect(reports[0], stderr).toBeDefined();
-  return reports.map((outcomes) => Object.fromEntries(Object.keys(runs).map((name, i) => [name, outcomes[i]])));
-}
 
 let first: Record<string, Outcome>[];
 let second: Record<string, Outcome>[];
@@ -130,7 +118,7 @@ test('a loss that is not finite stops every rank, and leaves the last good check
 
 test('a mistake on one rank is named on all', () => {
   for (const { otherData, noData, otherModel, misfit } of smaller) {
-    expect(otherData.error?.message).toMatch(/rank 0 has 125 \+ 31 examples.*rank 1 has 124 \+ 31/);
+    expect(otherData.error?.message).toMatch(/training data: rank 0 has 125 examples.*rank 1 has 124 examples/);
     expect(noData.error?.message).toMatch(/absent: no such file or folder/);
     expect(otherModel.error?.message).toMatch(/copy: is of another model/);
     expect(misfit.error?.message).toMatch(/regressor.onnx has classes 0 to 0/);

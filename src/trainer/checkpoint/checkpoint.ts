@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { SealringError, type TypedArray } from '../../backend/index.js';
-import { checkOutput, type FileKind, writeOutput } from '../../common/output-file.js';
+import { optionCheck } from '../../common/options.js';
+import { type FileKind, writeOutput } from '../../common/output-file.js';
 import { bytesOf } from '../arrays.js';
 import { badFile, readWhole } from '../files.js';
 import type { Model } from '../models/api.js';
@@ -44,22 +45,36 @@ export function digestOf(tensors: ReadonlyMap<string, Tensor>, prefix = ''): str
   return hash.digest('hex');
 }
 
-/** Replaces `path` atomically. */
-export function saveCheckpoint(path: string, { tensors, state }: Checkpoint, { key }: CheckpointOptions = {}): void {
+/** The pieces of a checkpoint's file. */
+export function encodeCheckpoint({ tensors, state }: Checkpoint, key: Uint8Array | undefined): Iterable<Uint8Array> {
   const json = JSON.stringify(state ?? null);
   const metadata = { format: FORMAT, version: String(VERSION), state: json, sha256: digestOf(tensors, json) };
   const pieces = encodeSafetensors({ tensors, metadata });
-  writeOutput(path, key ? seal(pieces, key) : pieces);
+  return key ? seal(pieces, key) : pieces;
 }
 
-export function loadCheckpoint<State = unknown>(path: string, { key }: CheckpointOptions = {}): Checkpoint<State> {
-  const bytes = readWhole(path);
+const checkOptions = optionCheck<CheckpointOptions>('a checkpoint', ['key'], { aliases: { checkpointKey: 'key' } });
+
+/** Replaces `path` atomically. */
+export function saveCheckpoint(path: string, checkpoint: Checkpoint, options: CheckpointOptions = {}): void {
+  checkOptions(options);
+  writeOutput(path, encodeCheckpoint(checkpoint, options.key));
+}
+
+/** Reads a checkpoint, and refuses one that is damaged, or whose seal does not fit the key. */
+export function loadCheckpoint<State = unknown>(path: string, options: CheckpointOptions = {}): Checkpoint<State> {
+  checkOptions(options);
+  return decodeCheckpoint(readWhole(path), path, options.key);
+}
+
+export function decodeCheckpoint<State>(bytes: Buffer, path: string, key: Uint8Array | undefined): Checkpoint<State> {
   if (isSealed(bytes) && !key)
     throw new SealringError('ERR_AUTH', `${path}: is sealed; give its key (--checkpoint-key)`);
   // Otherwise anyone who can write the file could swap in weights of their own.
   if (!isSealed(bytes) && key) throw new SealringError('ERR_AUTH', `${path}: a key was given, but it is not sealed`);
   const { tensors, metadata } = decodeSafetensors(key ? unseal(bytes, key, path) : bytes, path);
-  if (metadata.format !== FORMAT) throw badFile(path, 'is a safetensors file, but not a Sealring checkpoint');
+  if (metadata.format !== FORMAT)
+    throw badFile(path, 'is a safetensors file, but not a Sealring checkpoint; --weights takes its weights alone');
   if (metadata.version !== String(VERSION)) {
     throw badFile(path, `has format version ${metadata.version}, but this Sealring reads version ${VERSION}`);
   }
@@ -90,8 +105,3 @@ export const CHECKPOINT_KIND: FileKind = {
   name: 'a Sealring checkpoint',
   recognises: (start) => isSealed(start) || (looksLikeSafetensors(start) && start.includes(`"format":"${FORMAT}"`)),
 };
-
-/** Throws unless a checkpoint can be written to `path` without destroying a file of another kind. */
-export function checkCheckpointPath(path: string): void {
-  checkOutput(path, { kind: CHECKPOINT_KIND });
-}

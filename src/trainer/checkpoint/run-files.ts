@@ -1,10 +1,12 @@
-import { existsSync, statSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { constants, copyFileSync, existsSync, linkSync, lstatSync, realpathSync, statSync } from 'node:fs';
+import { extname, join } from 'node:path';
 import { readKeyFile, SealringError } from '../../backend/index.js';
-import { checkOutput } from '../../common/output-file.js';
-import { badFile } from '../files.js';
+import { checkOutput, type FileKind, isSameFile, writeOutput } from '../../common/output-file.js';
+import { allFinite } from '../arrays.js';
+import { badFile, reasonOf } from '../files.js';
 import type { Recipe } from '../run/recipe.js';
-import { checkCheckpointPath, loadCheckpoint, restoreTensors, saveCheckpoint } from './checkpoint.js';
+import { CHECKPOINT_KIND, encodeCheckpoint, loadCheckpoint } from './checkpoint.js';
+import { type Position, type RunState, readRunState } from './run-state.js';
 import type { Tensor } from './safetensors.js';
 
 export interface FileOptions {
@@ -14,93 +16,118 @@ export interface FileOptions {
   checkpointKey?: string;
   /** A checkpoint to go on from, or true for `checkpoint` if it exists yet. */
   resume?: string | boolean;
+  /** A checkpoint or a safetensors file whose weights a new run starts from. */
+  weights?: string;
   /** Where to write the trained model for inference, as ONNX. */
   export?: string;
 }
 
-export interface Position {
-  /** Completed epochs. */
-  epoch: number;
-  /** The examples of the next epoch that all ranks together have used. */
-  offset: number;
-  /** Completed steps of the whole run. */
-  step: number;
+export interface FileUse {
+  /** False on a rank that only has to be able to write, should it become the first. */
+  reads?: boolean;
+  /** Whether other ranks may have the same folder, and be at work in it. */
+  concurrent?: boolean;
 }
 
-/** What a checkpoint of `train` holds beside its tensors. */
-export interface RunState {
-  recipe: Recipe;
-  /** The world size. */
-  size: number;
-  /** The size of the training set, without which `position` means nothing. */
-  examples: number;
-  position: Position;
-}
+/** An ONNX file starts with its IR version, a small number, and then with another field of `ModelProto`. */
+const ONNX_KIND: FileKind = {
+  name: 'an ONNX model',
+  recognises: (start) =>
+    start[0] === 0x08 && start[1] < 0x80 && [0x12, 0x1a, 0x22, 0x28, 0x32, 0x3a, 0x42].includes(start[2]),
+};
 
 function fileOf(path: string): string {
-  const isFolder = path.endsWith('/') || statSync(path, { throwIfNoEntry: false })?.isDirectory();
+  const isFolder = path.endsWith('/') || (existsSync(path) && statSync(path).isDirectory());
   return isFolder ? join(path, 'checkpoint.safetensors') : path;
 }
 
-/** A run's files. Only rank 0 has one of these. */
+/** `run.previous-1.safetensors` for `run.safetensors`, or the next number that is free. */
+function unusedName(path: string): string {
+  const ending = extname(path);
+  for (let number = 1; ; number++) {
+    const name = `${path.slice(0, path.length - ending.length)}.previous-${number}${ending}`;
+    if (!lstatSync(name, { throwIfNoEntry: false })) return name;
+  }
+}
+
+/** A run's files, which the first rank reads and writes. */
 export class RunFiles {
   /** The checkpoint that the run goes on from. */
-  readonly resumed: { path: string; state: RunState } | undefined;
-  /** The checkpoint file, if an earlier run has left one. */
-  readonly replaces: string | undefined;
-  /** The newest checkpoint that is known to be good. */
-  lastGood: string | undefined;
+  readonly resumed: { path: string; state: RunState; tensors: Map<string, Tensor> } | undefined;
+  readonly weights: string | undefined;
+  readonly key: Uint8Array | undefined;
   private readonly path: string | undefined;
-  private readonly key: Uint8Array | undefined;
-  private savedTensors: Map<string, Tensor> | undefined;
+  private readonly concurrent: boolean;
+  /** The newest checkpoint that is known to be good. */
+  private lastGood: string | undefined;
 
   /** Reads the checkpoint to resume, and fails before any training if a file cannot be written later. */
-  constructor({ checkpoint, checkpointKey, resume, export: exportPath }: FileOptions) {
+  constructor(
+    options: FileOptions & Partial<Pick<Recipe, 'model' | 'data' | 'testData'>>,
+    { reads = true, concurrent = false }: FileUse = {},
+  ) {
+    const { checkpoint, checkpointKey, resume, weights } = options;
     if (resume === true && !checkpoint) throw new TypeError('resume needs a file, or a checkpoint to look for');
-    // As from an unset shell variable. Taking it for no key would write the weights in the clear.
-    if (checkpointKey === '' && checkpoint) throw new TypeError('the path of the checkpoint key is empty');
-    if (checkpointKey && !checkpoint && !resume) throw new TypeError('a checkpoint key needs a checkpoint to seal');
+    // An empty path comes from an unset shell variable. Taken for none, it would lose the run or leave it unsealed.
+    const paths = {
+      checkpoint,
+      'checkpoint key': checkpointKey,
+      'checkpoint to resume': resume,
+      weights,
+      'exported model': options.export,
+    };
+    for (const [name, path] of Object.entries(paths))
+      if (path === '') throw new TypeError(`the path of the ${name} is empty`);
+    if (checkpointKey && !checkpoint && !resume && !weights)
+      throw new TypeError('a checkpoint key needs a checkpoint to seal');
     this.path = checkpoint && fileOf(checkpoint);
+    this.weights = weights && fileOf(weights);
     this.key = checkpointKey ? readKeyFile(checkpointKey) : undefined;
-    const from = typeof resume === 'string' ? fileOf(resume) : resume && existsSync(this.path ?? '') && this.path;
-    if (exportPath && [this.path, from].some((path) => path && resolve(path) === resolve(exportPath))) {
-      throw badFile(exportPath, 'cannot be both the checkpoint and the exported model');
-    }
-    if (exportPath && checkpointKey && resolve(checkpointKey) === resolve(exportPath)) {
-      throw badFile(exportPath, 'cannot be both the key of the checkpoints and the exported model');
-    }
-    if (from) {
+    this.concurrent = concurrent;
+    const from =
+      typeof resume === 'string' ? fileOf(resume) : resume && existsSync(this.path ?? '') ? this.path : undefined;
+    if (from && reads) {
       const { tensors, state } = loadCheckpoint<RunState | null>(from, { key: this.key });
-      if (!state?.recipe || !state.position)
-        throw badFile(from, 'was not written by train, so it holds no run to resume');
-      this.resumed = { path: from, state };
-      this.savedTensors = tensors;
+      this.resumed = { path: from, state: readRunState(state, from), tensors };
       this.lastGood = from;
     }
-    if (this.path) checkCheckpointPath(this.path);
-    if (this.path && existsSync(this.path)) this.replaces = this.path;
-    if (exportPath) checkOutput(exportPath);
-  }
-
-  restore(live: Map<string, Tensor>, examples: number): void {
-    if (!this.resumed || !this.savedTensors) return;
-    const { path, state } = this.resumed;
-    if (state.examples !== examples && state.position.offset > 0) {
-      throw badFile(path, `stopped inside an epoch of ${state.examples} examples, but this data has ${examples}`);
+    const saved = this.resumed?.state.recipe;
+    const inputs = {
+      'the model': options.model ?? saved?.model,
+      'the data': options.data ?? saved?.data,
+      'the test data': options.testData ?? saved?.testData,
+      'the weights': this.weights,
+      'the key of the checkpoints': checkpointKey,
+    };
+    if (this.path) checkOutput(this.path, { inputs, kind: CHECKPOINT_KIND, concurrent });
+    if (options.export) {
+      const checkpoints = { 'the checkpoint': this.path, 'the checkpoint to resume': from };
+      checkOutput(options.export, { inputs: { ...inputs, ...checkpoints }, kind: ONNX_KIND, concurrent: true });
     }
-    restoreTensors(live, this.savedTensors, path);
-    this.savedTensors = undefined;
   }
 
-  /** Refuses values that are not finite: a gradient can overflow a step before the loss does. */
-  save(tensors: Map<string, Tensor>, state: RunState): void {
+  /** The name under which the file at the checkpoint's path must live on, unless this run has come from it. */
+  nameForOldFile(state: RunState): string | undefined {
+    const { path, lastGood } = this;
+    if (!path || !statSync(path, { throwIfNoEntry: false })?.size) return undefined;
+    return (lastGood && isSameFile(lastGood, path)) || this.holdsEarlierStepOf(path, state)
+      ? undefined
+      : unusedName(path);
+  }
+
+  /** Refuses values that are not finite: a gradient can overflow a step before the loss does. Returns a note, or none. */
+  save(tensors: Map<string, Tensor>, state: RunState): string | undefined {
     for (const [name, { data }] of tensors) {
       if (data instanceof Float32Array && !allFinite(data))
         throw this.diverged(`"${name}" is not finite`, state.position);
     }
-    if (!this.path) return;
-    saveCheckpoint(this.path, { tensors, state }, { key: this.key });
-    this.lastGood = this.path;
+    const { path, concurrent } = this;
+    if (!path) return undefined;
+    const kept = this.nameForOldFile(state);
+    if (kept) keepAs(path, kept);
+    writeOutput(path, encodeCheckpoint({ tensors, state }, this.key), { concurrent });
+    this.lastGood = path;
+    return kept && `the earlier ${path} is now ${kept}`;
   }
 
   diverged(symptom: string, { step }: Position): SealringError {
@@ -110,9 +137,29 @@ export class RunFiles {
       `training diverged: ${symptom} after ${step} steps; try a lower learning rate${kept}`,
     );
   }
+
+  /** A rank that becomes the first may find the checkpoint that the first before it wrote. */
+  private holdsEarlierStepOf(path: string, { elasticId, position }: RunState): boolean {
+    if (elasticId === undefined) return false;
+    try {
+      const { state } = loadCheckpoint<RunState>(path, { key: this.key });
+      return state.elasticId === elasticId && state.position.step <= position.step;
+    } catch {
+      // What cannot be opened may be another run's, under another key.
+      return false;
+    }
+  }
 }
 
-function allFinite(values: Float32Array): boolean {
-  for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) return false;
-  return true;
+/** A second name and not a rename, so that `path` holds a checkpoint at every moment. */
+function keepAs(path: string, name: string): void {
+  try {
+    try {
+      linkSync(realpathSync(path), name);
+    } catch {
+      copyFileSync(path, name, constants.COPYFILE_EXCL);
+    }
+  } catch (error) {
+    throw badFile(path, `holds another run, and cannot be kept as ${name}: ${reasonOf(error)}`);
+  }
 }

@@ -1,6 +1,6 @@
 /** The safetensors format: the header's length in 8 bytes, a JSON header, then little-endian data. */
 import type { TypedArray } from '../../backend/index.js';
-import { bytesOf, product } from '../arrays.js';
+import { bytesOf, halfToFloat, product } from '../arrays.js';
 import { badFile } from '../files.js';
 
 export interface Tensor {
@@ -19,6 +19,12 @@ const DTYPES = new Map<unknown, { new (length: number): TypedArray; BYTES_PER_EL
   ['I32', Int32Array],
   ['I64', BigInt64Array],
   ['U8', Uint8Array],
+]);
+
+/** Pretrained weights come in these too. They are read as float32, and never written. */
+const WIDENINGS = new Map<unknown, (bits: Uint16Array) => Float32Array>([
+  ['F16', (bits) => new Float32Array(bits).map(halfToFloat)],
+  ['BF16', (bits) => new Float32Array(new Uint32Array(bits).map((value) => value << 16).buffer)],
 ]);
 
 const METADATA = '__metadata__';
@@ -46,7 +52,12 @@ export function looksLikeSafetensors(start: Buffer): boolean {
   return start.toString('latin1', 8, 9) === '{';
 }
 
-export function decodeSafetensors(bytes: Buffer, path: string): Safetensors {
+/** `isWanted` picks tensors by name, so that the others may be of any type. */
+export function decodeSafetensors(
+  bytes: Buffer,
+  path: string,
+  isWanted: (name: string) => boolean = () => true,
+): Safetensors {
   if (bytes.length < 9) throw badFile(path, `is truncated: it has only ${bytes.length} bytes`);
   if (!looksLikeSafetensors(bytes)) throw badFile(path, 'is not a safetensors file');
   const dataStart = 8 + Number(bytes.readBigUInt64LE());
@@ -59,9 +70,9 @@ export function decodeSafetensors(bytes: Buffer, path: string): Safetensors {
   }
   const { [METADATA]: metadata, ...entries } = header;
   const body = bytes.subarray(dataStart);
-  const tensors = Object.entries(entries).map(
-    ([name, entry]) => [name, decodeTensor(entry, body, name, path)] as const,
-  );
+  const tensors = Object.entries(entries)
+    .filter(([name]) => isWanted(name))
+    .map(([name, entry]) => [name, decodeTensor(entry, body, name, path)] as const);
   return { tensors: new Map(tensors), metadata: (metadata ?? {}) as Record<string, string> };
 }
 
@@ -69,13 +80,14 @@ function decodeTensor(entry: unknown, body: Buffer, name: string, path: string):
   const { dtype, shape, data_offsets: offsets } = (entry ?? {}) as Record<string, unknown>;
   const areCounts = (list: unknown): list is number[] =>
     Array.isArray(list) && list.every((count) => Number.isSafeInteger(count) && count >= 0);
-  const type = DTYPES.get(dtype);
-  if (!type) throw badFile(path, `tensor "${name}" has type ${dtype}, which no checkpoint holds`);
+  const widen = WIDENINGS.get(dtype);
+  const type = widen ? Uint16Array : DTYPES.get(dtype);
+  if (!type) throw badFile(path, `tensor "${name}" has type ${dtype}, where F32, F16 or BF16 is expected`);
   if (!areCounts(shape) || !areCounts(offsets) || offsets[1] - offsets[0] !== product(shape) * type.BYTES_PER_ELEMENT) {
     throw badFile(path, `is damaged: the shape and the offsets of tensor "${name}" do not agree`);
   }
   if (offsets[1] > body.length) throw badFile(path, `is truncated inside tensor "${name}"`);
   const data = new type(product(shape));
   bytesOf(data).set(body.subarray(offsets[0], offsets[1]));
-  return { data, shape };
+  return { data: widen ? widen(data as Uint16Array) : data, shape };
 }

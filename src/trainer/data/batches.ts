@@ -1,7 +1,8 @@
 import { permutation, seededRandom } from '../../optimizer/index.js';
 import { product } from '../arrays.js';
-import type { Batch, Labels } from '../models/api.js';
-import { type Dataset, type Example, labelsAt } from './dataset.js';
+import type { Batch } from '../models/api.js';
+import { SKIPPED_LABEL } from '../models/labels.js';
+import { type Dataset, type Example, type Input, labelsAt } from './dataset.js';
 
 export interface Normalisation {
   /** Subtracted from the values; one for all channels or one for each. */
@@ -26,7 +27,9 @@ export interface BatchOptions extends Normalisation, Augmentation {
 export interface LabelledBatch {
   /** Valid until the next batch is asked for. */
   batch: Batch;
-  labels: Labels;
+  /** The model's further inputs, by name. */
+  others?: Record<string, Batch>;
+  labels: Dataset['labels'];
 }
 
 export interface EpochPlan {
@@ -61,12 +64,13 @@ export async function* batches(
   steps: readonly Uint32Array[],
   options: BatchOptions = {},
 ): AsyncGenerator<LabelledBatch> {
-  const { shape } = dataset;
-  checkBatchOptions(shape, options);
-  const length = product(shape);
-  const data = new Float32Array(length * steps.reduce((most, step) => Math.max(most, step.length), 0));
-  const startReading = (indices: Uint32Array | undefined): Promise<Example[]> => {
-    const examples = Promise.all(Array.from(indices ?? [], (index) => dataset.read(index)));
+  checkBatchOptions(dataset, options);
+  const otherNames = [...(dataset.otherInputs?.keys() ?? [])];
+  const inputs: Input[] = [dataset, ...(dataset.otherInputs?.values() ?? [])];
+  const largest = steps.reduce((most, step) => Math.max(most, step.length), 0);
+  const buffers = inputs.map(({ shape }) => new Float32Array(largest * product(shape)));
+  const startReading = (indices: ArrayLike<number> = []): Promise<Example[][]> => {
+    const examples = Promise.all(inputs.map((input) => Promise.all(Array.from(indices, (index) => input.read(index)))));
     // A bad file is reported when its batch is due.
     examples.catch(() => {});
     return examples;
@@ -75,17 +79,26 @@ export async function* batches(
   for (const [step, indices] of steps.entries()) {
     const examples = await ahead;
     ahead = startReading(steps[step + 1]);
-    for (const [i, example] of examples.entries()) {
-      place(example, data.subarray(i * length, (i + 1) * length), shape, indices[i], options);
-    }
-    const batch = { data: data.subarray(0, indices.length * length), dims: [indices.length, ...shape] };
-    yield { batch, labels: labelsAt(dataset, indices) };
+    const moves = Array.from(indices, (index) => moveOf(index, options));
+    const [batch, ...others] = inputs.map((input, i) => stack(examples[i], buffers[i], input, moves, i ? {} : options));
+    const labels = labelsAt(dataset, indices);
+    if ((options.crop || options.flip) && hasMasks(dataset)) moveMasks(labels, dataset.shape, moves);
+    yield others.length === 0
+      ? { batch, labels }
+      : { batch, labels, others: Object.fromEntries(otherNames.map((name, i) => [name, others[i]])) };
   }
 }
 
-export function checkBatchOptions(shape: readonly number[], { mean, std, crop, flip }: BatchOptions): void {
+export function checkBatchOptions(dataset: Dataset, { mean, std, crop, flip }: BatchOptions): void {
+  const { shape, labelShape = [] } = dataset;
   if ((crop || flip) && shape.length !== 3) {
     throw new RangeError(`crop and flip need images, but the examples have shape [${shape}]`);
+  }
+  if ((crop || flip) && dataset.otherInputs?.size) {
+    throw new RangeError('crop and flip need a model with one input, as they cannot tell what to do with the others');
+  }
+  if ((crop || flip) && labelShape.length > 1 && !hasMasks(dataset)) {
+    throw new RangeError(`crop and flip cannot move labels of shape [${labelShape}] along with images of [${shape}]`);
   }
   if (crop && !(Number.isInteger(crop) && crop > 0 && crop < Math.min(shape[1], shape[2]))) {
     throw new RangeError(`crop is a padding in pixels, and must be below the images' size of ${shape[1]}; got ${crop}`);
@@ -97,17 +110,56 @@ export function checkBatchOptions(shape: readonly number[], { mean, std, crop, f
   if (std?.some((value) => !(value > 0))) throw new RangeError(`std must be above 0, got ${std}`);
 }
 
-function place(from: Example, to: Float32Array, shape: readonly number[], index: number, options: BatchOptions): void {
-  const { mean = [0], std = [1], crop = 0, flip = false, seed = 0, epoch = 0 } = options;
-  const channels = shape[0];
-  const height = shape.length === 3 ? shape[1] : 1;
-  const width = to.length / channels / height;
+/** Whether the labels are pictures of the examples' size, which must be cropped and mirrored with them. */
+function hasMasks({ shape, labelShape = [] }: Dataset): boolean {
+  return labelShape.slice(-2).join() === shape.slice(1).join();
+}
+
+/** How one example is shifted and mirrored. */
+interface Move {
+  down: number;
+  right: number;
+  mirrored: boolean;
+}
+
+function moveOf(index: number, { crop = 0, flip = false, seed = 0, epoch = 0 }: BatchOptions): Move {
   const random = seededRandom(seed, epoch, index);
   const down = Math.floor(random() * (2 * crop + 1)) - crop;
   const right = Math.floor(random() * (2 * crop + 1)) - crop;
-  const direction = flip && random() < 0.5 ? -1 : 1;
-  const firstColumn = right + (direction < 0 ? width - 1 : 0);
-  const range = from instanceof Uint8Array ? 255 : 1;
+  return { down, right, mirrored: flip && random() < 0.5 };
+}
+
+function stack(examples: Example[], buffer: Float32Array, input: Input, moves: Move[], options: Normalisation): Batch {
+  const { shape } = input;
+  const length = product(shape);
+  for (const [i, example] of examples.entries()) {
+    const divisor = input.divisor ?? (example instanceof Uint8Array ? 255 : 1);
+    place(example, buffer.subarray(i * length, (i + 1) * length), shape, moves[i], { ...options, divisor, padding: 0 });
+  }
+  return { data: buffer.subarray(0, examples.length * length), dims: [examples.length, ...shape] };
+}
+
+function moveMasks(labels: Dataset['labels'], [, height, width]: readonly number[], moves: Move[]): void {
+  const length = labels.length / moves.length;
+  const padding = labels instanceof Int32Array ? SKIPPED_LABEL : 0;
+  for (const [i, move] of moves.entries()) {
+    const mask = labels.subarray(i * length, (i + 1) * length);
+    place(mask.slice(), mask, [length / height / width, height, width], move, { divisor: 1, padding });
+  }
+}
+
+function place(
+  from: ArrayLike<number>,
+  to: Float32Array | Int32Array,
+  shape: readonly number[],
+  { down, right, mirrored }: Move,
+  { mean = [0], std = [1], divisor, padding }: Normalisation & { divisor: number; padding: number },
+): void {
+  const channels = shape[0] ?? 1;
+  const height = shape.length === 3 ? shape[1] : 1;
+  const width = to.length / channels / height;
+  const direction = mirrored ? -1 : 1;
+  const firstColumn = right + (mirrored ? width - 1 : 0);
   let next = 0;
   for (let channel = 0; channel < channels; channel++) {
     const centre = mean[channel % mean.length];
@@ -116,8 +168,8 @@ function place(from: Example, to: Float32Array, shape: readonly number[], index:
       const rowInside = row >= 0 && row < height;
       const rowStart = (channel * height + row) * width;
       for (let x = 0, column = firstColumn; x < width; x++, column += direction) {
-        const value = rowInside && column >= 0 && column < width ? from[rowStart + column] : 0;
-        to[next++] = (value / range - centre) / spread;
+        const value = rowInside && column >= 0 && column < width ? from[rowStart + column] : padding;
+        to[next++] = (value / divisor - centre) / spread;
       }
     }
   }

@@ -1,54 +1,111 @@
 import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { SealringError } from '../../backend/index.js';
+import { optionCheck } from '../../common/options.js';
+import { isSameFile } from '../../common/output-file.js';
 import { badFile } from '../files.js';
-import type { Loss } from '../models/api.js';
-import { holdsExamples, isArrayFile, readArrayFiles } from './array-files.js';
+import { isArrayFile, looksLikeExamples, NPZ, readArrayFiles, type SplitFiles } from './arrays/array-files.js';
 import type { Data } from './dataset.js';
 import { isCifarFile, isCifarTrainingFile, readCifar } from './formats/cifar.js';
+import { findOtherFormat } from './formats/other-formats.js';
+import { IMAGE } from './images/decode.js';
 import { readImageFolder } from './images/image-folder.js';
 import { list } from './listing.js';
-
-export interface DataOptions {
-  /** The channels, height and width to which a folder's images are brought. The default is 3 × 224 × 224. */
-  imageShape?: readonly [number, number, number];
-  /** With `mse`, labels that are not bytes are targets rather than classes. */
-  loss?: Loss;
-}
+import { splitOf, withoutSplit } from './names.js';
+import { DATA_SETTINGS, type DataOptions } from './options.js';
+import { readTables, TABLE } from './tables/table-files.js';
 
 const FASHION_MNIST = '/usr/share/datasets/fashion-mnist';
+const FASHION_CLASSES = 'T-shirt/top,Trouser,Pullover,Dress,Coat,Sandal,Shirt,Sneaker,Bag,Ankle boot'.split(',');
 
-/** Opens `fashion-mnist`, or a folder of IDX files, .npy files, CIFAR-10 batches or images by class. */
+const checkOptions = optionCheck<DataOptions>('loadData', [...DATA_SETTINGS, 'imageShape', 'loss', 'model']);
+
+type Found = ({ kind: 'arrays' | 'tables' } & SplitFiles) | { kind: 'CIFAR-10' | 'images'; folder: string };
+
+/** Opens `fashion-mnist`, a .npz or CSV file, or a folder of those, of IDX, .npy or CIFAR-10 files, or of images. */
 export async function loadData(source: string, options: DataOptions = {}): Promise<Data> {
-  const { imageShape = [3, 224, 224], loss = 'cross-entropy' } = options;
-  const isFashion = source === 'fashion-mnist' && !existsSync(source);
-  if (isFashion && !existsSync(FASHION_MNIST)) {
+  checkOptions(options);
+  if (source === 'fashion-mnist' && !existsSync(source)) return loadFashionMnist(options);
+  const found = findData(source);
+  const { testData } = options;
+  const test = testData === undefined ? undefined : findData(testData);
+  if (testData !== undefined && isSameFile(source, testData)) throw badFile(testData, 'is the training set too');
+  if (testData !== undefined && (test?.kind !== found.kind || found.kind === 'CIFAR-10')) {
+    throw badFile(testData, `cannot be the test set of ${source}, which holds ${found.kind}`);
+  }
+  if (found.kind !== 'tables' && (options.labelColumn || options.ignoreColumns)) {
+    throw badFile(source, `holds ${found.kind}, but --label-column and --ignore-columns are for CSV files`);
+  }
+  if ('paths' in found) {
+    const read = found.kind === 'arrays' ? readArrayFiles : readTables;
+    return read(source, found, test as SplitFiles | undefined, options);
+  }
+  if (options.labels === 'values')
+    throw badFile(source, `holds ${found.kind}, whose labels are classes and not values`);
+  if (found.kind === 'images') return readImageFolder(found.folder, options);
+  const data = readCifar(found.folder, list(found.folder).files);
+  const divisor = options.divideBy;
+  return { ...data, train: { ...data.train, divisor }, test: { ...data.test, divisor } };
+}
+
+async function loadFashionMnist(options: DataOptions): Promise<Data> {
+  if (!existsSync(FASHION_MNIST)) {
     const remedy = 'run `sudo apt-get install dataset-fashion-mnist`, or give the folder that holds its four IDX files';
     throw new SealringError('ERR_CONFIG', `Fashion-MNIST is not in ${FASHION_MNIST}: ${remedy}`);
   }
-  const folder = isFashion ? FASHION_MNIST : folderOf(source);
-  const { files, folders } = list(folder);
-  if (files.some(isCifarTrainingFile)) return readCifar(folder, files);
-  const arrays = files.filter(isArrayFile);
-  // Beside folders of images, a lone array such as mean.npy is a stray file.
-  const areArrays = folders.length > 0 ? arrays.some(holdsExamples) : arrays.length > 0;
-  if (areArrays) return readArrayFiles(folder, arrays, loss, isFashion ? 10 : undefined);
-  if (files.includes('data_batch_1')) throw badFile(folder, "holds CIFAR-10's Python version; get the binary version");
-  // Archives and download tools put the files one folder down, as in cifar-10-batches-bin/ or MNIST/raw/.
-  const inner = folders.length === 1 ? join(folder, folders[0]) : undefined;
-  if (inner && list(inner).files.some((name) => isCifarTrainingFile(name) || holdsExamples(name)))
-    return loadData(inner, options);
-  return readImageFolder(folder, imageShape);
+  const data = await loadData(FASHION_MNIST, { ...options, classes: options.classes ?? FASHION_CLASSES.length });
+  return { ...data, classNames: data.classes === FASHION_CLASSES.length ? FASHION_CLASSES : undefined };
 }
 
-/** One file of a data set stands for its folder. */
-function folderOf(path: string): string {
+function findData(path: string): Found {
   if (!existsSync(path)) throw badFile(path, 'no such file or folder; the data is fashion-mnist or a path');
-  if (statSync(path).isDirectory()) return path;
-  if (isArrayFile(path) || isCifarFile(basename(path))) return dirname(path);
-  const isArchive = /\.(npz|zip|tar|tgz|tar\.gz)$/i.test(path);
-  throw badFile(
-    path,
-    isArchive ? 'is an archive: unpack it and give the folder' : 'is not an IDX, .npy or CIFAR-10 file',
-  );
+  if (statSync(path).isDirectory()) return findInFolder(path);
+  const [folder, name] = [dirname(path), basename(path)];
+  if (NPZ.test(name) || TABLE.test(name)) return withPartners(folder, name);
+  // One file of a data set stands for its folder.
+  if (isArrayFile(name) || isCifarFile(name)) return findInFolder(folder);
+  throw badFile(path, findOtherFormat([name])?.cause ?? 'is not an IDX, .npy, .npz, CSV or CIFAR-10 file');
+}
+
+/** A file that is a whole split, with those beside it whose names differ only in the split. */
+function withPartners(folder: string, name: string): Found {
+  const kind = NPZ.test(name) ? 'arrays' : 'tables';
+  const isPartner = (other: string): boolean =>
+    (splitOf(other) ?? 'training') !== 'training' && withoutSplit(other) === withoutSplit(name);
+  const partners = splitOf(name) === 'training' ? list(folder).files.filter(isPartner) : [];
+  const paths = [name, ...partners].map((each) => join(folder, each));
+  return { kind, paths, splitOf: (path) => (path === paths[0] ? 'training' : (splitOf(basename(path)) ?? 'training')) };
+}
+
+function findInFolder(folder: string): Found {
+  const { files, folders } = list(folder);
+  if (files.some(isCifarTrainingFile)) return { kind: 'CIFAR-10', folder };
+  if (files.includes('data_batch_1')) throw badFile(folder, "holds CIFAR-10's Python version; get the binary version");
+  const inside = (path: string): string[] => list(path).files.map((name) => join(path, name));
+  const own = inside(folder);
+  const inSplits = folders.filter(splitOf).flatMap((name) => inside(join(folder, name)));
+  const splitOfFile: SplitFiles['splitOf'] = (path) =>
+    splitOf(basename(path)) ??
+    (dirname(path) === join(folder, '.') ? undefined : splitOf(basename(dirname(path)))) ??
+    'training';
+
+  // Beside folders of images, a lone array such as mean.npy or a labels.csv is a stray file.
+  const isData = (path: string): boolean =>
+    looksLikeExamples(basename(path)) || (folders.length === 0 && isArrayFile(path));
+  const arrays = [own, inSplits].find((paths) => paths.some(isData));
+  if (arrays) return { kind: 'arrays', paths: arrays.filter(isArrayFile), splitOf: splitOfFile };
+  // Archives and download tools put the files one folder down, as in cifar-10-batches-bin/ or MNIST/raw/.
+  const inner = folders.length === 1 ? join(folder, folders[0]) : undefined;
+  if (inner && list(inner).files.some((name) => isCifarTrainingFile(name) || looksLikeExamples(name)))
+    return findInFolder(inner);
+
+  const mayHoldImages = (name: string): boolean => {
+    const listing = list(join(folder, name));
+    return listing.folders.length > 0 || listing.files.some((file) => IMAGE.test(file));
+  };
+  const tables = [own, inSplits]
+    .map((paths) => paths.filter((path) => TABLE.test(path)))
+    .find(({ length }) => length > 0);
+  if (tables && !folders.some(mayHoldImages)) return { kind: 'tables', paths: tables, splitOf: splitOfFile };
+  return { kind: 'images', folder };
 }

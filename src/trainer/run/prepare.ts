@@ -1,86 +1,161 @@
 /** Everything before the first step of `train`. A mistake on any rank ends all of them here. */
-import { createHash } from 'node:crypto';
-import { type AllreduceAlgorithm, type Communicator, SealringError } from '../../backend/index.js';
-import { bytesOf } from '../arrays.js';
-import { checkpointTensors } from '../checkpoint/checkpoint.js';
-import { type FileOptions, type Position, RunFiles } from '../checkpoint/run-files.js';
+import { randomUUID } from 'node:crypto';
+import { type Communicator, SealringError } from '../../backend/index.js';
+import type { SlowLinkState } from '../../optimizer/index.js';
+import { checkpointTensors, restoreTensors } from '../checkpoint/checkpoint.js';
+import { RunFiles } from '../checkpoint/run-files.js';
+import { checkResumption, type RunState, STATE_VERSION } from '../checkpoint/run-state.js';
 import type { Tensor } from '../checkpoint/safetensors.js';
-import type { Data } from '../data/dataset.js';
-import type { Model } from '../models/api.js';
-import { checkInteger } from '../models/checks.js';
+import { isSlowLinkTensor, methodOf, restoreSlowLinkState } from '../checkpoint/slow-link.js';
+import { loadWeights } from '../checkpoint/weights.js';
+import type { ParameterOptimizer } from '../optim/base.js';
+import { counted } from '../task/describe.js';
 import { openTask, type Task } from '../task/task.js';
-import type { Progress } from './progress.js';
-import { completeRecipe, defaultThreads, makeOptimizer, type Recipe } from './recipe.js';
+import { type Ledger, newLedger } from './ledger.js';
+import { checkTrainOptions, type TrainOptions, withNames } from './options.js';
+import { completeRecipe, defaultThreads, gradientSettings, makeOptimizer, type Recipe } from './recipe.js';
 import { Replica } from './replica.js';
 import { findOddRank, onRankZero, together } from './together.js';
 
-export interface TrainOptions extends Partial<Omit<Recipe, 'model' | 'data'>>, FileOptions {
-  /** A built-in name, an ONNX file, or a model, which is then trained in place. */
-  model?: string | Model;
-  data?: string | Data;
-  /** Steps between checkpoints. The default is 100, and every epoch ends with one. */
-  checkpointEvery?: number;
-  /** Compute threads per rank. The default shares the machine's cores among its ranks. */
-  threads?: number;
-  algorithm?: AllreduceAlgorithm;
-  overlap?: boolean;
-  progress?: Progress;
-}
+const CHECKPOINT_EVERY = 100;
 
+/** What a rank keeps for the whole run, whatever happens to its world. */
 export interface Run extends Task {
-  recipe: Recipe;
-  replica: Replica;
+  options: TrainOptions;
+  threads: number;
+  optimizer: ParameterOptimizer;
   /** The live weights and optimizer state. */
   tensors: Map<string, Tensor>;
-  position: Position;
-  checkpointEvery: number;
-  /** These two are on rank 0 only. */
+  /** Only the first rank needs them, but in an elastic run any may become the first. */
   files: RunFiles | undefined;
-  progress: Progress | undefined;
 }
 
-export async function prepare(world: Communicator, options: TrainOptions): Promise<Run> {
-  const progress = world.rank === 0 ? options.progress : undefined;
-  const checkpointEvery = checkInteger('checkpointEvery', options.checkpointEvery ?? 100, 1);
-  const files = await onRankZero(world, () => new RunFiles(options));
-  const saved = (await world.broadcastObject(files?.resumed?.state ?? null)) ?? undefined;
+/** A run in one world. */
+export interface Session {
+  world: Communicator;
+  run: Run;
+  replica: Replica;
+  ledger: Ledger;
+  /** Only in an elastic run. */
+  commit?(): Promise<void>;
+  /** Frees what the session took of its world. */
+  close(): Promise<void>;
+}
 
-  const model = typeof options.model === 'object' ? options.model : undefined;
-  const data = typeof options.data === 'object' ? options.data : undefined;
-  const named = {
-    model: model?.name ?? (options.model as string | undefined),
-    data: data?.train.source ?? (options.data as string | undefined),
-    loss: model?.loss ?? options.loss,
-  };
-  const recipe = await together(world, () => completeRecipe({ ...options, ...named }, world.size, saved));
+export async function openRun(
+  world: Pick<Communicator, 'localSize'>,
+  options: TrainOptions,
+  recipe: Recipe,
+  files: RunFiles | undefined,
+): Promise<Run> {
   const threads = options.threads ?? defaultThreads(world);
-  const task = await together(world, () => openTask(recipe, threads, { model, data }));
-  await together(world, () => checkSameRun(world, recipe, task.data));
-  for (const note of task.data.notes ?? []) progress?.note(note);
-  await together(world, () => fitBatchSize(recipe, task.data.train.count, world.size, progress));
+  const task = await openTask(recipe, {
+    threads,
+    model: typeof options.model === 'object' ? options.model : undefined,
+    data: typeof options.data === 'object' ? options.data : undefined,
+    needsGraph: Boolean(options.checkpoint || options.resume),
+  });
+  if (options.targetAccuracy !== undefined && task.data.classes === undefined && recipe.loss !== 'bce') {
+    throw new RangeError('a regression has no accuracy, so targetAccuracy does not apply');
+  }
+  const optimizer = makeOptimizer(task.model.parameters, recipe);
+  return { ...task, options, threads, optimizer, tensors: checkpointTensors(task.model, optimizer), files };
+}
 
-  const optimizer = await together(world, () => makeOptimizer(task.model.parameters, recipe));
-  const tensors = checkpointTensors(task.model, optimizer);
-  await onRankZero(world, () => files?.restore(tensors, task.data.train.count));
-  const { clipNorm, compression } = recipe;
-  const { algorithm, overlap } = options;
-  const replica = new Replica(world, task.model, optimizer, { clipNorm, compression, algorithm, overlap });
+/** A collective. With `broadcast`, every rank takes the first rank's weights and optimizer state. */
+export async function openSession(
+  world: Communicator,
+  run: Run,
+  ledger: Ledger,
+  { broadcast, slowLinkState }: { broadcast: boolean; slowLinkState?: SlowLinkState },
+): Promise<Session> {
+  const { recipe } = ledger.state;
+  const { algorithm, overlap, slowLinkAdvice } = run.options;
+  // Statistics travel on a communicator of their own, so that gradients can still leave during the backward pass.
+  const syncBatchNorm = recipe.syncBatchNorm && world.size > 1 ? await world.split(0) : undefined;
+  const options = {
+    ...gradientSettings(recipe),
+    algorithm,
+    overlap,
+    slowLinkAdvice,
+    syncBatchNorm,
+    broadcast,
+    slowLinkState,
+  };
+  const replica = new Replica(world, run.model, run.optimizer, options);
+  return { world, run, replica, ledger, close: async () => syncBatchNorm?.close() };
+}
 
-  const position = saved?.position ?? { epoch: 0, offset: 0, step: 0 };
-  progress?.note(describe(world, recipe, task, threads));
-  if (files?.resumed) progress?.note(`resuming from ${files.resumed.path} after ${position.step} steps`);
-  else if (files?.replaces) progress?.note(`starting afresh: ${files.replaces} will be replaced, not resumed`);
-  return { ...task, recipe, replica, tensors, position, checkpointEvery, files, progress };
+/** Starts or resumes a run on all ranks. `elastic` has the state that an elastic run commits. */
+export async function prepare(
+  world: Communicator,
+  options: TrainOptions,
+  elastic?: { slowLinkState: SlowLinkState },
+): Promise<Session> {
+  const isFirst = world.rank === 0;
+  const files = await together(world, () => {
+    checkTrainOptions(options);
+    return isFirst || elastic
+      ? new RunFiles(withNames(options), { reads: isFirst, concurrent: Boolean(elastic) })
+      : undefined;
+  });
+  const saved = (await world.broadcastObject(files?.resumed?.state ?? null)) ?? undefined;
+  const recipe = await together(world, () => completeRecipe(withNames(options), world.size, saved));
+  const run = await together(world, () => openRun(world, options, recipe, files));
+  await together(world, () => checkSameRun(world, recipe, run));
+  const batchNotes = await together(world, () => fitBatchSize(recipe, run.data.train.count, world.size));
+
+  const state: RunState = {
+    version: STATE_VERSION,
+    recipe,
+    size: world.size,
+    examples: run.data.train.count,
+    position: { epoch: 0, offset: 0, step: 0, ...saved?.position },
+    facts: run.facts,
+    elasticId: elastic && (saved?.elasticId ?? (await world.broadcastObject(randomUUID()))),
+  };
+  const fileNotes = await onRankZero(world, () => startFromFiles(run, files as RunFiles, state));
+  // The first rank's options decide when to test and to save, so that all ranks make the same calls.
+  const plan = await world.broadcastObject({
+    notes: [...describe(world, recipe, run), ...run.notes, ...batchNotes, ...(fileNotes ?? [])],
+    testEvery: options.testEvery,
+    targetAccuracy: options.targetAccuracy,
+    checkpointEvery: options.checkpoint === undefined ? undefined : (options.checkpointEvery ?? CHECKPOINT_EVERY),
+  });
+  const session = await openSession(world, run, newLedger(state, plan), { broadcast: true, ...elastic });
+  if (saved && methodOf(recipe) !== '' && methodOf(saved.recipe) === methodOf(recipe)) {
+    await restoreSlowLinkState(world, session.replica, files?.resumed);
+  }
+  files?.resumed?.tensors.clear();
+  if (isFirst) for (const note of plan.notes) options.progress?.note(note);
+  return session;
+}
+
+/** Loads the checkpoint or the pretrained weights, and returns what the user should know. */
+function startFromFiles({ model, tensors, options }: Run, files: RunFiles, state: RunState): string[] {
+  const { resumed, weights } = files;
+  const notes: string[] = [];
+  if (resumed) {
+    notes.push(...checkResumption(resumed.state, state, resumed.path));
+    restoreTensors(tensors, new Map([...resumed.tensors].filter(([name]) => !isSlowLinkTensor(name))), resumed.path);
+    if (weights) notes.push(`the weights are the checkpoint's, not those of ${weights}`);
+  } else if (weights) {
+    notes.push(...loadWeights(model, weights, files.key, state.recipe));
+  }
+  const kept = files.nameForOldFile(state);
+  if (kept) notes.push(`${options.checkpoint} holds an earlier run, which is not resumed; it will be kept as ${kept}`);
+  return notes;
 }
 
 /** Each host reads its own copy of the data, and copies drift apart. */
-async function checkSameRun(world: Communicator, recipe: Recipe, { train, test }: Data): Promise<void> {
-  const labels = createHash('sha256').update(bytesOf(train.labels)).update(bytesOf(test.labels)).digest('hex');
-  const facts = {
-    data: `${train.count} + ${test.count} examples of shape [${train.shape}] whose labels hash to ${labels.slice(0, 8)}`,
-    settings: JSON.stringify({ ...recipe, model: undefined, data: undefined }),
+async function checkSameRun(world: Communicator, recipe: Recipe, { facts }: Run): Promise<void> {
+  const subjects = {
+    'training data': facts.train,
+    'test data': facts.test,
+    classes: JSON.stringify(facts.classes),
+    settings: JSON.stringify({ ...recipe, model: undefined, data: undefined, testData: undefined }),
   };
-  for (const [subject, fact] of Object.entries(facts)) {
+  for (const [subject, fact] of Object.entries(subjects)) {
     const odd = await findOddRank(world, fact);
     if (!odd) continue;
     const difference = `rank 0 has ${odd.expected}, rank ${odd.rank} has ${odd.value}`;
@@ -88,20 +163,18 @@ async function checkSameRun(world: Communicator, recipe: Recipe, { train, test }
   }
 }
 
-function fitBatchSize(recipe: Recipe, examples: number, size: number, progress: Progress | undefined): void {
+function fitBatchSize(recipe: Recipe, examples: number, size: number): string[] {
   if (examples < size) throw new RangeError(`${examples} training examples are too few for ${size} ranks`);
-  if (recipe.batchSize * size <= examples) return;
+  if (recipe.batchSize * size <= examples) return [];
   recipe.batchSize = Math.floor(examples / size);
-  progress?.note(`there are only ${examples} training examples, so the batch size is ${recipe.batchSize} per rank`);
+  return [`there are only ${examples} training examples, so the batch size is ${recipe.batchSize} per rank`];
 }
 
-function describe(world: Communicator, recipe: Recipe, { model, data }: Task, threads: number): string {
-  const counted = (count: number, noun: string): string =>
-    `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
+function describe(world: Communicator, recipe: Recipe, { model, data, threads }: Run): string[] {
   const parameters = [...model.parameters.values()].reduce((sum, { length }) => sum + length, 0);
-  return (
-    `${model.name} (${counted(parameters, 'parameter')}) on ${recipe.data} (${counted(data.train.count, 'example')})\n` +
+  return [
+    `${model.name} (${counted(parameters, 'parameter')}) on ${recipe.data} (${counted(data.train.count, 'example')})`,
     `${counted(world.size, 'rank')} on ${counted(world.info.hosts.length, 'host')}, ` +
-    `each with ${counted(threads, 'thread')} and batches of ${recipe.batchSize}`
-  );
+      `each with ${counted(threads, 'thread')} and batches of ${recipe.batchSize}`,
+  ];
 }

@@ -1,83 +1,115 @@
-import type { Communicator } from '../../backend/index.js';
+import type { Communicator, TypedArray } from '../../backend/index.js';
 import { DistributedOptimizer, type GradientOptions, type Optimizer } from '../../optimizer/index.js';
-import type { Batch, Labels, Model } from '../models/api.js';
+import type { Inputs, Labels, Model } from '../models/api.js';
+import { RunningStatistics } from './running-statistics.js';
 
 export interface ReplicaOptions extends Omit<GradientOptions, 'backwardPassesPerStep' | 'averageAggregatedGradients'> {
   /** Whether buckets leave while the backward pass runs. The default is true. */
   overlap?: boolean;
+  /** Batch normalisation takes its statistics over the ranks of this communicator, such as `await world.split(0)`. */
+  syncBatchNorm?: Communicator;
+  /** Whether to start from rank 0's parameters, buffers and optimizer state. The default is true. */
+  broadcast?: boolean;
 }
 
-/** One rank's copy of a model in training. After every step, all ranks' copies hold the same bits. */
+/**
+ * One rank's copy of a model in training. After every step, all ranks' copies hold the same bits; with `localSteps`,
+ * after every average.
+ */
 export class Replica {
   readonly optimizer: DistributedOptimizer;
   /** The algorithm that carries the largest bucket. */
   readonly algorithm: string;
   /** The total time between the end of a backward pass and the end of its communication. */
   waitedSeconds = 0;
-  private readonly world: Communicator;
-  private readonly model: Model;
   private readonly overlap: boolean;
-  /** Running statistics have one dimension, which spares us the large frozen weights. */
-  private readonly statistics: Float32Array[];
-  /** The statistics before the step, one after another. */
-  private readonly before: Float32Array;
-  /** Their change in the step, then the loss. */
-  private readonly changes: Float32Array;
+  private readonly takesLocalSteps: boolean;
+  private readonly syncBatchNorm: Communicator | undefined;
+  private readonly statistics: RunningStatistics;
 
   /** A collective. Every rank starts from rank 0's parameters, buffers and optimizer state. */
-  constructor(world: Communicator, model: Model, optimizer: Optimizer, options: ReplicaOptions = {}) {
-    this.world = world;
-    this.model = model;
-    this.overlap = (options.overlap ?? true) && world.size > 1;
-    this.optimizer = new DistributedOptimizer(world, optimizer, { ...options, parameters: model.parameters });
+  constructor(
+    private readonly world: Communicator,
+    private readonly model: Model,
+    optimizer: Optimizer,
+    { overlap = true, syncBatchNorm, ...options }: ReplicaOptions = {},
+  ) {
+    this.takesLocalSteps = options.localSteps !== undefined;
+    // The backward pass would wait for statistics that are queued behind its own gradients.
+    this.overlap = overlap && world.size > 1 && !this.takesLocalSteps && syncBatchNorm !== world;
+    this.syncBatchNorm = syncBatchNorm;
+    this.optimizer = new DistributedOptimizer(world, optimizer, {
+      shapes: model.shapes,
+      ...options,
+      parameters: model.parameters,
+    });
     const { gradients, buckets } = this.optimizer;
     model.bindGradients(gradients, this.overlap ? buckets.map(({ names }) => names) : undefined);
-    const largest = Math.max(...buckets.map(({ data }) => data.byteLength));
-    const { algorithm = 'auto' } = options;
+    const largest = buckets.reduce((most, { data }) => Math.max(most, data.byteLength), 0);
+    const { algorithm = 'auto', broadcast = true } = options;
     this.algorithm = algorithm === 'auto' ? world.algorithmFor('allreduce', largest) : algorithm;
-    for (const buffer of model.buffers.values()) world.broadcastSync(buffer);
-    this.statistics = [...model.buffers].flatMap(([name, array]) =>
-      model.shapes.get(name)?.length === 1 ? [array] : [],
-    );
-    this.before = new Float32Array(this.statistics.reduce((sum, { length }) => sum + length, 0));
-    this.changes = new Float32Array(this.before.length + 1);
+    if (broadcast) for (const buffer of model.buffers.values()) world.broadcastSync(buffer);
+    this.statistics = new RunningStatistics(model);
+  }
+
+  /** The arrays that differ between ranks: what compression has left unsent, and under local steps the optimizer's state. */
+  get ownState(): Map<string, TypedArray> {
+    const { optimizer, slowLinkState } = this.optimizer;
+    const own = new Map<string, TypedArray>(slowLinkState.own);
+    if (!this.takesLocalSteps || !(optimizer.state instanceof Map)) return own;
+    for (const [name, value] of optimizer.state) if (typeof value !== 'number') own.set(name, value);
+    return own;
   }
 
   /**
-   * One forward pass, backward pass and update. Resolves to the mean loss over all ranks.
-   * If that is not finite, the model and the optimizer are left as they were, and this replica takes no more steps.
+   * One forward pass, backward pass and update. Resolves to the mean loss over all ranks. If that is not finite, the
+   * model and the optimizer are left as they were, and this replica takes no more steps.
+   *
+   * With `localSteps` it resolves to this rank's own loss, and at an average to the mean over ranks and steps since the
+   * last one. `weight` is this batch's size over the mean of all ranks' sizes, where they differ.
    */
-  async step(batch: Batch, labels: Labels, step: number): Promise<number> {
-    const { world, model, optimizer, before, changes } = this;
-    this.eachStatistic((array, at) => before.set(array, at));
-    if (this.overlap) optimizer.pushWhen(model.nextGates());
-    changes[before.length] = (await model.backward(batch, labels, { step, rank: world.rank })).loss;
-
+  async step(batch: Inputs, labels: Labels, step: number, weight = 1): Promise<number> {
+    const { world, model, optimizer, statistics, syncBatchNorm } = this;
+    if (optimizer.replicasAgree) statistics.remember();
+    const overlaps = this.overlap && optimizer.overlaps;
+    if (overlaps) optimizer.pushWhen(model.nextGates());
+    const { loss } = await model.backward(batch, labels, { step, rank: world.rank, weight, syncBatchNorm });
+    statistics.addLoss(weight * loss);
+    if (this.takesLocalSteps) {
+      await this.waitingFor(() => optimizer.step(optimizer.gradients));
+      return optimizer.replicasAgree ? this.averageStatistics() : loss;
+    }
     const start = performance.now();
-    // Changes are averaged, not values: the average of three equal floats need not be that float.
-    this.eachStatistic((array, at) => {
-      for (let i = 0; i < array.length; i++) changes[at + i] = array[i] - before[at + i];
-    });
-    await Promise.all([
-      world.allreduce(changes),
-      optimizer.synchronize(this.overlap ? undefined : optimizer.gradients),
+    const [meanLoss] = await Promise.all([
+      statistics.average(world, weight),
+      optimizer.synchronize(overlaps ? undefined : optimizer.gradients),
     ]);
     this.waitedSeconds += (performance.now() - start) / 1000;
-
-    const loss = changes[before.length];
-    if (Number.isFinite(loss)) await optimizer.step();
-    else changes.fill(0);
-    this.eachStatistic((array, at) => {
-      for (let i = 0; i < array.length; i++) array[i] = before[at + i] + changes[at + i];
-    });
-    return loss;
+    if (Number.isFinite(meanLoss)) await optimizer.step();
+    return meanLoss;
   }
 
-  private eachStatistic(visit: (array: Float32Array, at: number) => void): void {
-    let at = 0;
-    for (const array of this.statistics) {
-      visit(array, at);
-      at += array.length;
-    }
+  /**
+   * A collective that ends the ranks' steps alone early, so that their copies agree. Resolves to the mean loss of those
+   * steps, or to undefined if there were none.
+   */
+  async finishPeriod(): Promise<number | undefined> {
+    if (this.optimizer.replicasAgree) return undefined;
+    await this.waitingFor(() => this.optimizer.finishPeriod());
+    return this.averageStatistics();
+  }
+
+  /** Counts only the optimizer's waits, and not its arithmetic. */
+  private async waitingFor(work: () => Promise<unknown>): Promise<void> {
+    const before = this.optimizer.waitedSeconds;
+    await work();
+    this.waitedSeconds += this.optimizer.waitedSeconds - before;
+  }
+
+  private async averageStatistics(): Promise<number> {
+    const start = performance.now();
+    const loss = await this.statistics.average(this.world, 1);
+    this.waitedSeconds += (performance.now() - start) / 1000;
+    return loss;
   }
 }

@@ -2,11 +2,14 @@ import type { Communicator } from '../../backend/index.js';
 import { shardIndices } from '../../optimizer/index.js';
 import { batches, type LabelledBatch, type Normalisation } from '../data/batches.js';
 import type { Dataset } from '../data/dataset.js';
-import type { Model } from '../models/api.js';
+import type { Labels, Loss, Model, Score } from '../models/api.js';
+import { scoreOutput } from '../models/labels.js';
+import type { ModelBatch } from './fit.js';
 
 export interface Evaluation {
-  /** From 0 to 1; null where the labels are not classes. */
+  /** The share of the labels that the model got right, from 0 to 1; null in a regression. */
   accuracy: number | null;
+  /** The mean over the labels. */
   loss: number;
   examples: number;
 }
@@ -14,48 +17,43 @@ export interface Evaluation {
 export interface EvaluateOptions extends Normalisation {
   /** The default is 64. */
   batchSize?: number;
-  adapt?(batch: LabelledBatch): LabelledBatch;
+  /** Makes the model's arguments of a batch. */
+  adapt?(batch: LabelledBatch): ModelBatch;
+}
+
+type Scored = Pick<Model, 'predict'> & Partial<Pick<Model, 'score' | 'loss' | 'inputs'>>;
+
+async function scoreByPrediction(model: Scored, { batch }: ModelBatch, labels: Labels): Promise<Score> {
+  const { data, dims } = await model.predict(batch);
+  const loss: Loss = labels instanceof Float32Array ? 'mse' : 'cross-entropy';
+  return scoreOutput(data, [dims[0], data.length / dims[0]], labels, loss, [1]);
 }
 
 /** A collective: the ranks share the examples out, and each example counts once. */
 export async function evaluate(
   world: Communicator,
-  model: Pick<Model, 'predict'>,
+  model: Scored,
   dataset: Dataset,
-  { batchSize = 64, mean, std, adapt = (batch) => batch }: EvaluateOptions = {},
+  options: EvaluateOptions = {},
 ): Promise<Evaluation> {
+  const byName = ({ batch, others, labels }: LabelledBatch): ModelBatch =>
+    others && model.inputs ? { batch: { [model.inputs[0].name]: batch, ...others }, labels } : { batch, labels };
+  const { batchSize = 64, mean, std, adapt = byName } = options;
   const mine = shardIndices(world, dataset.count, { remainder: 'keep' });
   const steps = Array.from({ length: Math.ceil(mine.length / batchSize) }, (_, step) =>
     mine.subarray(step * batchSize, (step + 1) * batchSize),
   );
-  let [correct, loss, examples] = [0, 0, 0];
+  const totals = new Float64Array(4);
   for await (const original of batches(dataset, steps, { mean, std })) {
-    const { batch, labels } = adapt(original);
-    const { data } = await model.predict(batch);
-    const width = data.length / batch.dims[0];
-    for (let i = 0; i < batch.dims[0]; i++, examples++) {
-      const row = data.subarray(i * width, (i + 1) * width);
-      if (highestAt(row) === original.labels[i]) correct++;
-      loss += labels instanceof Int32Array ? crossEntropy(row, labels[i]) : squaredError(row, labels, i * width);
-    }
+    const adapted = adapt(original);
+    const score = await (model.score?.(adapted.batch, adapted.labels) ??
+      scoreByPrediction(model, adapted, adapted.labels));
+    // Where classes have become one-hot rows, the accuracy is still that of the highest output.
+    const isOneHot = adapted.labels.length > original.labels.length;
+    const hits = isOneHot ? await scoreByPrediction(model, adapted, original.labels) : score;
+    for (const [i, value] of [score.loss, score.count, hits.correct, hits.count].entries()) totals[i] += value;
   }
-  [correct, loss, examples] = await world.allreduce(Float64Array.of(correct, loss, examples), { op: 'sum' });
-  return {
-    accuracy: dataset.labels instanceof Int32Array ? correct / examples : null,
-    loss: loss / examples,
-    examples,
-  };
-}
-
-function highestAt(row: Float32Array): number {
-  return row.reduce((best, value, index) => (value > row[best] ? index : best), 0);
-}
-
-function crossEntropy(logits: Float32Array, label: number): number {
-  const highest = logits[highestAt(logits)];
-  return Math.log(logits.reduce((sum, logit) => sum + Math.exp(logit - highest), 0)) + highest - logits[label];
-}
-
-function squaredError(row: Float32Array, targets: Float32Array, at: number): number {
-  return row.reduce((sum, value, i) => sum + (value - targets[at + i]) ** 2, 0) / row.length;
+  const [loss, losses, correct, labels] = await world.allreduce(totals, { op: 'sum' });
+  const hasAccuracy = dataset.labels instanceof Int32Array || model.loss === 'bce';
+  return { accuracy: hasAccuracy ? correct / labels : null, loss: loss / losses, examples: dataset.count };
 }

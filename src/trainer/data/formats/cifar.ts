@@ -2,7 +2,8 @@ import { join } from 'node:path';
 import { badFile, readWhole } from '../../files.js';
 import { type Data, type Dataset, makeData } from '../dataset.js';
 
-const CLASSES = 10;
+const CLASS_NAMES = ['airplane', 'automobile', 'bird', 'cat', 'deer', 'dog', 'frog', 'horse', 'ship', 'truck'];
+const CLASSES = CLASS_NAMES.length;
 const RECORD_BYTES = 1 + 3 * 32 * 32;
 const TRAINING_FILE = /^data_batch(_\d+)?\.bin$/i;
 const TEST_FILE = /^test_batch\.bin$/i;
@@ -21,7 +22,7 @@ export function readCifar(folder: string, names: string[]): Data {
     const paths = names.filter((name) => pattern.test(name)).map((name) => join(folder, name));
     return paths.length > 0 ? readBatches(paths, folder) : undefined;
   };
-  return makeData(read(TRAINING_FILE) as Dataset, read(TEST_FILE), CLASSES);
+  return { ...makeData(read(TRAINING_FILE) as Dataset, read(TEST_FILE), CLASSES), classNames: CLASS_NAMES };
 }
 
 function readBatches(paths: string[], source: string): Dataset {

@@ -5,9 +5,12 @@ const MAGIC = '\x93NUMPY';
 
 /** Reads what `numpy.save` writes: versions 1 to 3, any real type, either byte order, C or Fortran order. */
 export function readNpy(path: string): StoredArray {
-  const bytes = readUnzipped(path);
+  return decodeNpy(readUnzipped(path), path);
+}
+
+export function decodeNpy(bytes: Buffer, path: string): StoredArray {
   const start = bytes.toString('latin1', 0, MAGIC.length);
-  if (start.startsWith('PK')) throw badFile(path, 'is a zip archive, as numpy.savez writes: unzip it');
+  if (start.startsWith('PK')) throw badFile(path, 'is a zip archive, as numpy.savez writes: name it .npz');
   if (!MAGIC.startsWith(start)) throw badFile(path, 'is not a .npy file: its magic number is wrong');
   if (bytes.length < 12) throw badFile(path, 'is truncated inside its .npy header');
   const version = bytes[6];

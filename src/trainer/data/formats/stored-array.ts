@@ -1,20 +1,14 @@
 import { gunzipSync } from 'node:zlib';
-import { product } from '../../arrays.js';
+import { halfToFloat, product } from '../../arrays.js';
 import { badFile, readWhole, reasonOf } from '../../files.js';
 
 /** An array from a file, in row-major order. Every type but bytes has become float32. */
 export interface StoredArray {
   path: string;
   shape: number[];
+  /** NumPy's code for the type in the file, such as `u1` or `f8`. */
+  type: string;
   values: Uint8Array | Float32Array;
-}
-
-function halfToFloat(bits: number): number {
-  const sign = bits & 0x8000 ? -1 : 1;
-  const exponent = (bits >> 10) & 31;
-  const fraction = (bits & 1023) / 1024;
-  if (exponent === 31) return fraction ? Number.NaN : sign * Infinity;
-  return sign * (exponent ? 2 ** (exponent - 15) * (1 + fraction) : 2 ** -14 * fraction);
 }
 
 /** By NumPy's type codes, whose digit is the size in bytes. */
@@ -39,22 +33,26 @@ export function decodeElements(
   { shape, type, littleEndian }: { shape: number[]; type: string; littleEndian: boolean },
 ): StoredArray {
   const read = ELEMENT_READERS.get(type);
-  if (!read && type !== 'u1') throw badFile(path, `its elements are of type ${type}, which is not a real number`);
+  if (!read && type !== 'u1') {
+    const remedy = type === 'O' ? 'pad the examples to one shape, and save them as numbers' : 'save numbers';
+    throw badFile(path, `its elements are of type ${type}, which is not a real number: ${remedy}`);
+  }
   const size = Number(type[1]);
   const expected = product(shape) * size;
   if (body.length !== expected) {
     const fault = body.length < expected ? 'is truncated' : 'is longer than its header says';
     throw badFile(path, `${fault}: shape [${shape}] needs ${expected} bytes of data, but there are ${body.length}`);
   }
-  if (!read) return { path, shape, values: body };
+  if (!read) return { path, shape, type, values: body };
   const view = new DataView(body.buffer, body.byteOffset, body.length);
   const values = new Float32Array(expected / size);
   for (let i = 0; i < values.length; i++) values[i] = read(view, i * size, littleEndian);
-  return { path, shape, values };
+  return { path, shape, type, values };
 }
 
 /** The array whose axis `i` is `array`'s axis `axes[i]`. */
-export function transpose({ path, shape, values }: StoredArray, axes: number[]): StoredArray {
+export function transpose<T extends Pick<StoredArray, 'shape' | 'values'>>(array: T, axes: number[]): T {
+  const { shape, values } = array;
   const lengths = axes.map((axis) => shape[axis]);
   const strides = axes.map((axis) => product(shape.slice(axis + 1)));
   const moved = values instanceof Float32Array ? new Float32Array(values.length) : new Uint8Array(values.length);
@@ -66,7 +64,7 @@ export function transpose({ path, shape, values }: StoredArray, axes: number[]):
     }
   };
   copy(0, 0);
-  return { path, shape: lengths, values: moved };
+  return { ...array, shape: lengths, values: moved };
 }
 
 /** Goes by the content, since browsers unpack downloads and keep the name. */

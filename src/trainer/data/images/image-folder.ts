@@ -1,106 +1,111 @@
-/** Images in one folder per class, with or without `train` and `test` folders above those. */
-import { realpathSync } from 'node:fs';
+/** Images in one folder per class, or beside their masks, with or without folders for the splits above those. */
 import { join } from 'node:path';
-import type Sharp from 'sharp';
-import { SealringError } from '../../../backend/index.js';
-import { product } from '../../arrays.js';
-import { badFile, reasonOf } from '../../files.js';
-import { type Data, type Dataset, makeData } from '../dataset.js';
-import { transpose } from '../formats/stored-array.js';
-import { list } from '../listing.js';
+import { badFile } from '../../files.js';
+import { countClasses } from '../arrays/labels.js';
+import { type Data, type Dataset, makeData, withNotes } from '../dataset.js';
+import { findOtherFormat } from '../formats/other-formats.js';
+import { list, listWhole } from '../listing.js';
+import { listed } from '../names.js';
+import type { DataOptions } from '../options.js';
+import { filesUnder, IMAGE, imageInput, loadDecoder, skippedNotes } from './decode.js';
+import { findMaskFolders, readMaskedImages } from './masks.js';
+import { findSplitFolders } from './split-folders.js';
 
-const IMAGE = /\.(jpe?g|jpe|jfif|png|webp|gif|tiff?|avif)$/i;
-/** Decoded images are kept up to this many bytes per set. */
-const CACHE_BYTES = 512 << 20;
-
-type Shape = readonly [channels: number, height: number, width: number];
-
-async function loadSharp(): Promise<typeof Sharp> {
-  try {
-    return (await import('sharp')).default;
-  } catch (cause) {
-    throw new SealringError('ERR_CONFIG', 'folders of images need the sharp package: npm install sharp', { cause });
+export async function readImageFolder(root: string, options: DataOptions): Promise<Data> {
+  const { imageShape: shape = [3, 224, 224], divideBy } = options;
+  const notes: string[] = [];
+  const folders = findSplitFolders(root, options, notes);
+  notes.unshift(`training on ${folders.train}${folders.test ? `; testing on ${folders.test}` : ''}`);
+  const checkChannels = (): void => {
+    if (shape[0] !== 1 && shape[0] !== 3)
+      throw badFile(root, `images have 1 or 3 channels, but ${shape[0]} are wanted`);
+  };
+  if (findMaskFolders(folders.train)) {
+    checkChannels();
+    const sharp = await loadDecoder();
+    const train = await readMaskedImages(sharp, folders.train, shape, options, notes);
+    const test = folders.test ? await readMaskedImages(sharp, folders.test, shape, options, notes) : undefined;
+    return withNotes(makeData(train, test, countClasses(train, test, options, notes)), notes);
   }
-}
-
-export async function readImageFolder(root: string, shape: Shape): Promise<Data> {
-  if (shape[0] !== 1 && shape[0] !== 3) throw badFile(root, `images have 1 or 3 channels, but ${shape[0]} are wanted`);
-  const { folders } = list(root);
-  // Without folders inside it, "train" is a class, beside "bus" and "car", and "test" holds unlabelled images.
-  const split = (pattern: RegExp): string | undefined =>
-    folders
-      .filter((name) => pattern.test(name))
-      .map((name) => join(root, name))
-      .find((path) => list(path).folders.length > 0);
-  const trainFolder = split(/^train(ing)?$/i) ?? root;
-  const testFolder = trainFolder === root ? undefined : (split(/^test(ing)?$/i) ?? split(/^val(id(ation)?)?$/i));
 
   const skipped: string[] = [];
-  const trainImages = imagesByClass(trainFolder, skipped);
-  const classNames = [...trainImages.keys()];
-  if (classNames.length < 2) {
-    const found = classNames.length === 0 ? 'no data set' : `images of one class only, "${classNames[0]}"`;
-    const expected = 'expected IDX, .npy or CIFAR-10 files, or a folder of images per class';
-    throw badFile(trainFolder, `holds ${found}: ${[expected, ...skippedNotes(skipped)].join('; ')}`);
-  }
-  const sharp = await loadSharp();
+  const trainImages = imagesByClass(folders.train, skipped);
+  const classNames = checkClasses(folders.train, trainImages, skipped, options);
+  checkChannels();
+  const indexOf = new Map(classNames.map((name, index) => [name, index]));
+  const sharp = await loadDecoder();
   const dataset = (source: string, images: Map<string, string[]>): Dataset => {
     const labels = [...images].flatMap(([name, paths]) => {
-      if (!trainImages.has(name)) throw badFile(join(source, name), `is a class that ${trainFolder} does not have`);
-      return new Array<number>(paths.length).fill(classNames.indexOf(name));
+      if (paths.length > 0 && !indexOf.has(name))
+        throw badFile(join(source, name), `is a class that ${folders.train} does not have`);
+      return new Array<number>(paths.length).fill(indexOf.get(name) as number);
     });
     if (labels.length === 0) throw badFile(source, 'holds no folder of images per class');
-    const read = reader(sharp, [...images.values()].flat(), shape);
-    return { count: labels.length, shape, labels: Int32Array.from(labels), source, read };
+    const present = new Set(labels);
+    const absent = classNames.filter((_, index) => !present.has(index));
+    if (absent.length > 0) notes.push(`${source} has no image of ${listed(absent)}`);
+    const loose = list(source).files.filter((name) => IMAGE.test(name));
+    if (loose.length > 0) notes.push(`skipped ${loose.length} image(s) of ${source} that lie in no class's folder`);
+    const input = imageInput(sharp, [...images.values()].flat(), shape, divideBy);
+    return { ...input, count: labels.length, labels: Int32Array.from(labels), source };
   };
-  const test = testFolder ? dataset(testFolder, imagesByClass(testFolder, skipped)) : undefined;
-  const data = makeData(dataset(trainFolder, trainImages), test, classNames.length);
-  return { ...data, classNames, notes: [...(data.notes ?? []), ...skippedNotes(skipped)] };
-}
-
-function skippedNotes(paths: string[]): string[] {
-  if (paths.length === 0) return [];
-  return [`skipped ${paths.length} file(s) that are not JPEG, PNG, WebP, GIF, TIFF or AVIF, such as ${paths[0]}`];
+  const testImages = folders.test ? imagesByClass(folders.test, skipped) : new Map<string, string[]>();
+  // A test set may lack a class, but not because its images are of a kind that is not read.
+  for (const [name, paths] of testImages) {
+    const folder = join(folders.test ?? '', name);
+    if (paths.length === 0 && indexOf.has(name) && skippedUnder(folder, skipped).length > 0)
+      throw noImages(folder, skipped);
+  }
+  const test = folders.test ? dataset(folders.test, testImages) : undefined;
+  const data = makeData(dataset(folders.train, trainImages), test, classNames.length);
+  return withNotes({ ...data, classNames }, [...notes, ...skippedNotes(skipped)]);
 }
 
 function imagesByClass(folder: string, skipped: string[]): Map<string, string[]> {
-  const classes = list(folder).folders.map((name): [string, string[]] => [
+  const classes = new Map<string, string[]>();
+  for (const name of listWhole(folder).folders) {
+    const { images, others } = filesUnder(join(folder, name));
+    for (const path of others) skipped.push(path);
     // macOS stores accents decomposed.
-    name.normalize(),
-    imagesUnder(join(folder, name), skipped, []),
-  ]);
-  return new Map(classes.filter(([, paths]) => paths.length > 0));
-}
-
-function imagesUnder(folder: string, skipped: string[], ancestors: string[]): string[] {
-  const real = realpathSync(folder);
-  if (ancestors.includes(real)) return [];
-  const { files, folders } = list(folder);
-  const images: string[] = [];
-  for (const name of files) (IMAGE.test(name) ? images : skipped).push(join(folder, name));
-  return images.concat(...folders.map((name) => imagesUnder(join(folder, name), skipped, [...ancestors, real])));
-}
-
-function reader(sharp: typeof Sharp, paths: string[], shape: Shape): Dataset['read'] {
-  const cache = new Map<number, Uint8Array>();
-  return async (index) => {
-    const pixels = cache.get(index) ?? (await decode(sharp, paths[index], shape));
-    if ((cache.size + 1) * product(shape) <= CACHE_BYTES) cache.set(index, pixels);
-    return pixels;
-  };
-}
-
-/** The work starts at once on libuv's threads, and so goes on while a training step blocks JavaScript. */
-async function decode(sharp: typeof Sharp, path: string, [channels, height, width]: Shape): Promise<Uint8Array> {
-  try {
-    const values = await sharp(path, { failOn: 'error', autoOrient: true })
-      .resize(width, height, { fit: 'cover' })
-      .flatten({ background: 'white' })
-      .toColourspace(channels === 1 ? 'b-w' : 'srgb')
-      .raw({ depth: 'uchar' })
-      .toBuffer();
-    return transpose({ path, shape: [height, width, channels], values }, [2, 0, 1]).values as Uint8Array;
-  } catch (error) {
-    throw badFile(path, `cannot be decoded as an image: ${reasonOf(error).split('\n')[0]}`);
+    classes.set(name.normalize(), (classes.get(name.normalize()) ?? []).concat(images));
   }
+  return classes;
+}
+
+function skippedUnder(folder: string, skipped: string[]): string[] {
+  const start = join(folder, '/').normalize();
+  return skipped.filter((path) => path.normalize().startsWith(start));
+}
+
+function noImages(folder: string, skipped: string[], ...remedy: string[]): Error {
+  const causes = skippedNotes(skippedUnder(folder, skipped));
+  return badFile(folder, ['is a class with no image that can be read', ...causes, ...remedy].join('; '));
+}
+
+/** The names of the classes. To drop a folder without images would give every later class another number. */
+function checkClasses(
+  folder: string,
+  images: Map<string, string[]>,
+  skipped: string[],
+  { classes, version1Rules }: DataOptions,
+): string[] {
+  const names = [...images].flatMap(([name, paths]) => (paths.length > 0 ? [name] : []));
+  const empty = [...images].find(([, paths]) => paths.length === 0)?.[0];
+  if (names.length > 0 && empty !== undefined && classes !== names.length && !version1Rules) {
+    throw noImages(join(folder, empty), skipped, `to train without such folders, give --classes ${names.length}`);
+  }
+  if (names.length < 2) {
+    const { files } = list(folder);
+    const other =
+      names.length === 0 &&
+      skipped.length === 0 &&
+      findOtherFormat(files.filter((name) => !/^(readme|license)/i.test(name)));
+    if (other) throw badFile(join(folder, other.path), other.cause);
+    const found = names.length === 0 ? 'no data set' : `images of one class only, "${names[0]}"`;
+    const expected = 'expected IDX, .npy, .npz, CSV or CIFAR-10 files, or a folder of images per class';
+    throw badFile(folder, `holds ${found}: ${[expected, ...skippedNotes(skipped)].join('; ')}`);
+  }
+  if (classes !== undefined && classes !== names.length)
+    throw badFile(folder, `has ${names.length} classes, not ${classes}: ${listed(names)}`);
+  return names;
 }

@@ -1,0 +1,130 @@
+/** Starts a model from pretrained weights: a checkpoint, or a safetensors file with the model's own names. */
+import { allFinite, product } from '../arrays.js';
+import { listed } from '../data/names.js';
+import { badFile, readWhole } from '../files.js';
+import type { Model } from '../models/api.js';
+import { MODEL_NAMES } from '../models/index.js';
+import type { Recipe } from '../run/recipe.js';
+import { CHECKPOINT_KIND, decodeCheckpoint } from './checkpoint.js';
+import type { RunState } from './run-state.js';
+import { decodeSafetensors, looksLikeSafetensors, type Tensor } from './safetensors.js';
+import { isSealed } from './seal.js';
+
+type Weighted = Pick<Model, 'name' | 'parameters' | 'buffers' | 'shapes'>;
+
+/** What `DistributedDataParallel`, `torch.compile` and Lightning put before every name. */
+const WRAPPERS = /^((module|_orig_mod|model)\.)+/;
+const isWeight = (name: string): boolean => !/^optimizer\.|(^|\.)(num_batches_tracked|position_ids)$/.test(name);
+const moduleOf = (name: string): string => name.slice(0, name.lastIndexOf('.') + 1);
+
+function readWeights(
+  path: string,
+  key: Uint8Array | undefined,
+): { tensors: Map<string, Tensor>; run?: RunState | null } {
+  const bytes = readWhole(path);
+  if (CHECKPOINT_KIND.recognises(bytes.subarray(0, 1 << 20))) {
+    const { tensors, state } = decodeCheckpoint<RunState | null>(bytes, path, isSealed(bytes) ? key : undefined);
+    return { tensors: new Map([...tensors].filter(([name]) => isWeight(name))), run: state };
+  }
+  if (!looksLikeSafetensors(bytes) && /\.(pth?|bin|ckpt|pkl)$/i.test(path)) {
+    throw badFile(
+      path,
+      'is a PyTorch file: convert it with safetensors.torch.save_file(torch.load(path), "weights.safetensors")',
+    );
+  }
+  if (/\.onnx$/i.test(path)) throw badFile(path, 'is an ONNX model, which holds its own weights: give it to --model');
+  if (bytes.toString('latin1', 0, 23) === 'version https://git-lfs') {
+    throw badFile(path, 'is a Git LFS pointer, not the weights: run `git lfs pull`');
+  }
+  return decodeSafetensors(bytes, path, isWeight);
+}
+
+/** The last layer's weight and what follows it, which have another size for other classes. */
+function headOf({ parameters, shapes }: Weighted): string[] {
+  const names = [...parameters.keys()];
+  const last = names.findLastIndex((name) => (shapes.get(name)?.length ?? 0) > 1);
+  return last < 1 ? [] : names.slice(last).filter((name) => moduleOf(name) === moduleOf(names[last]));
+}
+
+/** A grey image has the same value in all three channels, so the sum of their filters sees it as they would. */
+function forGrey({ data, shape }: Tensor, wanted: readonly number[]): Tensor | undefined {
+  if (shape.length !== 4 || shape[1] !== 3 || shape.with(1, 1).join() !== wanted.join()) return undefined;
+  const area = shape[2] * shape[3];
+  const summed = new Float32Array(product(wanted));
+  for (let i = 0; i < data.length; i++) summed[Math.floor(i / (3 * area)) * area + (i % area)] += Number(data[i]);
+  return { data: summed, shape: wanted };
+}
+
+/** Copies the file's weights into `model`, or throws without touching any. Returns what the user should know. */
+export function loadWeights(
+  model: Weighted,
+  path: string,
+  key: Uint8Array | undefined,
+  recipe: Pick<Recipe, 'mean' | 'std'> = {},
+): string[] {
+  const { tensors, run } = readWeights(path, key);
+  const live = new Map([...model.parameters, ...model.buffers]);
+  const unwrapped = new Map([...tensors.keys()].map((name) => [name.replace(WRAPPERS, ''), name]));
+  const nameInFile = (name: string): string | undefined =>
+    tensors.has(name) ? name : unwrapped.get(name.replace(WRAPPERS, ''));
+  const shapeOf = (name: string): readonly number[] => model.shapes.get(name) ?? [];
+  const saved = (name: string): Tensor | undefined => tensors.get(nameInFile(name) ?? '');
+  const fits = (name: string): boolean => saved(name)?.shape.join() === shapeOf(name).join();
+
+  const head = headOf(model);
+  const fresh = head.every(fits) ? [] : head;
+  const notes =
+    fresh.length === 0
+      ? []
+      : [
+          `the head starts afresh: ${fresh[0]} is [${shapeOf(fresh[0])}] here, and ${saved(fresh[0]) ? `[${saved(fresh[0])?.shape}]` : 'missing'} in ${path}`,
+        ];
+  const wanted = [...live.keys()].filter((name) => !fresh.includes(name));
+  const missing = wanted.filter((name) => !saved(name));
+  if (missing.length > 0) {
+    throw badFile(
+      path,
+      `lacks ${missing.length} of the ${live.size} tensors of ${model.name}: ${listed(missing, 3)}; it has ${listed([...tensors.keys()], 3)}`,
+    );
+  }
+  const values = wanted.map((name) => {
+    const tensor = saved(name) as Tensor;
+    const fitting = fits(name) ? tensor : forGrey(tensor, shapeOf(name));
+    if (!fitting)
+      throw badFile(
+        path,
+        `is of another model: "${name}" is [${tensor.shape}] there and [${shapeOf(name)}] in ${model.name}`,
+      );
+    if (fitting !== tensor) notes.push(`${name} is summed over its three colours, for grey images`);
+    const data = fitting.data instanceof Float64Array ? Float32Array.from(fitting.data) : fitting.data;
+    if (data instanceof Float32Array && allFinite(data)) return data;
+    throw badFile(path, `"${name}" holds values that are not finite floats`);
+  });
+  const known = new Set([...live.keys()].map(nameInFile));
+  const unused = [...tensors.keys()].filter((name) => !known.has(name));
+  // Every name of a ResNet is also one of the deeper ResNets of its kind.
+  if (MODEL_NAMES.includes(model.name) && unused.some((name) => /(^|\.)layer\d/.test(name))) {
+    throw badFile(
+      path,
+      `is of a deeper model than ${model.name}: it also has ${listed(unused, 3)}; give that model to --model`,
+    );
+  }
+  if (unused.length > 0) notes.push(`not used from ${path}: ${listed(unused)}`);
+  for (const [i, name] of wanted.entries()) live.get(name)?.set(values[i]);
+  return [`starting from ${wanted.length} tensors of ${path}`, ...notes, ...normalisationNotes(model, run, recipe)];
+}
+
+/** Weights are of little use on inputs that are scaled in another way than those they were trained on. */
+function normalisationNotes(
+  model: Weighted,
+  run: RunState | null | undefined,
+  now: Pick<Recipe, 'mean' | 'std'>,
+): string[] {
+  const flags = ({ mean, std }: Pick<Recipe, 'mean' | 'std'>): string => `--mean ${mean ?? 0} --std ${std ?? 1}`;
+  if (run?.recipe)
+    return flags(run.recipe) === flags(now) ? [] : [`these weights were trained with ${flags(run.recipe)}`];
+  if (!MODEL_NAMES.includes(model.name) || now.mean || now.std) return [];
+  return [
+    "torchvision's weights expect --mean 0.485,0.456,0.406 --std 0.229,0.224,0.225, or for grey images --mean 0.449 --std 0.226",
+  ];
+}

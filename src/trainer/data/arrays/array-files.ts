@@ -1,0 +1,149 @@
+/** Finds, among IDX, .npy and .npz files, the array for each of a model's inputs and the labels, in each split. */
+import { basename, dirname } from 'node:path';
+import { badFile } from '../../files.js';
+import type { Data } from '../dataset.js';
+import { readIdx } from '../formats/idx.js';
+import { readNpy } from '../formats/npy.js';
+import { openNpz } from '../formats/npz.js';
+import type { StoredArray } from '../formats/stored-array.js';
+import { listed, type Split, splitOf, withoutSplit, wordsOf } from '../names.js';
+import type { DataOptions } from '../options.js';
+import { type ArraySplit, dataFromArrays } from './from-arrays.js';
+
+const NPY = /\.npy(\.gz)?$/i;
+export const NPZ = /\.npz$/i;
+const IDX = /(ubyte|[.-]idx\d?)(\.gz)?$/i;
+const EXAMPLE_WORDS = ['x', 'images', 'image', 'imgs', 'img', 'data', 'features', 'inputs', 'input', 'tokens', 'pixel'];
+const LABEL_WORDS = ['y', 'labels', 'label', 'targets', 'target'];
+const MASK_WORDS = ['masks', 'mask', 'segmentations', 'segmentation'];
+
+/** An array that has not been read yet. */
+interface Candidate {
+  path: string;
+  /** For messages. */
+  title: string;
+  /** What tells its part. */
+  name: string;
+  split: Split;
+  read(): StoredArray;
+}
+
+const hasWord = (name: string, wanted: string[]): boolean => wordsOf(name).some((word) => wanted.includes(word));
+
+export function isArrayFile(name: string): boolean {
+  return NPY.test(name) || NPZ.test(name) || IDX.test(name);
+}
+
+/** Whether a file's name says that it belongs to a data set, as that of a stray `mean.npy` does not. */
+export function looksLikeExamples(name: string): boolean {
+  return isArrayFile(name) && (hasWord(name, EXAMPLE_WORDS) || (NPZ.test(name) && splitOf(name) !== undefined));
+}
+
+/** `splitOfFile` gives the split of a file whose arrays do not name one. */
+function candidatesOf(paths: readonly string[], splitOfFile: (path: string) => Split): Candidate[] {
+  const all = new Set(paths);
+  // `gunzip -k` leaves the same file twice.
+  return paths.flatMap((path): Candidate[] => {
+    if (all.has(`${path}.gz`)) return [];
+    const file = basename(path);
+    const stem = file.replace(NPY, '').replace(NPZ, '');
+    const split = splitOfFile(path);
+    if (!NPZ.test(file)) {
+      return [{ path, title: file, name: stem, split, read: () => (NPY.test(file) ? readNpy : readIdx)(path) }];
+    }
+    const arrays = openNpz(path);
+    // numpy.savez numbers the arrays that it is given without names.
+    const unnamed: Record<string, string> = [{}, { arr_0: stem }, { arr_0: 'x', arr_1: 'y' }][arrays.size] ?? {};
+    return [...arrays].map(([key, read]) => ({
+      path,
+      title: `${file}[${key}]`,
+      name: Object.hasOwn(unnamed, key) ? unnamed[key] : key,
+      split: splitOf(key) ?? split,
+      read,
+    }));
+  });
+}
+
+/** The inputs in the model's order, then the labels. */
+function chooseArrays(candidates: Candidate[], split: Split, inputNames: readonly string[]): Candidate[] {
+  const left = new Set(candidates);
+  const take = (part: string, fits: (name: string) => boolean): Candidate | undefined => {
+    const [first, second] = [...left].filter(({ name }) => fits(name));
+    if (second) {
+      throw badFile(
+        dirname(first.path),
+        `both ${first.title} and ${second.title} could be the ${split} ${part}: keep one`,
+      );
+    }
+    left.delete(first);
+    return first;
+  };
+  const inputs = inputNames.map((input) => take(input, (name) => withoutSplit(name) === withoutSplit(input)));
+  const isLabel = (name: string): boolean => hasWord(name, LABEL_WORDS) && !hasWord(name, ['names', 'name']);
+  const labels =
+    take('labels', isLabel) ?? take('labels', (name) => hasWord(name, MASK_WORDS) && !hasWord(name, ['attention']));
+  if (inputs.length <= 1) inputs[0] ??= take('examples', (name) => hasWord(name, EXAMPLE_WORDS));
+
+  const there = `the ${split} arrays are ${listed(candidates.map(({ title }) => title))}`;
+  const { path } = labels ?? inputs.find(Boolean) ?? candidates[0];
+  const missing = inputs.indexOf(undefined);
+  if (missing >= 0 && inputs.length > 1) {
+    throw badFile(path, `no array is named after the model's input "${inputNames[missing]}"; ${there}`);
+  }
+  const lack = NPZ.test(path) ? 'has no array of' : 'has no file of';
+  const beside = NPZ.test(path) ? '' : ' beside it';
+  if (missing >= 0)
+    throw badFile(path, `${lack} examples${beside}, named like x or ${inputNames[0] ?? 'images'}; ${there}`);
+  if (!labels) throw badFile(path, `${lack} labels${beside}, named like y or labels; ${there}`);
+  return [...(inputs as Candidate[]), labels];
+}
+
+/** The files of a data set, and the split of each. */
+export interface SplitFiles {
+  paths: readonly string[];
+  splitOf(path: string): Split;
+}
+
+export function readArrayFiles(
+  source: string,
+  files: SplitFiles,
+  ownTest: SplitFiles | undefined,
+  options: DataOptions,
+): Data {
+  const inputNames = options.model?.inputs.map(({ name }) => name) ?? [];
+  const isPart = ({ name }: Candidate): boolean =>
+    hasWord(name, [...EXAMPLE_WORDS, ...LABEL_WORDS]) || inputNames.map(withoutSplit).includes(withoutSplit(name));
+  const choose = (candidates: Candidate[], splits: Split[]): Candidate[] | undefined => {
+    const split = splits.find((each) => candidates.some((array) => array.split === each && isPart(array)));
+    return (
+      split &&
+      chooseArrays(
+        candidates.filter((array) => array.split === split),
+        split,
+        inputNames,
+      )
+    );
+  };
+  const titles = (arrays: Candidate[]): string => listed(arrays.map(({ title }) => title));
+
+  const all = candidatesOf(files.paths, files.splitOf);
+  const train = choose(all, ['training']);
+  if (!train) {
+    const examples = 'such as x_train and y_train, or train-images-idx3-ubyte';
+    throw badFile(source, `has no training files or arrays, ${examples}; it has ${titles(all)}`);
+  }
+  const test = ownTest
+    ? choose(candidatesOf(ownTest.paths, ownTest.splitOf), ['test', 'validation', 'training'])
+    : choose(all, ['test', 'validation']);
+  if (ownTest && !test) throw badFile(ownTest.paths[0], 'has no arrays named like x and y');
+
+  const unused = all.filter((array) => !train.includes(array) && !test?.includes(array));
+  const notes = [`training on ${titles(train)}${test ? `; testing on ${titles(test)}` : ''}`];
+  if (unused.length > 0) notes.push(`not used: ${titles(unused)}`);
+  const read = (arrays: Candidate[]): ArraySplit => {
+    const inputs = arrays.map((array) => array.read());
+    return { inputs, labels: inputs.pop() as StoredArray };
+  };
+  const isIdx = !NPY.test(train[0].path) && !NPZ.test(train[0].path);
+  return dataFromArrays({ train: read(train), test: test && read(test), notes, isIdx }, options);
+}

@@ -1,0 +1,53 @@
+import type { RunState } from '../checkpoint/run-state.js';
+import type { Evaluation } from '../task/evaluate.js';
+
+/** One test of the model on the whole test set. */
+export interface CurvePoint {
+  step: number;
+  /** The time spent on training steps so far, which leaves out the start, tests and checkpoints. */
+  seconds: number;
+  testAccuracy: number | null;
+  testLoss: number;
+}
+
+/**
+ * All that a run knows beside its tensors. These are plain values, so that an elastic commit holds them, and a new world
+ * goes on with whatever was due, be it a step, a test or a checkpoint.
+ */
+export interface Ledger {
+  state: RunState;
+  /** What was said before the first step. */
+  notes: string[];
+  /** Undefined if the run keeps no checkpoint. */
+  checkpointEvery: number | undefined;
+  testEvery: number | undefined;
+  targetAccuracy: number | undefined;
+  /** The epochs whose closing test and checkpoint are done. */
+  closedEpochs: number;
+  savedAtStep: number;
+  testedAtStep: number;
+  /** Of all ranks together, since the run was started or resumed. */
+  examples: number;
+  seconds: number;
+  waitedSeconds: number;
+  /** Over the steps of the present epoch. */
+  lossSum: number;
+  lossSteps: number;
+  /** The mean of the last epoch, or of its part up to the target. */
+  trainLoss: number | null;
+  lastTest: Evaluation | undefined;
+  curve: CurvePoint[];
+  secondsToTarget: number | null;
+}
+
+export function newLedger(
+  state: RunState,
+  plan: Pick<Ledger, 'notes' | 'checkpointEvery' | 'testEvery' | 'targetAccuracy'>,
+): Ledger {
+  const { epoch, step } = state.position;
+  return {
+    ...{ state, ...plan, closedEpochs: epoch, savedAtStep: step, testedAtStep: step },
+    ...{ examples: 0, seconds: 0, waitedSeconds: 0, lossSum: 0, lossSteps: 0 },
+    ...{ trainLoss: null, lastTest: undefined, curve: [], secondsToTarget: null },
+  };
+}

@@ -1,0 +1,68 @@
+/** Puts into words what a task is, so that a wrong guess shows before the first step. */
+import { product, rangeOf, rangeText } from '../arrays.js';
+import { batches } from '../data/batches.js';
+import { type Data, type Input, labelsPerExample } from '../data/dataset.js';
+import { listed } from '../data/names.js';
+import { takesIntegers } from '../data/options.js';
+import type { Model } from '../models/api.js';
+import type { Recipe } from '../run/recipe.js';
+import { evenSample } from './facts.js';
+
+const MOST_CLASS_NAMES = 200;
+const SAMPLED_VALUES = 1 << 20;
+const SAMPLED_EXAMPLES = 256;
+/** Inputs beyond these sizes seldom train well at the usual learning rates. */
+const LARGEST_USUAL = 20;
+const NARROWEST_USUAL = 0.1;
+
+export const counted = (count: number, noun: string, plural = `${noun}s`): string =>
+  `${count.toLocaleString('en-US')} ${count === 1 ? noun : plural}`;
+
+export function describeLabels(data: Data, model: Model): string[] {
+  const { classes, classNames, train } = data;
+  const width = labelsPerExample(train);
+  if (classes === undefined) {
+    const task = model.loss === 'bce' ? counted(width, 'yes-or-no label') : `${counted(width, 'value')} to predict`;
+    return [`task: ${task} for each example, by ${model.loss}`];
+  }
+  const each =
+    width === 1
+      ? 'each example'
+      : `each of an example's ${width} ${train.labelShape?.length === 1 ? 'tokens' : 'pixels'}`;
+  const notes = [
+    `task: a class for ${each}, by ${model.loss}`,
+    `${counted(classes, 'class', 'classes')}: ${classNames ? listed(classNames, MOST_CLASS_NAMES) : `0 to ${classes - 1}`}`,
+  ];
+  if (width === 1 && (model.classes ?? 0) > classes)
+    notes.push(`${model.name} has ${model.classes} outputs, of which the data uses ${classes}`);
+  return notes;
+}
+
+/** Reads a sample of the training set as the model will get it. */
+export async function describeInputs({ train, test }: Data, model: Model, { mean, std }: Recipe): Promise<string[]> {
+  const most = Math.min(SAMPLED_EXAMPLES, Math.ceil(SAMPLED_VALUES / product(train.shape)));
+  const { value } = await batches(train, [evenSample(train.count, most)], { mean, std }).next();
+  const notes: string[] = [];
+  for (const [i, info] of model.inputs.entries()) {
+    const [input, ofTest] = [train, test].map((set) => (i === 0 ? set : set.otherInputs?.get(info.name)) as Input);
+    const range = rangeOf((i === 0 ? value.batch : value.others[info.name]).data);
+    const [divisor, testDivisor] = [input, ofTest].map((each) => each.divisor ?? 255);
+    const steps = [
+      divisor === 1 ? 'not scaled' : `divided by ${divisor}`,
+      ...(testDivisor === divisor
+        ? []
+        : [`the test set ${testDivisor === 1 ? 'not scaled' : `divided by ${testDivisor}`}`]),
+      ...(i === 0 && (mean || std) ? ['normalised'] : []),
+    ];
+    notes.push(`input "${info.name}": [${input.shape}], ${steps.join(', ')}; a sample runs from ${rangeText(range)}`);
+    if (i > 0 || takesIntegers(info)) continue;
+    const isLarge = Math.max(-range.least, range.most) > LARGEST_USUAL;
+    if (!isLarge && range.most - range.least >= NARROWEST_USUAL) continue;
+    const remedy =
+      divisor === 1 && range.least >= 0 && range.most > 127 && range.most <= 255 ? '--divide-by 255' : '--divide-by';
+    notes.push(
+      `warning: that range looks too ${isLarge ? 'wide' : 'narrow'} to train on; ${remedy}, or --mean and --std, scale the inputs`,
+    );
+  }
+  return notes;
+}
