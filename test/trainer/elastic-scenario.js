@@ -15,9 +15,9 @@ const PATIENCE_MS = 180_000;
 /**
  * Kills rank 0, lets two latecomers try to join, freezes a rank and cuts off another. Every process has files of its
  * own, as on real hosts, and each fault comes only after a new checkpoint shows that training has gone on.
- * `strangerFlags` are those of a latecomer that must be turned away. `beforeEnd` is called after the last fault.
+ * `strangerFlags` are those of a latecomer that must be turned away.
  */
-export function trainThroughFaults(flags, { env = {}, strangerFlags, onLog, beforeEnd } = {}) {
+export function trainThroughFaults(flags, { env = {}, strangerFlags, onLog } = {}) {
   return withJob(4, env, async (job) => {
     const fileOf = (name, ending) => join(job.folder, `${name}.${ending}`);
     const commandOf = (name, own = flags) => [
@@ -67,7 +67,7 @@ export function trainThroughFaults(flags, { env = {}, strangerFlags, onLog, befo
 
       await job.cluster.cut(1);
       await goesOnUnder('n2');
-      await beforeEnd?.();
+      job.finish();
       const finished = await Promise.all([ranks[2].ended, latecomer.ended]);
       const text = readFileSync(fileOf('n2', 'json'), 'utf8');
       if (!text) throw new Error(`the first rank printed no result\n${job.stderr}`);
