@@ -6,13 +6,12 @@ import { Command } from 'commander';
 import { buildModel, loadModel } from '../dist/trainer/models/index.js';
 import { uniform } from '../dist/trainer/models/random.js';
 
-const WARM_UP_STEPS = 2;
-
 const options = new Command('node scripts/profile-model.mjs')
   .option('--model <name>', 'a built-in model or an ONNX file', 'resnet50')
   .option('--shape <dims>', 'of a batch', '16,3,224,224')
   .option('--threads <count>', 'compute threads', Number, 1)
-  .option('--steps <count>', 'steps to time, after two to warm up', Number, 3)
+  .option('--warm-up <count>', 'steps to warm up', Number, 2)
+  .option('--steps <count>', 'steps to time', Number, 3)
   .option('--rows <count>', 'rows in the table by shape', Number, 20)
   .addHelpText('after', '\nExample:\n  node scripts/profile-model.mjs --model resnet8 --shape 64,1,28,28 --steps 20')
   .parse()
@@ -32,7 +31,7 @@ async function timeSteps(profile) {
     ),
     dims,
   };
-  for (let step = 0; step < WARM_UP_STEPS + options.steps; step++) {
+  for (let step = 0; step < options.warmUp + options.steps; step++) {
     const [before, start] = [process.resourceUsage(), performance.now()];
     await model.backward(batch, new Int32Array(dims[0]));
     const [after, ms] = [process.resourceUsage(), performance.now() - start];
@@ -64,6 +63,15 @@ function printShares(title, runs, keyOf) {
   }
 }
 
+/** Unlike times, this does not depend on the machine or on what else runs on it. */
+function printTraffic(runs) {
+  const passes = runs.filter(({ args }) => !/Conv|MatMul|Gemm|Reshape|Identity|Flatten|Size/.test(args.op_name));
+  const bytes = passes.reduce((sum, { args }) => sum + Number(args.activation_size) + Number(args.output_size), 0);
+  console.log(
+    `\nNodes other than products and convolutions take in and put out ${(bytes / 1e9).toFixed(2)} GB a step.`,
+  );
+}
+
 const operator = ({ name, args }) => `${name.startsWith('sealring/') ? 'backward' : 'forward'} ${args.op_name}`;
 const shapes = ({ args }) => args.input_type_shape.slice(0, 2).map((input) => Object.values(input)[0].join('×'));
 
@@ -72,6 +80,7 @@ try {
   await timeSteps(join(folder, 'step'));
   const [file] = await readdir(folder);
   const runs = quickestRuns(JSON.parse(await readFile(join(folder, file), 'utf8')));
+  printTraffic(runs);
   printShares('By operator', runs, operator);
   printShares('By shape', runs, (run) => `${operator(run)} ${shapes(run).join(', ')}`);
 } catch (error) {

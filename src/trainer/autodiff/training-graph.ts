@@ -39,6 +39,8 @@ export interface TrainingGraph {
   masks: Mask[];
   gateValue: string;
   loss: string;
+  /** The loss and the statistics. */
+  results: Port[];
   /** By parameter. The shape may differ from the parameter's; the order of elements does not. */
   gradients: Map<string, Port>;
   statistics: Statistics[];
@@ -100,9 +102,11 @@ export async function trainingGraph(
   emitBackward({ g, nodes, facts, active, parameters: new Set(objective.parameters), finish }, output, loss.gradient);
 
   const float = (port: Port) => ({ name: port.name, type: DataType.float, dims: port.dims });
-  const outputs = [loss.value, ...statistics.flatMap(({ mean, variance, count }) => [mean, variance, count])].map(
-    (name) => ({ name }),
-  );
+  const measured = statistics.flatMap(({ mean, variance, count }) => [mean, variance, count]);
+  const results = [
+    { name: loss.value, dims: [] },
+    ...measured.map((name) => ({ name, dims: g.shapes.get(name) as Dims })),
+  ];
   const graph = prune({
     nodes: g.nodes,
     inputs: [
@@ -113,7 +117,7 @@ export async function trainingGraph(
       float({ name: gateValue, dims: [1] }),
     ],
     // Flags come last, in case a runtime copies its outputs one by one at the end.
-    outputs: [...outputs, ...[...gradients.values()].map(float), ...flags.map((name) => ({ name }))],
+    outputs: [...[...results, ...gradients.values()].map(float), ...flags.map((name) => ({ name }))],
     weights: new Map(),
     constants: new Map([...forward.constants, ...g.constants]),
     hints: g.hints,
@@ -127,6 +131,7 @@ export async function trainingGraph(
     masks,
     gateValue,
     loss: loss.value,
+    results,
     gradients,
     statistics,
     flags,

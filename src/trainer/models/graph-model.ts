@@ -17,7 +17,7 @@ import type {
   Score,
 } from './api.js';
 import { checkBackwardKeys, checkFloats, checkGroups, checkInteger, type Settings } from './checks.js';
-import { guessClassAxis, logitsGraph } from './head.js';
+import { guessClassAxis, logitsGraph, mayFitBothAxes } from './head.js';
 import { checkInputs, describeInputs, fixedSize } from './inputs.js';
 import { type ClassAxes, checkLabelType, classAxisFor, scoreOutput } from './labels.js';
 import { assignRoles } from './roles.js';
@@ -77,7 +77,7 @@ export class GraphModel implements Model {
     this.classes = dims && dims.length > 1 ? fixedSize(dims.at(this.classAxis)) : undefined;
     // A guess gives way to labels that fit only the other axis.
     this.classAxes = options.classAxis ? [options.classAxis] : [this.classAxis, this.classAxis === 1 ? -1 : 1];
-    if (!options.classAxis && options.loss === 'cross-entropy' && dims?.slice(2).some((size) => size !== 1)) {
+    if (!options.classAxis && options.loss === 'cross-entropy' && mayFitBothAxes(this.outputShape)) {
       const [place, other] = this.classAxis === 1 ? ['second', -1] : ['last', 1];
       notes.push(`the output's ${place} axis is taken to hold the classes; if it does not, set classAxis to ${other}`);
     }

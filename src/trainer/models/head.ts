@@ -55,3 +55,9 @@ export function guessClassAxis(graph: Graph): 1 | -1 {
   }
   return (axes.get(name) ?? 1) === 1 ? 1 : -1;
 }
+
+/** Whether the number of labels may fail to tell the class axis, for an example's output of this shape. */
+export function mayFitBothAxes(shape: readonly (number | undefined)[]): boolean {
+  const [first, last] = [shape[0], shape.at(-1)];
+  return shape.length > 1 && last !== 1 && (first === undefined || last === undefined || first === last);
+}

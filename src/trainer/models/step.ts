@@ -27,6 +27,8 @@ export interface StepArrays {
 
 export class TrainingStep {
   private readonly masks: Float32Array[];
+  /** The loss and the statistics of the last run. */
+  private readonly results: ReadonlyMap<string, { data: Float32Array; dims: Dims }>;
 
   private constructor(
     private readonly built: TrainingGraph,
@@ -34,6 +36,9 @@ export class TrainingStep {
     private readonly loss: Loss,
   ) {
     this.masks = built.masks.map(({ dims }) => new Float32Array(product(dims)));
+    // An array made from a buffer never lies in V8's heap, where it could move.
+    const arrayFor = (dims: Dims) => new Float32Array(new ArrayBuffer(4 * product(dims)));
+    this.results = new Map(built.results.map(({ name, dims }) => [name, { data: arrayFor(dims), dims }]));
   }
 
   static async compile(
@@ -63,26 +68,25 @@ export class TrainingStep {
       inputs.set(name, { data: this.masks[i], dims });
     });
 
-    const outputs = new Map<string, Value>();
+    const outputs = new Map<string, Value>(this.results);
     for (const [i, name] of built.flags.entries()) outputs.set(name, { data: arrays.flags[i], dims: [1] });
     for (const [parameter, { name, dims }] of built.gradients) {
       outputs.set(name, { data: arrays.gradients.get(parameter) as Float32Array, dims });
     }
-    const results = await this.session.run(inputs, outputs, async (part) =>
-      arrays.ranks?.allreduce(part, { op: 'sum' }),
-    );
+    await this.session.run(inputs, outputs, async (part) => arrays.ranks?.allreduce(part, { op: 'sum' }));
 
+    const result = (name: string) => this.results.get(name)?.data as Float32Array;
     for (const { mean, variance, count, buffers, momentum } of built.statistics) {
-      const values = Number(results[count].data[0]);
+      const values = result(count)[0];
       // The running variance is unbiased, as PyTorch's is.
       const shares = [1 - momentum, ((1 - momentum) * values) / Math.max(1, values - 1)];
       [mean, variance].forEach((name, which) => {
         const running = (arrays.values.get(buffers[which]) as Value).data as Float32Array;
-        const latest = results[name].data as Float32Array;
+        const latest = result(name);
         for (let i = 0; i < running.length; i++) running[i] = momentum * running[i] + shares[which] * latest[i];
       });
     }
-    return Number(results[built.loss].data[0]);
+    return result(built.loss)[0];
   }
 
   release(): Promise<void> {

@@ -3,6 +3,7 @@
  * each sum, and every stage is a session of its own. Values that pass a cut are copied out of the runtime.
  */
 import { type Graph, type Node, OWN_DOMAIN } from './graph.js';
+import { createInPlaceSession } from './in-place.js';
 import { createSession, dataTypeOf, type Session, type SessionOptions, type Value } from './runtime.js';
 
 /** The operator that adds up a float64 tensor over all ranks. */
@@ -52,12 +53,12 @@ export class StagedSession {
     this.stages = cut(graph);
   }
 
-  /** As `Session.run`. `sum` adds an array up over all ranks, in place. */
+  /** Takes an array for every output of the graph. `sum` adds an array up over all ranks, in place. */
   async run(
     inputs: ReadonlyMap<string, Value>,
-    outputs: ReadonlyMap<string, Value | null>,
+    outputs: ReadonlyMap<string, Value>,
     sum: (values: Float64Array) => Promise<unknown>,
-  ): Promise<Record<string, Value>> {
+  ): Promise<void> {
     const values = new Map(inputs);
     for (const stage of this.stages) {
       const feeds = new Map(stage.reads.map((name) => [name, values.get(name) as Value]));
@@ -67,13 +68,12 @@ export class StagedSession {
         new Map(stage.gives.map((name) => [name, outputs.get(name) ?? null])),
       );
       for (const name of stage.drops) values.delete(name);
-      for (const name of stage.gives) values.set(name, results[name]);
+      for (const name of stage.gives) values.set(name, outputs.get(name) ?? results[name]);
       if (!stage.sum) continue;
       const part = values.get(stage.sum.inputs[0]) as Value;
       await sum(part.data as Float64Array);
       values.set(stage.sum.outputs[0], part);
     }
-    return Object.fromEntries(values);
   }
 
   async release(): Promise<void> {
@@ -93,7 +93,8 @@ export class StagedSession {
       constants: new Map([...this.graph.constants].filter(([name]) => read.has(name))),
       hints: this.graph.hints?.filter(({ name }) => made.has(name)),
     };
+    if (this.stages.length === 1) return createInPlaceSession(graph, this.options);
     // With an arena each, the stages would all keep their working memory.
-    return createSession(graph, { ...this.options, arena: this.stages.length === 1 });
+    return createSession(graph, { ...this.options, arena: false });
   }
 }

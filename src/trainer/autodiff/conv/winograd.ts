@@ -7,6 +7,7 @@
 import { product } from '../../arrays.js';
 import type { GraphBuilder } from '../../onnx/builder.js';
 import { range } from '../../onnx/graph.js';
+import { batchSum } from '../channels.js';
 import { type Convolution, inputSpace, type Method, type Operands, outputSpace } from './method.js';
 
 type Matrix = readonly (readonly number[])[];
@@ -92,8 +93,9 @@ function toImages(g: GraphBuilder, conv: Convolution, products: string, side: 'i
   });
   const back = [...transposed(transform), ...(layers.length > 1 ? [Array(PRODUCTS).fill(0)] : [])];
   const squares = g.reshape(g.matmul(matrix(g, back), g.reshape(products, [PRODUCTS, -1])), [-1, width]);
-  const parts = layers.map((layer) => g.op('Gather', [squares, g.ints(layer)]));
-  const rows = parts.length > 1 ? g.op('Sum', parts) : parts[0];
+  const parts = g.op('Gather', [squares, g.ints(layers.flat())]);
+  // A Sum node would add the layers two at a time, and store each partial sum.
+  const rows = layers.length > 1 ? batchSum(g, parts, [layers.length, pixels, width]) : parts;
   return g.transpose(g.reshape(rows, [conv.batch, ...space, width]), [0, 3, 1, 2]);
 }
 
