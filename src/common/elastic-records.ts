@@ -8,6 +8,8 @@ export type Farewell =
   | 'failed'
   /** It has heard that the job is over. */
   | 'dismissed'
+  /** It has waited for other ranks as long as it may. */
+  | 'timed-out'
   /** The job may go on without it. */
   | 'left';
 

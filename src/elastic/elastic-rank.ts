@@ -178,7 +178,7 @@ export class ElasticRank<Result> {
   private failureFor(error: unknown): Failure | undefined {
     const { end, turn } = this.agent;
     if (end?.type === 'failed') {
-      tellLauncher({ type: end.isOver ? 'dismissed' : 'left' });
+      tellLauncher({ type: end.isOver ? 'dismissed' : end.code === 'ERR_TIMEOUT' ? 'timed-out' : 'left' });
       return undefined;
     }
     const isOwnAffair = !turn || (this.handover.isLatecomer && !isFatal(error));

@@ -40,6 +40,17 @@ describe.skipIf(!canEmulate).concurrent('the elastic launcher', { timeout: 240_0
       expect(job.events.filter(({ event }) => event === 'started')).toHaveLength(4);
     }));
 
+  it('gives up when one of two ranks stays frozen, since the other is no majority', () =>
+    withJob(2, { SEALRING_HEARTBEAT_TIMEOUT: 2 }, async (job) => {
+      const launcher = run(job, 0, '-H n0,n1 --min-np 1 --elastic-timeout 6');
+      const [a, b] = await Promise.all(['n0', 'n1'].map((host) => startedOn(job, host)));
+      await job.together([a, b]);
+      await job.signal(b, 'STOP');
+      const complaint = expect.stringMatching(/gave up after 6 s of waiting for rank 1 on n1/);
+      expect(await launcher.ended).toEqual({ status: 1, stderr: complaint });
+      expect(await isAlive(job, b)).toBe(false);
+    }));
+
   it('follows a discovery script, rests a failing host ever longer, and does not retry an error', () =>
     withJob(3, {}, async (job) => {
       const list = (text: string) => job.run(0, `cd ${job.folder} && printf '${text}' >next && mv next hosts`);

@@ -121,7 +121,9 @@ class ElasticJob {
     // A latecomer may never have reached the job through a member that has gone since.
     const { sponsor, wasMember } = rank;
     if (sponsor && !wasMember) return !roster.running.has(sponsor) || !roster.isMember(sponsor);
-    return this.elastic.discovery !== undefined && since(rank.droppedAt) > RETURN_MS;
+    const { discovery, timeout = DEFAULT_ELASTIC_TIMEOUT } = this.elastic;
+    // With no member left here, a rank that has not given up by itself is frozen.
+    return (discovery !== undefined || !roster.sponsor) && since(rank.droppedAt) > RETURN_MS + (discovery ? 0 : 1000 * timeout);
   }
 
   #sendAway(rank: Started, signal: 'SIGTERM' | 'SIGKILL'): void {

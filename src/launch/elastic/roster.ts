@@ -49,7 +49,8 @@ export class Roster {
     else if (record.type !== 'membership') {
       rank.farewell = record.type;
       if (record.type === 'finished') this.over = { how: 'finished', at: performance.now() };
-      else if (record.type !== 'left') this.#end('failed');
+      // A job that was well would have gone on without a member that waits, so the rest of it is stuck or frozen.
+      else if (record.type === 'timed-out' ? this.isMember(rank) : record.type !== 'left') this.#end('failed');
     } else if (record.number > this.#membership.number) this.#membership = record;
     for (const each of this.running) {
       const isMember = this.isMember(each);
