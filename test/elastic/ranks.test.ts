@@ -2,12 +2,15 @@
 
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { canEmulate } from '../support/cluster.js';
 import { runCommand } from '../support/command.js';
 import { type Job, withJob } from './job.js';
 
 const QUICK = { SEALRING_HEARTBEAT_TIMEOUT: 2 };
+
+// Each job has up to five ranks, and more of them at once would starve one another of heartbeats.
+vi.setConfig({ maxConcurrency: 3 });
 
 async function finish(job: Job, ranks): Promise<void> {
   job.finish();

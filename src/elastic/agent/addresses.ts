@@ -17,7 +17,7 @@ import type { Contact } from '../membership/messages.js';
 import type { ElasticSettings } from '../settings.js';
 import { PURPOSE } from './wire.js';
 
-const DIAL_SECONDS = 3;
+const DIAL_SECONDS = 8;
 /** The head start of each of a host's addresses over the next. */
 const STAGGER_MS = 200;
 /** How many ports from SEALRING_PORT on a rank tries, as those who came before it on its host have taken some. */

@@ -123,7 +123,10 @@ class ElasticJob {
     if (sponsor && !wasMember) return !roster.running.has(sponsor) || !roster.isMember(sponsor);
     const { discovery, timeout = DEFAULT_ELASTIC_TIMEOUT } = this.elastic;
     // With no member left here, a rank that has not given up by itself is frozen.
-    return (discovery !== undefined || !roster.sponsor) && since(rank.droppedAt) > RETURN_MS + (discovery ? 0 : 1000 * timeout);
+    return (
+      (discovery !== undefined || !roster.sponsor) &&
+      since(rank.droppedAt) > RETURN_MS + (discovery ? 0 : 1000 * timeout)
+    );
   }
 
   #sendAway(rank: Started, signal: 'SIGTERM' | 'SIGKILL'): void {
