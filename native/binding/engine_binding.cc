@@ -45,7 +45,7 @@ class EngineBinding {
     napi_remove_env_cleanup_hook(env_, StopDriver, this);
     driver_.reset();
     calls_ = {};
-    files_.clear();
+    memories_.clear();
     abort_flag_.Reset();
     notifier_.Release();
   }
@@ -103,17 +103,18 @@ class EngineBinding {
     });
   }
 
-  bool MapSharedFile(Info info) {
-    const std::string name = TextOf(info[0]);
-    auto file = (FlagOf(info[2]) ? SharedFile::Create : SharedFile::Attach)(name, CountOf(info[1]));
-    if (file) files_[name] = file;
-    return file != nullptr;
+  Napi::Value ShareMemory(Info info) {
+    const std::string label = TextOf(info[0]);
+    const size_t bytes = CountOf(info[1]);
+    const auto memory = info[2].IsUndefined()
+                            ? SharedMemory::Create(label, bytes)
+                            : SharedMemory::Attach(static_cast<int>(IndexOf(info[2], 0x80000000)), label, bytes);
+    if (!memory) return info.Env().Undefined();
+    memories_[label] = memory;
+    return Napi::Number::New(info.Env(), memory->id());
   }
 
-  // The mapping lives on in the lanes that use it.
-  void UnlinkSharedFile(Info info) {
-    if (files_.erase(TextOf(info[0]))) SharedFile::Unlink(TextOf(info[0]));
-  }
+  void ForgetSharedMemory(Info info) { memories_.erase(TextOf(info[0])); }
 
   void OpenLane(Info info) {
     Membership membership{IndexesOf(info[1], settings_.size), IndexesOf(info[2], settings_.size), std::nullopt};
@@ -121,7 +122,7 @@ class EngineBinding {
     const auto own_index = static_cast<size_t>(std::ranges::find(neighbours, settings_.rank) - neighbours.begin());
     Require(!membership.members.empty() && own_index < neighbours.size(), "a lane must include this rank");
     if (neighbours.size() > 1) {
-      membership.host.emplace(files_.at(TextOf(info[3])), CountOf(info[4]), CountOf(info[5]), neighbours.size(),
+      membership.host.emplace(memories_.at(TextOf(info[3])), CountOf(info[4]), CountOf(info[5]), neighbours.size(),
                               own_index);
       membership.host->MarkAttached();
     }
@@ -151,6 +152,11 @@ class EngineBinding {
     return description ? Napi::String::New(info.Env(), *description) : info.Env().Undefined();
   }
 
+  void NoteWait(Info info) {
+    const auto engine = Hold();
+    engine->watchdog().NoteWait(LaneOf(*engine, info[0]), NumberOf(info[1]), TextOf(info[2]));
+  }
+
   uint32_t Compile(Info info) {
     const auto engine = Hold();
     Lane& lane = LaneOf(*engine, info[0]);
@@ -163,6 +169,9 @@ class EngineBinding {
     return calls_.AddRecipe(info[0].As<Napi::Object>(), settings_.segment_bytes + kSegmentOverhead);
   }
 
+  uint32_t AddRung(Info info) { return calls_.AddRung(info); }
+  uint32_t AddForm(Info info) { return calls_.AddForm(info); }
+  void Negotiate(Info info) { calls_.Negotiate(info, driver()); }
   void Release(Info info) { calls_.Release(IndexOf(info[0])); }
 
   void Run(Info info) {
@@ -174,6 +183,12 @@ class EngineBinding {
 
   bool Start(Info info) {
     if (calls_.Start(info, driver())) return true;
+    notifier_.Ref(info.Env());
+    return false;
+  }
+
+  bool Submit(Info info) {
+    if (calls_.Submit(info, driver())) return true;
     notifier_.Ref(info.Env());
     return false;
   }
@@ -255,7 +270,7 @@ class EngineBinding {
   Napi::ThreadSafeFunction notifier_;
   CallTable calls_;
   Napi::ObjectReference abort_flag_;
-  std::map<std::string, std::shared_ptr<SharedFile>> files_;
+  std::map<std::string, std::shared_ptr<SharedMemory>> memories_;
   MemoryRail* memory_rail_ = nullptr;
   std::unique_ptr<Driver> driver_;  // Last, so that its thread stops before the calls' arrays are let go.
 };
@@ -278,8 +293,8 @@ Napi::Function DefineEngine(Napi::Env env) {
                             W::Method<&E::SetRoutes>("setRoutes"),
                             W::Method<&E::Ping>("ping"),
                             W::Method<&E::TakePings>("takePings"),
-                            W::Method<&E::MapSharedFile>("mapSharedFile"),
-                            W::Method<&E::UnlinkSharedFile>("unlinkSharedFile"),
+                            W::Method<&E::ShareMemory>("shareMemory"),
+                            W::Method<&E::ForgetSharedMemory>("forgetSharedMemory"),
                             W::Method<&E::OpenLane>("openLane"),
                             W::Method<&E::NeighboursAttached>("neighboursAttached"),
                             W::Method<&E::CloseLane>("closeLane"),
@@ -287,6 +302,11 @@ Napi::Function DefineEngine(Napi::Env env) {
                             W::Method<&E::Peek>("peek"),
                             W::Method<&E::Compile>("compile"),
                             W::Method<&E::Prepare>("prepare"),
+                            W::Method<&E::NoteWait>("noteWait"),
+                            W::Method<&E::AddRung>("addRung"),
+                            W::Method<&E::AddForm>("addForm"),
+                            W::Method<&E::Negotiate>("negotiate"),
+                            W::Method<&E::Submit>("submit"),
                             W::Method<&E::Release>("release"),
                             W::Method<&E::Run>("run"),
                             W::Method<&E::Start>("start"),

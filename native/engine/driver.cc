@@ -72,7 +72,7 @@ bool Driver::Start(Call& call, double patience) {
     submitted_.push_back(&call);
     has_submitted_ = true;
   }
-  Wake();
+  if (patience == 0) Wake();
   return false;
 }
 

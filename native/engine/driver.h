@@ -34,6 +34,7 @@ class Driver {
   void Run(Call& call);
   // Works on the call for at most `patience` seconds, which spares a short one two thread wake-ups.
   // If it is not done by then, it comes out of TakeFinished() later.
+  // A negative `patience` does not even wake the progress thread, which finds the call at its next idle tick.
   bool Start(Call& call, double patience);
   std::vector<Call*> TakeFinished();
 

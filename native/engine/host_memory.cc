@@ -1,8 +1,7 @@
 #include "engine/host_memory.h"
 
-#include <fcntl.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
+#include <sys/shm.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -14,56 +13,54 @@ namespace sealring {
 namespace {
 
 [[noreturn]] void Refuse(const char* doing, int error) {
-  throw Failure(Code::kConfig,
-                std::string("could not ") + doing + " shared memory in /dev/shm: " + std::strerror(error));
+  throw Failure(Code::kConfig, std::string("could not ") + doing + " shared memory: " + std::strerror(error));
 }
+
+bool Failed(void* start) { return reinterpret_cast<intptr_t>(start) == -1; }
 
 }  // namespace
 
-std::shared_ptr<SharedFile> SharedFile::Create(const std::string& name, size_t bytes) {
-  const int descriptor = shm_open(name.c_str(), O_RDWR | O_CREAT | O_EXCL, 0600);
-  if (descriptor < 0) Refuse("create", errno);
-  int error = EINTR;
-  while (error == EINTR) error = posix_fallocate(descriptor, 0, static_cast<off_t>(bytes));
-  if (error == 0) return std::make_shared<SharedFile>(descriptor, bytes);
-  close(descriptor);
-  Unlink(name);
-  if (error != ENOSPC && error != ENOMEM) Refuse("reserve", error);
-  return nullptr;
-}
-
-std::shared_ptr<SharedFile> SharedFile::Attach(const std::string& name, size_t bytes) {
-  const int descriptor = shm_open(name.c_str(), O_RDWR, 0);
-  if (descriptor < 0) Refuse("open this host's", errno);
-  struct stat status {};
-  if (fstat(descriptor, &status) != 0 || status.st_uid != geteuid() || (status.st_mode & 077) != 0 ||
-      static_cast<size_t>(status.st_size) < bytes) {
-    close(descriptor);
-    Refuse("trust this host's", EACCES);
-  }
-  return std::make_shared<SharedFile>(descriptor, bytes);
-}
-
-void SharedFile::Unlink(const std::string& name) { shm_unlink(name.c_str()); }
-
-SharedFile::SharedFile(int descriptor, size_t bytes) {
-  void* start = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_POPULATE, descriptor, 0);
+std::shared_ptr<SharedMemory> SharedMemory::Create(const std::string& label, size_t bytes) {
+  const int id = shmget(IPC_PRIVATE, bytes + label.size(), 0600);
+  if (id < 0 && (errno == ENOSPC || errno == ENOMEM || errno == EINVAL)) return nullptr;
+  if (id < 0) Refuse("create", errno);
+  void* start = shmat(id, nullptr, 0);
   const int error = errno;
-  close(descriptor);
-  if (start == MAP_FAILED) Refuse("map", error);
-  madvise(start, bytes, MADV_DONTFORK);
-  bytes_ = {static_cast<uint8_t*>(start), bytes};
+  shmctl(id, IPC_RMID, nullptr);
+  if (Failed(start)) Refuse("map", error);
+  std::ranges::copy(label, static_cast<char*>(start) + bytes);
+  return std::make_shared<SharedMemory>(id, start, bytes);
 }
 
-SharedFile::~SharedFile() { munmap(bytes_.data(), bytes_.size()); }
+std::shared_ptr<SharedMemory> SharedMemory::Attach(int id, const std::string& label, size_t bytes) {
+  shmid_ds status{};
+  if (shmctl(id, IPC_STAT, &status) == 0 && status.shm_perm.cuid == geteuid() && (status.shm_perm.mode & 077) == 0 &&
+      status.shm_segsz == bytes + label.size()) {
+    void* start = shmat(id, nullptr, 0);
+    if (Failed(start)) Refuse("map", errno);
+    auto memory = std::make_shared<SharedMemory>(id, start, bytes);
+    if (std::memcmp(static_cast<char*>(start) + bytes, label.data(), label.size()) == 0) return memory;
+  }
+  throw Failure(Code::kConfig,
+                "this host's shared memory is out of reach; the ranks of one host must run as one user and in one IPC "
+                "namespace, as containers with --ipc=host do");
+}
 
-HostMemory::HostMemory(std::shared_ptr<SharedFile> file, size_t offset, size_t bytes, size_t ranks, size_t own_index)
-    : file_(std::move(file)), own_index_(own_index) {
-  const size_t total = file_->bytes().size();
+SharedMemory::SharedMemory(int id, void* start, size_t bytes) : id_(id), bytes_(static_cast<uint8_t*>(start), bytes) {
+  // The label's page too, or a child process would keep the whole segment alive.
+  madvise(start, bytes + 1, MADV_DONTFORK);
+}
+
+SharedMemory::~SharedMemory() { shmdt(bytes_.data()); }
+
+HostMemory::HostMemory(std::shared_ptr<SharedMemory> memory, size_t offset, size_t bytes, size_t ranks,
+                       size_t own_index)
+    : memory_(std::move(memory)), own_index_(own_index) {
+  const size_t total = memory_->bytes().size();
   Require(offset % 128 == 0 && offset <= total && bytes <= total - offset && bytes >= CounterBytes(ranks) &&
               own_index < ranks,
           "a lane's shared memory is out of range");
-  const auto part = file_->bytes().subspan(offset, bytes);
+  const auto part = memory_->bytes().subspan(offset, bytes);
   ranks_ = {reinterpret_cast<RankState*>(part.data()), ranks};
   data_ = part.subspan(CounterBytes(ranks), (bytes - CounterBytes(ranks)) / 128 * 128);
 }

@@ -10,31 +10,36 @@
 
 namespace sealring {
 
-// A file in /dev/shm, mapped by the ranks of one host. Only its owner can open it.
-class SharedFile {
+// Memory that the ranks of one host map, and that only their user can attach.
+//
+// It is a System V segment, marked for removal as soon as it exists. Linux lets others attach such a segment, and
+// frees it with its last user, so even SIGKILL leaves nothing behind. A page takes memory only once it is used.
+class SharedMemory {
  public:
-  // Null when there is no room. All pages are reserved now, so a full /dev/shm cannot raise SIGBUS later.
-  static std::shared_ptr<SharedFile> Create(const std::string& name, size_t bytes);
-  static std::shared_ptr<SharedFile> Attach(const std::string& name, size_t bytes);
-  static void Unlink(const std::string& name);
+  // Null when the system's limits leave no room. `label` is a random text that is stored after the `bytes`.
+  static std::shared_ptr<SharedMemory> Create(const std::string& label, size_t bytes);
+  // Ids are small numbers that another container uses too, so the label must show that it is the right segment.
+  static std::shared_ptr<SharedMemory> Attach(int id, const std::string& label, size_t bytes);
 
-  SharedFile(int descriptor, size_t bytes);
-  SharedFile(const SharedFile&) = delete;
-  ~SharedFile();
+  SharedMemory(int id, void* start, size_t bytes);
+  SharedMemory(const SharedMemory&) = delete;
+  ~SharedMemory();
 
+  int id() const { return id_; }
   std::span<uint8_t> bytes() const { return bytes_; }
 
  private:
-  std::span<uint8_t> bytes_;
+  const int id_;
+  const std::span<uint8_t> bytes_;
 };
 
-// A lane's part of a shared file: each rank's counters, then two halves for data. Calls take turns with the halves,
+// A lane's part of the shared memory: each rank's counters, then two halves for data. Calls take turns with the halves,
 // so a rank may begin one while its neighbours still read the last.
 class HostMemory {
  public:
   static constexpr size_t kCounters = 64;
 
-  HostMemory(std::shared_ptr<SharedFile> file, size_t offset, size_t bytes, size_t ranks, size_t own_index);
+  HostMemory(std::shared_ptr<SharedMemory> memory, size_t offset, size_t bytes, size_t ranks, size_t own_index);
 
   static size_t CounterBytes(size_t ranks) { return ranks * sizeof(RankState); }
 
@@ -74,7 +79,7 @@ class HostMemory {
 
   static uint64_t Position(uint64_t slice, uint32_t stage) { return slice << kStageBits | stage; }
 
-  std::shared_ptr<SharedFile> file_;
+  std::shared_ptr<SharedMemory> memory_;
   std::span<RankState> ranks_;
   std::span<uint8_t> data_;
   size_t own_index_;

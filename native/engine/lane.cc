@@ -12,10 +12,16 @@ void Lane::Open(Membership membership) {
   for (const uint32_t member : membership_.members) member_bits_ |= MemberBit(member);
 }
 
+void Lane::Negotiate(NegotiatorSettings settings) {
+  Require(!negotiator_, "a lane has one negotiator");
+  negotiator_ = std::make_unique<Negotiator>(std::move(settings), services_);
+}
+
 void Lane::Close() {
   closed_ = true;
   Fail({Code::kClosed, "this communicator is closed"});
   membership_.host.reset();
+  negotiator_.reset();
   history_ = {};
   slices_.clear();
   scratch_ = {};
@@ -27,13 +33,21 @@ void Lane::Fail(const Failure& failure) {
   for (Slice& slice : slices_) slice.DropFrames();
   early_.Clear();
   while (first_) EndCall(failure_);
+  if (negotiator_) negotiator_->Fail(failure);
   services_.keys.Forget(id_);
 }
 
 void Lane::Enqueue(Call& call) {
+  if (!call.recipe && !failure_) return negotiator_->Accept(static_cast<Request&>(call));
   (first_ ? last_->next : first_) = &call;
   last_ = &call;
   if (failure_) EndCall(failure_);
+}
+
+bool Lane::HasRunnableCall() {
+  if (dissenter_) return false;
+  if (!first_ && negotiator_) first_ = last_ = negotiator_->NextCall();
+  return first_ && (is_running() || first_->gate.is_open());
 }
 
 void Lane::BeginCall() {
@@ -41,7 +55,8 @@ void Lane::BeginCall() {
   HostMemory* host = membership_.host ? &*membership_.host : nullptr;
   const size_t window_bytes = recipe.shared_slots * recipe.slot_bytes;
   depth_ = std::min(recipe.depth, recipe.slices);
-  // A spare window lets a slice begin while a neighbour still reads the one before.
+  // Each slice in flight needs a window of shared memory. With one to spare, a new slice can begin while a slower
+  // neighbour still reads the window of a slice that has ended here.
   windows_ = depth_ + 1;
   if (host && window_bytes > 0) windows_ = std::min(windows_, host->Half(calls_begun_).size() / window_bytes);
   if (windows_ == 0) throw Failure(Code::kConfig, "shared memory is too small for " + recipe.description);
@@ -69,7 +84,7 @@ void Lane::EndCall(const std::optional<Failure>& failure) {
 bool Lane::Advance() {
   bool moved = false;
   try {
-    while (first_ && !dissenter_ && (is_running() || first_->gate.is_open())) {
+    while (HasRunnableCall()) {
       if (!is_running()) BeginCall();
       if (!AdvanceCall()) break;
       moved = true;
@@ -86,7 +101,7 @@ bool Lane::AdvanceCall() {
   const Recipe& recipe = *first_->recipe;
   bool moved = false;
   for (size_t index = retired_; index < begun_; index++) moved |= SliceAt(index).Advance();
-  // One new slice a turn, so that what has arrived is dealt with while it is still in cache.
+  // Only one slice begins in a turn, so that segments which have arrived are opened while they are still in cache.
   if (begun_ < recipe.slices && begun_ - retired_ < depth_) moved |= BeginSlice();
 
   const size_t retired_before = retired_;
@@ -97,7 +112,7 @@ bool Lane::AdvanceCall() {
   previous_first_slice_ = std::exchange(first_slice_, first_slice_ + recipe.slices);
   begun_ = retired_ = 0;
   calls_completed_++;
-  services_.totals.collectives++;
+  services_.totals.collectives += recipe.counted;
   services_.trace.RecordSince(started_at_, Activity::kCall, first_->ticket, recipe.input_bytes);
   EndCall(std::nullopt);
   return true;
@@ -109,7 +124,8 @@ bool Lane::BeginSlice() {
   uint8_t* scratch = scratch_.data() + begun_ % depth_ * scratch_per_slice_;
   uint8_t* shared = scratch + Slice::ScratchSlots(recipe) * recipe.slot_bytes;
   if (HostMemory* host = context_.host) {
-    // Every neighbour must be done with the window and the counter that this slice takes over.
+    // Windows and counters are reused, so every neighbour must have finished the slice that last had this one's.
+    // A call's first windows were last used two calls ago, as calls take the two halves of the memory in turn.
     const uint64_t window_free = begun_ < windows_ ? previous_first_slice_ : number - windows_ + 1;
     const uint64_t counter_free = number < HostMemory::kCounters ? 0 : number - HostMemory::kCounters + 1;
     const auto straggler = host->Straggler(std::max(window_free, counter_free));
@@ -140,8 +156,9 @@ void Lane::Accept(HeldSegment held) {
   }
 }
 
-// Several segments may arrive in a turn. At one new slice a turn, a rank that fell behind would leave its own rails
-// idle. Not so if the plan answers: then receiving feeds them, and new slices would only queue before the answers.
+// A rank that has fallen behind receives segments of many slices in one turn. If it began only one slice a turn, it
+// would send less than it receives, so it begins them all now. The exception is a plan that replies to what it
+// receives: the replies keep the rails busy, and new slices would only delay them.
 void Lane::CatchUp(uint64_t number) {
   if (!is_running() || first_->recipe->plan->answers) return;
   if (number - first_slice_ >= std::min(first_->recipe->slices, retired_ + depth_)) return;

@@ -4,6 +4,7 @@
 
 #include "engine/early_segments.h"
 #include "engine/slice.h"
+#include "named/negotiator.h"
 
 namespace sealring {
 
@@ -20,6 +21,8 @@ class Lane {
   Lane(uint64_t id, Services& services) : id_(id), services_(services) {}
 
   void Open(Membership membership);
+  // From now on the lane also takes named calls.
+  void Negotiate(NegotiatorSettings settings);
   // Later calls fail, and peers that wait for one are told so.
   void Close();
   void Fail(const Failure& failure);
@@ -35,7 +38,8 @@ class Lane {
   bool is_open() const { return !membership_.members.empty(); }
   bool is_closed() const { return closed_; }
   const std::optional<Failure>& failure() const { return failure_; }
-  bool has_calls() const { return first_ != nullptr; }
+  bool has_calls() const { return first_ != nullptr || (negotiator_ && negotiator_->has_work()); }
+  const Negotiator* negotiator() const { return negotiator_.get(); }
   bool is_running() const { return context_.call != nullptr; }
   bool needs_rails() const { return is_running() && !context_.call->recipe->plan->frames.empty(); }
 
@@ -52,6 +56,8 @@ class Lane {
  private:
   static constexpr size_t kMostScratchBytes = size_t{1} << 30;
 
+  // Whether the first call in the queue may run. If the queue is empty, the negotiator may fill it.
+  bool HasRunnableCall();
   void BeginCall();
   void EndCall(const std::optional<Failure>& failure);
   bool AdvanceCall();
@@ -66,8 +72,10 @@ class Lane {
   uint64_t member_bits_ = 0;
   bool closed_ = false;
   std::optional<Failure> failure_;
-  std::optional<uint32_t> dissenter_, straggler_;
+  std::optional<uint32_t> dissenter_;
+  std::optional<uint32_t> straggler_;  // A neighbour that still uses the shared memory that the next slice needs.
   uint64_t activity_ = 0;
+  std::unique_ptr<Negotiator> negotiator_;
 
   Call *first_ = nullptr, *last_ = nullptr;
   uint64_t calls_begun_ = 0, calls_completed_ = 0;
@@ -76,7 +84,10 @@ class Lane {
   CallContext context_;
   double started_at_ = 0;
   uint64_t first_slice_ = 0, previous_first_slice_ = 0;  // The lane's numbers for this call's and the last's slice 0.
-  size_t begun_ = 0, retired_ = 0, depth_ = 1, windows_ = 1, unsent_ = 0;
+  size_t begun_ = 0, retired_ = 0;  // How many of this call's slices have begun, and how many have ended.
+  size_t depth_ = 1;                // The most slices in flight.
+  size_t windows_ = 1;              // The pieces of shared memory that this call's slices take in turn.
+  size_t unsent_ = 0;               // Messages that the rails have yet to send. The call ends only after them.
   std::vector<Slice> slices_;
   Pages scratch_;
   size_t scratch_per_slice_ = 0;

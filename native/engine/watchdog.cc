@@ -3,6 +3,8 @@
 #include <cmath>
 #include <cstdio>
 
+#include "engine/listing.h"
+
 namespace sealring {
 namespace {
 
@@ -11,18 +13,28 @@ using Kind = ControlMessage::Kind;
 // How long a rank in a different call gets to say how it differs.
 constexpr double kExplanationSeconds = 3;
 
-std::string ListRanks(const std::vector<uint32_t>& ranks) {
-  constexpr size_t kMostListed = 32;
-  std::string list = ranks.size() == 1 ? "rank " : "ranks ";
-  for (size_t i = 0; i < std::min(ranks.size(), kMostListed); i++) list += (i ? ", " : "") + std::to_string(ranks[i]);
-  return ranks.size() > kMostListed ? list + " and " + std::to_string(ranks.size() - kMostListed) + " more" : list;
-}
-
 const std::string& CurrentCall(const Lane& lane) { return lane.RecipeOf(lane.calls_begun() - 1)->description; }
 
 }  // namespace
 
+template <class Describe>
+void Watchdog::Judge(const Lane& lane, double seconds, size_t& warnings, Describe describe) const {
+  if (seconds >= settings_.timeout) throw Failure(Code::kTimeout, describe());
+  const auto due = static_cast<size_t>(std::clamp(seconds / settings_.stall_warning, 0.0, 1e18));
+  if (due <= std::exchange(warnings, due) || settings_.quiet) return;
+  const std::string names = lane.negotiator() ? lane.negotiator()->ListWaiting() : "";
+  std::fprintf(stderr, "sealring: warning: stalled: %s%s\n", describe().c_str(), names.c_str());
+}
+
+void Watchdog::NoteWait(const Lane& lane, double seconds, const std::string& report) {
+  Judge(lane, seconds, watches_[lane.id()].wait_warnings, [&] { return report; });
+}
+
 bool Watchdog::Inspect(const Lane& lane, double now) {
+  if (const Negotiator* negotiator = lane.negotiator()) {
+    Judge(lane, negotiator->LongestWait(), watches_[lane.id()].wait_warnings,
+          [&] { return negotiator->DescribeWaits(std::min(settings_.stall_warning, settings_.timeout)); });
+  }
   if (!lane.is_running()) return false;
   Watch& watch = watches_[lane.id()];
   if (watch.activity != lane.activity() || watch.call != lane.calls_begun()) {
@@ -30,7 +42,6 @@ bool Watchdog::Inspect(const Lane& lane, double now) {
     watch.call = lane.calls_begun();
     watch.since = now;
     watch.next_probe = now + ProbeInterval() / 4;
-    watch.next_warning = now + settings_.stall_warning;
     watch.answers.clear();
   }
   if (lane.dissenter() && !watch.dissent_since) watch.dissent_since = watch.next_probe = now;
@@ -38,17 +49,13 @@ bool Watchdog::Inspect(const Lane& lane, double now) {
     throw Failure(Code::kMismatch, RankName(services_.rank) + " called " + CurrentCall(lane) + ", but " +
                                        RankName(*lane.dissenter()) + " made a different call");
   }
-  const double deadline = watch.since + settings_.timeout;
-  if (now >= deadline) throw Failure(Code::kTimeout, Report(lane, watch, now));
-  if (now >= watch.next_warning) {
-    watch.next_warning += settings_.stall_warning;
-    if (!settings_.quiet) std::fprintf(stderr, "sealring: warning: stalled: %s\n", Report(lane, watch, now).c_str());
-  }
+  Judge(lane, now - watch.since, watch.call_warnings, [&] { return Report(lane, watch, now); });
   if (now < watch.next_probe) return false;
   watch.next_probe = now + ProbeInterval();
   // Asking the awaited rank finds any mismatch, since ranks in the same call cannot wait on each other in a circle.
   // Everyone is asked only in time for a report.
-  Probe(lane, now + 2 * ProbeInterval() >= std::min(deadline, watch.next_warning));
+  const double next_report = std::min(settings_.timeout, (watch.call_warnings + 1) * settings_.stall_warning);
+  Probe(lane, now + 2 * ProbeInterval() >= watch.since + next_report);
   return true;
 }
 
@@ -85,7 +92,8 @@ std::string Watchdog::Report(const Lane& lane, const Watch& watch, double now) c
 
 void Watchdog::AnswerProbe(const Lane& lane, uint32_t from, const ControlMessage& probe, bool leaving) {
   ControlMessage answer{.kind = Kind::kArrived, .lane = lane.id(), .call = probe.call};
-  if (const Recipe* recipe = lane.RecipeOf(probe.call)) answer.text = recipe->description;
+  if (const Recipe* recipe = lane.RecipeOf(probe.call))
+    answer.text = probe.text.empty() ? recipe->record : recipe->description;
   if (!probe.text.empty() && !answer.text.empty() && probe.text != answer.text && !lane.failure()) {
     std::string sides[] = {RankName(from) + " called " + probe.text,
                            RankName(services_.rank) + " called " + answer.text};

@@ -14,7 +14,8 @@ struct WatchSettings {
   bool quiet = false;
 };
 
-// The slow path. When a call stands still, it asks other ranks what they are doing, so as to name a different call,
+// The one place where waiting turns into a warning and then an error: for a call, for a name, and for `join`.
+// When a call stands still, it asks other ranks what they are doing, so as to name a different call,
 // a rank that has left, or the ranks that are missing. A call that moves costs it nothing.
 class Watchdog {
  public:
@@ -25,7 +26,10 @@ class Watchdog {
   bool Inspect(const Lane& lane, double now);
   void Receive(const Lane& lane, uint32_t from, const ControlMessage& message, bool leaving);
 
-  // Asks every member about the call that this rank would make next, and returns an answer to earlier asking.
+  // For a wait with no call under way, which only JavaScript can time. It may warn, or throw.
+  void NoteWait(const Lane& lane, double seconds, const std::string& report);
+
+  // Asks every member about the call that this rank would make next. Gives its record, once an answer has come.
   std::optional<std::string> Peek(const Lane& lane);
   void Forget(const Lane& lane) { watches_.erase(lane.id()); }
 
@@ -36,7 +40,8 @@ class Watchdog {
   };
   struct Watch {
     uint64_t activity = UINT64_MAX, call = 0;
-    double since = 0, next_probe = 0, next_warning = 0;
+    double since = 0, next_probe = 0;
+    size_t call_warnings = 0, wait_warnings = 0;
     std::optional<double> dissent_since;
     std::map<uint32_t, Answer> answers;
     std::set<uint32_t> unanswered_peeks;
@@ -44,6 +49,9 @@ class Watchdog {
   };
 
   double ProbeInterval() const { return std::min({1.0, settings_.timeout / 4, settings_.stall_warning / 4}); }
+  // Warns once for each `stall_warning` in `seconds`, and throws at the timeout.
+  template <class Describe>
+  void Judge(const Lane& lane, double seconds, size_t& warnings, Describe describe) const;
   void Probe(const Lane& lane, bool everyone);
   void AnswerProbe(const Lane& lane, uint32_t from, const ControlMessage& probe, bool leaving);
   std::string Report(const Lane& lane, const Watch& watch, double now) const;

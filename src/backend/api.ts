@@ -2,7 +2,11 @@
 
 import type { LogLevel } from '../common/log.js';
 
+/** `Float16Array` where the program's types have it, as those for Node 24 do. */
+type HalfArray = typeof globalThis extends { Float16Array: { prototype: infer Halves } } ? Halves : never;
+
 export type TypedArray =
+  | HalfArray
   | Int8Array
   | Uint8Array
   | Uint8ClampedArray
@@ -248,7 +252,7 @@ export interface Communicator extends SyncCollectives {
   /** `broadcastParameters`, blocking until it is done. */
   broadcastParametersSync(parameters: ParameterArrays, options?: RootOptions): void;
 
-  /** An `allreduce` of each array. Small ones travel together. */
+  /** An `allreduce` of each array. Small ones travel together. The arrays must not overlap. */
   groupedAllreduce<T extends TypedArray>(
     arrays: readonly T[],
     options?: Grouped<AllreduceOptions<T>, readonly T[]> & Named,
@@ -289,7 +293,7 @@ export interface Communicator extends SyncCollectives {
     options?: SparseOptions,
   ): Sparse<I, V>;
 
-  /** Stands in for this rank in its peers' calls until all have joined. Resolves to the rank that joined last. */
+  /** Answers its peers' calls with neutral data until all have joined. Resolves to the rank that joined last. */
   join(): Promise<number>;
   /** Ranks of one `color` form a communicator, ordered by `key` and then by rank. */
   split(color: number, key?: number): Promise<Communicator>;

@@ -1,6 +1,6 @@
-/** The public methods of a communicator, each a line or two over a lane. */
+/** The public methods of a communicator. Each checks its arguments and puts the call on a lane; api.ts documents them. */
 
-import { SealringError } from '../common/errors.js';
+import { type ErrorCode, SealringError } from '../common/errors.js';
 import type {
   AllgatherOptions,
   AllreduceOptions,
@@ -20,17 +20,21 @@ import type {
   TypedArray,
   WorldInfo,
 } from './api.js';
-import { checkOptions, NO_OPTIONS, unnamed } from './calls/arguments.js';
+import { checkBlocking, NO_OPTIONS } from './calls/arguments.js';
 import * as collectives from './calls/collectives.js';
 import { allgatherObject, broadcastObject } from './calls/objects.js';
+import { type CallName, OPTION_CHECKS } from './calls/options.js';
+import { usesOf } from './calls/overlap.js';
 import type { Group } from './calls/recipes.js';
-import type { Round } from './calls/round.js';
+import { Repeats } from './calls/repeats.js';
 import { sparseAllreduce } from './calls/sparse.js';
+import { NOTHING, type Transfer } from './calls/transfer.js';
 import type { Lane } from './engine/lane.js';
+import { pin } from './engine/pin.js';
 import { Messages, message } from './messages/messages.js';
-import { groupOf, runGroup, startGroup } from './named/groups.js';
+import { type Collective, groupOf, runGroup, startGroup } from './named/groups.js';
 import { Joiner } from './named/joiner.js';
-import { Negotiator } from './named/negotiator.js';
+import { checkName, type NamedCall, Negotiator } from './named/negotiator.js';
 import { Packer } from './named/packer.js';
 import { broadcastParameters } from './named/parameters.js';
 import { loadAddon } from './native/addon.js';
@@ -41,6 +45,22 @@ import { Splitter } from './world/split.js';
 
 type Reducing<T> = ReductionOptions & Output<T>;
 type Rooted<T> = RootOptions & Output<T>;
+
+type Placing = Named & { after?: Gate };
+type Refusal = readonly [ErrorCode, string];
+
+const CLOSED: Refusal = ['ERR_CLOSED', 'this communicator is closed'];
+const JOINED: Refusal = ['ERR_INPUT', 'this rank has joined; await join() before the next call'];
+
+/** If `begin` throws, the refused call still takes its place on the lane, so that peers never pair with a later one. */
+function orSkip<Spec, Begun>(lane: Lane<Spec>, begin: (lane: Lane<Spec>) => Begun): Begun {
+  try {
+    return begin(lane);
+  } catch (error) {
+    lane.skip();
+    throw error;
+  }
+}
 
 export class LaneCommunicator implements Communicator {
   readonly rank: number;
@@ -57,6 +77,10 @@ export class LaneCommunicator implements Communicator {
   private readonly joiner: Joiner;
   private readonly splitter: Splitter;
   private readonly children = new Set<Promise<Communicator>>();
+  private readonly repeats = new Repeats();
+  private readonly barrierRepeat = { spec: collectives.BARRIER.spec, recipe: 0, generation: -1 };
+  /** Why no call may be made now. */
+  private refusal: Refusal | undefined;
   private joining: Promise<number> | undefined;
   private closing: Promise<void> | undefined;
   private lastStats: Stats | undefined;
@@ -108,190 +132,197 @@ export class LaneCommunicator implements Communicator {
     return this.closing !== undefined;
   }
 
-  async allreduce<T extends TypedArray>(
-    data: T,
-    options: AllreduceOptions<T> & { after?: Gate } & Named = NO_OPTIONS,
-  ): Promise<T> {
-    return this.start(collectives.allreduce(this, data, options), options, options.after);
+  allreduce<T extends TypedArray>(data: T, options: AllreduceOptions<T> & Placing = NO_OPTIONS): Promise<T> {
+    const repeat = this.refusal === undefined ? this.repeats.find(data, options) : undefined;
+    const started = repeat && this.lanes.ordered.startAgain(repeat, data, options.out ?? data);
+    return started ?? this.start('allreduce', options, () => this.buildAllreduce(data, options), data);
   }
 
   allreduceSync<T extends TypedArray>(data: T, options: AllreduceOptions<T> = NO_OPTIONS): T {
-    return this.ordered.run(collectives.allreduce(this, data, unnamed(options)));
+    const repeat = this.refusal === undefined ? this.repeats.find(data, options) : undefined;
+    if (repeat !== undefined) return this.lanes.ordered.runAgain(repeat, data, options.out ?? data);
+    return this.run('allreduce', options, () => this.buildAllreduce(data, options));
   }
 
-  async allgather<T extends TypedArray>(data: T, options: AllgatherOptions<T> & Named = NO_OPTIONS): Promise<T> {
-    return this.start(collectives.allgather(this, data, options), options);
+  allgather<T extends TypedArray>(data: T, options: AllgatherOptions<T> & Named = NO_OPTIONS): Promise<T> {
+    return this.start('allgather', options, () => collectives.allgather(this, data, options), data);
   }
 
   allgatherSync<T extends TypedArray>(data: T, options: AllgatherOptions<T> = NO_OPTIONS): T {
-    return this.ordered.run(collectives.allgather(this, data, unnamed(options)));
+    return this.run('allgather', options, () => collectives.allgather(this, data, options));
   }
 
-  async broadcast<T extends TypedArray>(data: T, options: RootOptions & Named = NO_OPTIONS): Promise<T> {
-    return this.start(collectives.broadcast(this, data, options), options);
+  broadcast<T extends TypedArray>(data: T, options: RootOptions & Named = NO_OPTIONS): Promise<T> {
+    return this.start('broadcast', options, () => collectives.broadcast(this, data, options), data);
   }
 
   broadcastSync<T extends TypedArray>(data: T, options: RootOptions = NO_OPTIONS): T {
-    return this.ordered.run(collectives.broadcast(this, data, unnamed(options)));
+    return this.run('broadcast', options, () => collectives.broadcast(this, data, options));
   }
 
-  async reduceScatter<T extends TypedArray>(data: T, options: Reducing<T> & Named = NO_OPTIONS): Promise<T> {
-    return this.start(collectives.reduceScatter(this, data, options), options);
+  reduceScatter<T extends TypedArray>(data: T, options: Reducing<T> & Named = NO_OPTIONS): Promise<T> {
+    return this.start('reduceScatter', options, () => collectives.reduceScatter(this, data, options), data);
   }
 
   reduceScatterSync<T extends TypedArray>(data: T, options: Reducing<T> = NO_OPTIONS): T {
-    return this.ordered.run(collectives.reduceScatter(this, data, unnamed(options)));
+    return this.run('reduceScatter', options, () => collectives.reduceScatter(this, data, options));
   }
 
-  async alltoall<T extends TypedArray>(
+  alltoall<T extends TypedArray>(
     data: T,
     options: AlltoallOptions & Output<T> & Named = NO_OPTIONS,
   ): Promise<AlltoallResult<T>> {
-    return this.start(collectives.alltoall(this, data, options), options);
+    return this.start('alltoall', options, () => collectives.alltoall(this, data, options), data);
   }
 
   alltoallSync<T extends TypedArray>(data: T, options: AlltoallOptions & Output<T> = NO_OPTIONS): AlltoallResult<T> {
-    return this.ordered.run(collectives.alltoall(this, data, unnamed(options)));
+    return this.run('alltoall', options, () => collectives.alltoall(this, data, options));
   }
 
-  async reduce<T extends TypedArray>(data: T, options: Reducing<T> & RootOptions & Named = NO_OPTIONS): Promise<T> {
-    return this.start(collectives.reduce(this, data, options), options);
+  reduce<T extends TypedArray>(data: T, options: Reducing<T> & RootOptions & Named = NO_OPTIONS): Promise<T> {
+    return this.start('reduce', options, () => collectives.reduce(this, data, options), data);
   }
 
   reduceSync<T extends TypedArray>(data: T, options: Reducing<T> & RootOptions = NO_OPTIONS): T {
-    return this.ordered.run(collectives.reduce(this, data, unnamed(options)));
+    return this.run('reduce', options, () => collectives.reduce(this, data, options));
   }
 
-  async gather<T extends TypedArray>(data: T, options: Rooted<T> & Named = NO_OPTIONS): Promise<T> {
-    return this.start(collectives.gather(this, data, options), options);
+  gather<T extends TypedArray>(data: T, options: Rooted<T> & Named = NO_OPTIONS): Promise<T> {
+    return this.start('gather', options, () => collectives.gather(this, data, options), data);
   }
 
   gatherSync<T extends TypedArray>(data: T, options: Rooted<T> = NO_OPTIONS): T {
-    return this.ordered.run(collectives.gather(this, data, unnamed(options)));
+    return this.run('gather', options, () => collectives.gather(this, data, options));
   }
 
-  async scatter<T extends TypedArray>(data: T, options: Rooted<T> & Named = NO_OPTIONS): Promise<T> {
-    return this.start(collectives.scatter(this, data, options), options);
+  scatter<T extends TypedArray>(data: T, options: Rooted<T> & Named = NO_OPTIONS): Promise<T> {
+    return this.start('scatter', options, () => collectives.scatter(this, data, options), data);
   }
 
   scatterSync<T extends TypedArray>(data: T, options: Rooted<T> = NO_OPTIONS): T {
-    return this.ordered.run(collectives.scatter(this, data, unnamed(options)));
+    return this.run('scatter', options, () => collectives.scatter(this, data, options));
   }
 
   async barrier(): Promise<void> {
-    return this.ordered.start(collectives.BARRIER);
+    return orSkip(this.ordered, (lane) => lane.start(collectives.BARRIER));
   }
 
   barrierSync(): void {
-    this.ordered.run(collectives.BARRIER);
+    this.ordered.runAgain(this.barrierRepeat, NOTHING, NOTHING);
   }
 
   async send(data: TypedArray, to: number): Promise<void> {
     this.checkOpen();
-    await this.messages.to(to).start(message(data));
+    await orSkip(this.messages.to(to), (lane) => lane.start(message(data)));
   }
 
   sendSync(data: TypedArray, to: number): void {
     this.checkOpen();
-    this.messages.to(to).run(message(data));
+    const lane = this.messages.to(to);
+    lane.run(orSkip(lane, () => message(data)));
   }
 
   async recv<T extends TypedArray>(data: T, from: number): Promise<T> {
     this.checkOpen();
-    return this.messages.from(from).start(message(data));
+    return orSkip(this.messages.from(from), (lane) => lane.start(message(data)));
   }
 
   recvSync<T extends TypedArray>(data: T, from: number): T {
     this.checkOpen();
-    return this.messages.from(from).run(message(data));
+    const lane = this.messages.from(from);
+    return lane.run(orSkip(lane, () => message(data)));
   }
 
-  async groupedAllreduce<T extends TypedArray>(
+  groupedAllreduce<T extends TypedArray>(
     arrays: readonly T[],
     options: Grouped<AllreduceOptions<T>, readonly T[]> & Named = NO_OPTIONS,
   ): Promise<T[]> {
-    return this.startGroup(groupOf(this, collectives.allreduce<T>, arrays, options), options);
+    return this.startGroup('groupedAllreduce', collectives.allreduce<T>, arrays, options);
   }
 
   groupedAllreduceSync<T extends TypedArray>(
     arrays: readonly T[],
     options: Grouped<AllreduceOptions<T>, readonly T[]> = NO_OPTIONS,
   ): T[] {
-    return runGroup(this.ordered, this.packer, groupOf(this, collectives.allreduce<T>, arrays, unnamed(options)));
+    return this.runGroup('groupedAllreduce', collectives.allreduce<T>, arrays, options);
   }
 
-  async groupedAllgather<T extends TypedArray>(
+  groupedAllgather<T extends TypedArray>(
     arrays: readonly T[],
     options: Grouped<AllgatherOptions<T>, readonly T[]> & Named = NO_OPTIONS,
   ): Promise<T[]> {
-    return this.startGroup(groupOf(this, collectives.allgather<T>, arrays, options), options);
+    return this.startGroup('groupedAllgather', collectives.allgather<T>, arrays, options);
   }
 
   groupedAllgatherSync<T extends TypedArray>(
     arrays: readonly T[],
     options: Grouped<AllgatherOptions<T>, readonly T[]> = NO_OPTIONS,
   ): T[] {
-    return runGroup(this.ordered, this.packer, groupOf(this, collectives.allgather<T>, arrays, unnamed(options)));
+    return this.runGroup('groupedAllgather', collectives.allgather<T>, arrays, options);
   }
 
-  async groupedReduceScatter<T extends TypedArray>(
+  groupedReduceScatter<T extends TypedArray>(
     arrays: readonly T[],
     options: Grouped<Reducing<T>, readonly T[]> & Named = NO_OPTIONS,
   ): Promise<T[]> {
-    return this.startGroup(groupOf(this, collectives.reduceScatter<T>, arrays, options), options);
+    return this.startGroup('groupedReduceScatter', collectives.reduceScatter<T>, arrays, options);
   }
 
   groupedReduceScatterSync<T extends TypedArray>(
     arrays: readonly T[],
     options: Grouped<Reducing<T>, readonly T[]> = NO_OPTIONS,
   ): T[] {
-    return runGroup(this.ordered, this.packer, groupOf(this, collectives.reduceScatter<T>, arrays, unnamed(options)));
+    return this.runGroup('groupedReduceScatter', collectives.reduceScatter<T>, arrays, options);
   }
 
-  async sparseAllreduce<S extends Sparse>(rows: S, options: SparseOptions & Named = NO_OPTIONS): Promise<S> {
-    return this.start(sparseAllreduce(this, rows, options), options);
+  sparseAllreduce<S extends Sparse>(rows: S, options: SparseOptions & Named = NO_OPTIONS): Promise<S> {
+    return this.start('sparseAllreduce', options, () => sparseAllreduce(this, rows, options));
   }
 
   sparseAllreduceSync<S extends Sparse>(rows: S, options: SparseOptions = NO_OPTIONS): S {
-    return this.ordered.run(sparseAllreduce(this, rows, unnamed(options)));
+    return this.run('sparseAllreduce', options, () => sparseAllreduce(this, rows, options));
   }
 
-  async broadcastObject<V>(value: V, options: RootOptions & Named = NO_OPTIONS): Promise<V> {
-    return this.start(broadcastObject(this, value, options), options);
+  broadcastObject<V>(value: V, options: RootOptions & Named = NO_OPTIONS): Promise<V> {
+    return this.start('broadcastObject', options, () => broadcastObject(this, value, options));
   }
 
   broadcastObjectSync<V>(value: V, options: RootOptions = NO_OPTIONS): V {
-    return this.ordered.run(broadcastObject(this, value, unnamed(options)));
+    return this.run('broadcastObject', options, () => broadcastObject(this, value, options));
   }
 
-  async allgatherObject<V>(value: V, options: Named = NO_OPTIONS): Promise<V[]> {
-    checkOptions(options);
-    return this.start(allgatherObject(this, value), options);
+  allgatherObject<V>(value: V, options: Named = NO_OPTIONS): Promise<V[]> {
+    return this.start('allgatherObject', options, () => allgatherObject(this, value));
   }
 
   allgatherObjectSync<V>(value: V, options: object = NO_OPTIONS): V[] {
-    unnamed(options);
-    return this.ordered.run(allgatherObject(this, value));
+    return this.run('allgatherObject', options, () => allgatherObject(this, value));
   }
 
   async broadcastParameters(parameters: ParameterArrays, options: RootOptions = NO_OPTIONS): Promise<void> {
-    await this.ordered.start(broadcastParameters(this, this.packer, parameters, options));
+    await orSkip(this.ordered, (lane) => {
+      this.check('broadcastParameters', options);
+      return lane.start(broadcastParameters(this, this.packer, parameters, options, true));
+    });
   }
 
   broadcastParametersSync(parameters: ParameterArrays, options: RootOptions = NO_OPTIONS): void {
-    this.ordered.run(broadcastParameters(this, this.packer, parameters, unnamed(options)));
+    this.run('broadcastParameters', options, () => broadcastParameters(this, this.packer, parameters, options, false));
   }
 
   async join(): Promise<number> {
     this.checkOpen();
+    this.refusal = JOINED;
     this.joining = this.joiner.join().finally(() => {
       this.joining = undefined;
+      if (this.refusal === JOINED) this.refusal = undefined;
     });
     return this.joining;
   }
 
   async split(color: number, key: number = this.rank): Promise<Communicator> {
-    const child = this.splitter.split(this.ordered, color, key).then(({ group, lanes, id }) => {
+    const opened = orSkip(this.ordered, (lane) => this.splitter.split(lane, color, key));
+    const child = opened.then(({ group, lanes, id }) => {
       const forget = async (): Promise<void> => void this.children.delete(child);
       return new LaneCommunicator(this.runtime, group, lanes, id, this.timeline, forget);
     });
@@ -300,6 +331,10 @@ export class LaneCommunicator implements Communicator {
   }
 
   algorithmFor(collective: 'allreduce' | 'allgather', bytes: number): string {
+    if (collective !== 'allreduce' && collective !== 'allgather') {
+      throw new RangeError(`collective must be allreduce or allgather, not ${String(collective)}`);
+    }
+    if (!Number.isFinite(bytes) || bytes < 0) throw new RangeError(`bytes must be 0 or more, not ${String(bytes)}`);
     return this.group.selector.choose(collective, bytes).name;
   }
 
@@ -308,13 +343,14 @@ export class LaneCommunicator implements Communicator {
   }
 
   close(): Promise<void> {
+    this.refusal = CLOSED;
     this.closing ??= this.finish();
     return this.closing;
   }
 
   /** Tells peers that still call that this rank is gone, without waiting for anything. */
   closeLanes(): void {
-    for (const part of [this.lanes.ordered, this.lanes.named, this.messages, this.joiner]) part.close();
+    for (const part of [this.lanes, this.negotiator, this.messages, this.joiner]) part.close();
   }
 
   private async finish(): Promise<void> {
@@ -326,22 +362,88 @@ export class LaneCommunicator implements Communicator {
     await this.afterClose();
   }
 
-  private start<Result>(round: Round<Result>, { name }: Named, gate?: Gate): Promise<Result> {
-    if (name === undefined) return this.ordered.start(round, gate);
-    if (gate) throw new TypeError('a call takes a name or a gate, not both');
-    this.checkOpen();
-    return this.negotiator.submit(name, round);
+  private check(call: CallName, options: unknown): void {
+    OPTION_CHECKS[call](options, this.runtime.log);
   }
 
-  private startGroup<T>(rounds: Round<T>[], { name }: Named): Promise<T[]> {
-    if (name === undefined) return startGroup(this.ordered, this.packer, rounds);
-    this.checkOpen();
-    return this.negotiator.submitGroup(name, rounds);
+  private buildAllreduce<T extends TypedArray>(data: T, options: AllreduceOptions<T> & Placing): Transfer<T> {
+    const transfer = collectives.allreduce(this, data, options);
+    const plain = !transfer.next && options.name === undefined && options.after === undefined;
+    if (plain) this.repeats.add(data, options, transfer.spec);
+    return transfer;
+  }
+
+  /** Makes a blocking call. `build` checks the arguments and gives the call's first transfer. */
+  private run<Result>(call: CallName, options: object, build: () => Transfer<Result>): Result {
+    return this.ordered.run(this.buildBlocking(call, options, build));
+  }
+
+  private buildBlocking<Built>(call: CallName, options: object, build: () => Built): Built {
+    return orSkip(this.ordered, () => {
+      this.check(call, options);
+      checkBlocking(options);
+      return build();
+    });
+  }
+
+  /** Makes an asynchronous call, by its order or by its name. `data` is the array that it works on, if it has one. */
+  private async start<Result>(
+    call: CallName,
+    options: Placing & { out?: TypedArray; root?: number },
+    build: () => Transfer<Result>,
+    data?: TypedArray,
+  ): Promise<Result> {
+    const { ordered } = this;
+    const name = options?.name;
+    const gate = call === 'allreduce' ? options?.after : undefined;
+    const prepare = (): Transfer<Result> => {
+      this.check(call, options);
+      const transfer = build();
+      // A call of several transfers reads these only later.
+      if (data && transfer.next) for (const array of [data, options.out]) if (array) pin(array);
+      return transfer;
+    };
+    if (name === undefined) return orSkip(ordered, () => ordered.start(prepare(), gate));
+    checkName(name);
+    const [result] = this.negotiator.submit([name], () => {
+      if (gate) throw new TypeError('a call takes a name or a gate, not both');
+      return [{ transfer: prepare(), uses: data ? usesOf(call, data, options, JSON.stringify(name)) : [] }];
+    });
+    return result;
+  }
+
+  private runGroup<T extends TypedArray>(
+    call: CallName,
+    collective: Collective<T>,
+    arrays: readonly T[],
+    options: { out?: readonly T[] },
+  ): T[] {
+    const calls = this.buildBlocking(call, options, () => groupOf(this, call, collective, arrays, options));
+    return runGroup(this.ordered, this.packer, calls);
+  }
+
+  private async startGroup<T extends TypedArray>(
+    call: CallName,
+    collective: Collective<T>,
+    arrays: readonly T[],
+    options: { out?: readonly T[] } & Named,
+  ): Promise<T[]> {
+    const { ordered } = this;
+    const name = options?.name;
+    const prepare = (): NamedCall<T>[] => {
+      this.check(call, options);
+      const calls = groupOf(this, call, collective, arrays, options);
+      for (const array of [...arrays, ...(options.out ?? [])]) if (array) pin(array);
+      return calls;
+    };
+    if (name === undefined) return orSkip(ordered, () => startGroup(ordered, this.packer, prepare()));
+    checkName(name);
+    const names = Array.from({ length: Array.isArray(arrays) ? arrays.length : 1 }, (_, i) => `${name}[${i}]`);
+    return Promise.all(this.negotiator.submit(names, prepare));
   }
 
   private checkOpen(): void {
-    if (this.closing) throw new SealringError('ERR_CLOSED', 'this communicator is closed');
-    if (this.joining) throw new SealringError('ERR_INPUT', 'this rank has joined; await join() before the next call');
+    if (this.refusal) throw new SealringError(...this.refusal);
   }
 
   private get ordered(): Lane {

@@ -1,7 +1,8 @@
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, describe, expect, it } from 'vitest';
+import { TraceFile } from '../../src/backend/timeline/trace-file.js';
 import { runRanks } from '../support/ranks.js';
 
 interface TraceEvent {
@@ -49,8 +50,17 @@ describe('the timeline', () => {
     expect(Math.abs(first.ts - second.ts)).toBeLessThan(2e6);
   });
 
+  it('replaces an older timeline, but no other file', () => {
+    const [trace, other] = [join(folder, 'twice.json'), join(folder, 'notes.json')];
+    for (let run = 0; run < 2; run++) new TraceFile(trace).close();
+    expect(readEvents(trace)).toEqual([]);
+    writeFileSync(other, '{"mine":1}');
+    expect(() => new TraceFile(other)).toThrow(/timeline/);
+    expect(readFileSync(other, 'utf8')).toBe('{"mine":1}');
+  });
+
   it('refuses at the start a file that cannot be written', async () => {
-    const env = { SEALRING_TIMELINE: join(folder, 'absent', 'trace.json') };
+    const env = { SEALRING_TIMELINE: '/proc/absent/trace.json' };
     const { exitCode, stderr } = await runRanks('timeline.js', { layout: '2x1', env });
     expect(exitCode).not.toBe(0);
     expect(stderr).toContain('the timeline cannot be written');

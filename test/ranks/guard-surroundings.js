@@ -1,7 +1,7 @@
 // A rank that idles, starts children and threads, meets the limits, and never calls close().
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync, statSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
@@ -21,13 +21,19 @@ async function idleShare() {
   return (user + system) / 1000 / (performance.now() - started);
 }
 
+/** The System V segments that this process maps. A map shows a segment's id in place of an inode. */
 function sharedFiles() {
-  const lines = readFileSync('/proc/self/maps', 'utf8').match(/^.*\/dev\/shm\/sealring-[0-9a-f]{24}.*$/gm) ?? [];
-  return lines.map((line) => {
-    // Only root may look at an unlinked file through its mapping.
-    const mode = process.geteuid() === 0 ? statSync(`/proc/self/map_files/${line.split(' ')[0]}`).mode : undefined;
-    return { unlinked: line.endsWith('(deleted)'), mode: mode && mode & 0o777 };
-  });
+  const rowsOf = (path) =>
+    readFileSync(path, 'utf8')
+      .split('\n')
+      .map((line) => line.trim().split(/\s+/));
+  const maps = rowsOf('/proc/self/maps').filter((row) => row[5]?.startsWith('/SYSV'));
+  return rowsOf('/proc/sysvipc/shm')
+    .filter(([, id]) => maps.some((row) => row[4] === id))
+    .map(([, , octal]) => {
+      const mode = Number.parseInt(octal, 8);
+      return { unlinked: (mode & 0o1000) !== 0, mode: mode & 0o777 };
+    });
 }
 
 if (!isMainThread) {

@@ -39,12 +39,11 @@ const costOf = async (work) => {
   const after = world.stats();
   return { result, plans: after.collectives - before.collectives, bytes: after.sealedBytes - before.sealedBytes };
 };
-const [first, steady] = [await costOf(many), await costOf(many)];
+// How many of them are fused depends on timing, so negotiation.test.ts counts the plans and the bytes.
 checks.that(
   'scalars',
-  [...first.result, ...steady.result].every((value) => value === size - 1),
+  [...(await many()), ...(await many())].every((value) => value === size - 1),
 );
-checks.that(`a fused batch counts once: ${first.plans}, ${steady.plans}`, first.plans === 1 && steady.plans === 1);
 const idle = await costOf(() => sleep(60));
 checks.that('idle', idle.plans === 0 && idle.bytes === 0);
 
@@ -190,4 +189,4 @@ await reversed.close();
 await refuses('color', () => world.split(0.5), 'RangeError');
 await world.close();
 await refuses('children close with the world', () => alone.barrier(), 'ERR_CLOSED');
-report({ ...checks, bytes: [first.bytes, steady.bytes] });
+report(checks);

@@ -5,7 +5,7 @@ import type { AllreduceOptions, TypedArray } from '../../src/backend/api.js';
 import { allreduce } from '../../src/backend/calls/collectives.js';
 import { nativeArithmetic } from '../../src/backend/calls/element-types.js';
 import { compilePlan, prepareRecipe, Recipes } from '../../src/backend/calls/recipes.js';
-import type { Round } from '../../src/backend/calls/round.js';
+import type { Transfer } from '../../src/backend/calls/transfer.js';
 import { Dispatcher } from '../../src/backend/engine/dispatcher.js';
 import { Lane } from '../../src/backend/engine/lane.js';
 import type { EngineSettings, NativeEngine } from '../../src/backend/native/addon.js';
@@ -36,7 +36,7 @@ export class Network {
   /** All that was sent, control messages too. */
   readonly recording: Letter[] = [];
   private readonly segmentBytes: number;
-  private readonly dispatchers: Dispatcher[];
+  readonly dispatchers: Dispatcher[];
   private readonly lanes: Map<bigint, Lane>[];
 
   constructor(size: number, options: NetworkOptions = {}) {
@@ -70,8 +70,8 @@ export class Network {
     });
   }
 
-  start<T>(rank: number, round: Round<T>, lane = LANE): Promise<T> {
-    return this.lane(rank, lane).start(round);
+  async start<T>(rank: number, transfer: Transfer<T>, lane = LANE): Promise<T> {
+    return this.lane(rank, lane).start(transfer);
   }
 
   lane(rank: number, id = LANE): Lane {
@@ -118,8 +118,11 @@ export class Network {
 
   run(rank: number, recipe: number, input: TypedArray, output: TypedArray): Promise<void> {
     return new Promise((resolve, reject) => {
-      if (this.dispatchers[rank].start({ recipe, input, output }, (error) => (error ? reject(error) : resolve())))
-        resolve();
+      const dispatcher = this.dispatchers[rank];
+      const ticket = dispatcher.issueTicket(LANE);
+      const done = (error?: SealringError) => (error ? reject(error) : resolve());
+      if (dispatcher.engine.start(recipe, input, output, ticket, dispatcher.patienceFor(input.byteLength))) resolve();
+      else dispatcher.expect(ticket, done, [input, output]);
     });
   }
 

@@ -1,3 +1,4 @@
+import { readlinkSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { canEmulate, withCluster } from '../support/cluster.js';
 import { type CommandResult, runCommand } from '../support/command.js';
@@ -16,7 +17,7 @@ it('a rank idles cheaply, keeps its shared memory private, may have children and
     expect(sums).toEqual([3, 3, 3]);
     expect(others).toEqual(Array(3).fill([1, 1]));
     expect(idle).toBeLessThan(0.01);
-    expect(files).toEqual([{ unlinked: true, mode: process.geteuid?.() === 0 ? 0o600 : undefined }]);
+    expect(files).toEqual([{ unlinked: true, mode: 0o600 }]);
   }
 });
 
@@ -47,21 +48,22 @@ describe.skipIf(!canEmulate)('under plain mpirun', () => {
       expect(linesOf(await cluster.run(job, { env }))).toMatchObject(Array(2).fill({ right: true }));
     }));
 
-  it('a small /dev/shm gives smaller windows, and a tiny one an error at init', () =>
+  it('a tiny /dev/shm is no matter, a low shmmax gives smaller windows, and a tiny one an error', ({ skip }) =>
     withCluster({ hosts: 1 }, async (cluster) => {
-      const withRoom = async (size: string, env = {}) => {
-        expect((await cluster.run(['mount', '-o', `remount,size=${size}`, '/dev/shm'])).exitCode).toBe(0);
-        const result = await cluster.run([...MPIRUN, '-np', '2', ...SUM], { env });
-        expect((await cluster.run('ls /dev/shm')).stdout).not.toMatch(/sealring/);
-        return linesOf(result);
-      };
-      expect(await withRoom('64m')).toMatchObject(Array(2).fill({ right: true }));
-      // Below this, MPI's own segments do not fit, so it is kept out of /dev/shm.
-      const elsewhere = { OMPI_MCA_btl_vader_backing_directory: scratchFolder() };
-      const [small] = await withRoom('512k', elsewhere);
-      expect(small).toMatchObject({ right: true });
-      expect(small.sharedBytes).toBeLessThanOrEqual(256 * 1024);
-      expect((await withRoom('64k', elsewhere))[0]).toMatchObject(refusal(/--shm-size/));
+      // MPI's own segments would not fit, so it is kept out of /dev/shm.
+      const env = { OMPI_MCA_btl_vader_backing_directory: scratchFolder() };
+      const sum = async () => linesOf(await cluster.run([...MPIRUN, '-np', '2', ...SUM], { env }));
+      expect((await cluster.run('mount -o remount,size=64k /dev/shm')).exitCode).toBe(0);
+      expect(await sum()).toMatchObject(Array(2).fill({ right: true, sharedBytes: 2 ** 24 }));
+
+      // The limit belongs to an IPC namespace, and only the emulated host's may be changed.
+      const namespace = (await cluster.run('readlink /proc/self/ns/ipc')).stdout.trim();
+      expect([readlinkSync('/proc/self/ns/ipc'), '']).not.toContain(namespace);
+      const limit = async (bytes: number) => (await cluster.run(`echo ${bytes} >/proc/sys/kernel/shmmax`)).exitCode;
+      skip((await limit(300_000)) !== 0, 'this system does not let a namespace set its shmmax');
+      expect(await sum()).toMatchObject(Array(2).fill({ right: true, sharedBytes: 256 * 1024 }));
+      await limit(65_536);
+      expect((await sum())[0]).toMatchObject(refusal(/kernel.shmmax/));
     }));
 
   it('ranks need no right to trace each other', () =>

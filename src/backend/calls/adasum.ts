@@ -9,8 +9,8 @@ import { arithmeticOf, checkOut } from './arguments.js';
 import { type ElementType, isFloat, newArray } from './element-types.js';
 import { halfBits, widenHalves } from './halves.js';
 import { evenParts } from './lengths.js';
-import type { Member, Round } from './round.js';
 import { type CallSpec, uniform } from './spec.js';
+import type { Member, Transfer } from './transfer.js';
 
 type Vector = Float32Array | Float64Array;
 
@@ -31,12 +31,13 @@ function combineInto(a: Vector, b: Vector, [ab, aa, bb]: Float64Array): void {
   for (let i = 0; i < a.length; i++) a[i] = ofA * a[i] + ofB * b[i];
 }
 
+/** The transfers of one Adasum, with the arithmetic between them. */
 export function adasum<T extends TypedArray>(
   { rank, size }: Member,
   data: T,
   type: ElementType,
   options: AllreduceOptions<T>,
-): Round<T> {
+): Transfer<T> {
   if (!isFloat(type)) throw new TypeError(`op adasum is for floats, but data holds ${type}`);
   const { prescale, postscale } = arithmeticOf(type, { ...options, op: 'sum' });
   // Scaling every vector scales the result alike, so both factors can wait until the end.
@@ -46,20 +47,21 @@ export function adasum<T extends TypedArray>(
   const parts = evenParts(data.length, size);
   const length = parts[rank];
   const received = newArray(type, size * length);
-  const common = { type, algorithm: 'auto', purpose: `adasum of ${data.length} ${type} times ${scale}` };
+  const purpose = { call: 'adasum', type, length: data.length, scale } as const;
+  const common = { type, algorithm: 'auto', purpose };
 
-  const share = (mine: Vector): Round<T> => {
+  const share = (mine: Vector): Transfer<T> => {
     if (scale !== 1) for (let i = 0; i < length; i++) mine[i] *= scale;
     const input = half ? Uint16Array.from(mine, (value) => halfBits(value, half)) : mine;
     return { spec: { ...common, collective: 'allgather', counts: uniform(parts) }, input, output, result: output };
   };
 
   /** Neighbours pair up, and an odd one out moves up a level as it is. */
-  const level = (vectors: Vector[]): Round<T> => {
+  const level = (vectors: Vector[]): Transfer<T> => {
     if (vectors.length === 1) return share(vectors[0]);
     const pairs = Array.from({ length: vectors.length >> 1 }, (_, i) => [vectors[2 * i], vectors[2 * i + 1]]);
     const sums = Float64Array.from(pairs.flatMap(([a, b]) => products(a, b)));
-    const next = (): Round<T> => {
+    const next = (): Transfer<T> => {
       for (const [i, [a, b]] of pairs.entries()) combineInto(a, b, sums.subarray(3 * i));
       return level(vectors.filter((_, i) => i % 2 === 0));
     };
@@ -74,7 +76,7 @@ export function adasum<T extends TypedArray>(
   };
 
   const counts = data.length % size === 0 ? length : parts.flatMap(() => parts);
-  const next = (): Round<T> => {
+  const next = (): Transfer<T> => {
     const all = half ? widenHalves(received as Uint16Array, half) : (received as Vector);
     return level(parts.map((_, from) => all.subarray(from * length, (from + 1) * length)));
   };

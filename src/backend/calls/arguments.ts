@@ -8,15 +8,12 @@ export const NO_OPTIONS: Readonly<Record<string, never>> = Object.freeze({});
 const OPS: readonly unknown[] = ['average', ...NATIVE_OPS];
 const COMPRESSIONS: readonly unknown[] = ['none', 'fp16', 'bf16', 'int8'];
 
-export function checkOptions(options: unknown): void {
-  if (typeof options !== 'object' || options === null)
-    throw new TypeError(`options must be an object, not ${String(options)}`);
-}
-
-/** Options for a blocking call, which cannot wait for a negotiation. */
-export function unnamed<Options>(options: Options): Options {
-  if ((options as Named | null)?.name === undefined) return options;
-  throw new TypeError('a Sync call takes no name, as it is matched by its order; use the asynchronous call');
+/** A blocking call cannot wait for a negotiation, and nothing could open its gate. */
+export function checkBlocking({ name, after }: Named & { after?: Gate }): void {
+  if (name !== undefined) {
+    throw new TypeError('a Sync call takes no name, as it is matched by its order; use the asynchronous call');
+  }
+  if (after !== undefined) throw new TypeError('a Sync call cannot wait for `after`; use the asynchronous call');
 }
 
 function checkScale(scale: number, name: string): number {
@@ -25,6 +22,7 @@ function checkScale(scale: number, name: string): number {
   return scale;
 }
 
+/** A reduction's options, checked and with their defaults. */
 export function arithmeticOf(type: ElementType, options: ReductionOptions & { compression?: Compression }): Arithmetic {
   const { op = 'average', compression = 'none', prescale = 1, postscale = 1 } = options;
   if (op === 'adasum' || !OPS.includes(op))
@@ -38,6 +36,7 @@ export function arithmeticOf(type: ElementType, options: ReductionOptions & { co
   return { op, compression, prescale: checkScale(prescale, 'prescale'), postscale: checkScale(postscale, 'postscale') };
 }
 
+/** Gives `rank` back if it is one of `size` ranks. `name` is the argument's. */
 export function checkRank(rank: number, name: string, size: number): number {
   if (typeof rank !== 'number') throw new TypeError(`${name} must be a rank's number, not ${typeof rank}`);
   if (!Number.isInteger(rank) || rank < 0 || rank >= size)
@@ -45,6 +44,7 @@ export function checkRank(rank: number, name: string, size: number): number {
   return rank;
 }
 
+/** Gives `out` back if it has the type of `data`, and `length` if that is given. */
 export function checkOut<T extends TypedArray>(out: T, data: T, length?: number): T {
   const [given, needed] = [elementTypeOf(out, 'out'), elementTypeOf(data, 'data')];
   if (given !== needed) throw new TypeError(`out must hold ${needed} as data does, not ${given}`);
@@ -60,17 +60,6 @@ export function apartFrom<T extends TypedArray>(out: T, data: T, alias?: number)
   const clear = shift >= out.byteLength || -shift >= data.byteLength || shift / data.BYTES_PER_ELEMENT === alias;
   // A Buffer's own slice() would not copy.
   return clear ? data : (Uint8Array.prototype.slice.call(data) as T);
-}
-
-/** Whether the array's buffer was transferred away. Node 20 has no `detached` to ask. */
-export function isDetached(array: TypedArray): boolean {
-  if (array.length > 0) return false;
-  try {
-    new Uint8Array(array.buffer, 0, 0);
-    return false;
-  } catch {
-    return true;
-  }
 }
 
 /** The bits that a gate's flag must take. */

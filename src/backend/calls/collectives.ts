@@ -1,4 +1,4 @@
-/** Each collective as the rounds that a lane runs for it. Arguments are checked here, before anything is sent. */
+/** Each collective as the transfers that a lane runs for it. Arguments are checked here, before anything is sent. */
 
 import { SealringError } from '../../common/errors.js';
 import { algorithmNames } from '../algorithms/index.js';
@@ -13,13 +13,12 @@ import type {
   TypedArray,
 } from '../api.js';
 import { adasum } from './adasum.js';
-import { apartFrom, arithmeticOf, checkOptions, checkOut, checkRank } from './arguments.js';
+import { apartFrom, arithmeticOf, checkOut, checkRank } from './arguments.js';
 import { elementTypeOf, newArrayLike } from './element-types.js';
 import { evenParts, totalOf } from './lengths.js';
-import type { Member, Round } from './round.js';
-import { type CallSpec, uniform } from './spec.js';
+import { type CallSpec, type Purpose, uniform } from './spec.js';
+import { type Member, NOTHING, type Transfer } from './transfer.js';
 
-const NOTHING = new Uint8Array();
 const NAMES = { allreduce: algorithmNames('allreduce'), allgather: algorithmNames('allgather') };
 
 function algorithmOf(collective: keyof typeof NAMES, name = 'auto'): string {
@@ -31,16 +30,16 @@ function algorithmOf(collective: keyof typeof NAMES, name = 'auto'): string {
 export function afterLengths<Result>(
   { size }: Member,
   lengths: ArrayLike<number>,
-  purpose: string,
-  next: (all: number[]) => Round<Result>,
-): Round<Result> {
+  purpose: Purpose,
+  next: (all: number[]) => Transfer<Result>,
+): Transfer<Result> {
   const output = new Float64Array(size * lengths.length);
   const spec: CallSpec = {
     collective: 'allgather',
     type: 'float64',
     counts: lengths.length,
     algorithm: 'auto',
-    purpose: `${purpose}: the lengths`,
+    purpose,
   };
   const checked = (length: number, index: number): number => {
     if (Number.isSafeInteger(length) && length >= 0) return length;
@@ -58,8 +57,8 @@ function outputFor<T extends TypedArray>(data: T, out: T | undefined, length: nu
   };
 }
 
-export function allreduce<T extends TypedArray>(member: Member, data: T, options: AllreduceOptions<T>): Round<T> {
-  checkOptions(options);
+/** One transfer, in place or into `out`; several for Adasum. */
+export function allreduce<T extends TypedArray>(member: Member, data: T, options: AllreduceOptions<T>): Transfer<T> {
   const type = elementTypeOf(data, 'data', options.dtype);
   const algorithm = algorithmOf('allreduce', options.algorithm);
   if (options.op === 'adasum') return adasum(member, data, type, options);
@@ -75,12 +74,12 @@ export function allreduce<T extends TypedArray>(member: Member, data: T, options
   return { spec, input: apartFrom(output, data, 0), output, result: output };
 }
 
+/** One transfer, which writes only on the root. */
 export function reduce<T extends TypedArray>(
   { rank, size }: Member,
   data: T,
   options: ReductionOptions & RootOptions & Output<T>,
-): Round<T> {
-  checkOptions(options);
+): Transfer<T> {
   const type = elementTypeOf(data, 'data', options.dtype);
   const root = checkRank(options.root ?? 0, 'root', size);
   const spec: CallSpec = {
@@ -95,8 +94,8 @@ export function reduce<T extends TypedArray>(
   return { spec, input: apartFrom(output, data, 0), output, result: output };
 }
 
-export function broadcast<T extends TypedArray>({ size }: Member, data: T, options: RootOptions): Round<T> {
-  checkOptions(options);
+/** One transfer, in place. */
+export function broadcast<T extends TypedArray>({ size }: Member, data: T, options: RootOptions): Transfer<T> {
   const type = elementTypeOf(data, 'data');
   const root = checkRank(options.root ?? 0, 'root', size);
   return {
@@ -113,7 +112,7 @@ export function gatherKnown<T extends TypedArray>(
   data: T,
   counts: number | number[],
   options: Output<T> & RootOptions & { algorithm?: string },
-): Round<T> {
+): Transfer<T> {
   const { root, out, algorithm = 'auto' } = options;
   const total = typeof counts === 'number' ? counts * size : totalOf(counts);
   const before = typeof counts === 'number' ? counts * rank : totalOf(counts.slice(0, rank));
@@ -129,38 +128,37 @@ export function gatherKnown<T extends TypedArray>(
   return { spec, input: apartFrom(output, data, before), output, result: output, refusal };
 }
 
-export function allgather<T extends TypedArray>(member: Member, data: T, options: AllgatherOptions<T>): Round<T> {
-  checkOptions(options);
+/** The lengths and then the data, unless `out` shows that all lengths are equal. */
+export function allgather<T extends TypedArray>(member: Member, data: T, options: AllgatherOptions<T>): Transfer<T> {
   const type = elementTypeOf(data, 'data');
   const known = {
     algorithm: algorithmOf('allgather', options.algorithm),
     out: options.out === undefined ? undefined : checkOut(options.out, data),
   };
   if (known.out?.length === member.size * data.length) return gatherKnown(member, data, data.length, known);
-  const by = known.algorithm === 'auto' ? '' : ` by ${known.algorithm}`;
-  return afterLengths(member, [data.length], `allgather of ${type}${by}`, (all) =>
+  return afterLengths(member, [data.length], { call: 'allgather', type, algorithm: known.algorithm }, (all) =>
     gatherKnown(member, data, uniform(all), known),
   );
 }
 
-export function gather<T extends TypedArray>(member: Member, data: T, options: RootOptions & Output<T>): Round<T> {
-  checkOptions(options);
+/** The lengths, and then the data. */
+export function gather<T extends TypedArray>(member: Member, data: T, options: RootOptions & Output<T>): Transfer<T> {
   const type = elementTypeOf(data, 'data');
   const known = {
     root: checkRank(options.root ?? 0, 'root', member.size),
     out: options.out === undefined ? undefined : checkOut(options.out, data),
   };
-  return afterLengths(member, [data.length], `gather of ${type} to root ${known.root}`, (all) =>
+  return afterLengths(member, [data.length], { call: 'gather', type, root: known.root }, (all) =>
     gatherKnown(member, data, uniform(all), known),
   );
 }
 
-export function scatter<T extends TypedArray>(member: Member, data: T, options: RootOptions & Output<T>): Round<T> {
-  checkOptions(options);
+/** The root's length, and then the data. */
+export function scatter<T extends TypedArray>(member: Member, data: T, options: RootOptions & Output<T>): Transfer<T> {
   const type = elementTypeOf(data, 'data');
   const root = checkRank(options.root ?? 0, 'root', member.size);
   const out = options.out === undefined ? undefined : checkOut(options.out, data);
-  return afterLengths(member, [data.length], `scatter of ${type} from root ${root}`, (all) => {
+  return afterLengths(member, [data.length], { call: 'scatter', type, root }, (all) => {
     const parts = evenParts(all[root], member.size);
     const { output, refusal } = outputFor(data, out, parts[member.rank]);
     const spec: CallSpec = { collective: 'scatter', type, counts: uniform(parts), algorithm: 'auto', root };
@@ -168,12 +166,12 @@ export function scatter<T extends TypedArray>(member: Member, data: T, options: 
   });
 }
 
+/** One transfer, as the parts follow from the length. */
 export function reduceScatter<T extends TypedArray>(
   { rank, size }: Member,
   data: T,
   options: ReductionOptions & Output<T>,
-): Round<T> {
-  checkOptions(options);
+): Transfer<T> {
   const type = elementTypeOf(data, 'data', options.dtype);
   const parts = evenParts(data.length, size);
   const output = options.out === undefined ? newArrayLike(data, parts[rank]) : checkOut(options.out, data, parts[rank]);
@@ -187,6 +185,7 @@ export function reduceScatter<T extends TypedArray>(
   return { spec, input: apartFrom(output, data), output, result: output };
 }
 
+/** The elements that an alltoall sends to each rank. */
 export function splitsOf(length: number, size: number, given: ArrayLike<number> | undefined): number[] {
   if (given === undefined) {
     if (length % size === 0) return evenParts(length, size);
@@ -204,29 +203,32 @@ export function splitsOf(length: number, size: number, given: ArrayLike<number> 
   return splits;
 }
 
+/** The splits and then the data, unless `out` shows that all parts are equal. */
 export function alltoall<T extends TypedArray>(
   member: Member,
   data: T,
   options: AlltoallOptions & Output<T>,
-): Round<AlltoallResult<T>> {
-  checkOptions(options);
+): Transfer<AlltoallResult<T>> {
   const { rank, size } = member;
   const type = elementTypeOf(data, 'data');
   const mine = splitsOf(data.length, size, options.splits);
   const out = options.out === undefined ? undefined : checkOut(options.out, data);
-  const exchange = (counts: number | number[]): Round<AlltoallResult<T>> => {
+  const exchange = (counts: number | number[]): Transfer<AlltoallResult<T>> => {
     const splits = mine.map((_, from) => (typeof counts === 'number' ? counts : counts[from * size + rank]));
     const { output, refusal } = outputFor(data, out, totalOf(splits));
     const spec: CallSpec = { collective: 'alltoall', type, counts, algorithm: 'auto' };
     return { spec, input: apartFrom(output, data), output, result: { data: output, splits }, refusal };
   };
   if (options.splits === undefined && out?.length === data.length) return exchange(mine[0]);
-  return afterLengths(member, mine, `alltoall of ${type}`, (all) => exchange(uniform(all)));
+  return afterLengths(member, mine, { call: 'alltoall', type }, (all) => exchange(uniform(all)));
 }
 
-export const BARRIER: Round<undefined> = {
+export const BARRIER: Transfer<undefined> = {
   spec: { collective: 'barrier', type: 'uint8', counts: 0, algorithm: 'auto' },
   input: NOTHING,
   output: NOTHING,
   result: undefined,
 };
+
+/** Takes the place of a call whose arguments this rank has refused. It pairs only with the other ranks' refusals. */
+export const REFUSAL: Transfer<undefined> = { ...BARRIER, spec: { ...BARRIER.spec, purpose: { call: 'refusal' } } };

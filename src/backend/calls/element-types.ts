@@ -54,6 +54,7 @@ const TYPE_OF_TAG = new Map<unknown, ElementType>([
 export const bytesOf = (type: ElementType): number => TYPES[type].bytes;
 export const isFloat = (type: ElementType): boolean => type.includes('float');
 
+/** What a typed array holds. Throws for anything else, calling it `name`. */
 export function elementTypeOf(data: unknown, name: string, dtype?: HalfType): ElementType {
   const type = ArrayBuffer.isView(data) ? TYPE_OF_TAG.get((data as TypedArray)[Symbol.toStringTag]) : undefined;
   if (!type)
@@ -65,10 +66,12 @@ export function elementTypeOf(data: unknown, name: string, dtype?: HalfType): El
   return dtype;
 }
 
+/** Zeros. Floats of 16 bits come as their bits, in a `Uint16Array`. */
 export function newArray(type: ElementType, length: number): TypedArray {
   return new (TYPES[type].array ?? Uint16Array)(length);
 }
 
+/** Zeros, of the same class as `data`. */
 export function newArrayLike<T extends TypedArray>(data: T, length: number): T {
   return (Buffer.isBuffer(data) ? Buffer.alloc(length) : new (data.constructor as ArrayClass)(length)) as T;
 }

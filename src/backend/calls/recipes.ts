@@ -10,6 +10,7 @@ import { cutSlices, type Slicing, type Windows } from '../plan/slicing.js';
 import type { Algorithm, Job, Plan, Shape } from '../plan/steps.js';
 import type { Topology } from '../plan/topology.js';
 import type { Selector } from '../selection/index.js';
+import { REFUSAL } from './collectives.js';
 import {
   bytesOf,
   ELEMENT_TYPES,
@@ -20,7 +21,8 @@ import {
 } from './element-types.js';
 import { extentsOf, longestRegion } from './layout.js';
 import { RecipeCache } from './recipe-cache.js';
-import { type CallSpec, describeCall, sameSpec } from './spec.js';
+import { describeCall, recordOf } from './record.js';
+import { type CallSpec, hashOf, sameSpec } from './spec.js';
 
 /** A communicator's ranks, and this rank's place among them. */
 export interface Group {
@@ -36,6 +38,7 @@ export interface CompiledPlan {
   readonly blocks: readonly number[];
 }
 
+/** Hands one rank's plan to the engine. */
 export function compilePlan(
   engine: NativeEngine,
   lane: bigint,
@@ -55,13 +58,20 @@ export interface RecipeParts {
   readonly type: ElementType;
   readonly arithmetic: NativeArithmetic;
   readonly description: string;
+  /** As JSON. */
+  readonly record?: string;
+  /** Whether `stats` counts its runs, as it does by default. */
+  readonly counted?: boolean;
 }
 
+/** Hands a recipe to the engine, and gives its handle. */
 export function prepareRecipe(engine: NativeEngine, parts: RecipeParts): number {
   const { plan, slicing, type, arithmetic, extents, segmentBytes, sharedSlots, description } = parts;
+  const { record = '', counted = true } = parts;
   return engine.prepare({
     ...arithmetic,
     ...{ extents, segmentBytes, sharedSlots, description, slices: slicing.slices, depth: slicing.depth },
+    ...{ record, counted },
     plan: plan.handle,
     sliceElements: slicing.sliceBytes / bytesOf(arithmetic.working),
     stored: ELEMENT_TYPES.indexOf(type),
@@ -73,6 +83,7 @@ export function prepareRecipe(engine: NativeEngine, parts: RecipeParts): number 
 
 /** The recipes of one lane of a communicator. */
 export class Recipes {
+  readonly refusal = REFUSAL.spec;
   private readonly plans = new Map<string, CompiledPlan & Shape>();
   private readonly cache: RecipeCache<CallSpec>;
   private readonly announced = new Set<string>();
@@ -84,15 +95,15 @@ export class Recipes {
     private readonly windows: Windows,
     private readonly log: Log,
   ) {
-    this.cache = new RecipeCache(engine, sameSpec, (spec) => this.prepare(spec));
+    this.cache = new RecipeCache(sameSpec, (recipe) => engine.release(recipe));
+  }
+
+  get generation(): number {
+    return this.cache.generation;
   }
 
   for(spec: CallSpec): number {
-    const { counts } = spec;
-    return this.cache.get(
-      typeof counts === 'number' ? counts : counts.reduce((hash, n) => (hash * 31 + n) % 2 ** 30, 0),
-      spec,
-    );
+    return this.cache.get(hashOf(spec), spec, this.make);
   }
 
   release(): void {
@@ -100,6 +111,8 @@ export class Recipes {
     for (const { handle } of this.plans.values()) this.engine.release(handle);
     this.plans.clear();
   }
+
+  private readonly make = (spec: CallSpec): number => this.prepare(spec);
 
   private prepare(spec: CallSpec): number {
     const { collective, type } = spec;
@@ -130,8 +143,10 @@ export class Recipes {
       },
       this.windows,
     );
-    const description = describeCall(spec, algorithm.name, size);
-    if (slicing.sliceBytes === 0) throw new SealringError('ERR_CONFIG', `/dev/shm is too small for ${description}`);
+    const record = recordOf(spec, size, algorithm.name);
+    const description = describeCall(record);
+    if (slicing.sliceBytes === 0)
+      throw new SealringError('ERR_CONFIG', `shared memory is too small for ${description}`);
     const extents = extentsOf(spec, plan.blocks, split, rank, size, grain);
     const { segmentBytes } = this.windows;
     return prepareRecipe(this.engine, {
@@ -143,6 +158,8 @@ export class Recipes {
       type,
       arithmetic,
       description,
+      record: JSON.stringify(record),
+      counted: spec.purpose?.call !== 'negotiation' && spec.purpose?.call !== 'refusal',
     });
   }
 

@@ -2,10 +2,11 @@
 
 import { SealringError } from '../../common/errors.js';
 import type { Sparse, SparseOptions } from '../api.js';
-import { checkOptions } from './arguments.js';
 import { afterLengths, gatherKnown } from './collectives.js';
 import { elementTypeOf, newArrayLike } from './element-types.js';
-import { andThen, type Member, mapResult, type Round } from './round.js';
+import { andThen, type Member, mapResult, type Transfer } from './transfer.js';
+
+const INDEX_TYPES = ['int32', 'uint32', 'int64', 'uint64'];
 
 function checkWidths(rowCounts: readonly number[], valueCounts: readonly number[]): void {
   const first = rowCounts.findIndex((count) => count > 0);
@@ -37,18 +38,19 @@ function coalesce({ indices, values }: Sparse, divisor: number): Sparse {
   return { indices: sorted.slice(0, rowOf.size), values: merged };
 }
 
-export function sparseAllreduce<S extends Sparse>(member: Member, rows: S, options: SparseOptions): Round<S> {
-  checkOptions(options);
+/** The lengths, the indices and then the values. The rows are copied at once. */
+export function sparseAllreduce<S extends Sparse>(member: Member, rows: S, options: SparseOptions): Transfer<S> {
   const { op = 'average' } = options;
   const [indexType, valueType] = [elementTypeOf(rows?.indices, 'indices'), elementTypeOf(rows?.values, 'values')];
-  if (!/int(32|64)/.test(indexType)) throw new TypeError(`indices must be 32- or 64-bit integers, not ${indexType}`);
-  if (!/float(32|64)/.test(valueType)) throw new TypeError(`values must be float32 or float64, not ${valueType}`);
+  if (!INDEX_TYPES.includes(indexType)) throw new TypeError(`indices must be 32- or 64-bit integers, not ${indexType}`);
+  if (valueType !== 'float32' && valueType !== 'float64')
+    throw new TypeError(`values must be float32 or float64, not ${valueType}`);
   if (op !== 'average' && op !== 'sum') throw new RangeError(`op must be average or sum here, not ${String(op)}`);
   const [indices, values] = [rows.indices.slice(), rows.values.slice()];
   if (values.length > 0 && values.length % indices.length !== 0) {
     throw new RangeError(`${values.length} values are not ${indices.length} rows of one width`);
   }
-  const purpose = `sparseAllreduce of ${valueType} at ${indexType} with op ${op}`;
+  const purpose = { call: 'sparseAllreduce', type: valueType, indices: indexType, op } as const;
   return afterLengths(member, [indices.length, values.length], purpose, (all) => {
     const [rowCounts, valueCounts] = [0, 1].map((column) => all.filter((_, i) => i % 2 === column));
     checkWidths(rowCounts, valueCounts);

@@ -1,9 +1,22 @@
-/** A call's arguments without its arrays: all that ranks must agree on. */
+/** A transfer's arguments without its arrays: all that ranks must agree on. */
 
-import { createHash } from 'node:crypto';
 import type { Collective } from '../plan/steps.js';
 import type { Arithmetic, ElementType } from './element-types.js';
-import { totalOf } from './lengths.js';
+
+/** The call that a transfer serves, where that is more than the transfer itself. */
+export type Purpose =
+  // These begin by telling all ranks each other's lengths.
+  | { readonly call: 'allgather'; readonly type: ElementType; readonly algorithm: string }
+  | { readonly call: 'gather' | 'scatter'; readonly type: ElementType; readonly root: number }
+  | { readonly call: 'alltoall'; readonly type: ElementType }
+  | { readonly call: 'sparseAllreduce'; readonly type: ElementType; readonly indices: ElementType; readonly op: string }
+  | { readonly call: 'broadcastObject' | 'broadcastParameters'; readonly root: number }
+  | { readonly call: 'allgatherObject' | 'join' }
+  // These do not.
+  | { readonly call: 'adasum'; readonly type: ElementType; readonly length: number; readonly scale: number }
+  | { readonly call: 'group'; readonly arrays: number; readonly lengths?: string }
+  | { readonly call: 'split'; readonly number: number }
+  | { readonly call: 'negotiation' | 'fusion' | 'refusal' };
 
 export interface CallSpec {
   readonly collective: Collective;
@@ -14,26 +27,29 @@ export interface CallSpec {
   readonly algorithm: string;
   readonly root?: number;
   readonly arithmetic?: Arithmetic;
-  /** Set on a round that serves another call, such as `allgather of float32: the lengths`. */
-  readonly purpose?: string;
+  readonly purpose?: Purpose;
 }
 
-export const sameSpec = (a: CallSpec, b: CallSpec): boolean => sameKind(a, b) && sameCounts(a.counts, b.counts);
+/** Whether two transfers have the same arguments. */
+export const sameSpec = (a: CallSpec, b: CallSpec): boolean =>
+  a === b || (sameKind(a, b) && sameCounts(a.counts, b.counts));
 
-/** Whether two calls differ in their lengths at most. */
+/** Whether two transfers differ in their lengths at most. */
 export function sameKind(a: CallSpec, b: CallSpec): boolean {
-  const [x, y] = [a.arithmetic, b.arithmetic];
   return (
     a.collective === b.collective &&
     a.type === b.type &&
     a.algorithm === b.algorithm &&
     a.root === b.root &&
-    a.purpose === b.purpose &&
-    x?.op === y?.op &&
-    x?.compression === y?.compression &&
-    x?.prescale === y?.prescale &&
-    x?.postscale === y?.postscale
+    sameFields(a.arithmetic, b.arithmetic) &&
+    sameFields(a.purpose, b.purpose)
   );
+}
+
+function sameFields<T extends object>(a: T | undefined, b: T | undefined): boolean {
+  if (a === undefined || b === undefined) return a === b;
+  for (const key in a) if (a[key] !== b[key]) return false;
+  return true;
 }
 
 function sameCounts(a: CallSpec['counts'], b: CallSpec['counts']): boolean {
@@ -41,32 +57,10 @@ function sameCounts(a: CallSpec['counts'], b: CallSpec['counts']): boolean {
   return a.length === b.length && a.every((count, region) => count === b[region]);
 }
 
+/** Equal for equal specs, and cheap. */
+export const hashOf = ({ counts }: CallSpec): number =>
+  typeof counts === 'number' ? counts : counts.reduce((hash, count) => (hash * 31 + count) % 2 ** 30, 0);
+
+/** One number in place of a list of equal ones. */
 export const uniform = (counts: number[]): number | number[] =>
   counts.every((count) => count === counts[0]) ? counts[0] : counts;
-
-function describeCounts({ collective, counts, type }: CallSpec, ranks: number): string {
-  if (collective === 'reduceScatter' || collective === 'scatter') {
-    return `${typeof counts === 'number' ? counts * ranks : totalOf(counts)} ${type}`;
-  }
-  if (typeof counts === 'number') {
-    return `${counts} ${type}${collective === 'allgather' || collective === 'gather' || collective === 'alltoall' ? ' per rank' : ''}`;
-  }
-  if (counts.length <= 16) return `${counts.join('+')} ${type}`;
-  return `${totalOf(counts)} ${type} in parts ${createHash('sha256').update(counts.join()).digest('hex').slice(0, 16)}`;
-}
-
-/** The call in words. Ranks compare these to find a mismatch, so every argument must show. */
-export function describeCall(spec: CallSpec, algorithm: string, ranks: number): string {
-  const { collective, arithmetic, root, purpose } = spec;
-  if (collective === 'barrier') return 'barrier';
-  const details = [
-    arithmetic && `op ${arithmetic.op}`,
-    root !== undefined && `root ${root}`,
-    arithmetic && arithmetic.compression !== 'none' && `compression ${arithmetic.compression}`,
-    arithmetic && arithmetic.prescale !== 1 && `prescale ${arithmetic.prescale}`,
-    arithmetic && arithmetic.postscale !== 1 && `postscale ${arithmetic.postscale}`,
-    `algorithm ${algorithm}`,
-  ];
-  const call = `${collective} of ${describeCounts(spec, ranks)} (${details.filter(Boolean).join(', ')})`;
-  return purpose ? `${purpose}, by ${call}` : call;
-}

@@ -1,8 +1,9 @@
-/** Hands calls to the engine, and their outcomes back. One serves all lanes of a world. */
+/** Hands transfers to the engine, and their outcomes back. One serves all lanes of a world. */
 
 import { SealringError } from '../../common/errors.js';
 import type { TypedArray } from '../api.js';
 import { type EngineSettings, loadAddon, type NativeEngine } from '../native/addon.js';
+import { type Decision, ROUND_TICKET } from '../native/calls.js';
 
 export const MOST_PENDING_CALLS = 2 ** 18;
 
@@ -12,15 +13,7 @@ const PATIENCE_SECONDS = 150e-6;
 /** Calls that end at once never give the event loop a turn, so every so often one takes the long way. */
 const MOST_IN_A_ROW = 512;
 
-export type Done = (error?: SealringError) => void;
-
-export interface Transfer {
-  readonly lane: bigint;
-  readonly spec: unknown;
-  readonly recipe: number;
-  readonly input: TypedArray;
-  readonly output: TypedArray;
-}
+export type Done = (error?: SealringError, waited?: number, handedOver?: Decision[]) => void;
 
 export interface NativeGate {
   readonly flag: TypedArray;
@@ -29,14 +22,14 @@ export interface NativeGate {
 
 export class Dispatcher {
   readonly engine: NativeEngine;
-  /** Told of each call as it starts; the ticket marks the call's event in the engine's trace. */
-  observer: ((ticket: number, transfer: Transfer) => void) | undefined;
+  /** Told of each transfer as it starts; the ticket marks its event in the engine's trace. */
+  observer: ((ticket: number, lane: bigint, spec: unknown) => void) | undefined;
   /** Work that only JavaScript can move on, so that a blocking call must keep giving it turns. */
   readonly chores = new Set<() => void>();
   /** Plans that ran for the library's own ends, which `stats` leaves out. */
   uncounted = 0;
-  /** By ticket. Holding a call's arrays here keeps them from being collected while the engine uses them. */
-  private readonly pending = new Map<number, { done: Done; transfer: Transfer; gate?: NativeGate }>();
+  /** By ticket. Holding a transfer's arrays here keeps them from being collected while the engine uses them. */
+  private readonly pending = new Map<number, { done: Done; arrays: unknown }>();
   private ticket = 0;
   private endedAtOnce = 0;
 
@@ -44,31 +37,33 @@ export class Dispatcher {
     this.engine = new (loadAddon().Engine)(settings, jobKey, () => this.collect());
   }
 
-  run(transfer: Transfer): void {
-    this.engine.run(transfer.recipe, transfer.input, transfer.output, this.issueTicket(transfer));
+  /** The number by which the engine reports on a transfer. Only one that has a `spec` shows in the timeline. */
+  issueTicket(lane: bigint, spec?: unknown): number {
+    this.ticket = (this.ticket + 1) % ROUND_TICKET;
+    if (this.observer !== undefined && spec !== undefined) this.observer(this.ticket, lane, spec);
+    return this.ticket;
   }
 
-  /** True if the call is over already. Otherwise `done` is called later. */
-  start(transfer: Transfer, done: Done, gate?: NativeGate): boolean {
-    const { recipe, input, output } = transfer;
-    const short =
-      !gate && this.pending.size === 0 && input.byteLength <= SHORT_CALL_BYTES && this.endedAtOnce < MOST_IN_A_ROW;
-    const ticket = this.issueTicket(transfer);
-    if (this.engine.start(recipe, input, output, ticket, short ? PATIENCE_SECONDS : 0, gate?.flag, gate?.bits)) {
-      this.endedAtOnce++;
-      return true;
+  /** The seconds that the caller's thread should work on `bytes`, of which `own` pending transfers are a part. */
+  patienceFor(bytes: number, own = 0): number {
+    if (bytes <= SHORT_CALL_BYTES && this.pending.size <= own && ++this.endedAtOnce <= MOST_IN_A_ROW) {
+      return PATIENCE_SECONDS;
     }
     this.endedAtOnce = 0;
-    this.pending.set(ticket, { done, transfer, gate });
-    return false;
+    return 0;
   }
 
-  /** Reports the calls that have ended. The engine asks for this, and a blocked caller may do it sooner. */
+  /** Calls `done` when the engine has ended a transfer that it did not end at once. */
+  expect(ticket: number, done: Done, arrays?: unknown): void {
+    this.pending.set(ticket, { done, arrays });
+  }
+
+  /** Reports the transfers that have ended. The engine asks for this, and a blocked caller may do it sooner. */
   collect(): void {
-    for (const [ticket, error] of this.engine.takeFinished()) {
+    for (const [ticket, error, waited, handedOver] of this.engine.takeFinished()) {
       const done = this.pending.get(ticket)?.done;
       this.pending.delete(ticket);
-      done?.(error);
+      done?.(error, waited, handedOver);
     }
   }
 
@@ -77,11 +72,5 @@ export class Dispatcher {
     this.engine.destroy();
     for (const { done } of this.pending.values()) done(new SealringError('ERR_CLOSED', 'this communicator is closed'));
     this.pending.clear();
-  }
-
-  private issueTicket(transfer: Transfer): number {
-    this.ticket = (this.ticket + 1) % 2 ** 30;
-    this.observer?.(this.ticket, transfer);
-    return this.ticket;
   }
 }

@@ -1,19 +1,31 @@
-/** An ordered queue of calls. Calls of several rounds keep their place: later ones wait behind them here. */
+/** An ordered queue of calls. A call of several transfers keeps its place: later ones wait behind it here. */
 
 import { ERROR_CODES, SealringError } from '../../common/errors.js';
 import { sleepSync } from '../../common/sleep.js';
-import type { Gate } from '../api.js';
-import { gateBits, isDetached } from '../calls/arguments.js';
-import { type Round, resultOf } from '../calls/round.js';
+import type { Gate, TypedArray } from '../api.js';
+import { gateBits } from '../calls/arguments.js';
 import type { CallSpec } from '../calls/spec.js';
-import { type Dispatcher, MOST_PENDING_CALLS, type NativeGate, type Transfer } from './dispatcher.js';
-import { pin, pinBoth } from './pin.js';
+import { NOTHING, resultOf, type Transfer } from '../calls/transfer.js';
+import { type Dispatcher, MOST_PENDING_CALLS, type NativeGate } from './dispatcher.js';
+import { pin, pinBoth, tryToPin } from './pin.js';
 
 export interface RecipeSource<Spec> {
+  /** The transfer that takes the place of a refused call. */
+  readonly refusal: Spec;
+  /** Changes whenever a recipe that `for` gave may have been freed. */
+  readonly generation: number;
   for(spec: Spec): number;
   release(): void;
 }
 
+/** A spec that remembers its recipe, so that a call which repeats it needs no look-up. */
+export interface Repeat<Spec = CallSpec> {
+  readonly spec: Spec;
+  recipe: number;
+  generation: number;
+}
+
+/** Callbacks, which unlike promises are called even while a blocking call holds the thread. */
 export interface Submission<Result> {
   gate?: NativeGate;
   /** Set if the caller waits, so that no script can touch the arrays meanwhile. */
@@ -22,48 +34,98 @@ export interface Submission<Result> {
   reject(error: unknown): void;
 }
 
+const IGNORED: Submission<unknown> = { resolve() {}, reject() {} };
+
 export class Lane<Spec = CallSpec> {
-  /** Plans handed to the engine so far. Ranks that have made the same calls have the same count. */
-  plans = 0;
-  /** Set while a call has rounds that the engine has not been given yet. */
+  /** Transfers handed to the engine so far. Ranks that have made the same calls have the same count. */
+  transfers = 0;
+  /** Set while a call has transfers that the engine has not been given yet. */
   private blocked = false;
-  private backlog: (() => void)[] = [];
+  private backlog: ((() => void) | undefined)[] = [];
+  private backlogStart = 0;
   private unfinished = 0;
   private whenIdle: (() => void)[] = [];
 
   constructor(
     readonly id: bigint,
     private readonly dispatcher: Dispatcher,
-    private readonly recipes: RecipeSource<Spec>,
+    readonly recipes: RecipeSource<Spec>,
   ) {}
 
-  run<Result>(first: Round<Result, Spec>): Result {
-    if (this.dispatcher.chores.size > 0) return this.runAmongOthers(first);
-    for (let round = first; ; round = round.next()) {
-      this.dispatcher.run(this.transferOf(round));
-      if (!round.next) return resultOf(round);
-    }
-  }
-
-  start<Result>(round: Round<Result, Spec>, gate?: Gate): Promise<Result> {
-    return new Promise((resolve, reject) => {
-      if (this.unfinished >= MOST_PENDING_CALLS) {
-        throw new SealringError(
-          'ERR_INPUT',
-          `${MOST_PENDING_CALLS} calls are pending, which is the limit; await some first`,
-        );
+  /** Blocks until the call has ended. */
+  run<Result>(first: Transfer<Result, Spec>): Result {
+    if (this.dispatcher.chores.size > 0) return this.runAmongChores(first);
+    let transfer = first;
+    try {
+      for (; ; transfer = transfer.next()) {
+        const { spec, input, output } = transfer;
+        this.dispatcher.engine.run(this.recipes.for(spec), input, output, this.issueTicket(spec));
+        if (!transfer.next) break;
       }
-      pinBoth(round);
-      if (gate) pin(gate.flag);
-      this.enqueue(round, { gate: gate && { flag: gate.flag, bits: gateBits(gate) }, resolve, reject });
-    });
+    } catch (error) {
+      throw this.failIfLocal(error);
+    }
+    return resultOf(transfer);
   }
 
-  /** `start` with callbacks, which are called even while a blocking call keeps promises from settling. */
-  enqueue<Result>(round: Round<Result, Spec>, submission: Submission<Result>): void {
+  /** `run` for a call of one transfer that was made before. It allocates nothing. */
+  runAgain<T extends TypedArray>(repeat: Repeat<Spec>, input: TypedArray, output: T): T {
+    const { dispatcher } = this;
+    if (dispatcher.chores.size > 0 || dispatcher.observer !== undefined || !this.isFresh(repeat)) {
+      return this.run({ spec: repeat.spec, input, output, result: output });
+    }
+    this.transfers++;
+    dispatcher.engine.run(repeat.recipe, input, output, 0);
+    return output;
+  }
+
+  /** Throws at once, and takes no place in the order, if the call cannot be made. */
+  start<Result>(transfer: Transfer<Result, Spec>, gate?: Gate): Promise<Result> {
+    if (this.unfinished >= MOST_PENDING_CALLS) {
+      const message = `${MOST_PENDING_CALLS} calls are pending, which is the limit; await some first`;
+      throw new SealringError('ERR_INPUT', message);
+    }
+    pinBoth(transfer);
+    const nativeGate = gate && { flag: gate.flag, bits: gateBits(gate) };
+    if (gate) pin(gate.flag);
+    return new Promise((resolve, reject) => this.enqueue(transfer, { gate: nativeGate, resolve, reject }));
+  }
+
+  /** `start` for a call of one transfer that was made before. Undefined if it must take the usual way. */
+  startAgain<T extends TypedArray>(repeat: Repeat<Spec>, input: TypedArray, output: T): Promise<T> | undefined {
+    const { dispatcher } = this;
+    if (this.unfinished > 0 || !this.isFresh(repeat) || !tryToPin(input) || (output !== input && !tryToPin(output))) {
+      return undefined;
+    }
+    const ticket = this.issueTicket(repeat.spec);
+    try {
+      const patience = dispatcher.patienceFor(input.byteLength);
+      if (dispatcher.engine.start(repeat.recipe, input, output, ticket, patience)) return Promise.resolve(output);
+    } catch (error) {
+      return Promise.reject(error);
+    }
     this.unfinished++;
-    if (this.blocked) this.backlog.push(() => this.submit(round, submission));
-    else this.submit(round, submission);
+    const transfer = { spec: repeat.spec, input, output, result: output };
+    return new Promise((resolve, reject) => this.settleLater(ticket, transfer, { resolve, reject }));
+  }
+
+  /** `start` with callbacks, and without its limit. */
+  enqueue<Result>(transfer: Transfer<Result, Spec>, submission: Submission<Result>): void {
+    this.unfinished++;
+    if (this.blocked) this.backlog.push(() => this.submit(transfer, submission));
+    else this.submit(transfer, submission);
+  }
+
+  /**
+   * Takes the place of a call whose arguments this rank has refused. If every rank refused it, the lane goes on.
+   * If not, the others fail with `ERR_MISMATCH`, and never pair their call with this rank's next.
+   */
+  skip(): void {
+    if (this.unfinished < 2 * MOST_PENDING_CALLS) {
+      this.enqueue({ spec: this.recipes.refusal, input: NOTHING, output: NOTHING, result: undefined }, IGNORED);
+    } else {
+      this.fail(new SealringError('ERR_INPUT', `${MOST_PENDING_CALLS} calls were refused while as many were pending`));
+    }
   }
 
   get isIdle(): boolean {
@@ -80,7 +142,7 @@ export class Lane<Spec = CallSpec> {
     this.dispatcher.engine.failLane(this.id, ERROR_CODES.indexOf(code), message);
   }
 
-  /** The description of the next call, once another rank has made it and has answered an earlier `peek`. */
+  /** The next transfer's record as JSON, once another rank has begun it and has answered an earlier `peek`. */
   peek(): string | undefined {
     return this.dispatcher.engine.peek(this.id);
   }
@@ -92,23 +154,34 @@ export class Lane<Spec = CallSpec> {
 
   private readonly collect = (): void => this.dispatcher.collect();
 
-  /** The next round needs JavaScript, even while that is in a blocking call on another lane. */
+  /** The next transfer needs JavaScript, even while that is in a blocking call on another lane. */
   private setBlocked(blocked: boolean): void {
     this.blocked = blocked;
     if (blocked) this.dispatcher.chores.add(this.collect);
     else this.dispatcher.chores.delete(this.collect);
   }
 
-  private transferOf({ spec, input, output }: Round<unknown, Spec>): Transfer {
-    const recipe = this.recipes.for(spec);
-    this.plans++;
-    return { lane: this.id, spec, recipe, input, output };
+  private issueTicket(spec: Spec): number {
+    this.transfers++;
+    return this.dispatcher.issueTicket(this.id, spec);
+  }
+
+  /** False if the recipe cannot be made. The usual way then reports why. */
+  private isFresh(repeat: Repeat<Spec>): boolean {
+    if (repeat.generation === this.recipes.generation) return true;
+    try {
+      repeat.recipe = this.recipes.for(repeat.spec);
+    } catch {
+      return false;
+    }
+    repeat.generation = this.recipes.generation;
+    return true;
   }
 
   /** A peer may be waiting for one of this rank's earlier calls before it makes this one. */
-  private runAmongOthers<Result>(round: Round<Result, Spec>): Result {
+  private runAmongChores<Result>(transfer: Transfer<Result, Spec>): Result {
     let outcome: { result: Result } | { error: unknown } | undefined;
-    this.enqueue(round, {
+    this.enqueue(transfer, {
       blocking: true,
       resolve: (result) => (outcome = { result }),
       reject: (error) => (outcome = { error }),
@@ -121,50 +194,72 @@ export class Lane<Spec = CallSpec> {
     return outcome.result;
   }
 
-  private submit<Result>(round: Round<Result, Spec>, submission: Submission<Result>): void {
-    const later = (error?: SealringError): void => {
-      this.settle(round, submission, error);
-      this.drainBacklog();
-    };
-    if (round.next) this.setBlocked(true);
-    const { gate } = submission;
-    // Only the first round waits: by the next, the flag may have been reused.
-    submission.gate = undefined;
+  private submit<Result>(transfer: Transfer<Result, Spec>, submission: Submission<Result>): void {
+    const { dispatcher } = this;
+    const { spec, input, output } = transfer;
+    if (transfer.next) this.setBlocked(true);
     let failure: unknown;
     try {
-      if (!submission.blocking) pinBoth(round);
-      if (!this.dispatcher.start(this.transferOf(round), later, gate)) return;
-    } catch (error) {
-      failure = isDetached(round.input) || isDetached(round.output) ? this.failForLostArray() : error;
-    }
-    this.settle(round, submission, failure);
-  }
-
-  /** Skipping the call would pair this rank's next one with the call that its peers are in. */
-  private failForLostArray(): SealringError {
-    const error = new SealringError('ERR_INPUT', "an array's buffer was transferred before its call could read it");
-    this.fail(error);
-    return error;
-  }
-
-  private settle<Result>(round: Round<Result, Spec>, submission: Submission<Result>, failure: unknown): void {
-    if (round.next) this.setBlocked(false);
-    try {
-      if (failure) throw failure;
-      if (round.next) {
-        this.submit(round.next(), submission);
+      if (!submission.blocking) pinBoth(transfer);
+      const { gate } = submission;
+      const patience = gate ? 0 : dispatcher.patienceFor(input.byteLength);
+      const ticket = this.issueTicket(spec);
+      if (!dispatcher.engine.start(this.recipes.for(spec), input, output, ticket, patience, gate?.flag, gate?.bits)) {
+        this.settleLater(ticket, transfer, submission);
         return;
       }
-      submission.resolve(resultOf(round));
     } catch (error) {
-      submission.reject(error);
+      failure = error;
+    }
+    this.settle(transfer, submission, failure);
+  }
+
+  private settleLater<Result>(ticket: number, transfer: Transfer<Result, Spec>, submission: Submission<Result>): void {
+    const done = (error?: SealringError): void => {
+      this.settle(transfer, submission, error);
+      this.drainBacklog();
+    };
+    this.dispatcher.expect(ticket, done, [transfer, submission.gate]);
+  }
+
+  private settle<Result>(transfer: Transfer<Result, Spec>, submission: Submission<Result>, failure: unknown): void {
+    // Only the first transfer waits at the gate: by the next, the flag may have been reused.
+    if (submission.gate) submission.gate = undefined;
+    if (transfer.next) this.setBlocked(false);
+    try {
+      if (failure) throw failure;
+      if (transfer.next) {
+        this.submit(transfer.next(), submission);
+        return;
+      }
+      submission.resolve(resultOf(transfer));
+    } catch (error) {
+      submission.reject(failure || transfer.next ? this.failIfLocal(error) : error);
     }
     if (--this.unfinished === 0) for (const resolve of this.whenIdle.splice(0)) resolve();
   }
 
+  /**
+   * All ranks meet a `SealringError` at the same point of a call. Any other error in mid-call, such as a lack of
+   * memory, is this rank's alone, and going on would pair its next call with the one that its peers are still in.
+   */
+  private failIfLocal(error: unknown): unknown {
+    if (error instanceof SealringError) return error;
+    const message = `a rank could not go on with its call: ${(error as Error)?.message}`;
+    const failure = new SealringError('ERR_INPUT', message, { cause: error });
+    this.fail(failure);
+    return failure;
+  }
+
   private drainBacklog(): void {
-    let taken = 0;
-    while (!this.blocked && taken < this.backlog.length) this.backlog[taken++]();
-    if (taken > 0) this.backlog = this.backlog.slice(taken);
+    while (!this.blocked && this.backlogStart < this.backlog.length) {
+      const submit = this.backlog[this.backlogStart];
+      this.backlog[this.backlogStart++] = undefined;
+      submit?.();
+    }
+    if (2 * this.backlogStart > this.backlog.length) {
+      this.backlog = this.backlog.slice(this.backlogStart);
+      this.backlogStart = 0;
+    }
   }
 }

@@ -43,6 +43,16 @@ export function pin(array: TypedArray): void {
   for (const name of TRANSFER_METHODS) Reflect.defineProperty(buffer, name, { value: refuseTransfer });
 }
 
+/** `pin`, for a caller that leaves the error to a slower way. */
+export function tryToPin(array: TypedArray): boolean {
+  try {
+    pin(array);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** Pins both arrays of a transfer. */
 export function pinBoth({ input, output }: { input: TypedArray; output: TypedArray }): void {
   pin(input);

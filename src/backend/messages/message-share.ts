@@ -7,6 +7,7 @@ import { type Messages, message } from './messages.js';
 
 const LONGEST_BYTES = 2 ** 24;
 
+/** Each rank sends its value to rank 0, which sends the list of all back. */
 export function shareByMessages(messages: Messages, { rank, topology }: Group): Share {
   const put = async (peer: number, value: unknown): Promise<void> => {
     const bytes = Buffer.from(JSON.stringify([value]));

@@ -5,7 +5,8 @@ import { checkRank } from '../calls/arguments.js';
 import { bytesOf, type ElementType, elementTypeOf, nativeArithmetic } from '../calls/element-types.js';
 import { RecipeCache } from '../calls/recipe-cache.js';
 import { type CompiledPlan, compilePlan, type Group, prepareRecipe } from '../calls/recipes.js';
-import type { Round } from '../calls/round.js';
+import { describePurpose } from '../calls/record.js';
+import type { Transfer } from '../calls/transfer.js';
 import { Lane, type RecipeSource } from '../engine/lane.js';
 import { cutSlices } from '../plan/slicing.js';
 import type { Frame, Plan } from '../plan/steps.js';
@@ -20,6 +21,7 @@ const MOST_SLICES_IN_FLIGHT = 48;
 export interface MessageSpec {
   readonly type: ElementType;
   readonly count: number;
+  readonly refused?: true;
 }
 
 function messagePlan(from: number, to: number, rank: number, eager: boolean): Plan {
@@ -49,27 +51,34 @@ function messageRecipes(
     compilePlan(engine, lane, messagePlan(from, to, rank, kind), worldRanks),
   );
   const cache = new RecipeCache<MessageSpec>(
-    engine,
-    (a, b) => a.type === b.type && a.count === b.count,
-    ({ type, count }) => {
-      const bytes = count * bytesOf(type);
-      return prepareRecipe(engine, {
-        plan: bytes <= EAGER_BYTES ? eager : answered,
-        extents: Float64Array.of(0, 0, count),
-        slicing: cutSlices(
-          { longestBlockBytes: bytes, regionsTimesSplit: 1, sharedSlots: 0 },
-          { ...pipeline, depth: Math.min(MOST_SLICES_IN_FLIGHT, 2 * pipeline.depth), sharedBytes: 0 },
-        ),
-        segmentBytes: pipeline.segmentBytes,
-        sharedSlots: 0,
-        type,
-        arithmetic: nativeArithmetic(type, undefined, 2, false),
-        description: `a message of ${count} ${type} from rank ${from} to rank ${to}`,
-      });
-    },
+    (a, b) => a.type === b.type && a.count === b.count && a.refused === b.refused,
+    (recipe) => engine.release(recipe),
   );
+  const prepare = ({ type, count, refused }: MessageSpec): number => {
+    const bytes = count * bytesOf(type);
+    return prepareRecipe(engine, {
+      plan: bytes <= EAGER_BYTES ? eager : answered,
+      extents: Float64Array.of(0, 0, count),
+      slicing: cutSlices(
+        { longestBlockBytes: bytes, regionsTimesSplit: 1, sharedSlots: 0 },
+        { ...pipeline, depth: Math.min(MOST_SLICES_IN_FLIGHT, 2 * pipeline.depth), sharedBytes: 0 },
+      ),
+      segmentBytes: pipeline.segmentBytes,
+      sharedSlots: 0,
+      type,
+      arithmetic: nativeArithmetic(type, undefined, 2, false),
+      description: refused
+        ? describePurpose({ call: 'refusal' })
+        : `a message of ${count} ${type} from rank ${from} to rank ${to}`,
+      counted: !refused,
+    });
+  };
   return {
-    for: (spec) => cache.get(spec.count, spec),
+    refusal: { type: 'uint8', count: 0, refused: true },
+    get generation() {
+      return cache.generation;
+    },
+    for: (spec) => cache.get(spec.count, spec, prepare),
     release: () => {
       cache.clear();
       for (const { handle } of [answered, eager]) engine.release(handle);
@@ -77,6 +86,7 @@ function messageRecipes(
   };
 }
 
+/** One communicator's messages. A lane is opened when it is first needed. */
 export class Messages {
   private readonly lanes = new Map<number, Lane<MessageSpec>>();
 
@@ -86,10 +96,12 @@ export class Messages {
     private readonly id: bigint,
   ) {}
 
+  /** The lane of messages to `peer`. */
   to(peer: number): Lane<MessageSpec> {
     return this.lane(this.group.rank, this.checkPeer(peer, 'to'));
   }
 
+  /** The lane of messages from `peer`. */
   from(peer: number): Lane<MessageSpec> {
     return this.lane(this.checkPeer(peer, 'from'), this.group.rank);
   }
@@ -121,6 +133,6 @@ export class Messages {
 }
 
 /** Either end of a message. */
-export function message<T extends TypedArray>(data: T): Round<T, MessageSpec> {
+export function message<T extends TypedArray>(data: T): Transfer<T, MessageSpec> {
   return { spec: { type: elementTypeOf(data, 'data'), count: data.length }, input: data, output: data, result: data };
 }

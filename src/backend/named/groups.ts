@@ -1,61 +1,77 @@
 /** One collective over several arrays. */
 
-import { createHash } from 'node:crypto';
 import type { TypedArray } from '../api.js';
-import { checkOptions } from '../calls/arguments.js';
-import type { Member, Round } from '../calls/round.js';
+import type { CallName } from '../calls/options.js';
+import { MemoryInUse, usesOf } from '../calls/overlap.js';
+import { listLengths } from '../calls/record.js';
+import type { Purpose } from '../calls/spec.js';
+import type { Member, Transfer } from '../calls/transfer.js';
 import type { Lane } from '../engine/lane.js';
-import { pinBoth } from '../engine/pin.js';
+import type { NamedCall } from './negotiator.js';
 import type { Packer } from './packer.js';
+
+export type Collective<T> = (member: Member, data: T, options: { out?: T }) => Transfer<T>;
 
 /** Checks every array before any is sent. */
 export function groupOf<T extends TypedArray>(
   member: Member,
-  collective: (member: Member, data: T, options: { out?: T }) => Round<T>,
+  call: CallName,
+  collective: Collective<T>,
   arrays: readonly T[],
-  options: { out?: readonly T[] },
-): Round<T>[] {
-  checkOptions(options);
-  const { out } = options;
+  options: { out?: readonly T[]; name?: string },
+): NamedCall<T>[] {
+  const { out, name } = options;
   if (!Array.isArray(arrays)) throw new TypeError('a grouped call takes a list of typed arrays');
   if (out !== undefined && !Array.isArray(out)) throw new TypeError('out must be a list of typed arrays');
   if (out && out.length !== arrays.length) {
     throw new RangeError(`out must list ${arrays.length} arrays, not ${out.length}`);
   }
-  return Array.from(arrays, (data, index) => collective(member, data, { ...options, out: out?.[index] }));
+  // Ranks whose groups differ must find out. Packing hides where an array ends, unless each has a name.
+  const lengths = name === undefined ? listLengths(arrays.map((data) => data?.length)) : undefined;
+  const purpose: Purpose = { call: 'group', arrays: arrays.length, lengths };
+  const memory = new MemoryInUse();
+  return Array.from(arrays, (data, index) => {
+    const own = { ...options, out: out?.[index] };
+    const transfer = collective(member, data, own);
+    const uses = usesOf(
+      call,
+      data,
+      own,
+      `array ${index} of ${name === undefined ? 'the group' : JSON.stringify(name)}`,
+    );
+    memory.claim(uses);
+    const { spec } = transfer;
+    return { transfer: spec.collective === 'allreduce' ? { ...transfer, spec: { ...spec, purpose } } : transfer, uses };
+  });
 }
 
-/** Marks an allreduce as part of a group, so that ranks whose groups differ find out. */
-export function inGroup<T>(round: Round<T>, group: string): Round<T> {
-  const { spec } = round;
-  return spec.collective === 'allreduce' ? { ...round, spec: { ...spec, purpose: `a group of ${group}` } } : round;
+function batchesOf(packer: Packer, calls: readonly NamedCall[]) {
+  return packer.batch(calls.map(({ transfer }, index) => ({ transfer, index })));
 }
 
-/** Packing hides where one array ends, so the lengths go into the description. */
-function batchesOf<T>(packer: Packer, rounds: readonly Round<T>[]): { indexes: number[]; pack(): Round<unknown[]> }[] {
-  const lengths = rounds.map(({ input }) => input.length).join('+');
-  const digest = (): string => createHash('sha256').update(lengths).digest('hex').slice(0, 16);
-  const group = rounds.length <= 16 ? `lengths ${lengths}` : `${rounds.length} arrays with lengths ${digest()}`;
-  const batches = packer.batch(rounds.map((round, index) => ({ round: inGroup(round, group), index })));
-  return batches.map((batch) => ({ indexes: batch.items.map(({ index }) => index), pack: () => packer.pack(batch) }));
-}
-
-function inOrder<T>(batches: readonly { indexes: number[] }[], outcomes: readonly unknown[][]): T[] {
+function inOrder<T>(batches: ReturnType<typeof batchesOf>, outcomes: readonly unknown[][]): T[] {
   const results: T[] = [];
-  for (const [batch, { indexes }] of batches.entries()) {
-    for (const [item, index] of indexes.entries()) results[index] = outcomes[batch][item] as T;
+  for (const [batch, { items }] of batches.entries()) {
+    for (const [item, { index }] of items.entries()) results[index] = outcomes[batch][item] as T;
   }
   return results;
 }
 
-export async function startGroup<T>(lane: Lane, packer: Packer, rounds: readonly Round<T>[]): Promise<T[]> {
-  for (const round of rounds) pinBoth(round);
-  const batches = batchesOf(packer, rounds);
-  return inOrder(batches, await Promise.all(batches.map(({ pack }) => lane.start(pack()))));
+/** Starts an unnamed group, whose batches follow each other on the lane. */
+export function startGroup<T>(lane: Lane, packer: Packer, calls: readonly NamedCall<T>[]): Promise<T[]> {
+  const batches = batchesOf(packer, calls);
+  const outcomes = batches.map((batch) => {
+    const outcome = lane.start(packer.pack(batch));
+    // If a later batch is refused, nobody awaits this one.
+    outcome.catch(() => undefined);
+    return outcome;
+  });
+  return Promise.all(outcomes).then((all) => inOrder(batches, all));
 }
 
-export function runGroup<T>(lane: Lane, packer: Packer, rounds: readonly Round<T>[]): T[] {
-  const batches = batchesOf(packer, rounds);
-  const outcomes = batches.map(({ pack }) => lane.run(pack()));
+/** `startGroup`, blocking until it is done. */
+export function runGroup<T>(lane: Lane, packer: Packer, calls: readonly NamedCall<T>[]): T[] {
+  const batches = batchesOf(packer, calls);
+  const outcomes = batches.map((batch) => lane.run(packer.pack(batch)));
   return inOrder(batches, outcomes);
 }

@@ -7,15 +7,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SealringError } from '../../common/errors.js';
 import { afterLengths, BARRIER } from '../calls/collectives.js';
 import type { Group } from '../calls/recipes.js';
-import type { Member } from '../calls/round.js';
+import type { CallRecord } from '../calls/record.js';
+import { type Member, mapResult } from '../calls/transfer.js';
 import type { Lane } from '../engine/lane.js';
 import { Messages, message } from '../messages/messages.js';
 import { laneId } from '../world/open-lanes.js';
 import type { Runtime } from '../world/runtime.js';
 import type { Negotiator } from './negotiator.js';
-import { standIn } from './neutral-call.js';
+import { neutralCall } from './neutral-call.js';
 
-const END = 'the end of join';
 const LONGEST_PAUSE_MS = 20;
 
 export class Joiner {
@@ -33,18 +33,15 @@ export class Joiner {
     this.tokens = new Messages(runtime, group, laneId(id, 'join'));
   }
 
+  /** Resolves to the rank that joined last. */
   async join(): Promise<number> {
     const started = performance.now();
     let answered: number;
-    this.negotiator.joined = true;
     try {
       answered = await this.answerUntilAllJoin();
     } catch (error) {
       if (error instanceof SealringError) this.ordered.fail(error);
       throw error;
-    } finally {
-      // Before the last call, as a peer that is past it may submit names that are meant for this rank too.
-      this.negotiator.joined = false;
     }
     return this.findLast(answered, performance.now() - started);
   }
@@ -59,55 +56,52 @@ export class Joiner {
     const { rank, size } = member;
     let token: 'awaited' | 'held' | 'passed' = rank === 0 ? 'held' : 'awaited';
     let answered = 0;
-    // A rank may finish a call before its peers do, so the token says how far its holders have come.
-    const plans = new Float64Array(1);
-    for (let lastCall = performance.now(), warnings = 0; ; ) {
-      const description = ordered.isIdle ? ordered.peek() : undefined;
-      if (description?.startsWith(END)) return answered;
-      if (description === '') {
+    // A rank may finish a call before its peers do, so the token carries the number of transfers that the ranks
+    // before it have made. A rank passes it on only when it has made as many.
+    const transfers = new Float64Array(1);
+    for (let lastCall = performance.now(); ; ) {
+      const record = ordered.isIdle ? ordered.peek() : undefined;
+      if (record === '') {
         throw new SealringError('ERR_MISMATCH', `rank ${rank} has joined, and a peer ran too many calls ahead of it`);
       }
+      if (record && (JSON.parse(record) as CallRecord).purpose?.call === 'join') return answered;
       // Not awaited, as the peers' named calls may have to end first. A failure shows in the next peek.
-      if (description !== undefined) ordered.start(standIn(member, description)).catch(() => undefined);
-      if (negotiator.answerPeers() || description !== undefined) {
+      if (record) ordered.start(neutralCall(member, record)).catch(() => undefined);
+      if (negotiator.answerPeers() || record) {
         answered++;
-        [lastCall, warnings] = [performance.now(), 0];
+        lastCall = performance.now();
       }
       if (token === 'awaited' && tokens.from(rank - 1).peek() !== undefined) {
-        await tokens.from(rank - 1).start(message(plans));
+        await tokens.from(rank - 1).start(message(transfers));
         token = 'held';
       }
-      if (token === 'held' && ordered.plans >= plans[0] && ordered.isIdle && negotiator.isIdle) {
+      if (token === 'held' && ordered.transfers >= transfers[0] && ordered.isIdle && negotiator.isIdle) {
         if (rank === size - 1) return answered;
-        await tokens.to(rank + 1).start(message(plans.fill(ordered.plans)));
+        await tokens.to(rank + 1).start(message(transfers.fill(ordered.transfers)));
         token = 'passed';
       }
       // The engine watches over a call that is under way.
       if (!ordered.isIdle || !negotiator.isIdle) lastCall = performance.now();
       const quiet = performance.now() - lastCall;
-      warnings = this.checkSilence(quiet / 1000, warnings, token === 'awaited');
+      this.noteSilence(quiet / 1000, token === 'awaited' ? 'lower' : 'higher');
       await sleep(Math.min(LONGEST_PAUSE_MS, quiet / 20));
     }
   }
 
-  private checkSilence(seconds: number, warnings: number, lower: boolean): number {
-    const { settings, log } = this.runtime;
-    const text = (): string =>
+  private noteSilence(seconds: number, side: string): void {
+    const report =
       `rank ${this.member.rank} has waited ${Math.round(seconds)} s in join, ` +
-      `but a ${lower ? 'lower' : 'higher'} rank neither joins nor makes a call`;
-    if (seconds > settings.timeout) throw new SealringError('ERR_TIMEOUT', text());
-    if (seconds < (warnings + 1) * settings.stallWarning) return warnings;
-    log.write('warn', `stalled: ${text()}`);
-    return warnings + 1;
+      `but a ${side} rank neither joins nor makes a call`;
+    this.runtime.engine.noteWait(this.ordered.id, seconds, report);
   }
 
   /** The last to join answered the fewest calls, and of those waited the least. That needs no common clock. */
   private findLast(answered: number, waited: number): Promise<number> {
     return this.ordered.start(
-      afterLengths(this.member, [answered, Math.round(1000 * waited)], END, (all) => {
+      afterLengths(this.member, [answered, Math.round(1000 * waited)], { call: 'join' }, (all) => {
         const ranks = Array.from({ length: this.member.size }, (_, rank) => rank);
         ranks.sort((a, b) => all[2 * a] - all[2 * b] || all[2 * a + 1] - all[2 * b + 1]);
-        return { spec: BARRIER.spec, input: BARRIER.input, output: BARRIER.output, result: ranks[0] };
+        return mapResult(BARRIER, () => ranks[0]);
       }),
     );
   }

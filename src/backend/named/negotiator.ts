@@ -1,60 +1,62 @@
 /**
- * Named calls. A rank that has some waiting takes part in rounds, in which all ranks see each other's ballots and so
- * reach the same verdict without a coordinator. It runs on callbacks, so that a blocking call can keep it going.
+ * Named calls. They are matched, fused and run by native/named/negotiator.h, so that they go on while JavaScript
+ * computes. This side submits them, settles their promises, and runs the few that the engine hands back.
  */
 
 import { SealringError } from '../../common/errors.js';
-import type { Member, Round } from '../calls/round.js';
-import { describeCall, sameSpec } from '../calls/spec.js';
+import { REFUSAL } from '../calls/collectives.js';
+import { MemoryInUse, type Use } from '../calls/overlap.js';
+import { type Member, resultOf, type Transfer } from '../calls/transfer.js';
+import type { Done } from '../engine/dispatcher.js';
 import type { Lane } from '../engine/lane.js';
 import { pinBoth } from '../engine/pin.js';
+import { type Decision, REQUESTS } from '../native/calls.js';
 import type { Timeline } from '../timeline/timeline.js';
 import type { Runtime } from '../world/runtime.js';
-import { exchangeVotes, type Votes } from './exchange.js';
-import { inGroup } from './groups.js';
-import { type Entry, NameTable } from './name-table.js';
-import { standIn } from './neutral-call.js';
+import { Forms, LARGEST_BATCH_BYTES } from './forms.js';
+import { neutralCall } from './neutral-call.js';
 import type { Packer } from './packer.js';
-import { listNames, Stalls } from './stalls.js';
-import { type Announcement, LONGEST_NAME, writeBallot, writeNews } from './wire.js';
 
-const MOST_PENDING_NAMES = 2 ** 16;
-const LONGEST_PAUSE_MS = 20;
+const LONGEST_NAME = 1024;
+export const MOST_PENDING_NAMES = 2 ** 16;
+/** As a patience, this does not wake the progress thread: the flush will, or else its next look at the queue. */
+const NO_HURRY = -1;
 
-interface Request {
-  readonly name: string;
-  readonly round: Round<unknown>;
-  readonly since: number;
-  entry: Entry | undefined;
-  decided: boolean;
+export interface NamedCall<Result = unknown> {
+  readonly transfer: Transfer<Result>;
+  readonly uses: readonly Use[];
+}
+
+interface Request extends NamedCall {
+  /** The name as JSON, which is how the engine knows it. */
+  readonly key: string;
+  /** Undoes what `begin` reserved. */
+  leave?: () => void;
   resolve(result: unknown): void;
   reject(error: unknown): void;
 }
 
-function checkName(name: string): void {
+/** Throws unless `name` can name a call. */
+export function checkName(name: string): void {
   if (typeof name !== 'string') throw new TypeError(`name must be a string, not ${typeof name}`);
   if (name === '' || name.length > LONGEST_NAME) {
     throw new RangeError(`name must have 1 to ${LONGEST_NAME} characters, not ${name.length}`);
   }
 }
 
+const ignore = (): void => {};
+
 export class Negotiator {
-  /** While set, names that this rank lacks do not wait for it. */
-  joined = false;
-  private readonly table = new NameTable();
-  /** Every call that has not ended. */
-  private pending = new Map<string, Request>();
-  /** Those of them that are undecided, oldest first. */
-  private waiting: Request[] = [];
-  private negotiating = false;
-  private fruitlessRounds = 0;
-  /** When the next round is to start, if one is planned. */
-  private due: number | undefined;
-  private timer: NodeJS.Timeout | undefined;
-  private watch: NodeJS.Timeout | undefined;
-  private roundStarted = 0;
-  private readonly stalls: Stalls;
-  private failure: SealringError | undefined;
+  private readonly forms: Forms;
+  private readonly fusionBytes: number;
+  private readonly memory = new MemoryInUse();
+  /** By key. Only the first of a list is with the engine. A list is longer only behind the places of refused calls. */
+  private pending = new Map<string, Request[]>();
+  private count = 0;
+  /** Handed-over batches that are running, and votes of this rank as a joined one. */
+  private duties = 0;
+  private unflushedBytes: number | undefined;
+  private voteLadder: number | undefined;
   private whenIdle: (() => void)[] = [];
 
   constructor(
@@ -64,195 +66,212 @@ export class Negotiator {
     private readonly packer: Packer,
     private readonly timeline: Timeline | undefined,
   ) {
-    this.stalls = new Stalls(runtime, member.rank, () => this.waiting, this.table);
+    this.fusionBytes = Math.min(LARGEST_BATCH_BYTES, runtime.settings.fusionThreshold);
+    this.forms = new Forms(runtime.engine, lane.recipes, packer, member.size, this.fusionBytes);
   }
 
   get isIdle(): boolean {
-    return this.pending.size === 0 && !this.negotiating;
+    return this.count === 0 && this.duties === 0;
   }
 
-  submit<Result>(name: string, round: Round<Result>): Promise<Result> {
-    checkName(name);
-    this.check(name, round, 1);
-    return this.accept(name, round);
+  /**
+   * Submits one call under each name, all or none. If `build` throws, the refusal takes the calls' place, so that
+   * peers cannot pair theirs with a later call of the same name.
+   */
+  submit<Result>(names: readonly string[], build: () => NamedCall<Result>[]): Promise<Result>[] {
+    const keys = names.map((name) => JSON.stringify(name));
+    const busy = keys.find((key) => this.pending.get(key)?.some(({ transfer }) => transfer !== REFUSAL));
+    if (busy) throw new SealringError('ERR_DUPLICATE_NAME', `${busy} is in flight already; await it first`);
+    const claimed: NamedCall<Result>[] = [];
+    try {
+      if (this.count + keys.length > MOST_PENDING_NAMES) {
+        const message = `at most ${MOST_PENDING_NAMES} named calls may be pending; await some first`;
+        throw new SealringError('ERR_INPUT', message);
+      }
+      for (const call of build()) {
+        pinBoth(call.transfer);
+        this.memory.claim(call.uses);
+        claimed.push(call);
+      }
+    } catch (error) {
+      for (const { uses } of claimed) this.memory.release(uses);
+      this.skip(keys);
+      throw error;
+    }
+    return claimed.map(
+      ({ transfer, uses }, index) =>
+        new Promise((resolve, reject) => this.accept({ key: keys[index], transfer, uses, resolve, reject })),
+    );
   }
 
-  /** All or none. They enter the same round, so they are decided together. */
-  submitGroup<Result>(name: string, rounds: readonly Round<Result>[]): Promise<Result[]> {
-    checkName(name);
-    for (const [i, round] of rounds.entries()) this.check(`${name}[${i}]`, round, rounds.length);
-    return Promise.all(rounds.map((round, i) => this.accept(`${name}[${i}]`, inGroup(round, `${rounds.length}`))));
-  }
-
-  /** For a rank that has joined: enters the round that a peer has begun, if there is one. */
+  /** For a rank that has joined: says so in the next round. True if a peer has begun that round. */
   answerPeers(): boolean {
-    if (this.failure) throw this.failure;
-    if (this.negotiating || !this.lane.isIdle || this.lane.peek() === undefined) return false;
-    this.negotiate();
-    return true;
+    const asked = this.lane.peek() !== undefined && this.isIdle;
+    if (this.duties > 0 || (!asked && this.count === 0)) return false;
+    this.duties++;
+    this.command(asked ? 'answer' : 'voteJoined', 0, (_error, _waited, decisions) => {
+      if (decisions) this.runHandedOver(decisions);
+      this.endDuty();
+    });
+    return asked;
   }
 
+  /** Resolves when no call is pending. */
   async idle(): Promise<void> {
     while (!this.isIdle) await new Promise<void>((resolve) => this.whenIdle.push(resolve));
   }
 
-  private check(name: string, round: Round<unknown>, count: number): void {
-    if (this.failure) throw this.failure;
-    if (this.pending.has(name)) {
-      throw new SealringError('ERR_DUPLICATE_NAME', `${JSON.stringify(name)} is in flight already; await it first`);
+  close(): void {
+    this.forms.release();
+    if (this.voteLadder !== undefined) this.runtime.engine.release(this.voteLadder);
+  }
+
+  private skip(keys: readonly string[]): void {
+    if (this.count < 2 * MOST_PENDING_NAMES) {
+      for (const key of keys) this.accept({ key, transfer: REFUSAL, uses: [], resolve: ignore, reject: ignore });
+    } else {
+      this.lane.fail(new SealringError('ERR_INPUT', `${MOST_PENDING_NAMES} named calls were refused for the limit`));
     }
-    if (this.pending.size + count > MOST_PENDING_NAMES) {
-      throw new SealringError(
-        'ERR_INPUT',
-        `at most ${MOST_PENDING_NAMES} named calls may be pending; await some first`,
-      );
+  }
+
+  private accept(request: Request): void {
+    // Even a blocking call must flush, and run what the engine hands over.
+    if (this.count++ === 0) this.runtime.dispatcher.chores.add(this.flush);
+    const earlier = this.pending.get(request.key);
+    if (earlier) {
+      earlier.push(request);
+    } else {
+      this.pending.set(request.key, [request]);
+      this.begin(request);
     }
-    pinBoth(round);
   }
 
-  private accept<Result>(name: string, round: Round<Result>): Promise<Result> {
-    const since = performance.now();
-    if (this.isIdle) this.wake();
-    this.fruitlessRounds = 0;
-    this.plan(since, this.runtime.settings.cycleTime);
-    return new Promise((resolve, reject) => {
-      const request = { name, round, since, entry: undefined, decided: false, resolve, reject };
-      this.pending.set(name, request);
-      this.waiting.push(request);
-    });
+  private begin(request: Request): void {
+    const { key, transfer } = request;
+    const { dispatcher, engine } = this.runtime;
+    const since = this.timeline && performance.now();
+    try {
+      const form = this.forms.formOf(transfer);
+      const ladder = this.forms.enter(form);
+      request.leave = () => this.forms.leave(ladder, form);
+      const ticket = dispatcher.issueTicket(this.lane.id, transfer.spec);
+      const { input, output } = transfer;
+      engine.submit(this.open(), 0, ticket, NO_HURRY, key, form.handle, ladder?.handle, input, output);
+      dispatcher.expect(ticket, (error, waited = 0, handedOver) => {
+        if (since && !error) this.timeline?.negotiated(JSON.parse(key), since, since + 1000 * waited);
+        if (error) this.end(request, () => request.reject(error));
+        else if (handedOver) this.runHandedOver(handedOver);
+        else this.end(request, () => request.resolve(resultOf(transfer as Parameters<typeof resultOf>[0])));
+      });
+    } catch (error) {
+      this.end(request, () => request.reject(this.fail(error)));
+      return;
+    }
+    if (this.unflushedBytes === undefined) queueMicrotask(this.flush);
+    this.unflushedBytes = (this.unflushedBytes ?? 0) + transfer.input.byteLength;
   }
 
-  private wake(): void {
-    this.runtime.dispatcher.chores.add(this.chore);
-    this.watch ??= setInterval(this.chore, Math.min(1000, 250 * this.runtime.settings.stallWarning)).unref();
-  }
-
-  private restIfIdle(): void {
-    if (!this.isIdle) return;
-    this.runtime.dispatcher.chores.delete(this.chore);
-    clearInterval(this.watch);
-    clearTimeout(this.timer);
-    this.watch = this.due = undefined;
+  private end(request: Request, settle: () => void): void {
+    try {
+      settle();
+    } catch (error) {
+      request.reject(error);
+    }
+    request.leave?.();
+    this.memory.release(request.uses);
+    const list = this.pending.get(request.key) as Request[];
+    list.shift();
+    if (list.length > 0) this.begin(list[0]);
+    else this.pending.delete(request.key);
+    if (--this.count > 0) return;
+    this.runtime.dispatcher.chores.delete(this.flush);
     // A long-lived map's outgrown tables would keep ended calls alive through every young collection.
     this.pending = new Map();
-    for (const resolve of this.whenIdle.splice(0)) resolve();
+    this.wakeIfIdle();
   }
 
-  private readonly chore = (): void => {
-    const now = performance.now();
-    if (this.due !== undefined && now >= this.due) this.begin();
-    else if (this.negotiating) this.stalls.duringRound(now, this.roundStarted);
+  /** Runs once the caller's code has ended, as no more calls can come from it. */
+  private readonly flush = (): void => {
+    if (this.unflushedBytes === undefined) return;
+    const { dispatcher } = this.runtime;
+    const patience = dispatcher.patienceFor(this.unflushedBytes, this.count);
+    this.unflushedBytes = undefined;
+    if (this.command('flush', patience, ignore)) dispatcher.collect();
   };
 
-  /** Even without a pause, the round waits for the caller's code to end, which may submit more. */
-  private plan(now: number, pause: number): void {
-    if (this.negotiating || (this.due !== undefined && this.due <= now + pause)) return;
-    this.due = now + pause;
-    clearTimeout(this.timer);
-    if (pause === 0) queueMicrotask(this.begin);
-    else this.timer = setTimeout(this.begin, pause);
-  }
-
-  private readonly begin = (): void => {
-    if (this.due !== undefined && !this.negotiating && this.waiting.length > 0) this.negotiate();
-  };
-
-  private negotiate(): void {
-    this.due = undefined;
-    this.negotiating = true;
-    this.roundStarted = performance.now();
-    const ids: number[] = [];
-    const unknown: Announcement[] = [];
-    for (const request of this.waiting) {
-      const known = this.lookUp(request);
-      if (typeof known === 'number') ids.push(known);
-      else unknown.push([request.name, known]);
+  /** True if it has ended already. A failed lane ends a command too, but the error belongs to the calls. */
+  private command(kind: (typeof REQUESTS)[number], patience: number, done: Done): boolean {
+    const { dispatcher, engine } = this.runtime;
+    const ticket = dispatcher.issueTicket(this.lane.id);
+    try {
+      if (!engine.submit(this.open(), REQUESTS.indexOf(kind), ticket, patience)) {
+        dispatcher.expect(ticket, done);
+        return false;
+      }
+    } catch (error) {
+      if (!(error instanceof SealringError)) this.fail(error);
     }
-    const news = writeNews(unknown);
-    const ballot = writeBallot(this.table.length, ids, news.length, this.joined);
-    exchangeVotes(this.lane, this.member, this.table.length, ballot, news, {
-      ran: () => this.runtime.dispatcher.uncounted++,
-      resolve: (votes) => this.conclude(votes),
-      reject: (error) => this.fail(error),
-    });
+    done();
+    return true;
   }
 
-  /** The call's number, or its description if it has none yet. */
-  private lookUp(request: Request): number | string {
-    if (request.entry && request.entry.id >= 0) return request.entry.id;
-    const { spec } = request.round;
-    const variants = this.table.variantsOf(request.name);
-    request.entry = variants.find((entry) => entry.spec && sameSpec(entry.spec, spec));
-    if (request.entry) return request.entry.id;
-    const description = describeCall(spec, spec.algorithm, this.member.size);
-    request.entry = variants.find((entry) => entry.description === description);
-    if (!request.entry) return description;
-    request.entry.spec = spec;
-    return request.entry.id;
-  }
-
-  private conclude({ ballots, news }: Votes): void {
-    const { ready, mismatches } = this.table.count(ballots, news);
-    const now = performance.now();
-    const { member } = this;
-    const calls = ready.map(({ name, description, voters }) =>
-      voters.includes(member.rank) ? this.take(name, now) : { round: standIn(member, description, name) },
-    );
-    for (const { name, message, voters } of mismatches) {
-      if (voters.includes(member.rank)) this.refuse(this.take(name, now), new SealringError('ERR_MISMATCH', message));
+  private open(): number {
+    if (this.voteLadder === undefined) {
+      const { engine, settings } = this.runtime;
+      this.voteLadder = this.forms.makeVoteLadder();
+      engine.negotiate(this.voteLadder, this.member.rank, settings.cycleTime / 1000, this.fusionBytes);
     }
-    this.waiting = this.waiting.filter(({ decided }) => !decided);
-    this.run(calls);
-    this.stalls.afterRound(now);
-
-    this.negotiating = false;
-    this.fruitlessRounds = ready.length > 0 ? 0 : this.fruitlessRounds + 1;
-    // While ranks wait for different names, rounds end at once and would spin.
-    const pause = this.fruitlessRounds < 4 ? 0 : Math.min(LONGEST_PAUSE_MS, this.fruitlessRounds / 4);
-    if (this.waiting.length > 0) this.plan(now, Math.max(pause, this.runtime.settings.cycleTime));
-    this.restIfIdle();
+    return this.voteLadder;
   }
 
-  private take(name: string, now: number): Request {
-    const request = this.pending.get(name) as Request;
-    request.decided = true;
-    this.timeline?.negotiated(name, request.since, now);
-    return request;
-  }
-
-  private refuse(request: Request, error: unknown): void {
-    this.pending.delete(request.name);
-    request.reject(error);
-  }
-
-  private run(calls: readonly (Request | { round: Round<unknown> })[]): void {
-    for (const batch of this.packer.batch(calls)) {
-      const end = (settle: (request: Request, index: number) => void): void => {
-        for (let index = 0; index < batch.items.length; index++) {
-          const call = batch.items[index];
-          if (!('name' in call)) continue;
-          this.pending.delete(call.name);
-          settle(call, index);
+  /** Every rank gets the same decisions in the same order. A joined rank answers those that it has no call for. */
+  private runHandedOver(decisions: readonly Decision[]): void {
+    if (decisions.length === 0) return;
+    const requests = decisions.map(([key]) => this.pending.get(key)?.[0]);
+    let calls: { transfer: Transfer<unknown>; request?: Request }[];
+    try {
+      calls = decisions.map(([key, record], index) => {
+        const request = requests[index];
+        return { request, transfer: request?.transfer ?? neutralCall(this.member, record, key) };
+      });
+    } catch (error) {
+      const failure = this.fail(error);
+      for (const request of requests) if (request) this.end(request, () => request.reject(failure));
+      return;
+    }
+    const batches = this.packer.batch(calls);
+    let running = batches.length;
+    this.duties++;
+    for (const batch of batches) {
+      const endAll = (settle: (request: Request, index: number) => void): void => {
+        for (const [index, { request }] of batch.items.entries()) {
+          if (request) this.end(request, () => settle(request, index));
         }
-        this.restIfIdle();
+        if (--running > 0) return;
+        this.command('resume', 0, ignore);
+        this.endDuty();
       };
       this.lane.enqueue(this.packer.pack(batch), {
-        resolve: (results) => end((request, index) => request.resolve(results[index])),
-        reject: (error) => end((request) => request.reject(error)),
+        resolve: (results) => endAll((request, index) => request.resolve(results[index])),
+        reject: (error) => endAll((request) => request.reject(error)),
       });
     }
   }
 
-  /** The tables may differ from here on, so the lane ends on every rank. */
-  private fail(cause: unknown): void {
-    const code = cause instanceof SealringError ? cause.code : 'ERR_INPUT';
-    const { message } = cause as Error;
-    if (code !== 'ERR_CLOSED') this.lane.fail(new SealringError(code, message));
-    const names = this.waiting.map(({ name }) => name);
-    const pending = names.length > 0 ? `; pending on rank ${this.member.rank}: ${listNames(names)}` : '';
-    this.failure = new SealringError(code, message + pending, { cause });
-    for (const request of this.waiting.splice(0)) this.refuse(request, this.failure);
-    this.negotiating = false;
-    this.restIfIdle();
+  private endDuty(): void {
+    this.duties--;
+    this.wakeIfIdle();
+  }
+
+  private wakeIfIdle(): void {
+    if (this.isIdle) for (const resolve of this.whenIdle.splice(0)) resolve();
+  }
+
+  /** The peers cannot know what went wrong here, so the lane ends on every rank. */
+  private fail(cause: unknown): SealringError {
+    const failure =
+      cause instanceof SealringError ? cause : new SealringError('ERR_INPUT', (cause as Error).message, { cause });
+    if (failure.code !== 'ERR_CLOSED') this.lane.fail(failure);
+    return failure;
   }
 }

@@ -1,4 +1,4 @@
-/** From the description of a call that peers are making, the call with which a joined rank changes nothing. */
+/** From the record of a call that peers are making, the call with which a joined rank changes nothing. */
 
 import { SealringError } from '../../common/errors.js';
 import { algorithmNames } from '../algorithms/index.js';
@@ -17,23 +17,19 @@ import {
 import { halfBits } from '../calls/halves.js';
 import { evenParts } from '../calls/lengths.js';
 import { broadcastObject } from '../calls/objects.js';
-import type { Member, Round } from '../calls/round.js';
+import { type CallRecord, describeCall } from '../calls/record.js';
 import { sparseAllreduce } from '../calls/sparse.js';
 import { type CallSpec, uniform } from '../calls/spec.js';
+import type { Member, Transfer } from '../calls/transfer.js';
 
 /** A peer's word decides how much is allocated here. */
-const LARGEST_STAND_IN_BYTES = 2 ** 32;
-
-const TYPE = `(${ELEMENT_TYPES.filter((type) => type !== 'int128')
-  .join('|')
-  .replace(/[()]/g, '\\$&')})`;
-const PLAIN = new RegExp(
-  `^(?:(a group of [\\w +]+), by )?(allreduce|reduce|reduceScatter|broadcast) of (\\d+) ${TYPE} \\(([^()]*)\\)$`,
-);
+const LARGEST_NEUTRAL_BYTES = 2 ** 32;
 
 function zeros(type: ElementType, count: number): TypedArray {
-  if (count * bytesOf(type) <= LARGEST_STAND_IN_BYTES) return newArray(type, count);
-  throw new RangeError(`the limit is ${LARGEST_STAND_IN_BYTES} bytes`);
+  if (!ELEMENT_TYPES.includes(type) || type === 'int128') throw new RangeError('there is no such type');
+  if (!Number.isSafeInteger(count)) throw new RangeError('it has no length');
+  if (count * bytesOf(type) <= LARGEST_NEUTRAL_BYTES) return newArray(type, count);
+  throw new RangeError(`the limit is ${LARGEST_NEUTRAL_BYTES} bytes`);
 }
 
 function neutral(type: ElementType, count: number, { op, prescale }: Arithmetic): TypedArray {
@@ -50,80 +46,71 @@ function neutral(type: ElementType, count: number, { op, prescale }: Arithmetic)
   return bytesOf(type) === 8 ? (array as BigInt64Array).fill(value) : (array as Int32Array).fill(Number(value));
 }
 
-function checkRoot({ rank, size }: Member, root: number): number {
+function checkRoot({ rank, size }: Member, root = -1): number {
   if (root === rank) throw new RangeError('it is the root');
   if (Number.isInteger(root) && root >= 0 && root < size) return root;
   throw new RangeError('there is no such root');
 }
 
-function plain(member: Member, [purpose, name, length, typeName, list]: string[]): Round<unknown> {
-  const collective = name as 'allreduce' | 'reduce' | 'reduceScatter' | 'broadcast';
-  const [type, count] = [typeName as ElementType, Number(length)];
-  const details = Object.fromEntries(list.split(', ').map((detail) => detail.split(' ')));
-  const { op, compression, algorithm } = details;
+/** A call of one transfer, which the record describes in full. */
+function singleTransfer(member: Member, record: CallRecord): Transfer<unknown> {
+  const { collective, type, length, algorithm, purpose } = record;
+  if (collective === 'barrier') return collectives.BARRIER;
+  if (!['allreduce', 'reduce', 'reduceScatter', 'broadcast'].includes(collective)) throw needsEveryRank();
   if (!algorithmNames(collective).includes(algorithm)) throw new RangeError('there is no such algorithm');
-  const root =
-    collective === 'broadcast' || collective === 'reduce' ? checkRoot(member, Number(details.root)) : undefined;
-  const [prescale, postscale] = [details.prescale, details.postscale].map((scale) => Number(scale ?? 1));
-  const arithmetic =
-    collective === 'broadcast' ? undefined : arithmeticOf(type, { op, compression, prescale, postscale });
-  const input = arithmetic ? neutral(type, count, arithmetic) : zeros(type, count);
-  const parts = collective === 'reduceScatter' ? evenParts(count, member.size) : undefined;
+  const root = collective === 'broadcast' || collective === 'reduce' ? checkRoot(member, record.root) : undefined;
+  const arithmetic = collective === 'broadcast' ? undefined : arithmeticOf(type, record.arithmetic ?? {});
+  const input = arithmetic ? neutral(type, length, arithmetic) : zeros(type, length);
+  const parts = collective === 'reduceScatter' ? evenParts(length, member.size) : undefined;
   const output = parts ? zeros(type, parts[member.rank]) : input;
-  const spec: CallSpec = {
-    collective,
-    type,
-    counts: parts ? uniform(parts) : count,
-    algorithm,
-    root,
-    arithmetic,
-    purpose,
-  };
+  const counts = parts ? uniform(parts) : length;
+  const spec: CallSpec = { collective, type, counts, algorithm, root, arithmetic, purpose };
   return { spec, input, output, result: output };
 }
 
-const empty = (type: string): TypedArray => newArray(type as ElementType, 0);
+const needsEveryRank = (): Error => new RangeError('it needs every rank');
 
-/** Calls of several rounds are known by the purpose of their first, and made afresh with nothing to give. */
-const FORMS: [RegExp, (member: Member, fields: string[]) => Round<unknown>][] = [
-  [PLAIN, plain],
-  [/^barrier$/, () => collectives.BARRIER],
-  [
-    new RegExp(`^adasum of (\\d+) ${TYPE} times (\\S+), by alltoall `),
-    (member, [count, type, scale]) =>
-      adasum(member, zeros(type as ElementType, Number(count)), type as ElementType, { postscale: Number(scale) }),
-  ],
-  [
-    new RegExp(`^allgather of ${TYPE}(?: by (\\S+))?: the lengths, `),
-    (member, [type, algorithm]) =>
-      collectives.allgather(member, empty(type), { algorithm: algorithm as AllgatherAlgorithm }),
-  ],
-  [
-    new RegExp(`^gather of ${TYPE} to root (\\d+): the lengths, `),
-    (member, [type, root]) => collectives.gather(member, empty(type), { root: checkRoot(member, Number(root)) }),
-  ],
-  [
-    new RegExp(`^sparseAllreduce of ${TYPE} at ${TYPE} with op (\\w+): the lengths, `),
-    (member, [values, indices, op]) =>
-      sparseAllreduce(member, { indices: empty(indices), values: empty(values) } as Sparse, { op } as SparseOptions),
-  ],
-  [
-    /^broadcastObject from root (\d+): the lengths, /,
-    (member, [root]) => broadcastObject(member, undefined, { root: checkRoot(member, Number(root)) }),
-  ],
-];
-
-/** Throws `ERR_MISMATCH` for a call that needs this rank's data, or whose result would be lost with it. */
-export function standIn(member: Member, description: string, name?: string): Round<unknown> {
-  try {
-    for (const [pattern, make] of FORMS) {
-      const match = pattern.exec(description);
-      if (match) return make(member, match.slice(1));
+/** A call of several transfers is known by the purpose of its first, and is made afresh with nothing to give. */
+function answerTo(member: Member, record: CallRecord): Transfer<unknown> {
+  const { purpose } = record;
+  switch (purpose?.call) {
+    case undefined:
+    case 'group':
+      return singleTransfer(member, record);
+    case 'refusal':
+      return collectives.REFUSAL;
+    case 'adasum':
+      return adasum(member, zeros(purpose.type, purpose.length), purpose.type, { postscale: purpose.scale });
+    case 'allgather':
+      return collectives.allgather(member, zeros(purpose.type, 0), {
+        algorithm: purpose.algorithm as AllgatherAlgorithm,
+      });
+    case 'gather':
+      return collectives.gather(member, zeros(purpose.type, 0), { root: checkRoot(member, purpose.root) });
+    case 'sparseAllreduce': {
+      const rows = { indices: zeros(purpose.indices, 0), values: zeros(purpose.type, 0) } as Sparse;
+      return sparseAllreduce(member, rows, { op: purpose.op } as SparseOptions);
     }
-    throw new RangeError('it needs every rank');
+    case 'broadcastObject':
+      return broadcastObject(member, undefined, { root: checkRoot(member, purpose.root) });
+    default:
+      throw needsEveryRank();
+  }
+}
+
+/**
+ * The answer to a peer's record, given as JSON, as the `name` is. Throws `ERR_MISMATCH` for a call that needs this
+ * rank's data, or whose result would be lost with it.
+ */
+export function neutralCall(member: Member, json: string, name?: string): Transfer<unknown> {
+  let description = 'a call that cannot be read';
+  try {
+    const record: CallRecord = JSON.parse(json);
+    description = describeCall(record);
+    return answerTo(member, record);
   } catch (cause) {
-    const call = name === undefined ? description : `${JSON.stringify(name)}, ${description}`;
-    const message = `rank ${member.rank} has joined and cannot stand in for ${call}: ${(cause as Error).message}`;
+    const call = name === undefined ? description : `${name}, ${description}`;
+    const message = `rank ${member.rank} has joined and cannot answer ${call}: ${(cause as Error).message}`;
     throw new SealringError('ERR_MISMATCH', message, { cause });
   }
 }

@@ -2,11 +2,12 @@
 
 import { SealringError } from '../../common/errors.js';
 import type { ParameterArrays, RootOptions, TypedArray } from '../api.js';
-import { checkOptions, checkRank } from '../calls/arguments.js';
+import { checkRank } from '../calls/arguments.js';
 import { BARRIER, broadcast } from '../calls/collectives.js';
 import { elementTypeOf } from '../calls/element-types.js';
 import { allgatherObject } from '../calls/objects.js';
-import { andThen, type Member, type Round } from '../calls/round.js';
+import { andThen, type Member, type Transfer } from '../calls/transfer.js';
+import { pin } from '../engine/pin.js';
 import type { Packer } from './packer.js';
 
 /** Each name's length and type. */
@@ -25,13 +26,14 @@ function checkManifests(manifests: readonly Manifest[], root: number): void {
   }
 }
 
+/** An exchange of manifests, and then one broadcast for each batch of arrays. */
 export function broadcastParameters(
   member: Member,
   packer: Packer,
   parameters: ParameterArrays,
   options: RootOptions,
-): Round<unknown> {
-  checkOptions(options);
+  asynchronous: boolean,
+): Transfer<unknown> {
   const root = checkRank(options.root ?? 0, 'root', member.size);
   if (typeof parameters !== 'object' || parameters === null || ArrayBuffer.isView(parameters)) {
     throw new TypeError('parameters must be a Map or an object of typed arrays');
@@ -40,16 +42,17 @@ export function broadcastParameters(
   const manifest: Manifest = new Map();
   for (const [name, data] of arrays) {
     const type = elementTypeOf(data, `parameter ${JSON.stringify(name)}`);
+    if (asynchronous) pin(data);
     manifest.set(name, `${data.length} ${type}`);
   }
-  const rounds = new Map([...arrays].map(([name, data]) => [name, broadcast(member, data, { root })]));
-  return andThen(allgatherObject(member, manifest, `broadcastParameters from root ${root}`), (manifests) => {
+  const transfers = new Map([...arrays].map(([name, data]) => [name, broadcast(member, data, { root })]));
+  return andThen(allgatherObject(member, manifest, { call: 'broadcastParameters', root }), (manifests) => {
     checkManifests(manifests, root);
     const names = [...manifests[root].keys()];
-    const batches = packer.batch(names.map((name) => ({ round: rounds.get(name) as Round<TypedArray> })));
-    const from = (index: number): Round<unknown> => {
-      const round = packer.pack(batches[index]);
-      return index + 1 < batches.length ? andThen(round, () => from(index + 1)) : round;
+    const batches = packer.batch(names.map((name) => ({ transfer: transfers.get(name) as Transfer<TypedArray> })));
+    const from = (index: number): Transfer<unknown> => {
+      const transfer = packer.pack(batches[index]);
+      return index + 1 < batches.length ? andThen(transfer, () => from(index + 1)) : transfer;
     };
     return batches.length > 0 ? from(0) : BARRIER;
   });

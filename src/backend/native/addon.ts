@@ -6,6 +6,7 @@ import { locatePart } from '../../setup/addon-path.js';
 import { explainLoadFailure } from '../../setup/load-failure.js';
 import type { Part } from '../../setup/variant.js';
 import type { TypedArray } from '../api.js';
+import type { NativeCalls } from './calls.js';
 
 export { canUsePlugin as canLoadPart } from '../../setup/addon-path.js';
 
@@ -48,6 +49,8 @@ export interface RecipeSettings {
   divisor: number;
   postscale: number;
   description: string;
+  record: string;
+  counted: boolean;
 }
 
 /** A rail that a plug-in has made, for one engine to take over. */
@@ -56,7 +59,7 @@ export interface PluginRail {
 }
 
 /** Ranks are numbered as in the world. */
-export interface NativeEngine {
+export interface NativeEngine extends NativeCalls {
   addPluginRail(name: string, rail: PluginRail): number;
   /** A rail that is emptied by `takeSent` and fed by `deliver`. */
   addMemoryRail(): number;
@@ -69,14 +72,11 @@ export interface NativeEngine {
   ping(rail: number, peer: number, echo: boolean): void;
   takePings(): [from: number, sendersRail: number][];
 
-  /** False if there is no room to create it. */
-  mapSharedFile(name: string, bytes: number, create: boolean): boolean;
-  unlinkSharedFile(name: string): void;
   openLane(
     lane: bigint,
     members: readonly number[],
     neighbours: readonly number[],
-    sharedFile?: string,
+    sharedMemory?: string,
     offset?: number,
     bytes?: number,
   ): void;
@@ -84,7 +84,7 @@ export interface NativeEngine {
   closeLane(lane: bigint): void;
   /** Fails the lane on all its ranks. */
   failLane(lane: bigint, code: number, message: string): void;
-  /** Asks the other ranks for the description of the call that this rank would make next. Call again for the answer. */
+  /** Asks the other ranks for the record of the call that this rank would make next. Call again for the answer. */
   peek(lane: bigint): string | undefined;
 
   compile(lane: bigint, plan: Int32Array): number;
@@ -101,7 +101,6 @@ export interface NativeEngine {
     gateFlag?: TypedArray,
     gateBits?: number,
   ): boolean;
-  takeFinished(): [ticket: number, error?: SealringError][];
 
   /** Collectives, sealed bytes, opened bytes, then each rail's sent bytes. */
   totals(): number[];

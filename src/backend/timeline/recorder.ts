@@ -1,9 +1,9 @@
 /** One rank's events, in bounded memory. */
 
+import { describePurpose } from '../calls/record.js';
 import type { CallSpec } from '../calls/spec.js';
-import type { Transfer } from '../engine/dispatcher.js';
-import { NEGOTIATION } from '../named/exchange.js';
 import { ACTIVITIES } from '../native/addon.js';
+import { ROUND_TICKET } from '../native/calls.js';
 import type { Runtime } from '../world/runtime.js';
 
 /** Track, label, bytes, and start and end in seconds of this host's clock. */
@@ -25,15 +25,15 @@ export interface Recording {
 export const clockSeconds = (): number => Number(process.hrtime.bigint()) / 1e9;
 
 function labelOf({ collective, type, purpose }: Partial<CallSpec>): string {
-  if (purpose === NEGOTIATION) return 'negotiation';
   if (collective === 'barrier') return collective;
-  return `${collective ?? 'message'} of ${type}${purpose ? ` for ${purpose}` : ''}`;
+  return `${collective ?? 'message'} of ${type}${purpose ? ` for ${describePurpose(purpose)}` : ''}`;
 }
 
 export class Recorder {
   /** Pages are touched only as they fill. */
   private readonly events = new Float64Array(MOST_EVENTS * EVENT_FIELDS);
   private count = 0;
+  private observed = 0;
   private readonly texts = new Map([['other', 0]]);
   private readonly laneNumbers = new Map<bigint, number>();
   private readonly calls = new Map<number, [track: number, label: number]>();
@@ -42,7 +42,7 @@ export class Recorder {
 
   constructor(private readonly runtime: Runtime) {
     runtime.engine.takeTrace();
-    runtime.dispatcher.observer = (ticket, transfer) => this.observe(ticket, transfer);
+    runtime.dispatcher.observer = (ticket, lane, spec) => this.observe(ticket, lane, spec);
   }
 
   /** Times are those of `performance.now`. */
@@ -59,9 +59,9 @@ export class Recorder {
     return { texts: [...this.texts.keys()], events, truncated: this.count === MOST_EVENTS };
   }
 
-  private observe(ticket: number, { lane, spec }: Transfer): void {
+  private observe(ticket: number, lane: bigint, spec: unknown): void {
     // A loop of blocking calls gives the timer no turn.
-    if (ticket % CALLS_BETWEEN_DRAINS === 0) this.drain();
+    if (++this.observed % CALLS_BETWEEN_DRAINS === 0) this.drain();
     if (this.count === MOST_EVENTS) return;
     if (!this.laneNumbers.has(lane)) this.laneNumbers.set(lane, this.laneNumbers.size + 1);
     const track = this.indexOf(`calls ${this.laneNumbers.get(lane)}`);
@@ -74,7 +74,9 @@ export class Recorder {
     for (let at = 0; at < trace.length && this.count < MOST_EVENTS; at += EVENT_FIELDS) {
       const [activity, subject] = [ACTIVITIES[trace[at]], trace[at + 1]];
       let place: [track: number, label: number] | undefined;
-      if (activity === 'call') {
+      if (activity === 'call' && subject === ROUND_TICKET) {
+        place = [this.indexOf('negotiation'), this.indexOf('negotiation')];
+      } else if (activity === 'call') {
         place = this.calls.get(subject);
         this.calls.delete(subject);
       } else if (activity === 'send') {

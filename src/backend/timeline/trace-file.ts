@@ -1,9 +1,16 @@
 /** Chrome's trace format, written one rank at a time: a process for each rank, and a thread for each track. */
 
 import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { checkOutput, type FileKind } from '../../common/output-file.js';
 import { EVENT_FIELDS, type Recording, WAITING_TRACK } from './recorder.js';
 
 const EVENTS_PER_WRITE = 4096;
+
+/** Ours is an object, and Horovod's is a list of events. */
+const TIMELINE: FileKind = {
+  name: 'a timeline',
+  recognises: (start) => /^\s*(\{"displayTimeUnit"|\[\s*(\{|\]|$))/.test(start.toString('latin1', 0, 256)),
+};
 
 export class TraceFile {
   private readonly descriptor: number;
@@ -11,6 +18,7 @@ export class TraceFile {
   private separator = '';
 
   constructor(path: string) {
+    checkOutput(path, { kind: TIMELINE, allowStream: true });
     this.descriptor = openSync(path, 'w');
     writeFileSync(this.descriptor, '{"displayTimeUnit":"ms","traceEvents":[\n');
   }

@@ -1,7 +1,6 @@
 /** Opens a communicator's lanes, with the shared memory that its ranks on each host map. */
 
 import { createHash, randomBytes } from 'node:crypto';
-import { statfsSync } from 'node:fs';
 import { SealringError } from '../../common/errors.js';
 import { type Group, Recipes } from '../calls/recipes.js';
 import { Lane } from '../engine/lane.js';
@@ -12,83 +11,104 @@ import type { Runtime } from './runtime.js';
 
 const LANES = ['ordered', 'named'] as const;
 
-export type Lanes = Record<(typeof LANES)[number], Lane> & { readonly sharedMemoryBytes: number };
+export type Lanes = Record<(typeof LANES)[number], Lane> & { readonly sharedMemoryBytes: number; close(): void };
 
 /** Ranks that derive an id from the same parent and purpose get the same lane, and so the same keys. */
 export function laneId(parent: bigint, purpose: string): bigint {
   return createHash('sha256').update(`${parent} ${purpose}`).digest().readBigUInt64LE() | 1n;
 }
 
-function freeSharedBytes(): number {
-  try {
-    const { bavail, bsize, blocks } = statfsSync('/dev/shm');
-    return blocks === 0 ? Number.POSITIVE_INFINITY : bavail * bsize;
-  } catch {
-    return 0;
-  }
+/** One host's shared memory, as its first rank announces it to the others. */
+interface Segment {
+  readonly id: number;
+  readonly label: string;
+  readonly bytes: number;
 }
 
-/** Takes at most half of what is free, as MPI and other communicators need room too. */
-function createFile(runtime: Runtime, ranks: number): { name: string; bytes: number } {
-  const name = `/sealring-${randomBytes(12).toString('hex')}`;
+/** A rank's first open communicators get memory of the usual size. Further ones get a share of that. */
+const FULL_SIZE_COMMUNICATORS = 5;
+const LATER_SHARE = 1 / 16;
+const PAGE_PAIR_BYTES = 8192;
+
+/** The communicators of each world that hold a segment which this rank created. */
+const segmentsHeld = new WeakMap<Runtime, number>();
+const countSegments = (runtime: Runtime, change: number): void =>
+  void segmentsHeld.set(runtime, (segmentsHeld.get(runtime) ?? 0) + change);
+
+/** Takes less than it would like if the system's limits are low. Calls are then cut into smaller slices. */
+function createSegment(runtime: Runtime, ranks: number): Segment {
+  const label = randomBytes(16).toString('hex');
   const least = LANES.length * (2 * ranks * loadAddon().counterBytesPerRank + 64 * 1024);
-  const free = freeSharedBytes();
-  // A lane's calls take its two halves in turn.
-  const wanted = Math.max(least, Math.min(LANES.length * 2 * usualCallBytes(ranks), free / 2));
-  for (let bytes = wanted; bytes >= least; bytes /= 2) {
-    const pages = Math.ceil(bytes / 8192) * 8192;
-    if (runtime.engine.mapSharedFile(name, pages, true)) return { name, bytes: pages };
+  const share = (segmentsHeld.get(runtime) ?? 0) < FULL_SIZE_COMMUNICATORS ? 1 : LATER_SHARE;
+  // Each lane has room for two calls, so that a rank can begin one while its neighbours still read the last.
+  for (let wanted = Math.max(least, share * LANES.length * 2 * usualCallBytes(ranks)); wanted >= least; wanted /= 2) {
+    const bytes = Math.ceil(wanted / PAGE_PAIR_BYTES) * PAGE_PAIR_BYTES;
+    const id = runtime.engine.shareMemory(label, bytes);
+    if (id === undefined) continue;
+    countSegments(runtime, 1);
+    return { id, label, bytes };
   }
-  const advice = 'free some, or start the container with a larger --shm-size';
-  throw new SealringError('ERR_CONFIG', `/dev/shm has ${free} bytes free, but ${ranks} ranks need ${least}; ${advice}`);
+  throw new SealringError(
+    'ERR_CONFIG',
+    `${ranks} ranks need ${least} bytes of shared memory, which this host refuses; ` +
+      'close some communicators, or raise kernel.shmmax, kernel.shmall and kernel.shmmni',
+  );
 }
 
-/** A job on one host has no key, so the name may be anybody's word. Only one of our own cannot be guessed. */
-function attachFile({ engine }: Runtime, { name, bytes }: { name: string; bytes: number }): void {
-  if (!/^\/sealring-[0-9a-f]{24}$/.test(name)) throw new SealringError('ERR_AUTH', 'a set-up message was changed');
-  engine.mapSharedFile(name, bytes, false);
+/** The bytes that one call may use: half of a lane's part, less the ranks' counters, in whole cache lines. */
+function roomForCall({ bytes }: Segment, ranks: number): number {
+  return Math.floor((bytes / LANES.length - ranks * loadAddon().counterBytesPerRank) / 128) * 64;
 }
 
-/** `share` reaches the ranks of `group`, in order. */
+/** Opens the lanes on every rank of `group`, or fails on all. `share` reaches those ranks, in order. */
 export async function openLanes(runtime: Runtime, group: Group, id: bigint, share: Share): Promise<Lanes> {
   const { engine } = runtime;
   const { rank, topology, worldRanks } = group;
   const neighbours = topology.neighbours(rank);
   const ids = LANES.map((purpose) => laneId(id, purpose));
-  let file: { name: string; bytes: number } | undefined;
+  let segment: Segment | undefined;
+  let created = false;
+  const uncount = (): void => {
+    if (created) countSegments(runtime, -1);
+    created = false;
+  };
   try {
-    const files = await shareOutcome(share, () => {
-      if (neighbours.length > 1 && neighbours[0] === rank) file = createFile(runtime, neighbours.length);
-      return file;
+    const segments = await shareOutcome(share, () => {
+      if (neighbours.length > 1 && neighbours[0] === rank) segment = createSegment(runtime, neighbours.length);
+      created = segment !== undefined;
+      return segment;
     });
-    file = files[neighbours[0]] ?? undefined;
+    segment = segments[neighbours[0]] ?? undefined;
     await shareOutcome(share, () => {
-      if (file && neighbours[0] !== rank) attachFile(runtime, file);
-      const bytes = (file?.bytes ?? 0) / LANES.length;
+      if (segment && !created) engine.shareMemory(segment.label, segment.bytes, segment.id);
+      const bytes = (segment?.bytes ?? 0) / LANES.length;
       const onHost = neighbours.map((neighbour) => worldRanks[neighbour]);
       for (const [index, lane] of ids.entries())
-        engine.openLane(lane, worldRanks, onHost, file?.name, index * bytes, bytes);
+        engine.openLane(lane, worldRanks, onHost, segment?.label, index * bytes, bytes);
     });
-    // Plaintext goes to shared memory, so ranks that claim to be on this host must prove it there.
+    // Plaintext goes to shared memory, so ranks that claim to be on this host must prove it by writing there.
     if (!engine.neighboursAttached(ids[0])) {
-      throw new SealringError(
-        'ERR_CONFIG',
-        `ranks ${neighbours.join(', ')} are on one host for MPI, but do not share /dev/shm`,
-      );
+      throw new SealringError('ERR_CONFIG', `ranks ${neighbours.join(', ')} claim one host, but do not share memory`);
     }
 
-    const halves = topology.hosts.flatMap((ranks) => {
-      const bytes = files[ranks[0]]?.bytes;
-      return bytes
-        ? [Math.floor((bytes / LANES.length - ranks.length * loadAddon().counterBytesPerRank) / 128) * 64]
-        : [];
+    // All ranks must cut a call alike, so the host with the least room decides.
+    const rooms = topology.hosts.flatMap((ranks) => {
+      const theirs = segments[ranks[0]];
+      return theirs ? [roomForCall(theirs, ranks.length)] : [];
     });
-    const windows = { ...runtime.pipeline, sharedBytes: Math.min(...halves) };
+    const windows = { ...runtime.pipeline, sharedBytes: Math.min(...rooms) };
     const [ordered, named] = ids.map(
       (lane) => new Lane(lane, runtime.dispatcher, new Recipes(engine, lane, group, windows, runtime.log)),
     );
-    return { ordered, named, sharedMemoryBytes: file?.bytes ?? 0 };
+    const close = (): void => {
+      for (const lane of [ordered, named]) lane.close();
+      uncount();
+    };
+    return { ordered, named, sharedMemoryBytes: segment?.bytes ?? 0, close };
+  } catch (error) {
+    uncount();
+    throw error;
   } finally {
-    if (file) engine.unlinkSharedFile(file.name);
+    if (segment) engine.forgetSharedMemory(segment.label);
   }
 }

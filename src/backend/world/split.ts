@@ -31,15 +31,21 @@ export class Splitter {
     private readonly parentId: bigint,
   ) {}
 
-  async split(ordered: Lane, color: number, key: number): Promise<Child> {
-    const { runtime, parent } = this;
+  /** Throws at once for a bad argument. */
+  split(ordered: Lane, color: number, key: number): Promise<Child> {
+    const { rank, topology } = this.parent;
     const mine = Float64Array.of(checkInteger(color, 'color'), checkInteger(key, 'key'));
+    const purpose = { call: 'split', number: this.splits + 1 } as const;
+    const transfer = gatherKnown({ rank, size: topology.size }, mine, 2, {});
+    const exchange = ordered.start({ ...transfer, spec: { ...transfer.spec, purpose } });
     // Ids select keys, so no two communicators may ever share one.
-    const purpose = `split ${++this.splits}`;
-    const id = laneId(this.parentId, `${purpose} color ${color}`);
-    const round = gatherKnown({ rank: parent.rank, size: parent.topology.size }, mine, 2, {});
-    const all = await ordered.start({ ...round, spec: { ...round.spec, purpose } });
+    const id = laneId(this.parentId, `split ${++this.splits} color ${color}`);
+    return exchange.then((all) => this.open(id, color, all));
+  }
 
+  /** `all` has each rank's colour and key. */
+  private async open(id: bigint, color: number, all: Float64Array): Promise<Child> {
+    const { runtime, parent } = this;
     const members = parent.worldRanks.map((_, rank) => rank).filter((rank) => all[2 * rank] === color);
     members.sort((a, b) => all[2 * a + 1] - all[2 * b + 1] || a - b);
     const topology = new Topology(members.map((rank) => parent.topology.hostOf[rank]));
