@@ -1,6 +1,6 @@
 /** The hosts of one attempt at a job: how each is reached, and the secret and variables that their ranks share. */
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
+import { once, setMaxListeners } from 'node:events';
 import { accessSync, constants } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { join as shellLine } from 'shlex';
@@ -49,6 +49,8 @@ export class JobHosts {
     readonly cluster?: Cluster,
   ) {
     this.env = { ...jobEnvironment(spec), ...cluster?.env };
+    // Every host that is being connected listens for an interruption.
+    if (spec.signal) setMaxListeners(0, spec.signal);
     this.#secret = this.env.SEALRING_KEY_FILE ? undefined : randomBytes(32).toString('hex');
   }
 

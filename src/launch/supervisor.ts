@@ -30,6 +30,8 @@ export class Supervisor {
   /** The line that names the failure, until it is said. */
   #verdict: string | undefined;
   #stopping = false;
+  /** Set while a rank is known to have left early, but the news of which one is still on its way. */
+  #awaitsLeaver = false;
 
   constructor(hosts: JobHosts) {
     const { spec } = hosts;
@@ -66,6 +68,7 @@ export class Supervisor {
     this.#running.delete(rank);
     this.output.rankEnded(rank);
     if (status === 0) this.#finished.push(rank);
+    if (status === 0 && this.#awaitsLeaver) this.blameEarlyLeaver({ overVictims: true });
     // A rank that exits unannounced may be only a victim. Its own error names the cause, and so goes first.
     if (status) this.#blame(rank, status, status > 128);
     if (this.#outcome && this.#running.size + this.#unstarted.size === 0) this.#giveUp();
@@ -86,6 +89,7 @@ export class Supervisor {
    * With `overVictims`, a rank that has failed but is not yet named counts as its victim.
    */
   blameEarlyLeaver({ overVictims = false } = {}): void {
+    this.#awaitsLeaver = overVictims && this.#finished.length === 0;
     if (this.#finished.length === 0 || this.#finished.length === this.#hostOfRank.length) return;
     if (overVictims && this.#verdict && !this.#stopping) this.#outcome = undefined;
     if (!this.#outcome) this.#blame(this.#finished[0], 0, true);

@@ -43,9 +43,15 @@ it('spells a job over ssh for each version', () => {
   );
   expect(line(FIVE, REMOTE, more)).toBe(
     'PRTE_MCA_hwloc_default_binding_policy=none PRTE_MCA_plm_ssh_agent=/scratch/ssh PRTE_MCA_plm_ssh_no_tree_spawn=1 ' +
-      'PRTE_MCA_prte_keep_fqdn_hostnames=1 OMPI_MCA_btl_tcp_if_include=eth1 PRTE_MCA_oob_tcp_if_include=eth1 ' +
+      'PRTE_MCA_prte_keep_fqdn_hostnames=1 OMPI_MCA_btl_tcp_if_include=eth1 ' +
       `PRTE_MCA_prte_if_include=eth1 ${call}`,
   );
+});
+
+it('gives version 5 one name for each machine', () => {
+  const spec = { command: ['true'], placement: REMOTE };
+  const hosts = (mpi: Mpi) => mpirunCall(mpi, { spec, env: {}, restarts: 0, machines: ['m', 'm'], ...FOLDERS }).argv[6];
+  expect([hosts(FOUR), hosts(FIVE)]).toEqual(['a.test:2,sealring-host-1:1', 'a.test:3']);
 });
 
 it('turns off direct copies by the name that each version knows', () => {

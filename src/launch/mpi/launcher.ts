@@ -109,7 +109,8 @@ async function run(mpi: Mpi, hosts: JobHosts): Promise<Outcome> {
     const isQuiet = /^(error|silent)$/i.test(env.SEALRING_LOG_LEVEL ?? '');
     if (!cluster && remote.length > 0 && restarts === 0 && !isQuiet) say(spec, UNPROTECTED);
     const network = surveyNetworks(agents.map((agent) => agent.report));
-    const call = mpirunCall(mpi, { spec, env, restarts, jobFolder, scratch, network });
+    const machines = names.map((name) => (agents.find((agent) => agent.name === name) ?? agents[0]).facts.machine);
+    const call = mpirunCall(mpi, { spec, env, restarts, jobFolder, scratch, network, machines });
     for (const [name, text] of Object.entries(call.files)) writeFileSync(join(scratch, name), text, { mode: 0o700 });
     if (spec.verbose) say(spec, commandLine(call.variables, call.argv));
 

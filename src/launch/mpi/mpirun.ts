@@ -10,7 +10,7 @@ import { DEFAULT_FAILURE_GRACE, hostNames, hostOfEachRank, type LaunchSpec, STOP
 import { sshCommand } from '../ssh.js';
 import type { Mpi } from './find.js';
 import { namesForMpi, sshWrapper } from './host-names.js';
-import { type Circumstances, mayCopyBetweenProcesses, mpiSettings } from './settings.js';
+import { type Circumstances, mayCopyBetweenProcesses, mpiSettings, usesPrrte } from './settings.js';
 
 export interface MpiJob extends Pick<Circumstances, 'jobFolder' | 'scratch'> {
   spec: LaunchSpec;
@@ -18,6 +18,8 @@ export interface MpiJob extends Pick<Circumstances, 'jobFolder' | 'scratch'> {
   env: Environment;
   restarts: number;
   network?: NetworkSurvey;
+  /** For each host, a text that is equal for two names of one machine. */
+  machines?: readonly string[];
 }
 
 export interface MpirunCall {
@@ -72,7 +74,11 @@ export function mpirunCall(mpi: Mpi, job: MpiJob): MpirunCall {
   const { placement } = spec;
   const ranks = hostOfEachRank(placement).length;
   const hosts = placement.kind === 'ssh' || placement.kind === 'emulated' ? placement.kind : 'local';
-  const names = namesForMpi(hostNames(placement));
+  // PRRTE finds out that two names are one machine, and then loses the slots of one. It gets the first name for both.
+  const machines = usesPrrte(mpi) ? job.machines : undefined;
+  const names = namesForMpi(hostNames(placement)).map((name, host, all) =>
+    machines ? all[machines.indexOf(machines[host])] : name,
+  );
   const hostOfRank = hosts === 'local' ? undefined : hostOfEachRank(placement).map((host) => names[host]);
 
   const circumstances: Circumstances = {

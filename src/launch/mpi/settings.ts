@@ -26,11 +26,6 @@ const ALLOW_ROOT = { OMPI_ALLOW_RUN_AS_ROOT: '1', OMPI_ALLOW_RUN_AS_ROOT_CONFIRM
 const same = (setting: string): Spellings => [`OMPI_MCA_${setting}`, `OMPI_MCA_${setting}`];
 /** Version 5 starts jobs through PRRTE, which has the launch settings under names of its own. */
 const launching = (four: string, five?: string): Spellings => [`OMPI_MCA_${four}`, five && `PRTE_MCA_${five}`];
-/** PRRTE renamed this setting between two releases of version 5, and each ignores the other's name. */
-const daemonInterfaces = (setting: string): Spellings[] => [
-  launching(`oob_tcp_${setting}`, `oob_tcp_${setting}`),
-  [undefined, `PRTE_MCA_prte_${setting}`],
-];
 
 function openMpiTable(job: Circumstances): [applies: unknown, ...settings: Spellings[]][] {
   const { hosts, scratch, jobFolder } = job;
@@ -65,18 +60,23 @@ function openMpiTable(job: Circumstances): [applies: unknown, ...settings: Spell
     [
       hosts !== 'local' && included,
       same(`btl_tcp_if_include=${included}`),
-      ...daemonInterfaces(`if_include=${included}`),
+      launching(`oob_tcp_if_include=${included}`, `prte_if_include=${included}`),
     ],
     [
       hosts !== 'local' && !included && job.network?.ambiguous.length,
       same(`btl_tcp_if_exclude=${excluded}`),
-      ...daemonInterfaces(`if_exclude=${excluded}`),
+      launching(`oob_tcp_if_exclude=${excluded}`, `prte_if_exclude=${excluded}`),
     ],
   ];
 }
 
-function openMpiSettings(version: string, job: Circumstances): Environment {
-  const column = Number.parseInt(version, 10) >= 5 ? 1 : 0;
+/** Whether this is Open MPI 5 or later. */
+export function usesPrrte({ flavour, version }: Mpi): boolean {
+  return flavour === 'openmpi' && Number.parseInt(version, 10) >= 5;
+}
+
+function openMpiSettings(mpi: Mpi, job: Circumstances): Environment {
+  const column = usesPrrte(mpi) ? 1 : 0;
   const settings = openMpiTable(job)
     .flatMap(([applies, ...spellings]) => (applies ? spellings : []))
     .flatMap((spellings) => spellings[column] ?? [])
@@ -110,7 +110,7 @@ export function mpiSettings(
   env: Environment,
   mpiArgs: readonly string[] = [],
 ): Environment {
-  const defaults = { ...(mpi.flavour === 'openmpi' ? openMpiSettings(mpi.version, job) : {}), ...ucxSettings(job) };
+  const defaults = { ...(mpi.flavour === 'openmpi' ? openMpiSettings(mpi, job) : {}), ...ucxSettings(job) };
   // Open MPI refuses a list of interfaces to include beside one to exclude.
   const userChose = (name: string): boolean =>
     [name, name.replace('_include', '_exclude'), name.replace('_exclude', '_include')].some(
