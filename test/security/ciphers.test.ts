@@ -1,8 +1,8 @@
 /** Every cipher library against published values, and against OpenSSL bit for bit. */
 
 import { describe, expect, it } from 'vitest';
+import { buildInfo } from '../../src/backend/build-info.js';
 import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary } from '../../src/backend/native/addon.js';
-import { buildInfo } from '../../src/backend/native/build-info.js';
 import { fastestFirst } from '../../src/backend/native/ciphers.js';
 import { loadKernels } from '../../src/backend/native/kernels.js';
 import { runCommand } from '../support/command.js';

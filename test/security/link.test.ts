@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { buildInfo } from '../../src/backend/native/build-info.js';
+import { buildInfo } from '../../src/backend/build-info.js';
 import { canEmulate } from '../support/cluster.js';
 import { runRanks } from '../support/ranks.js';
 import { scratchFolder } from './files.js';

@@ -1,7 +1,7 @@
-import { mpiVersion } from '../transport/mpi/plugin.js';
-import { loadUcx } from '../transport/ucx/plugin.js';
-import { canLoadPart, loadAddon } from './addon.js';
-import { cipherLibraries, type LibraryName } from './ciphers.js';
+import { canLoadPart, loadAddon } from './native/addon.js';
+import { cipherLibraries, type LibraryName } from './native/ciphers.js';
+import { mpiVersion } from './transport/mpi/plugin.js';
+import { loadUcx } from './transport/ucx/plugin.js';
 
 export interface BuildInfo {
   /** Its name and version, or `none`. */
