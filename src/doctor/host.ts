@@ -32,7 +32,7 @@ function examineCipher({ cipherLibraries }: BuildInfo): Finding {
     return `${library} ${(speed.sealBytesPerSecond / 1e9).toFixed(1)} GB/s`;
   });
   const text = `AES-256-GCM on one core: ${speeds.join(', ')}`;
-  if (cipherLibraries[0] !== 'openssl' || process.arch !== 'x64' || OPENSSL_USES_VAES) return ok('cipher', text);
+  if (cipherLibraries.includes('ipsec-mb') || process.arch !== 'x64' || OPENSSL_USES_VAES) return ok('cipher', text);
   const cost = 'without ipsec-mb, sealing is slower on processors with VAES';
   return warning('cipher', `${text}; ${cost}`, install('libipsec-mb1', 'intel-ipsec-mb'));
 }

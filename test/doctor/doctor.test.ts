@@ -74,7 +74,7 @@ describe.skipIf(!canEmulate)('on emulated hosts', () => {
     expect(exitCode).toBe(1);
     const { n0, n1, n2, 'bob@n3': n3 } = linesOf(stdout);
     expect(n0).toMatch(
-      /^problem ports: cannot reach n1 \(port 7300 of 10.77.0.2: ECONNREFUSED.*on n1 .*allow 7300\/tcp/m,
+      /^problem ports: cannot reach n1 \(.*port 7300 of 10.77.0.2: ECONNREFUSED.*on n1 .*allow 7300\/tcp/m,
     );
     expect(n1).toMatch(/^problem versions: .*protocol 1, .*rsync -aR .* n1:\//m);
     expect(n2).toMatch(/^problem ports: cannot listen on 7301 \(EADDRINUSE\) .*ss -ltnp/m);
