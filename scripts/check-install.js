@@ -113,6 +113,8 @@ function installAndUse(name, ...source) {
   const job = ['run', '-np', '2', '--no-tag-output', 'node', 'program.js'];
   const { sum, loss } = JSON.parse(run(project, 'npx', 'sealring', ...job));
   assert.ok(sum === 3 && loss > 0, `sum ${sum}, loss ${loss}`);
+  env.TUTORIAL_PROJECT = project;
+  console.error(run(repository, 'npx', 'vitest', 'run', 'test/examples/tutorial'));
   console.log(`ok: installed from the ${name}, on Node ${run(project, 'node', '--version').trim()}`);
   return project;
 }

@@ -1,0 +1,59 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, it } from 'vitest';
+import { PAGE, renderPage } from '../../scripts/flag-tables.js';
+import { program } from '../../src/cli/program.js';
+import { ROOT } from '../support/command.js';
+
+const read = (path: string): string => readFileSync(join(ROOT, path), 'utf8');
+const filesOf = (folder: string, ending: RegExp): string[] =>
+  readdirSync(join(ROOT, folder), { recursive: true, encoding: 'utf8' })
+    .filter((name) => ending.test(name))
+    .map((name) => join(folder, name));
+const MANUAL = ['README.md', ...filesOf('docs', /\.md$/)];
+
+const prose = (page: string): string => read(page).replace(/^ *```.*?^ *```/gms, '');
+
+/** As GitHub makes them from headings. */
+function anchorsOf(page: string): string[] {
+  const headings = Array.from(prose(page).matchAll(/^#+ (.*)/gm), ([, text]) => text.toLowerCase());
+  return headings.map((text) => text.replace(/[^\p{L}\p{N} _-]/gu, '').replaceAll(' ', '-'));
+}
+
+it('has no broken link or anchor', () => {
+  const links = [...MANUAL, 'CONTRIBUTING.md', 'SECURITY.md'].flatMap((page) =>
+    Array.from(
+      prose(page)
+        .replace(/`.*?`/g, '')
+        .matchAll(/\]\((?!https?:)([^)\s]+)\)/g),
+      ([, link]) => ({ page, link }),
+    ),
+  );
+  expect(links.length).toBeGreaterThan(30);
+  const broken = links.filter(({ page, link }) => {
+    const [file, anchor] = link.split('#');
+    const target = file ? join(dirname(page), file) : page;
+    return !existsSync(join(ROOT, target)) || (anchor && !anchorsOf(target).includes(anchor));
+  });
+  expect(broken.map(({ page, link }) => `${page}: ${link}`)).toEqual([]);
+});
+
+it('is short: under 18,000 words, and no page over 2,000', () => {
+  const counts = MANUAL.map((page) => ({ page, words: read(page).trim().split(/\s+/).length }));
+  expect(counts.filter(({ words }) => words > 2000)).toEqual([]);
+  expect(counts.reduce((sum, { words }) => sum + words, 0)).toBeLessThan(18_000);
+});
+
+it('has the flags that the command line has', () => {
+  expect(readFileSync(PAGE, 'utf8'), 'run `npm run build && node scripts/flag-tables.js`').toBe(renderPage(program));
+});
+
+it('explains only messages that the code can give', () => {
+  const code = [...filesOf('src', /\.[jt]s$/), ...filesOf('native', /\.cc$/)].map(read).join();
+  const symptoms = read('docs/troubleshooting.md').match(/^\| .*? \|/gm) ?? [];
+  const messages = symptoms.flatMap((text) => Array.from(text.matchAll(/`(.*?)`/g), ([, message]) => message));
+  expect(messages.length).toBeGreaterThan(15);
+  // These words come from Node and from the system.
+  const others = /^Cannot find module$|SIGKILL$/;
+  expect(messages.filter((message) => !code.includes(message) && !others.test(message))).toEqual([]);
+});
