@@ -10,6 +10,7 @@ import { buildModel, loadModel, MODEL_NAMES } from '../dist/trainer/models/index
 const REFERENCE = fileURLToPath(new URL('pytorch_reference.py', import.meta.url));
 const TORCHVISION_MODELS = ['resnet18', 'mobilenet_v2', 'squeezenet1_1'];
 const OWN_MODELS = ['assorted', 'bert', 'gpt', 'unet', 'unet-bce'];
+/** The gradients' relative error may be NOISE_FACTOR times that of PyTorch's own float32 pass, or this if it is more. */
 const GRADIENT_FLOOR = 1e-5;
 const NOISE_FACTOR = 4;
 const VALUE_TOLERANCE = 1e-4;
