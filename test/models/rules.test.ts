@@ -62,3 +62,20 @@ test('shared weights, a value read twice, and shapes computed at run time, under
   await expectGradients(model, randomBatch('x', [3, 4]), Int32Array.of(0, 3, 1));
   await model.dispose();
 });
+
+// The convolution's gradient is added to the shortcut's as it is written, by whichever kernel the runtime picks.
+test.each([
+  { image: [2, 4, 9, 8], kernel: [4, 1, 3, 3], threads: 1 },
+  { image: [2, 4, 9, 8], kernel: [4, 1, 3, 3], threads: 2 },
+  { image: [1, 4, 9, 8], kernel: [4, 2, 3, 3], threads: 2 },
+  { image: [1, 4, 11, 10], kernel: [4, 4, 1, 1], threads: 2 },
+  { image: [2, 3, 9], kernel: [3, 3, 3], threads: 1 },
+  { image: [1, 2, 4, 3, 3], kernel: [2, 2, 3, 3, 3], threads: 1 },
+])('a convolution with a shortcut around it: %j', async ({ image, kernel, threads }) => {
+  const attributes = { group: image[1] / kernel[1], pads: Array(2 * image.length - 4).fill((kernel[2] - 1) / 2) };
+  const nodes = [node('Conv', ['image', 'kernel'], 'a', attributes), node('Sum', ['a', 'image', 'x'], 'y')];
+  const weights = { image: randomTensor('image', image), kernel: randomTensor('kernel', kernel) };
+  const model = modelOf(graphOf([1], nodes, weights), { loss: 'mse', threads });
+  await expectGradients(model, randomBatch('x', [1]), randomBatch('targets', image).data, 0.05);
+  await model.dispose();
+});
