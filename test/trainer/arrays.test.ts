@@ -183,6 +183,12 @@ describe('.npz', () => {
     expect([train.count, (await train.read(0))[0], test.count, (await test.read(0))[0]]).toEqual([4, 1, 4, 2]);
   });
 
+  test('an archive beside what was unpacked from it, and a stray array, are passed over', async () => {
+    const files = { 'x_train.npy': x(1), 'y_train.npy': classes, 'pixel_mean.npy': x(7) };
+    const data = await loadData(folderWith({ ...files, 'd.npz': npz({ x_train: x(1), y_train: classes }) }));
+    expect(notesOf(data)).toMatch(/^training on x_train.npy, y_train.npy\nnot used: pixel_mean.npy/);
+  });
+
   test('--test-data names a test set that no name tells', async () => {
     const folder = folderWith({ 'a.npz': npz({ x: x(1), y: classes }), 'b.npz': npz({ x: x(2), y: classes }) });
     const { test } = await loadData(join(folder, 'a.npz'), { testData: join(folder, 'b.npz') });

@@ -38,13 +38,18 @@ export function trainThroughFaults(flags, { env = {}, strangerFlags, onLog } = {
       shown = job.stderr.length;
     };
     const logTimer = setInterval(showLog, 500);
-    const goesOnUnder = async (name) => {
+    const nextCheckpointOf = async (name) => {
       const savedAt = () => statSync(fileOf(name, 'safetensors'), { throwIfNoEntry: false })?.mtimeMs;
       const [before, deadline] = [savedAt(), performance.now() + PATIENCE_MS];
       while (savedAt() === before) {
         if (performance.now() > deadline) throw new Error(`${name} writes no further checkpoint\n${job.stderr}`);
         await sleep(20);
       }
+    };
+    // A new world may begin by writing the last checkpoint again, so only a second one shows new steps.
+    const goesOnUnder = async (name) => {
+      await nextCheckpointOf(name);
+      await nextCheckpointOf(name);
     };
     try {
       const start = { SEALRING_RENDEZVOUS: 'n0:7300', SEALRING_SIZE: 4, SEALRING_MIN_SIZE: 2 };

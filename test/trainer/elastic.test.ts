@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { planElasticEpoch } from '../../src/trainer/run/epoch-plan.js';
+import { checkCanBeFirst, outputsOf } from '../../src/trainer/run/options.js';
 import { completeRecipe } from '../../src/trainer/run/recipe.js';
 import { canEmulate } from '../support/cluster.js';
 import { runCli } from '../support/command.js';
@@ -26,6 +27,12 @@ test.each([96, 97, 104, 5])('an elastic epoch uses each of %i examples once, how
     if (position.offset < examples) expect(total).toBe(12);
   }
   expect(used.sort((a, b) => a - b)).toEqual([...Array(examples).keys()]);
+});
+
+test('a rank that could become the first, but has no key, is refused', () => {
+  const outputs = outputsOf({ checkpoint: 'run', checkpointKey: 'key' });
+  expect(() => checkCanBeFirst({ checkpoint: 'other' }, outputs)).toThrow(/every rank needs --checkpoint-key/);
+  expect(() => checkCanBeFirst({ checkpoint: 'other', checkpointKey: 'copy' }, outputs)).not.toThrow();
 });
 
 test.skipIf(!canEmulate)(

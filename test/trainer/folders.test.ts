@@ -59,6 +59,12 @@ test('flags settle what is in doubt, and classes may be named like splits', asyn
   }
 });
 
+test('arrays beside the images are strays, and an older run keeps its training set', async () => {
+  const folder = folderOf(...pets('train', 5), ...pets('eval'), 'train_features.npz', 'train/x.npy');
+  const countOf = async (options = {}): Promise<number> => (await loadData(folder, options)).train.count;
+  expect([await countOf(), await countOf({ version1Rules: true })]).toEqual([10, 9]);
+});
+
 test('a link that leads nowhere, or an empty class, does not renumber the others', async () => {
   for (const link of ['train/cow', 'val', 'train/cat/more']) {
     const folder = folderOf(...pets('train'));

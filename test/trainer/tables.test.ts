@@ -27,6 +27,7 @@ test.each<[string, string | Uint8Array]>([
   ['semicolons and decimal commas', `sep=;\n${CLEAN.replaceAll(',', ';').replaceAll('.', ',')}`],
   ['a title, empty rows and empty columns', `Fruit,,,\n\n${CLEAN.replaceAll('\n', ',\n')},,,\n`],
   ['quotes, spaces and capitals', 'width, height, " Label "\n"1.5", −2, pear \n.25,3e0,"a\u0308pple"\n'],
+  ["numpy.savetxt's", `# ${CLEAN.replaceAll(',', ' ')}`],
   ["pandas's index, and the label first", ',class,width,height\n0,pear,1.5,-2\n1,äpple,0.25,3\n'],
 ])('a table that is %s', async (_, table) => {
   expect(await read(table)).toMatchObject({ train: '1.5,-2 0.25,3', labels: [0, 1], names: ['pear', 'äpple'] });
@@ -68,6 +69,7 @@ test.each([
   [`${CLEAN}1,2,3,pear\n`, /line 4 has 4 cells/],
   [`${CLEAN}"1,234",2,pear\n`, /holds "1,234", which is not a plain number/],
   ['a;b;label\n0,5;1.234;x\n', /holds "1.234", which is not a plain number/],
+  [`${CLEAN}1,2,pear.\n`, /"pear" and "pear."/],
   [`${CLEAN}1,2,Pear\n`, /"Pear" and "pear".*--classes 3/],
   [`${CLEAN}1,2,"pear\n`, /train.csv: .*Quote/],
   ['width,label\n', /no rows below its header/],

@@ -89,23 +89,25 @@ function findInFolder(folder: string): Found {
     (dirname(path) === join(folder, '.') ? undefined : splitOf(basename(dirname(path)))) ??
     'training';
 
-  // Beside folders of images, a lone array such as mean.npy or a labels.csv is a stray file.
-  const isData = (path: string): boolean =>
-    looksLikeExamples(basename(path)) || (folders.length === 0 && isArrayFile(path));
-  const arrays = [own, inSplits].find((paths) => paths.some(isData));
-  if (arrays) return { kind: 'arrays', paths: arrays.filter(isArrayFile), splitOf: splitOfFile };
+  const found = (kind: 'arrays' | 'tables', paths: string[]): Found => ({ kind, paths, splitOf: splitOfFile });
+  const holdsExamples = (paths: string[]): boolean => paths.some((path) => looksLikeExamples(basename(path)));
+
+  // An archive that lies beside the arrays that were unpacked from it is not a second copy.
+  const unpacked = own.filter((path) => isArrayFile(path) && !NPZ.test(path));
+  if (holdsExamples(unpacked)) return found('arrays', unpacked);
   // Archives and download tools put the files one folder down, as in cifar-10-batches-bin/ or MNIST/raw/.
   const inner = folders.length === 1 ? join(folder, folders[0]) : undefined;
-  if (inner && list(inner).files.some((name) => isCifarTrainingFile(name) || looksLikeExamples(name)))
+  if (inner && list(inner).files.some((name) => isCifarTrainingFile(name) || looksLikeExamples(name))) {
     return findInFolder(inner);
+  }
 
+  // Beside folders of images, a mean.npy, a features.npz or a labels.csv is a stray file.
   const mayHoldImages = (name: string): boolean => {
     const listing = list(join(folder, name));
     return listing.folders.length > 0 || listing.files.some((file) => IMAGE.test(file));
   };
-  const tables = [own, inSplits]
-    .map((paths) => paths.filter((path) => TABLE.test(path)))
-    .find(({ length }) => length > 0);
-  if (tables && !folders.some(mayHoldImages)) return { kind: 'tables', paths: tables, splitOf: splitOfFile };
-  return { kind: 'images', folder };
+  const paths = [own, inSplits].find((some) => some.some((path) => isArrayFile(path) || TABLE.test(path)));
+  if (!paths || folders.some(mayHoldImages)) return { kind: 'images', folder };
+  const [arrays, tables] = [paths.filter(isArrayFile), paths.filter((path) => TABLE.test(path))];
+  return tables.length === 0 || holdsExamples(arrays) ? found('arrays', arrays) : found('tables', tables);
 }

@@ -5,7 +5,7 @@ import { SlowLinkState } from '../../optimizer/index.js';
 import { bytesOf } from '../arrays.js';
 import { RunFiles } from '../checkpoint/run-files.js';
 import type { Ledger } from './ledger.js';
-import { checkTrainOptions, type TrainOptions, withNames } from './options.js';
+import { checkCanBeFirst, checkTrainOptions, type TrainOptions, withNames } from './options.js';
 import { openRun, openSession, prepare, type Run, type Session } from './prepare.js';
 import { finishRun, type TrainResult } from './result.js';
 
@@ -54,10 +54,9 @@ const cannotJoin = (cause: string): SealringError =>
   new SealringError('ERR_MISMATCH', `this rank cannot join the job: ${cause}`);
 
 /** A latecomer takes the job's settings, but its copies of the model and the data may lie elsewhere. */
-async function joinRun(options: TrainOptions, { state: { recipe, facts }, checkpointEvery }: Ledger): Promise<Run> {
+async function joinRun(options: TrainOptions, { state: { recipe, facts }, outputs }: Ledger): Promise<Run> {
   checkTrainOptions(options);
-  if (checkpointEvery !== undefined && !options.checkpoint)
-    throw cannotJoin('it needs --checkpoint, as it may become the first');
+  checkCanBeFirst(options, outputs);
   const { model = recipe.model, data = recipe.data, testData = recipe.testData } = withNames(options);
   const own = { model, data, testData };
   const files = new RunFiles({ ...withNames(options), ...own }, { reads: false, concurrent: true });
@@ -67,6 +66,8 @@ async function joinRun(options: TrainOptions, { state: { recipe, facts }, checkp
     if (String(facts?.[key]) === String(run.facts[key])) continue;
     throw cannotJoin(`its ${subjects[key]} is ${run.facts[key]}, but the job's is ${facts?.[key]}`);
   }
+  if (facts?.graph && run.facts.graph && facts.graph !== run.facts.graph)
+    throw cannotJoin('its model has another graph');
   return run;
 }
 

@@ -1,5 +1,6 @@
 import type { RunState } from '../checkpoint/run-state.js';
 import type { Evaluation } from '../task/evaluate.js';
+import type { Output } from './options.js';
 
 /** One test of the model on the whole test set. */
 export interface CurvePoint {
@@ -18,6 +19,8 @@ export interface Ledger {
   state: RunState;
   /** What was said before the first step. */
   notes: string[];
+  /** Which of the options for files the first rank was given. */
+  outputs: Output[];
   /** Undefined if the run keeps no checkpoint. */
   checkpointEvery: number | undefined;
   testEvery: number | undefined;
@@ -42,7 +45,7 @@ export interface Ledger {
 
 export function newLedger(
   state: RunState,
-  plan: Pick<Ledger, 'notes' | 'checkpointEvery' | 'testEvery' | 'targetAccuracy'>,
+  plan: Pick<Ledger, 'notes' | 'outputs' | 'checkpointEvery' | 'testEvery' | 'targetAccuracy'>,
 ): Ledger {
   const { epoch, step } = state.position;
   return {

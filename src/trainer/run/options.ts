@@ -1,4 +1,4 @@
-import type { AllreduceAlgorithm } from '../../backend/index.js';
+import { type AllreduceAlgorithm, SealringError } from '../../backend/index.js';
 import { optionCheck } from '../../common/options.js';
 import type { GradientOptions } from '../../optimizer/index.js';
 import type { FileOptions } from '../checkpoint/run-files.js';
@@ -46,6 +46,19 @@ export function checkTrainOptions(options: TrainOptions): void {
   if (!(targetAccuracy > 0 && targetAccuracy <= 1)) {
     throw new RangeError(`targetAccuracy must be above 0 and at most 1, such as 0.88; got ${targetAccuracy}`);
   }
+}
+
+const OUTPUT_FLAGS = { checkpoint: '--checkpoint', checkpointKey: '--checkpoint-key', export: '--export' } as const;
+export type Output = keyof typeof OUTPUT_FLAGS;
+
+export const outputsOf = (options: TrainOptions): Output[] =>
+  (Object.keys(OUTPUT_FLAGS) as Output[]).filter((name) => options[name] !== undefined);
+
+/** In an elastic run, a rank without one of these would lose a file, or leave it unsealed, once it is the first. */
+export function checkCanBeFirst(options: TrainOptions, outputs: readonly Output[]): void {
+  const missing = outputs.find((name) => options[name] === undefined);
+  if (!missing) return;
+  throw new SealringError('ERR_MISMATCH', `every rank needs ${OUTPUT_FLAGS[missing]}, since any may become the first`);
 }
 
 /** The options, with a model or a data set that a program made replaced by its name. */

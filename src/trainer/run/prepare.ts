@@ -12,7 +12,7 @@ import type { ParameterOptimizer } from '../optim/base.js';
 import { counted } from '../task/describe.js';
 import { openTask, type Task } from '../task/task.js';
 import { type Ledger, newLedger } from './ledger.js';
-import { checkTrainOptions, type TrainOptions, withNames } from './options.js';
+import { checkCanBeFirst, checkTrainOptions, outputsOf, type TrainOptions, withNames } from './options.js';
 import { completeRecipe, defaultThreads, gradientSettings, makeOptimizer, type Recipe } from './recipe.js';
 import { Replica } from './replica.js';
 import { findOddRank, onRankZero, together } from './together.js';
@@ -118,10 +118,12 @@ export async function prepare(
   // The first rank's options decide when to test and to save, so that all ranks make the same calls.
   const plan = await world.broadcastObject({
     notes: [...describe(world, recipe, run), ...run.notes, ...batchNotes, ...(fileNotes ?? [])],
+    outputs: outputsOf(options),
     testEvery: options.testEvery,
     targetAccuracy: options.targetAccuracy,
     checkpointEvery: options.checkpoint === undefined ? undefined : (options.checkpointEvery ?? CHECKPOINT_EVERY),
   });
+  if (elastic) await together(world, () => checkCanBeFirst(options, plan.outputs));
   const session = await openSession(world, run, newLedger(state, plan), { broadcast: true, ...elastic });
   if (saved && methodOf(recipe) !== '' && methodOf(saved.recipe) === methodOf(recipe)) {
     await restoreSlowLinkState(world, session.replica, files?.resumed);
@@ -142,6 +144,8 @@ function startFromFiles({ model, tensors, options }: Run, files: RunFiles, state
   } else if (weights) {
     notes.push(...loadWeights(model, weights, files.key, state.recipe));
   }
+  if (options.resume === true && !resumed)
+    notes.push(`there is no ${options.checkpoint} yet, so the run starts afresh`);
   const kept = files.nameForOldFile(state);
   if (kept) notes.push(`${options.checkpoint} holds an earlier run, which is not resumed; it will be kept as ${kept}`);
   return notes;

@@ -13,7 +13,9 @@ import { type ArraySplit, dataFromArrays } from './from-arrays.js';
 const NPY = /\.npy(\.gz)?$/i;
 export const NPZ = /\.npz$/i;
 const IDX = /(ubyte|[.-]idx\d?)(\.gz)?$/i;
-const EXAMPLE_WORDS = ['x', 'images', 'image', 'imgs', 'img', 'data', 'features', 'inputs', 'input', 'tokens', 'pixel'];
+const EXAMPLE_WORDS = ['x', 'images', 'image', 'imgs', 'data', 'features', 'inputs'];
+/** These count only where no array has one of the words above, since `pixel_mean` may lie beside `x_train`. */
+const WEAK_EXAMPLE_WORDS = ['img', 'input', 'tokens', 'pixel'];
 const LABEL_WORDS = ['y', 'labels', 'label', 'targets', 'target'];
 const MASK_WORDS = ['masks', 'mask', 'segmentations', 'segmentation'];
 
@@ -82,7 +84,9 @@ function chooseArrays(candidates: Candidate[], split: Split, inputNames: readonl
   const isLabel = (name: string): boolean => hasWord(name, LABEL_WORDS) && !hasWord(name, ['names', 'name']);
   const labels =
     take('labels', isLabel) ?? take('labels', (name) => hasWord(name, MASK_WORDS) && !hasWord(name, ['attention']));
-  if (inputs.length <= 1) inputs[0] ??= take('examples', (name) => hasWord(name, EXAMPLE_WORDS));
+  for (const words of inputs.length > 1 ? [] : [EXAMPLE_WORDS, WEAK_EXAMPLE_WORDS]) {
+    inputs[0] ??= take('examples', (name) => hasWord(name, words));
+  }
 
   const there = `the ${split} arrays are ${listed(candidates.map(({ title }) => title))}`;
   const { path } = labels ?? inputs.find(Boolean) ?? candidates[0];
@@ -112,7 +116,8 @@ export function readArrayFiles(
 ): Data {
   const inputNames = options.model?.inputs.map(({ name }) => name) ?? [];
   const isPart = ({ name }: Candidate): boolean =>
-    hasWord(name, [...EXAMPLE_WORDS, ...LABEL_WORDS]) || inputNames.map(withoutSplit).includes(withoutSplit(name));
+    hasWord(name, [...EXAMPLE_WORDS, ...WEAK_EXAMPLE_WORDS, ...LABEL_WORDS]) ||
+    inputNames.map(withoutSplit).includes(withoutSplit(name));
   const choose = (candidates: Candidate[], splits: Split[]): Candidate[] | undefined => {
     const split = splits.find((each) => candidates.some((array) => array.split === each && isPart(array)));
     return (

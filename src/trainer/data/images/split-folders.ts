@@ -12,6 +12,8 @@ export interface SplitFolders {
 }
 
 const NAME_THEM = 'give the two folders to --data and --test-data';
+/** A run that began by holding out a tenth, as it knew no other names, must keep that training set. */
+const VERSION_1_TEST = /^(test(ing)?|val(id(ation)?)?)$/i;
 
 /** Archives often wrap a folder in another, as in `seg_train/seg_train/`. */
 export function unwrap(folder: string): string {
@@ -47,11 +49,18 @@ export function findSplitFolders(given: string, settings: DataSettings, notes: s
     if (settings.classes === undefined) checkAreClasses(root, folders, isFew);
     return { train: root, test: ownTest };
   }
-  const test = ownTest ? undefined : (only(withFolders('test'), 'test') ?? only(withFolders('validation'), 'test'));
+  const testOf = (split: Split): string | undefined =>
+    only(
+      withFolders(split).filter((name) => !settings.version1Rules || VERSION_1_TEST.test(name)),
+      'test',
+    );
+  const test = ownTest ? undefined : (testOf('test') ?? testOf('validation'));
   const unused = folders.filter((name) => name !== train && name !== test && unwrap(join(root, name)) !== ownTest);
   const classes = new Set(innerOf(train));
   const doubtful =
-    ownTest || test ? undefined : unused.find((name) => innerOf(name).some((inner) => classes.has(inner)));
+    ownTest || test || settings.version1Rules
+      ? undefined
+      : unused.find((name) => innerOf(name).some((inner) => classes.has(inner)));
   if (doubtful)
     throw badFile(join(root, doubtful), `has the classes of ${train}, and may be the test set: ${NAME_THEM}`);
   if (unused.length > 0) notes.push(`not used: ${listed(unused.map((name) => join(root, name)))}`);

@@ -76,7 +76,8 @@ function readText(path: string): string {
   }
   try {
     // Excel reads a first line such as `sep=;`. It is blanked, so that lines keep their numbers.
-    return decodeText(bytes).replace(/^"?sep=."?(?=\n)/, '');
+    // numpy.savetxt writes its header as a comment.
+    return decodeText(bytes).replace(/^("?sep=."?(?=\n)|# (?=\w))/, '');
   } catch (error) {
     throw badFile(path, `is too large for a CSV file (${reasonOf(error)}): save it with numpy.savez`);
   }
@@ -104,8 +105,7 @@ export function openCsv(path: string, isColumnName: (cell: string) => boolean): 
   const width = hasHeader ? top.length : found.width;
   return {
     path,
-    // numpy.savetxt writes its header as a comment.
-    header: hasHeader ? top.with(0, top[0].replace(/^#\s+/, '')) : undefined,
+    header: hasHeader ? top : undefined,
     width,
     skipped: hasHeader ? first : 0,
     numberOf,

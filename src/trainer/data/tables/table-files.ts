@@ -144,7 +144,11 @@ function checkSpellings(path: string, classNames: string[], { classes }: DataOpt
     throw badFile(path, `has ${classNames.length} classes, not ${classes}: ${listed(classNames)}`);
   const seen = new Map<string, string>();
   for (const name of classNames) {
-    const key = name.toLowerCase().replace(/\s+/g, ' ');
+    const key = name
+      .normalize('NFKC')
+      .toLowerCase()
+      .replace(/\s+/g, ' ')
+      .replace(/(?<=\p{L})\.$/u, '');
     if (seen.has(key)) {
       const remedy = `spell them alike, or give --classes ${classNames.length} if they are two classes`;
       throw badFile(path, `has the labels "${seen.get(key)}" and "${name}": ${remedy}`);
