@@ -30,21 +30,62 @@ export function usesOf(call: CallName, data: TypedArray, { out, root = 0 }: Arra
   return use(data, IN_PLACE.includes(call) ? undefined : 'read');
 }
 
-/** The uses of one buffer, ordered by their start. */
-interface Row {
-  readonly uses: Use[];
-  longest: number;
-}
+const MOST_IN_CHUNK = 64;
 
-/** The index of the first use that starts at `start` or later. */
-function firstFrom(uses: readonly Use[], start: number): number {
-  let [low, high] = [0, uses.length];
+/** The index of the first item for which `holds` is true, given that it stays true for all later ones. */
+function firstWhere<Item>(items: readonly Item[], holds: (item: Item) => boolean): number {
+  let [low, high] = [0, items.length];
   while (low < high) {
     const middle = (low + high) >> 1;
-    if (uses[middle].start < start) low = middle + 1;
-    else high = middle;
+    if (holds(items[middle])) high = middle;
+    else low = middle + 1;
   }
   return low;
+}
+
+/** The uses of one buffer, ordered by their start. A flat buffer may have thousands, so they are kept in chunks. */
+class Row {
+  private readonly chunks: Use[][] = [];
+  private longest = 0;
+
+  add(use: Use): void {
+    const { chunks } = this;
+    this.longest = Math.max(this.longest, use.end - use.start);
+    if (chunks.length === 0) {
+      chunks.push([use]);
+      return;
+    }
+    const index = Math.min(chunks.length - 1, this.firstChunkReaching(use.start));
+    const chunk = chunks[index];
+    const place = firstWhere(chunk, ({ start }) => start > use.start);
+    chunk.splice(place, 0, use);
+    if (chunk.length > MOST_IN_CHUNK) chunks.splice(index + 1, 0, chunk.splice(MOST_IN_CHUNK / 2));
+  }
+
+  remove(use: Use): void {
+    const { chunks } = this;
+    let index = this.firstChunkReaching(use.start);
+    while (!chunks[index].includes(use)) index++;
+    chunks[index].splice(chunks[index].indexOf(use), 1);
+    if (chunks[index].length === 0) chunks.splice(index, 1);
+    if (chunks.length === 0) this.longest = 0;
+  }
+
+  /** A use that overlaps this one and may not. */
+  conflictWith({ start, end, sharing }: Use): Use | undefined {
+    const { chunks } = this;
+    for (let index = this.firstChunkReaching(start - this.longest + 1); index < chunks.length; index++) {
+      for (const other of chunks[index]) {
+        if (other.start >= end) return undefined;
+        if (other.end > start && (sharing === undefined || sharing !== other.sharing)) return other;
+      }
+    }
+    return undefined;
+  }
+
+  private firstChunkReaching(start: number): number {
+    return firstWhere(this.chunks, (chunk) => chunk[chunk.length - 1].start >= start);
+  }
 }
 
 /** The memory that a set of calls is using. */
@@ -53,34 +94,19 @@ export class MemoryInUse {
 
   /** Adds one call's uses, which may overlap each other, or throws and adds none. */
   claim(uses: readonly Use[]): void {
-    for (const use of uses) this.check(use);
     for (const use of uses) {
-      const row = this.rows.get(use.buffer);
-      if (row) {
-        row.uses.splice(firstFrom(row.uses, use.start), 0, use);
-        row.longest = Math.max(row.longest, use.end - use.start);
-      } else {
-        this.rows.set(use.buffer, { uses: [use], longest: use.end - use.start });
-      }
+      const other = this.rows.get(use.buffer)?.conflictWith(use);
+      if (!other) continue;
+      throw new RangeError(`${use.owner} overlaps ${other.owner}, and one of them is written; pass shared memory once`);
+    }
+    for (const use of uses) {
+      const row = this.rows.get(use.buffer) ?? new Row();
+      this.rows.set(use.buffer, row);
+      row.add(use);
     }
   }
 
   release(uses: readonly Use[]): void {
-    for (const use of uses) {
-      const row = this.rows.get(use.buffer) as Row;
-      row.uses.splice(row.uses.indexOf(use, firstFrom(row.uses, use.start)), 1);
-      if (row.uses.length === 0) row.longest = 0;
-    }
-  }
-
-  private check({ buffer, start, end, sharing, owner }: Use): void {
-    const row = this.rows.get(buffer);
-    if (!row) return;
-    const { uses, longest } = row;
-    for (let index = firstFrom(uses, start - longest + 1); index < uses.length && uses[index].start < end; index++) {
-      const other = uses[index];
-      if (other.end <= start || (sharing !== undefined && sharing === other.sharing)) continue;
-      throw new RangeError(`${owner} overlaps ${other.owner}, and one of them is written; pass shared memory once`);
-    }
+    for (const use of uses) this.rows.get(use.buffer)?.remove(use);
   }
 }
