@@ -12,6 +12,8 @@ constexpr size_t kMostLanes = 1 << 16;
 constexpr int kMostPollsPerTick = 64;
 // After a failure, a rank that does not answer is likely the cause of it, and is not waited for long.
 constexpr double kPatienceAfterFailure = 3;
+// Without a connection, nothing tells that a peer has heard the news from another rank and exited.
+constexpr double kPatienceWithoutConnection = 1.2;
 
 // A mismatch or a timeout concerns one lane; a network that tampers concerns all.
 bool ConcernsOneLane(Code code) { return code != Code::kIntegrity; }
@@ -232,9 +234,13 @@ void Engine::CheckHeartbeats(double now) {
   const auto patience = [this](uint32_t peer, bool connected) {
     const double usual = connected ? heartbeat_timeout_ : INFINITY;
     if (!parting_.Awaits(peer)) return usual;
-    return std::min({usual, timeout_, has_failed_ ? kPatienceAfterFailure : INFINITY});
+    if (!has_failed_) return std::min(usual, timeout_);
+    return std::min(
+        {usual, timeout_, connected || parting_.Needs(peer) ? kPatienceAfterFailure : kPatienceWithoutConnection});
   };
   heartbeats_.Tick(now, patience, [this](size_t rail, uint32_t peer, double seconds) {
+    // A missing acknowledgement is no proof of a loss, and other lanes may be able to go on.
+    if (!parting_.Needs(peer) && parting_.StopAwaiting(peer)) return;
     char silence[64];
     std::snprintf(silence, sizeof silence, "%g s", seconds);
     if (parting_.Needs(peer)) {

@@ -28,6 +28,8 @@ class Parting {
   // Whether this rank is leaving and cannot finish without word from `peer`.
   bool Needs(uint32_t peer) const;
   bool Awaits(uint32_t peer) const { return Needs(peer) || unacknowledged_.contains(peer); }
+  // False if no acknowledgement was due from `peer`.
+  bool StopAwaiting(uint32_t peer) { return unacknowledged_.erase(peer) > 0; }
   // False if the peer was known to be lost.
   bool GiveUp(uint32_t peer);
 
