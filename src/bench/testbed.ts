@@ -1,7 +1,12 @@
 import { availableParallelism } from 'node:os';
-import { coresOfEachRank } from '../launch/cores.js';
-import { checkLinks } from '../launch/emulate/links.js';
-import { type Emulation, type Placement, parseLayout, railRates } from '../launch/index.js';
+import {
+  coresOfEachRank,
+  delayInMicroseconds,
+  type Emulation,
+  type Placement,
+  parseLayout,
+  railRates,
+} from '../launch/index.js';
 import { figure, layoutText } from './results/format.js';
 import { groupBy } from './statistics.js';
 import { TESTBEDS, type TestbedName } from './studies/names.js';
@@ -52,7 +57,7 @@ export function linkText(links: Emulation): string {
 
 /** The time that the emulated distance adds to a round trip. */
 export function roundTripSeconds(links: Emulation): number {
-  return 2e-6 * checkLinks(links).delayInMicroseconds;
+  return 2e-6 * delayInMicroseconds(links.latency);
 }
 
 /** As in `2×2`. */

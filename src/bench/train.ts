@@ -56,6 +56,8 @@ export interface TrainBenchResult {
   scalingEfficiency: number | null;
   /** The highest resident set of any rank. */
   peakMemoryBytes: number;
+  /** By this rank, in the timed steps. */
+  sealedBytesPerStep: number;
 }
 
 const LEARNING_RATE = 0.01;
@@ -110,6 +112,7 @@ export async function benchTrain(
   const iterations: number[] = [];
   const waits: number[] = [];
   let total = 0;
+  const sealedBefore = world.stats().sealedBytes;
   for (let iteration = 0; iteration < numIters; iteration++) {
     const start = performance.now();
     for (let i = 0; i < numBatchesPerIter; i++) waits.push(await waitInStep());
@@ -118,6 +121,7 @@ export async function benchTrain(
     iterations.push((batchSize * numBatchesPerIter) / seconds);
     log(`Iter #${iteration}: ${iterations[iteration].toFixed(1)} img/sec per CPU`);
   }
+  const sealedBytesPerStep = (world.stats().sealedBytes - sealedBefore) / waits.length;
   const rate = mean(iterations);
   const confidence = 1.96 * Math.sqrt(mean(iterations.map((each) => (each - rate) ** 2)));
   const spread = (factor: number): string => `${(factor * rate).toFixed(1)} +-${(factor * confidence).toFixed(1)}`;
@@ -155,6 +159,7 @@ export async function benchTrain(
     singleRankImagesPerSecond: alone,
     scalingEfficiency: alone && rate / alone,
     peakMemoryBytes,
+    sealedBytesPerStep,
   };
 }
 

@@ -6,6 +6,7 @@ import { progress, publish } from './bench-course.js';
 import { example } from './bench-flags.js';
 import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
 import { relaunch } from './relaunch.js';
+import { addSlowLinkFlags, type SlowLinkFlags, slowLinkOptions } from './slow-link-flags.js';
 import { allreduceAlgorithm } from './train.js';
 
 /** Horovod's flags, with fewer batches, since these run on CPUs. */
@@ -18,13 +19,22 @@ export function addWorkloadFlags(command: Command, models: string[], warmup: num
     .option('--num-iters <n>', 'timed iterations', integer(1), 5);
 }
 
-async function run(flags: TrainBenchSettings & LaunchFlags & { json?: boolean }): Promise<void> {
+type Flags = TrainBenchSettings & SlowLinkFlags & LaunchFlags & { json?: boolean };
+
+async function run(flags: Flags, command: Command): Promise<void> {
+  // An iteration without its share of the averages would seem faster than it is.
+  if (flags.localSteps && flags.numBatchesPerIter % flags.localSteps !== 0) {
+    if (command.getOptionValueSource('numBatchesPerIter') !== 'default') {
+      throw new RangeError('--num-batches-per-iter must be a multiple of --local-steps');
+    }
+    flags.numBatchesPerIter = flags.localSteps;
+  }
   if (await relaunch(flags)) return;
   const { init } = await import('../backend/index.js');
   const { benchTrain } = await import('../bench/train.js');
   const world = await init();
   const log = world.rank !== 0 ? () => {} : flags.json ? progress : console.log;
-  const result = await benchTrain(world, flags, log);
+  const result = await benchTrain(world, { ...flags, ...slowLinkOptions(flags) }, log);
   if (world.rank === 0 && flags.json) await publish({ kind: 'train', ...result }, flags, world);
   await world.close();
 }
@@ -44,5 +54,6 @@ export function register(bench: Command): void {
     .option('--no-overlap', 'send gradients only after the backward pass')
     .option('--no-scaling', 'leave out the run of one rank alone')
     .option('--json', 'print the result as JSON');
+  addSlowLinkFlags(train);
   example(addLaunchFlags(train), '-np 2 --emulate 2 --emulate-rate 1gbit --model resnet50').action(run);
 }

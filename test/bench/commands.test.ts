@@ -1,8 +1,10 @@
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, describe, expect, it } from 'vitest';
+import { Command } from 'commander';
+import { afterAll, describe, expect, it, vi } from 'vitest';
 import { parseResult } from '../../src/bench/results/files.js';
+import { register } from '../../src/cli/bench.js';
 import { canEmulate } from '../support/cluster.js';
 import { ROOT, runCli } from '../support/command.js';
 
@@ -75,7 +77,14 @@ it('adds the envelope to the figures of training, and keeps every field', async 
   const bare = JSON.parse(readFileSync(join(ROOT, 'test/fixtures/results-v1/train-bare.json'), 'utf8'));
   const result = await bench('train --model resnet8 --batch-size 2 --num-warmup-batches 0 --num-iters 1');
   expect(result).toMatchObject({ format: 'sealring-results', version: 1, kind: 'train', model: 'resnet8' });
-  expect(Object.keys(result)).toEqual(['format', 'version', 'kind', ...Object.keys(bare), 'environment']);
+  expect(Object.keys(result)).toEqual([
+    'format',
+    'version',
+    'kind',
+    ...Object.keys(bare),
+    'sealedBytesPerStep',
+    'environment',
+  ]);
 });
 
 it.each([
@@ -91,6 +100,7 @@ it.each([
   ['allreduce --sizes 1024T', /--sizes: a rank cannot hold an array of 1,024 TiB/],
   ['allreduce -o out.txt', /\.json, \.csv or \.md/],
   ['allreduce --rail-counts 9', /asks for 9/],
+  ['train --local-steps 4 --num-batches-per-iter 6', /must be a multiple of --local-steps/],
   ['pingpong', /needs two ranks/],
 ])('refuses `bench %s` in one line', async (line, message) => {
   const { exitCode, stderr } = await runCli(['bench', ...line.split(' ')]);
@@ -99,14 +109,30 @@ it.each([
   expect(stderr.trim().split('\n')).toHaveLength(1);
 });
 
-it('accepts each command behind the figures, and tells how long a study will take', async () => {
+it('accepts the commands behind the figures, and tells how long they will take', async () => {
   const lines = readFileSync(join(ROOT, 'docs/results/README.md'), 'utf8').match(/(?<=^sealring )bench .*/gm);
   const studies = lines.filter((line) => !/^bench (cipher|miniamr) /.test(line));
   expect(studies.length).toBeGreaterThan(5);
+  const printed = vi.spyOn(console, 'log').mockImplementation(() => {});
   for (const line of studies) {
-    const { stdout, stderr } = await runCli([...line.split(' '), '--estimate'], { cwd: folder });
-    expect(stdout, `${line}: ${stderr}`).toMatch(/^[1-9]\d*\n$/);
+    const program = new Command().exitOverride();
+    register(program);
+    await program.parseAsync([...line.split(' '), '--estimate'], { from: 'user' });
+    expect(printed.mock.lastCall[0], line).toMatch(/^[1-9]\d*$/);
   }
+  expect(printed).toHaveBeenCalledTimes(studies.length);
+  printed.mockRestore();
+});
+
+it('trains with PowerSGD from the first step, and with whole periods of local steps', async () => {
+  const line =
+    'train --emulate 2 -np 2 --model resnet8 --image-size 8 --batch-size 2 --num-warmup-batches 0 --num-iters 1 --no-scaling';
+  const results = await Promise.all(
+    ['', ' --compression powersgd', ' --local-steps 4'].map((flags) => bench(line + flags)),
+  );
+  const [plain, powerSgd, local] = results.map((result) => result.sealedBytesPerStep);
+  expect(powerSgd / plain).toBeLessThan(0.2);
+  expect(local / plain).toBeCloseTo(0.25, 1);
 });
 
 it('makes no folder in a dry run', async () => {

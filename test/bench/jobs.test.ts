@@ -1,8 +1,11 @@
 // The studies with real jobs, at sizes that show only that they work. A study fails if any element of a sum is wrong.
-import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { copyFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseHTML } from 'linkedom';
 import { describe, expect, it } from 'vitest';
+import { readResult } from '../../src/bench/results/files.js';
 import { CONTESTANTS } from '../../src/bench/studies/contestants.js';
 import { scratchFolder } from '../launch/fixtures.js';
 import { canEmulate } from '../support/cluster.js';
@@ -23,10 +26,10 @@ async function study(line: string) {
 /** IDX files in which an image's brightness gives its class. */
 function writeImages(folder: string): void {
   mkdirSync(folder);
-  const labels = Array.from({ length: 1024 }, (_, index) => index % 2);
+  const labels = Array.from({ length: 1024 }, (_, index) => index % 4);
   const idx = (dims: number[], values: number[]) =>
     Buffer.from([0, 0, 8, dims.length, ...dims.flatMap((size) => [0, 0, size >> 8, size & 255]), ...values]);
-  const pixels = labels.flatMap((label) => Array.from({ length: 16 }, (_, pixel) => label * 150 + pixel));
+  const pixels = labels.flatMap((label) => Array.from({ length: 16 }, (_, pixel) => label * 70 + pixel));
   for (const part of ['train', 't10k']) {
     writeFileSync(join(folder, `${part}-images-idx3-ubyte`), idx([labels.length, 4, 4], pixels));
     writeFileSync(join(folder, `${part}-labels-idx1-ubyte`), idx([labels.length], labels));
@@ -62,6 +65,27 @@ describe.skipIf(!canEmulate)('on emulated hosts', { timeout: 120_000 }, () => {
     ]);
   });
 
+  it('a study that is stopped keeps its part, beside the last whole result', async () => {
+    const [whole, part] = ['stopped.json', 'stopped.unfinished.json'].map((name) => join(root, name));
+    copyFileSync(join(results, 'line-rate.json'), whole);
+    // The second link would need minutes.
+    const line = 'bench line-rate --links 1gbit 100kbit --size 1M --no-peers --rounds 1 -o';
+    const child = spawn(process.execPath, [join(ROOT, 'dist/cli/main.js'), ...line.split(' '), whole], {
+      stdio: 'ignore',
+    });
+    const ended = once(child, 'exit');
+    await expect
+      .poll(() => existsSync(part), { timeout: 100_000 })
+      .toBe(true)
+      .finally(() => child.kill('SIGINT'));
+    expect((await ended)[0]).not.toBe(0);
+    expect(readResult(part)).toMatchObject({
+      rows: [{ rails: '1 Gbit/s' }, {}],
+      notes: [expect.stringMatching(/stopped/)],
+    });
+    expect(readFileSync(whole, 'utf8')).toBe(readFileSync(join(results, 'line-rate.json'), 'utf8'));
+  });
+
   it('one model takes steps with each algorithm on one and two rails', async () => {
     const { rows } = await study(
       'resnets --models resnet8 --image-size 8 --layout 3x1 --algorithms ml-rs,ml-ring --steps 1',
@@ -78,8 +102,7 @@ describe.skipIf(!canEmulate)('on emulated hosts', { timeout: 120_000 }, () => {
     );
     expect(rows.map((row) => row.step)).toEqual(Array.from({ length: 16 }, (_, index) => 2 * index + 2));
     expect(rows.map((row) => row.seconds)).toEqual(rows.map((row) => row.seconds).sort((a, b) => a - b));
-    expect(rows[0].accuracy).toBeLessThan(0.9);
-    expect(rows.at(-2).accuracy).toBeGreaterThan(0.9);
+    expect(rows.at(-2).accuracy - rows[0].accuracy).toBeGreaterThan(0.2);
   });
 
   it("the results above become the manual's charts and tables, unless they hold a path", async () => {

@@ -6,8 +6,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { SealringError } from '../../backend/index.js';
 import { allowedCores } from '../../common/cores.js';
-import { type Cluster, type Environment, findMpi, type Mpi } from '../../launch/index.js';
-import { findProgram, libexec } from '../../launch/programs.js';
+import { type Cluster, type Environment, findMpi, findProgram, libexec, type Mpi } from '../../launch/index.js';
 import { coresOfRanks, outnumbersCores, ranksOfEachHost, type Testbed } from '../testbed.js';
 
 export interface InstalledMpi extends Mpi {

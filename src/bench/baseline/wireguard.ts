@@ -4,8 +4,7 @@ import { execFile } from 'node:child_process';
 import { generateKeyPairSync, type KeyObject } from 'node:crypto';
 import { promisify } from 'node:util';
 import { SealringError } from '../../backend/index.js';
-import type { Cluster } from '../../launch/index.js';
-import { libexec } from '../../launch/programs.js';
+import { type Cluster, libexec } from '../../launch/index.js';
 import { ranksOfEachHost, type Testbed } from '../testbed.js';
 
 /** The interface that libexec/peers/wireguard.sh makes on each host. */

@@ -4,8 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { accessSync, constants, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { LaunchSpec, Mpi } from '../../launch/index.js';
-import { findProgram } from '../../launch/programs.js';
+import { findProgram, type LaunchSpec, type Mpi } from '../../launch/index.js';
 import {
   bestCores,
   bestFlags,

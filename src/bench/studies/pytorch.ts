@@ -1,7 +1,7 @@
 /** Runs the peers that are written with PyTorch, where it is installed. */
 
 import { spawnSync } from 'node:child_process';
-import { libexec } from '../../launch/programs.js';
+import { libexec } from '../../launch/index.js';
 import type { Testbed } from '../testbed.js';
 import type { JobRunner } from './job-runner.js';
 
