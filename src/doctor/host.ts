@@ -1,6 +1,6 @@
 /** What one host can find out about itself. */
 
-import { existsSync, statfsSync } from 'node:fs';
+import { existsSync, readFileSync, statfsSync } from 'node:fs';
 import { type BuildInfo, buildInfo, measureCipher, readKeyFile } from '../backend/index.js';
 import { defaultKeyPath, listDevices } from '../backend/toolkit.js';
 import { findMpi } from '../launch/mpi/find.js';
@@ -8,6 +8,7 @@ import { type Finding, failure, ok, problem, warning } from './findings.js';
 
 const MIB = 2 ** 20;
 const OPENSSL_USES_VAES = Number.parseInt(process.versions.node, 10) >= 24;
+const SEGMENT_LIMIT = '/proc/sys/kernel/shmmax';
 const AMPLE_SHARED_BYTES = 32 * MIB;
 const install = (apt: string, dnf: string): string =>
   `run \`sudo apt-get install ${apt}\` or \`sudo dnf install ${dnf}\`, and leave it out of SEALRING_WITHOUT`;
@@ -43,15 +44,22 @@ function examineUcx({ ucx }: BuildInfo): Finding {
   return warning('UCX', 'absent, so the RDMA adapters cannot be rails', install('g++ libucx-dev', 'gcc-c++ ucx-devel'));
 }
 
+/** Ranks share System V segments. Only MPI needs room in /dev/shm. */
 function examineSharedMemory(): Finding {
-  const remedy = 'run `sudo mount -o remount,size=64m /dev/shm`, or start the container with --shm-size=64m or more';
+  const mib = (bytes: number): string => `${(bytes / MIB).toFixed(1)} MiB`;
+  const resize = 'run `sudo mount -o remount,size=64m /dev/shm`, or start the container with --shm-size=64m';
   try {
+    const limit = existsSync(SEGMENT_LIMIT) ? Number(readFileSync(SEGMENT_LIMIT, 'utf8')) : Number.POSITIVE_INFINITY;
+    if (limit < AMPLE_SHARED_BYTES) {
+      const text = `a segment may have only ${mib(limit)}, so large calls will be slower`;
+      return warning('shared memory', text, `run \`sudo sysctl -w kernel.shmmax=${1024 * MIB}\``);
+    }
     const { bavail, bsize } = statfsSync('/dev/shm');
-    const text = `${((bavail * bsize) / MIB).toFixed(1)} MiB free in /dev/shm`;
+    const text = `${mib(bavail * bsize)} free in /dev/shm`;
     if (bavail * bsize >= AMPLE_SHARED_BYTES) return ok('shared memory', text);
-    return warning('shared memory', `${text}, so windows will be small and large calls slower`, remedy);
+    return warning('shared memory', `${text}, which may be too little for MPI`, resize);
   } catch (error) {
-    return failure('shared memory', error, remedy);
+    return failure('shared memory', error, 'run `sudo mount -t tmpfs tmpfs /dev/shm`');
   }
 }
 

@@ -22,6 +22,13 @@ it('gives the remedy for a key that is missing', async () => {
 });
 
 describe.skipIf(!canEmulate)('on emulated hosts', () => {
+  it('warns of a low limit on shared memory', async () => {
+    writeFileSync(join(folder, 'shmmax'), '8388608\n');
+    const line = `mount --bind ${folder}/shmmax /proc/sys/kernel/shmmax && ${SEALRING.join(' ')} doctor`;
+    const { stdout } = await withCluster({ hosts: 1 }, ({ run }) => run(['unshare', '-m', 'sh', '-c', line]));
+    expect(stdout).toMatch(/warning +shared memory .* 8.0 MiB.*\n.*sysctl -w kernel.shmmax/);
+  });
+
   it.each([
     ['mpi', {}, /^ok MPI: Open MPI/m],
     ['direct', { SEALRING_WITHOUT: 'mpi,ucx' }, /^ok MPI: not in use/m],
