@@ -1,5 +1,5 @@
 // Runs the tutorial on emulated hosts. It differs from the page in three ways: the hosts have the emulator's names,
-// they share one installed folder, and the pause for pulling a cable is short.
+// they share one installed folder, and the pauses end once the cable is pulled.
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
@@ -31,7 +31,10 @@ function encrypted({ exitCode, stdout, stderr }: CommandResult): number[] {
 
 beforeAll(() => {
   for (const script of blocks('js')) {
-    writeFileSync(join(cwd, script.slice(3, script.indexOf('\n'))), script.replace('sleep(1000)', 'sleep(40)'));
+    writeFileSync(
+      join(cwd, script.slice(3, script.indexOf('\n'))),
+      script.replace('sleep(1000)', 'sleep(world.size === 3 ? 1000 : 0)'),
+    );
   }
   if (process.env.TUTORIAL_PROJECT) return;
   mkdirSync(join(cwd, 'node_modules/.bin'), { recursive: true });
