@@ -28,7 +28,7 @@ export interface Parameters {
 export const microseconds = ({ latency, bandwidth }: Hockney, bytes: number, times = 1): number =>
   times * latency + bytes / (bandwidth * 1000);
 
-/** Fitted to the engine on two cores, with hosts joined by virtual Ethernet. `sealring tune` fits them anew. */
+/** Estimated on two cores, with hosts joined by virtual Ethernet. `sealring tune` fits them to a real cluster. */
 const tcp: Parameters = {
   network: { latency: 5, bandwidth: 2.4 },
   messaging: { latency: 5, bandwidth: 8 },
