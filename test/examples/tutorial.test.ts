@@ -9,11 +9,8 @@ import { canEmulate, withCluster } from '../support/cluster.js';
 import { type CommandResult, ROOT, SEALRING } from '../support/command.js';
 
 const read = (path: string): string => readFileSync(join(ROOT, path), 'utf8');
-const blocks = (language: string): string[] =>
-  Array.from(
-    read('docs/tutorial.md').matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms')),
-    ([, text]) => text,
-  );
+const blocks = (language: string, page = 'docs/tutorial.md'): string[] =>
+  Array.from(read(page).matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms')), ([, text]) => text);
 const commands = blocks('sh')
   .flatMap((text) => text.trim().split('\n'))
   .filter((line) => !/^(npm install|rsync) /.test(line))
@@ -83,4 +80,21 @@ describe.skipIf(!canEmulate)('the tutorial', () => {
     );
     expect(pods.flatMap(encrypted).map((bytes) => bytes > 0)).toEqual([true, true]);
   });
+});
+
+it.skipIf(!canEmulate)("the README's five lines run by its command, and average over all ranks", async () => {
+  const around = `
+    const allExamples = [1, 2, 3, 4, 5, 6, 7, 8];
+    const weight = Float32Array.of(0);
+    const myOptimizer = { parameters: { weight }, step: (gradients) => (weight[0] += gradients.get('weight')[0]) };
+    const batchesOf = (examples) => examples;
+    const gradientsOf = (example) => new Map([['weight', Float32Array.of(example)]]);`;
+  const [script] = blocks('js', 'README.md');
+  writeFileSync(join(cwd, 'readme.mjs'), `${around}\n${script}\nconsole.log('weight', weight[0]);`);
+  const command = blocks('sh', 'README.md')[1]
+    .replace('alpha', 'n0')
+    .replace('beta', 'n1')
+    .replace('train.js', 'readme.mjs');
+  const { stdout, stderr } = await withCluster({ hosts: 2 }, ({ run }) => run(command, options));
+  expect(stdout.match(/weight .*/g), stderr).toEqual(Array(4).fill('weight 9'));
 });
