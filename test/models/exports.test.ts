@@ -237,6 +237,16 @@ test('an export in evaluation mode gets a note that names the flag, and says whe
   for (const [graph, note] of cases) expect((await load(graph)).notes).toEqual(note ? noteWith(note) : []);
 });
 
+test('twins and masks stay parameters for a checkpoint that has them so', async () => {
+  const twins = await load(twoLayers(['/fc/MatMul', '/fc_1/MatMul'], [], true), { asStored: true });
+  expect([...twins.parameters.keys()]).toEqual([FIRST, SECOND]);
+  const nodes = [scores, node('Add', ['scores', 'mask'], 'y')];
+  const masked = await load(graphOf(['n', 3], nodes, { w: matrix(), mask: floatTensor([0, 0, -1e9]) }), {
+    asStored: true,
+  });
+  expect([...masked.parameters.keys()]).toEqual(['w', 'mask']);
+});
+
 test('a stored attention mask is no parameter', async () => {
   const nodes = [scores, node('Add', ['scores', 'mask'], 'y')];
   const model = await load(graphOf(['n', 3], nodes, { w: matrix(), mask: floatTensor([0, 0, -Infinity]) }));

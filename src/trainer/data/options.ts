@@ -16,7 +16,8 @@ export interface DataSettings {
   classes?: number;
   /**
    * Set for runs that began with a checkpoint of state version 1. Their weights were trained with tables of bytes and
-   * all wider integers unscaled, and with only byte labels taken for classes under `mse`, so they must go on that way.
+   * all wider integers unscaled, with only byte labels taken for classes under `mse`, and with the model's weights
+   * as stored, so they must go on that way.
    */
   version1Rules?: boolean;
 }

@@ -123,6 +123,8 @@ export interface ModelOptions {
   profile?: string;
   /** The output's axis of classes. The default follows from the model's last layer. */
   classAxis?: 1 | -1;
+  /** For `loadModel`: twins of one weight train apart, and masks train too, as checkpoints of version 1 have them. */
+  asStored?: boolean;
   /** Takes each of the model's `notes` as it loads. The default prints them to standard error. */
   onNote?(note: string): void;
 }

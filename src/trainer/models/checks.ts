@@ -6,7 +6,7 @@ import { LOSSES } from '../autodiff/loss.js';
 import type { BackwardOptions, BuildOptions, ModelOptions, TransformerOptions } from './api.js';
 
 const MODEL_OPTIONS = ['loss', 'freeze', 'threads', 'seed', 'profile', 'classAxis', 'onNote'] as const;
-export const checkLoadKeys = optionCheck<ModelOptions>('loadModel', MODEL_OPTIONS);
+export const checkLoadKeys = optionCheck<ModelOptions>('loadModel', [...MODEL_OPTIONS, 'asStored']);
 export const checkBuildKeys = optionCheck<BuildOptions>('buildModel', [...MODEL_OPTIONS, 'classes', 'channels'], {
   aliases: { num_classes: 'classes' },
 });
@@ -27,7 +27,7 @@ export function checkInteger(name: string, value: number, least: number): number
   throw new RangeError(`${name} must be an integer of at least ${least}, not ${String(value)}`);
 }
 
-export type Settings = Required<Omit<ModelOptions, 'profile' | 'classAxis'>> &
+export type Settings = Required<Omit<ModelOptions, 'profile' | 'classAxis' | 'asStored'>> &
   Pick<ModelOptions, 'profile' | 'classAxis'>;
 
 export function checkOptions(options: ModelOptions): Settings {

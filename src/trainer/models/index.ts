@@ -38,7 +38,7 @@ export async function loadModel(path: string, options: ModelOptions = {}): Promi
   checkLoadKeys(options);
   const settings = checkOptions(options);
   const notes: string[] = [];
-  const model = new GraphModel(path, await readModel(path, notes), settings, notes);
+  const model = new GraphModel(path, await readModel(path, notes, options.asStored), settings, notes);
   for (const note of model.notes) settings.onNote(note);
   return model;
 }

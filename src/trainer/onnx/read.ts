@@ -15,6 +15,7 @@ import {
   type Tensor,
   type ValueInfo,
 } from './graph.js';
+import { fixMasks } from './masks.js';
 import { normalize } from './normalize.js';
 import { readTensor } from './read-tensor.js';
 import { INPUT_TYPES } from './runtime.js';
@@ -105,7 +106,7 @@ function checkEnds({ inputs, outputs, nodes, weights, constants }: Graph): void 
   }
 }
 
-async function parse(path: string, notes: string[]): Promise<Graph> {
+async function parse(path: string, notes: string[], asStored: boolean): Promise<Graph> {
   const { graph: wire, opsets, producer } = decode(await readFile(path));
   const opset = Number(opsets.find(({ domain }) => isStandard(domain))?.version ?? 0);
   if (opset === 0) throw new Error('it names no opset, so it may be truncated');
@@ -129,17 +130,17 @@ async function parse(path: string, notes: string[]): Promise<Graph> {
   const graph = { nodes, inputs, outputs: wire.outputs.slice(0, 1).map(readValue), weights, constants };
   checkEnds(graph);
   const fromPyTorch = producer === 'pytorch';
-  const normal = prune(normalize(graph, opset, fromPyTorch, notes));
-  const joined = fromPyTorch ? joinTwins(normal, notes) : normal;
+  const normal = prune(normalize(asStored ? graph : fixMasks(graph, notes), opset, fromPyTorch));
+  const joined = fromPyTorch && !asStored ? joinTwins(normal, notes) : normal;
   noteTransposedTwins(joined, notes);
   noteEvaluationMode(joined, fromPyTorch, notes);
   return freeBatch(joined);
 }
 
 /** Adds to `notes` what it had to guess, and what looks wrong. */
-export async function readModel(path: string, notes: string[] = []): Promise<Graph> {
+export async function readModel(path: string, notes: string[] = [], asStored = false): Promise<Graph> {
   try {
-    return await parse(path, notes);
+    return await parse(path, notes, asStored);
   } catch (cause) {
     throw new SealringError('ERR_INPUT', `cannot load ${path}: ${(cause as Error).message}`, { cause });
   }

@@ -44,7 +44,9 @@ export async function openTask(recipe: Recipe, given: TaskOptions): Promise<Task
     throw badFile(recipe.model, `no such file; the model is an ONNX file or one of ${MODEL_NAMES.join(', ')}`);
   }
   const options = { loss, freeze, seed, threads: given.threads, onNote() {} };
-  const loaded = given.model ?? (isBuiltIn ? undefined : await loadModel(recipe.model, options));
+  const loaded =
+    given.model ??
+    (isBuiltIn ? undefined : await loadModel(recipe.model, { ...options, asStored: recipe.version1Rules }));
   const data = limit(given.data ?? (await readData(recipe, loaded)), recipe.maxExamples);
 
   const { shape } = data.train;
