@@ -3,6 +3,9 @@ import { defineConfig } from 'vitest/config';
 // scripts/sanitize.js preloads a sanitizer into the workers this way.
 const workerEnv = JSON.parse(process.env.SEALRING_TEST_WORKER_ENV ?? '{}');
 
+// Node parses these certificates at every start, which can triple its start-up time. No test leaves this machine.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 export default defineConfig({
   test: { include: ['test/**/*.test.ts'], testTimeout: 120_000, hookTimeout: 120_000, maxWorkers: 2, env: workerEnv },
 });
