@@ -73,7 +73,13 @@ describe('plans and recipes', () => {
   const { words } = encodePlan(PLAN, [0, 1]);
   const FLOAT32 = 9;
   const recipeOf = (plan: number): RecipeSettings => ({
-    ...{ plan, extents: Float64Array.of(0, 0, 100, 100, 100, 100, 200, 200, 100), description: 'a test' },
+    ...{
+      plan,
+      extents: Float64Array.of(0, 0, 100, 100, 100, 100, 200, 200, 100),
+      description: 'a test',
+      record: '{}',
+      counted: true,
+    },
     ...{ sliceElements: 64, slices: 2, depth: 2, segmentBytes: 512, sharedSlots: 64 },
     ...{ stored: FLOAT32, working: FLOAT32, wire: FLOAT32, op: 0, prescale: 1, divisor: 1, postscale: 1 },
   });
@@ -116,7 +122,9 @@ describe('plans and recipes', () => {
     const tally = { refused: 0, ran: 0 };
     const odd = (): number =>
       random.pick([random.below(4), random.below(14), -1, 70, 2 ** 24, 2 ** 31 - 1, -(2 ** 31)]);
-    const numbers = Object.keys(recipeOf(0)).filter((name) => !/plan|extents|description|slices/.test(name));
+    const numbers = Object.keys(recipeOf(0)).filter(
+      (name) => !/plan|extents|description|record|counted|slices/.test(name),
+    );
     await withNetwork(2, { timeout: 0.01 }, async ({ engines: [engine] }) => {
       for (let trial = 0, lane = 101n; trial < 6000; trial++) {
         const memory = new Uint8Array(3 * 1600).fill(1);
