@@ -30,7 +30,8 @@ class EngineBinding {
     const auto job_key = BytesOf(info[1]);
     notifier_ = Napi::ThreadSafeFunction::New(info.Env(), info[2].As<Napi::Function>(), "sealring", 0, 1);
     notifier_.Unref(info.Env());
-    driver_ = std::make_unique<Driver>(settings_, job_key, [this] { notifier_.NonBlockingCall(); });
+    const bool has_own_core = info[0].As<Napi::Object>().Get("hasOwnCore").ToBoolean();
+    driver_ = std::make_unique<Driver>(settings_, job_key, has_own_core, [this] { notifier_.NonBlockingCall(); });
     // Hooks run last to first, so a worker that is terminated stops our thread before it frees the notifier.
     napi_add_env_cleanup_hook(env_, StopDriver, this);
   }

@@ -13,7 +13,9 @@ namespace sealring {
 // that arrive on a socket end a sleep at once.
 class Backoff {
  public:
-  Backoff(RailSet& rails, double yield_seconds) : rails_(rails), yield_seconds_(yield_seconds) {}
+  // With `has_own_core`, no other rank needs this core, so it spins for longer.
+  Backoff(RailSet& rails, double yield_seconds, bool has_own_core = false)
+      : rails_(rails), spin_seconds_(has_own_core ? kLongSpinSeconds : kSpinSeconds), yield_seconds_(yield_seconds) {}
 
   double now() const { return now_; }
 
@@ -25,7 +27,7 @@ class Backoff {
       return;
     }
     const double idle = now_ - last_move_;
-    if (may_spin && idle < kSpinSeconds) return;
+    if (may_spin && idle < spin_seconds_) return;
     // The scheduler may pass over a yield although another rank waits for this core. It cannot pass over a sleep.
     const bool hogs_core = shares_core_ && yielded_in_vain_ > kVainYieldSeconds;
     if (may_spin && idle < yield_seconds_ && !hogs_core) return Yield();
@@ -34,7 +36,7 @@ class Backoff {
   }
 
  private:
-  static constexpr double kSpinSeconds = 2e-6;
+  static constexpr double kSpinSeconds = 2e-6, kLongSpinSeconds = 40e-6;
   static constexpr double kVainYieldSeconds = 10e-6;
   // A yield that takes this long has let another thread do real work.
   static constexpr double kLongYieldSeconds = 100e-6;
@@ -50,7 +52,7 @@ class Backoff {
   }
 
   RailSet& rails_;
-  const double yield_seconds_;
+  const double spin_seconds_, yield_seconds_;
   double now_ = Now(), last_move_ = now_, yielded_in_vain_ = 0;
   bool shares_core_ = false;
 };

@@ -32,8 +32,12 @@ Driver::Access::~Access() {
   if (work_is_left) driver_.Wake();
 }
 
-Driver::Driver(const EngineSettings& settings, std::span<const uint8_t> job_key, std::function<void()> on_finished)
-    : engine_(settings, job_key), on_finished_(std::move(on_finished)), thread_([this] { Progress(); }) {}
+Driver::Driver(const EngineSettings& settings, std::span<const uint8_t> job_key, bool has_own_core,
+               std::function<void()> on_finished)
+    : engine_(settings, job_key),
+      has_own_core_(has_own_core),
+      on_finished_(std::move(on_finished)),
+      thread_([this] { Progress(); }) {}
 
 Driver::~Driver() {
   caller_wants_engine_ = true;
@@ -47,7 +51,7 @@ Driver::~Driver() {
 
 void Driver::Run(Call& call) {
   const Access access(*this);
-  Backoff backoff(engine_.services().rails, kCallerYieldSeconds);
+  Backoff backoff(engine_.services().rails, kCallerYieldSeconds, has_own_core_);
   Admit();
   engine_.Enqueue(call);
   for (bool moved = Turn(backoff.now()); !call.done; moved = Turn(backoff.now())) backoff.Pace(moved);
@@ -56,7 +60,7 @@ void Driver::Run(Call& call) {
 bool Driver::Start(Call& call, double patience) {
   if (patience > 0) {
     const Access access(*this);
-    Backoff backoff(engine_.services().rails, patience);
+    Backoff backoff(engine_.services().rails, patience, has_own_core_);
     const double deadline = backoff.now() + patience;
     Admit();
     engine_.Enqueue(call);

@@ -27,7 +27,8 @@ class Driver {
   };
 
   // `on_finished` is called from either thread when TakeFinished() has something new.
-  Driver(const EngineSettings& settings, std::span<const uint8_t> job_key, std::function<void()> on_finished);
+  Driver(const EngineSettings& settings, std::span<const uint8_t> job_key, bool has_own_core,
+         std::function<void()> on_finished);
   ~Driver();
 
   // Returns when the call has ended. Calls queued before it run first.
@@ -46,6 +47,7 @@ class Driver {
   void Wake();
 
   Engine engine_;
+  const bool has_own_core_;
   const std::function<void()> on_finished_;
   std::mutex engine_mutex_;
   std::atomic<bool> caller_wants_engine_ = false;

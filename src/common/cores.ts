@@ -19,6 +19,12 @@ export function allowedCores(): number[] {
   });
 }
 
+/** The size of a core's own cache, where the kernel tells it. */
+export function coreCacheBytes(): number | undefined {
+  const path = '/sys/devices/system/cpu/cpu0/cache/index2/size';
+  return existsSync(path) ? 1024 * Number.parseInt(readFileSync(path, 'utf8'), 10) : undefined;
+}
+
 export function ownCores(): CoreSet {
   const kernel = existsSync(BOOT_ID) ? readFileSync(BOOT_ID, 'utf8').trim() : hostname();
   const mask = allowedCores().reduce((bits, core) => bits | (1n << BigInt(core)), 0n);

@@ -28,6 +28,8 @@ export interface EngineSettings {
   timeout: number;
   stallWarning: number;
   heartbeatTimeout: number;
+  /** Whether this rank's machine has a core for each of its ranks. */
+  hasOwnCore?: boolean;
   quiet: boolean;
   trace: boolean;
 }

@@ -11,6 +11,8 @@ export interface Circumstances {
   /** Whether any frame between hosts goes by the bootstrap's own rail. */
   readonly usesFallback?: boolean;
   readonly roundTripSeconds?: number;
+  /** Of one core. */
+  readonly cacheBytes?: number;
 }
 
 const KIB = 1024;
@@ -18,6 +20,8 @@ const KIB = 1024;
 const PACKET = 61 * KIB;
 /** One rail is bound by the processor, so a segment is as long as the cache allows: fewer trips into the kernel. */
 const ONE_RAIL: Pipeline = { segmentBytes: 6 * PACKET, depth: 3 };
+/** Where a core's cache is under 1 MiB, those segments would push each other out of it. */
+const SMALL_CACHE: Pipeline = { segmentBytes: 2 * PACKET, depth: 6 };
 /** Enough in flight to keep the fastest rail busy while a slice waits on the slowest. */
 const STRIPED: Pipeline = { segmentBytes: 2 * PACKET, depth: 48 };
 /** Under Open MPI's eager limit of 64 KiB, past which every message costs a round trip. */
@@ -33,9 +37,10 @@ export function largestSegment({ segmentBytes }: TransportSettings): number {
   return Math.max(ONE_RAIL.segmentBytes, segmentBytes ?? 0);
 }
 
-export function pipelineFor({ hosts, rails, usesFallback, roundTripSeconds = 0 }: Circumstances): Pipeline {
+export function pipelineFor({ hosts, rails, usesFallback, roundTripSeconds = 0, cacheBytes }: Circumstances): Pipeline {
   if (hosts === 1) return ONE_HOST;
   if (usesFallback) return OVER_MPI;
   if (roundTripSeconds > LONG_ROUND_TRIP_SECONDS) return LONG_LINK;
-  return rails > 1 ? STRIPED : ONE_RAIL;
+  if (rails > 1) return STRIPED;
+  return cacheBytes && cacheBytes < KIB * KIB ? SMALL_CACHE : ONE_RAIL;
 }

@@ -2,7 +2,7 @@
 
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { coreSharing, ownCores } from '../../common/cores.js';
+import { coreCacheBytes, coreSharing, ownCores } from '../../common/cores.js';
 import type { Log } from '../../common/log.js';
 import type { Topology } from '../plan/topology.js';
 import { type Share, shareOutcome } from '../security/sealed-rounds.js';
@@ -27,6 +27,7 @@ export interface Terms {
   readonly machines: readonly number[];
   readonly machineRanks: number;
   readonly cores: number;
+  readonly cacheBytes: number | undefined;
   readonly profile: Profile | undefined;
 }
 
@@ -52,14 +53,16 @@ export async function agreeOnTerms(
     machine,
     common: Object.fromEntries(COMMON_SETTINGS.map((name) => [name, own[name]])),
     cores: ownCores(),
+    cacheBytes: coreCacheBytes(),
     profile: rank === 0 ? readProfile(own, log) : undefined,
   }));
-  const [{ common, profile }] = all;
+  const [{ common, profile, cacheBytes }] = all;
   return {
     settings: { ...own, ...Object.fromEntries(COMMON_SETTINGS.map((name) => [name, common[name]])) },
     hostNames: all.map(({ hostName }) => hostName),
     machines: all.map((entry) => entry.machine),
     ...coreSharing(all.map(({ cores }) => cores)),
+    cacheBytes,
     profile,
   };
 }

@@ -77,6 +77,7 @@ async function assemble(
     {
       ...{ rank, size: topology.size, timeout: settings.timeout, stallWarning: settings.stallWarning },
       heartbeatTimeout: settings.heartbeatTimeout,
+      hasOwnCore: terms.machineRanks <= terms.cores,
       segmentBytes: largestSegment(settings),
       cipher: CIPHERS.indexOf(settings.cipher),
       cipherLibrary: CIPHER_LIBRARIES.indexOf(cipherLibrary),
@@ -114,6 +115,7 @@ async function assemble(
       rails: rails.count,
       usesFallback: rails.usesFallback,
       roundTripSeconds,
+      cacheBytes: terms.cacheBytes,
     });
     const pipeline = { ...usual, segmentBytes: settings.segmentBytes ?? usual.segmentBytes };
     const cluster = {
