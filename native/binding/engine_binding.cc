@@ -34,6 +34,7 @@ class EngineBinding {
     driver_ = std::make_unique<Driver>(settings_, job_key, has_own_core, [this] { notifier_.NonBlockingCall(); });
     // Hooks run last to first, so a worker that is terminated stops our thread before it frees the notifier.
     napi_add_env_cleanup_hook(env_, StopDriver, this);
+    DefineRun(info.This().As<Napi::Object>());
   }
 
   ~EngineBinding() {
@@ -235,6 +236,15 @@ class EngineBinding {
  private:
   static void StopDriver(void* binding) { static_cast<EngineBinding*>(binding)->driver_.reset(); }
 
+  // A method would look up its object's native half in every call, which is a tenth of a short allreduce.
+  void DefineRun(Napi::Object engine) {
+    auto run = Napi::Function::New<Translated<RunOn>>(env_, "run", this);
+    // The function keeps the engine alive, as it points into it.
+    run.Set("engine", engine);
+    engine.Set("run", run);
+  }
+  static void RunOn(Info info) { static_cast<EngineBinding*>(info.Data())->Run(info); }
+
   Driver& driver() {
     if (!driver_) throw Failure(Code::kClosed, "this communicator is closed");
     return *driver_;
@@ -309,7 +319,6 @@ Napi::Function DefineEngine(Napi::Env env) {
                             W::Method<&E::Negotiate>("negotiate"),
                             W::Method<&E::Submit>("submit"),
                             W::Method<&E::Release>("release"),
-                            W::Method<&E::Run>("run"),
                             W::Method<&E::Start>("start"),
                             W::Method<&E::TakeFinished>("takeFinished"),
                             W::Method<&E::ReadTotals>("totals"),

@@ -18,6 +18,8 @@ class Backoff {
       : rails_(rails), spin_seconds_(has_own_core ? kLongSpinSeconds : kSpinSeconds), yield_seconds_(yield_seconds) {}
 
   double now() const { return now_; }
+  // Whether a yield let another thread run.
+  bool gave_way() const { return gave_way_; }
 
   void Pace(bool moved, bool may_spin = true) {
     now_ = Now();
@@ -44,6 +46,7 @@ class Backoff {
   void Yield() {
     sched_yield();
     const double took = Now() - now_;
+    gave_way_ |= took > kSpinSeconds;
     if (took > kLongYieldSeconds) {
       shares_core_ = true;
     } else {
@@ -54,7 +57,7 @@ class Backoff {
   RailSet& rails_;
   const double spin_seconds_, yield_seconds_;
   double now_ = Now(), last_move_ = now_, yielded_in_vain_ = 0;
-  bool shares_core_ = false;
+  bool shares_core_ = false, gave_way_ = false;
 };
 
 }  // namespace sealring

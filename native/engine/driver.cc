@@ -16,6 +16,14 @@ constexpr auto kIdleTick = std::chrono::milliseconds(20);
 constexpr double kCallerYieldSeconds = 5e-3;
 constexpr double kThreadYieldSeconds = 150e-6;
 
+// Other programs can push two ranks onto one core, where long spins keep each other waiting. They stop for so many
+// calls.
+constexpr int kCallsAfterGivingWay = 64;
+
+constexpr int kMostTurnsWithoutClock = 256;
+// No tick is due at this time.
+constexpr double kUnknownTime = -1;
+
 }  // namespace
 
 Driver::Access::Access(Driver& driver) : driver_(driver) {
@@ -51,22 +59,44 @@ Driver::~Driver() {
 
 void Driver::Run(Call& call) {
   const Access access(*this);
-  Backoff backoff(engine_.services().rails, kCallerYieldSeconds, has_own_core_);
   Admit();
   engine_.Enqueue(call);
+  if (short_spin_calls_ > 0) short_spin_calls_--;
+  if (FinishWithoutClock(call)) return;
+  Backoff backoff(engine_.services().rails, kCallerYieldSeconds, spins_long());
   for (bool moved = Turn(backoff.now()); !call.done; moved = Turn(backoff.now())) backoff.Pace(moved);
+  if (backoff.gave_way()) NoteSharedCore();
+}
+
+void Driver::NoteSharedCore() {
+  // The scheduler is slow to move a thread that only yields, but it wakes one that has slept on an idle core.
+  if (spins_long()) std::this_thread::sleep_for(std::chrono::microseconds(1));
+  if (short_spin_calls_ == 0) short_spin_calls_ = kCallsAfterGivingWay;
+}
+
+// Reading the clock takes longer than a turn. Turns are counted across calls, so a run of short ones still ticks.
+bool Driver::FinishWithoutClock(const Call& call) {
+  if (!spins_long() || call.recipe->slices > 1) return false;
+  while (turns_without_clock_++ < kMostTurnsWithoutClock) {
+    Turn(kUnknownTime);
+    if (call.done) return true;
+  }
+  turns_without_clock_ = 0;
+  return false;
 }
 
 bool Driver::Start(Call& call, double patience) {
   if (patience > 0) {
     const Access access(*this);
-    Backoff backoff(engine_.services().rails, patience, has_own_core_);
+    if (short_spin_calls_ > 0) short_spin_calls_--;
+    Backoff backoff(engine_.services().rails, patience, spins_long());
     const double deadline = backoff.now() + patience;
     Admit();
     engine_.Enqueue(call);
     for (bool moved = Turn(backoff.now()); !call.done && backoff.now() < deadline; moved = Turn(backoff.now())) {
       backoff.Pace(moved);
     }
+    if (backoff.gave_way()) NoteSharedCore();
     call.detached = !call.done;
     return call.done;
   }

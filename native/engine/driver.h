@@ -42,6 +42,9 @@ class Driver {
  private:
   void Progress();
   void Admit();
+  bool FinishWithoutClock(const Call& call);
+  void NoteSharedCore();
+  bool spins_long() const { return has_own_core_ && short_spin_calls_ == 0; }
   bool Turn(double now);
   void Publish();
   void Wake();
@@ -51,6 +54,7 @@ class Driver {
   const std::function<void()> on_finished_;
   std::mutex engine_mutex_;
   std::atomic<bool> caller_wants_engine_ = false;
+  int turns_without_clock_ = 0, short_spin_calls_ = 0;
 
   std::mutex queue_mutex_;
   std::condition_variable wake_;

@@ -55,7 +55,7 @@ SharedMemory::~SharedMemory() { shmdt(bytes_.data()); }
 
 HostMemory::HostMemory(std::shared_ptr<SharedMemory> memory, size_t offset, size_t bytes, size_t ranks,
                        size_t own_index)
-    : memory_(std::move(memory)), own_index_(own_index) {
+    : memory_(std::move(memory)), own_index_(own_index), known_finished_(ranks) {
   const size_t total = memory_->bytes().size();
   Require(offset % 128 == 0 && offset <= total && bytes <= total - offset && bytes >= CounterBytes(ranks) &&
               own_index < ranks,
@@ -70,13 +70,11 @@ bool HostMemory::AllAttached() const {
 }
 
 std::optional<size_t> HostMemory::Straggler(uint64_t slices) {
-  if (slices <= known_finished_) return std::nullopt;
-  uint64_t least = UINT64_MAX;
   for (size_t index = 0; index < ranks_.size(); index++) {
-    least = std::min(least, ranks_[index].finished.load(std::memory_order_acquire));
-    if (least < slices) return index;
+    if (known_finished_[index] >= slices) continue;
+    NoteFinished(index, ranks_[index].finished.load(std::memory_order_acquire));
+    if (known_finished_[index] < slices) return index;
   }
-  known_finished_ = least;
   return std::nullopt;
 }
 

@@ -1,10 +1,12 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <memory>
 #include <optional>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "engine/plan.h"
 
@@ -63,7 +65,14 @@ class HostMemory {
     return counter.signature.load(std::memory_order_relaxed);
   }
 
-  void SetFinished(uint64_t slices) { ranks_[own_index_].finished.store(slices, std::memory_order_release); }
+  void SetFinished(uint64_t slices) {
+    ranks_[own_index_].finished.store(slices, std::memory_order_release);
+    NoteFinished(own_index_, slices);
+  }
+  // What is known here need not be fetched from the neighbour's cache.
+  void NoteFinished(size_t neighbour, uint64_t slices) {
+    known_finished_[neighbour] = std::max(known_finished_[neighbour], slices);
+  }
   // A neighbour that has not yet finished this many slices, if there is one.
   std::optional<size_t> Straggler(uint64_t slices);
 
@@ -83,7 +92,7 @@ class HostMemory {
   std::span<RankState> ranks_;
   std::span<uint8_t> data_;
   size_t own_index_;
-  uint64_t known_finished_ = 0;
+  std::vector<uint64_t> known_finished_;  // By neighbour.
 };
 
 }  // namespace sealring

@@ -2,6 +2,8 @@
 
 namespace sealring {
 
+constexpr size_t kMostPrefetchedBytes = 512;
+
 void Slice::Begin(const CallContext& context, size_t index, uint64_t number, uint8_t* scratch, uint8_t* shared) {
   context_ = &context;
   recipe_ = context.call->recipe.get();
@@ -122,9 +124,24 @@ void Slice::Combine(const Step& step) {
 
 bool Slice::Wait(const Step& step) const {
   if (!context_->host) return true;
+  PrefetchForNextStep();
   const auto signature = context_->host->Reached(step.neighbour, number_, step.value);
-  if (signature && *signature != context_->signature.arguments) throw Disagreement{step.subject};
-  return signature.has_value();
+  if (!signature) return false;
+  if (*signature != context_->signature.arguments) throw Disagreement{step.subject};
+  // A neighbour that is in this call has ended all before it.
+  context_->host->NoteFinished(step.neighbour, number_ - index_);
+  return true;
+}
+
+// A short call's data then comes from the neighbour's cache together with its signal, and not after it.
+void Slice::PrefetchForNextStep() const {
+  const std::vector<Step>& steps = recipe_->plan->steps;
+  if (recipe_->input_bytes > kMostPrefetchedBytes || next_step_ + 1 == steps.size()) return;
+  const Step& next = steps[next_step_ + 1];
+  if ((next.kind != StepKind::kReduce && next.kind != StepKind::kCopy) || next.items.empty()) return;
+  for (const Place& place : {next.from, next.onto}) {
+    if (place.space == Space::kShared) __builtin_prefetch(Address(place, next.items[0]));
+  }
 }
 
 void Slice::Release(uint32_t frame) {

@@ -63,6 +63,7 @@ class Slice {
   bool Run(const Step& step);
   void Combine(const Step& step);
   bool Wait(const Step& step) const;
+  void PrefetchForNextStep() const;
   void Release(uint32_t frame);
 
   // The steps on frames are in slice_frames.cc.

@@ -1,3 +1,5 @@
+// The global of this name is a getter, whose time would count as the call's.
+import { performance } from 'node:perf_hooks';
 import { sumOverRanks } from '../../kernels/accounts.js';
 import type { Operation, Setting } from './operations.js';
 import { narrowed, periodOf, writerOf } from './pattern.js';
