@@ -5,17 +5,22 @@
 #include <algorithm>
 
 #include "clock.h"
-#include "transport/rail_set.h"
+#include "engine/alarm.h"
+#include "engine/engine.h"
 
 namespace sealring {
 
-// Waits by spinning, then yielding, then sleeping for ever longer: ranks often outnumber cores. Bytes
-// that arrive on a socket end a sleep at once.
+// Waits by spinning, then yielding, then sleeping for ever longer: ranks often outnumber cores. A socket that is
+// ready ends a sleep at once.
 class Backoff {
  public:
-  // With `has_own_core`, no other rank needs this core, so it spins for longer.
-  Backoff(RailSet& rails, double yield_seconds, bool has_own_core = false)
-      : rails_(rails), spin_seconds_(has_own_core ? kLongSpinSeconds : kSpinSeconds), yield_seconds_(yield_seconds) {}
+  // For a caller that waits. With `has_own_core`, no other rank needs this core, so it spins for longer.
+  Backoff(Engine& engine, double yield_seconds, bool has_own_core)
+      : engine_(engine), spin_seconds_(has_own_core ? kLongSpinSeconds : kSpinSeconds), yield_seconds_(yield_seconds) {}
+  // For the progress thread. Each of its wake-ups interrupts computation, so it sleeps longer, until `alarm` rings.
+  Backoff(Engine& engine, double yield_seconds, Alarm& alarm) : Backoff(engine, yield_seconds, false) {
+    alarm_ = &alarm;
+  }
 
   double now() const { return now_; }
   // Whether a yield let another thread run.
@@ -34,14 +39,22 @@ class Backoff {
     const bool hogs_core = shares_core_ && yielded_in_vain_ > kVainYieldSeconds;
     if (may_spin && idle < yield_seconds_ && !hogs_core) return Yield();
     yielded_in_vain_ = 0;
-    rails_.Wait(std::clamp(idle / 16, 50e-6, 1e-3));
+    Sleep(std::max(idle / 16, kShortestSleepSeconds));
   }
 
  private:
   static constexpr double kSpinSeconds = 2e-6, kLongSpinSeconds = 40e-6;
+  static constexpr double kShortestSleepSeconds = 50e-6, kLongestSleepSeconds = 1e-3, kLongestThreadSleepSeconds = 5e-3;
   static constexpr double kVainYieldSeconds = 10e-6;
   // A yield that takes this long has let another thread do real work.
   static constexpr double kLongYieldSeconds = 100e-6;
+
+  void Sleep(double seconds) {
+    RailSet& rails = engine_.services().rails;
+    if (!alarm_) return rails.Wait(std::min(seconds, kLongestSleepSeconds));
+    if (seconds > kLongestThreadSleepSeconds || engine_.awaits_only_sockets()) seconds = kLongestThreadSleepSeconds;
+    alarm_->SleepUnlessRung([&](int alarm) { rails.Wait(seconds, alarm); });
+  }
 
   void Yield() {
     sched_yield();
@@ -54,7 +67,8 @@ class Backoff {
     }
   }
 
-  RailSet& rails_;
+  Engine& engine_;
+  Alarm* alarm_ = nullptr;
   const double spin_seconds_, yield_seconds_;
   double now_ = Now(), last_move_ = now_, yielded_in_vain_ = 0;
   bool shares_core_ = false, gave_way_ = false;

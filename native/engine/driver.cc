@@ -29,6 +29,7 @@ constexpr double kUnknownTime = -1;
 Driver::Access::Access(Driver& driver) : driver_(driver) {
   if (driver.engine_mutex_.try_lock()) return;
   driver.caller_wants_engine_ = true;
+  driver.alarm_.Ring();
   driver.engine_mutex_.lock();
   driver.caller_wants_engine_ = false;
 }
@@ -63,7 +64,7 @@ void Driver::Run(Call& call) {
   engine_.Enqueue(call);
   if (short_spin_calls_ > 0) short_spin_calls_--;
   if (FinishWithoutClock(call)) return;
-  Backoff backoff(engine_.services().rails, kCallerYieldSeconds, spins_long());
+  Backoff backoff(engine_, kCallerYieldSeconds, spins_long());
   for (bool moved = Turn(backoff.now()); !call.done; moved = Turn(backoff.now())) backoff.Pace(moved);
   if (backoff.gave_way()) NoteSharedCore();
 }
@@ -89,7 +90,7 @@ bool Driver::Start(Call& call, double patience) {
   if (patience > 0) {
     const Access access(*this);
     if (short_spin_calls_ > 0) short_spin_calls_--;
-    Backoff backoff(engine_.services().rails, patience, spins_long());
+    Backoff backoff(engine_, patience, spins_long());
     const double deadline = backoff.now() + patience;
     Admit();
     engine_.Enqueue(call);
@@ -146,6 +147,7 @@ void Driver::Wake() {
     woken_ = true;
   }
   wake_.notify_one();
+  alarm_.Ring();
 }
 
 void Driver::Progress() {
@@ -164,7 +166,7 @@ void Driver::Progress() {
     // If the caller has the engine, it wakes this thread again on letting go.
     const std::unique_lock hold(engine_mutex_, std::try_to_lock);
     if (!hold) continue;
-    Backoff backoff(engine_.services().rails, kThreadYieldSeconds);
+    Backoff backoff(engine_, kThreadYieldSeconds, alarm_);
     if (!has_submitted_ && !engine_.is_busy()) engine_.Tick(backoff.now());
     while (!caller_wants_engine_) {
       Admit();

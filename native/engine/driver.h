@@ -6,6 +6,7 @@
 #include <mutex>
 #include <thread>
 
+#include "engine/alarm.h"
 #include "engine/engine.h"
 
 namespace sealring {
@@ -57,7 +58,8 @@ class Driver {
   int turns_without_clock_ = 0, short_spin_calls_ = 0;
 
   std::mutex queue_mutex_;
-  std::condition_variable wake_;
+  std::condition_variable wake_;  // For the progress thread while it has no calls,
+  Alarm alarm_;                   // and while it has.
   std::vector<Call*> submitted_, finished_;
   std::atomic<bool> has_submitted_ = false;
   bool woken_ = false, stopping_ = false;

@@ -82,6 +82,11 @@ void Engine::Enqueue(Call& call) {
 
 bool Engine::is_running() const { return std::ranges::any_of(busy_, &Lane::is_running); }
 
+bool Engine::awaits_only_sockets() const {
+  return rails_.IsAwaitable() &&
+         std::ranges::all_of(busy_, [](const Lane* lane) { return lane->is_running() && !lane->membership().host; });
+}
+
 template <class Work>
 bool Engine::Guard(Lane* lane, Work work) {
   try {

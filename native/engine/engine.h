@@ -37,6 +37,8 @@ class Engine final : public RailListener {
   bool Tick(double now);
   bool is_busy() const { return !busy_.empty(); }
   bool is_running() const;
+  // Whether only a socket can let a call move on: no gate, no clock and no neighbour.
+  bool awaits_only_sockets() const;
 
   void SendPing(size_t rail, uint32_t peer, bool echo);
   std::vector<Ping> TakePings() { return std::exchange(pings_, {}); }

@@ -68,6 +68,10 @@ class Rail {
   virtual uint64_t Arrivals(int peer) const = 0;
   // Adds the descriptors that become ready when there is something to poll, if the rail has any.
   virtual void ListDescriptors(std::vector<pollfd>&) const {}
+  // Whether those descriptors tell of all that the rail waits for.
+  virtual bool IsAwaitable() const { return false; }
+  // While this is on, a descriptor need not become ready until a segment that has begun to arrive is whole.
+  virtual void AwaitWholeSegments(bool) {}
 
   // Drops any connection to `peer`; the next send makes one to `address`.
   virtual void SetPeerAddress(int, std::span<const uint8_t>) {}

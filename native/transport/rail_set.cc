@@ -100,11 +100,17 @@ bool RailSet::PollAll() {
   return moved;
 }
 
-void RailSet::Wait(double seconds) {
-  descriptors_.clear();
+void RailSet::Wait(double seconds, int alarm) {
+  descriptors_.assign({{alarm, POLLIN, 0}});
   for (const Entry& entry : rails_) entry.rail->ListDescriptors(descriptors_);
   const timespec limit{0, static_cast<long>(seconds * 1e9)};
+  for (const Entry& entry : rails_) entry.rail->AwaitWholeSegments(true);
   ppoll(descriptors_.data(), descriptors_.size(), &limit, nullptr);
+  for (const Entry& entry : rails_) entry.rail->AwaitWholeSegments(false);
+}
+
+bool RailSet::IsAwaitable() const {
+  return !rails_.empty() && std::ranges::all_of(polled_, [&](uint32_t index) { return at(index).IsAwaitable(); });
 }
 
 }  // namespace sealring

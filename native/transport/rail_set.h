@@ -35,8 +35,10 @@ class RailSet {
 
   bool PollFrames();
   bool PollAll();
-  // Sleeps for this long, or until a socket that carries frames is ready.
-  void Wait(double seconds);
+  // Sleeps for this long, or until a socket that carries frames is ready, or `alarm` is readable.
+  void Wait(double seconds, int alarm = -1);
+  // Whether Wait() ends for anything that a rail of frames has to do.
+  bool IsAwaitable() const;
 
  private:
   struct Entry {

@@ -55,6 +55,13 @@ bool Connection::Poll() {
   return (partial_ ? ReadRest() : ReadNew()) || wrote;
 }
 
+// A slow link would otherwise wake a sleeper for every packet.
+void Connection::AwaitWholeSegment(bool on) {
+  const bool awaits = on && partial_;
+  if (std::exchange(awaits_whole_segment_, awaits) == awaits) return;
+  SetOption(socket_, SOL_SOCKET, SO_RCVLOWAT, awaits ? static_cast<int>(length_ - filled_) : 1);
+}
+
 size_t Connection::Read(std::span<uint8_t> first, std::span<uint8_t> second) {
   iovec pieces[] = {{first.data(), first.size()}, {second.data(), second.size()}};
   msghdr message{};

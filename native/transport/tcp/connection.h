@@ -20,6 +20,7 @@ class Connection {
   void Send(Message message);
   // Writes what the socket takes, and reads at most one long segment. True if anything moved.
   bool Poll();
+  void AwaitWholeSegment(bool on);
 
   const Descriptor& socket() const { return socket_; }
   size_t queued() const { return queue_.size(); }
@@ -51,7 +52,7 @@ class Connection {
   std::array<uint8_t, sizeof(SegmentHeader)> header_;
   size_t header_bytes_ = 0;
   uint64_t received_bytes_ = 0;
-  bool out_of_step_ = false;
+  bool out_of_step_ = false, awaits_whole_segment_ = false;
 };
 
 }  // namespace sealring

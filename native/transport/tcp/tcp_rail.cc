@@ -79,6 +79,10 @@ void TcpRail::ListDescriptors(std::vector<pollfd>& descriptors) const {
   }
 }
 
+void TcpRail::AwaitWholeSegments(bool on) {
+  for (Stream* stream : open_) stream->connection.AwaitWholeSegment(on);
+}
+
 bool TcpRail::Poll() {
   bool moved = false;
   if (world_->inbox.has_callers()) {

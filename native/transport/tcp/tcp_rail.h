@@ -46,6 +46,8 @@ class TcpRail final : public Rail {
   bool IsBackedUp(int peer) const override;
   uint64_t Arrivals(int peer) const override;
   void ListDescriptors(std::vector<pollfd>& descriptors) const override;
+  bool IsAwaitable() const override { return connecting_.empty(); }
+  void AwaitWholeSegments(bool on) override;
 
  private:
   static constexpr size_t kMostStreams = 8;
