@@ -21,7 +21,8 @@ function tcpSettings({ stripes, segmentBytes }: RailUse): Record<string, string>
     // A message that does not fit one of UCX's segments is copied in pieces.
     UCX_TCP_TX_SEG_SIZE: String(segmentBytes + HEADROOM),
     UCX_TCP_RX_SEG_SIZE: String(segmentBytes + HEADROOM),
-    UCX_ZCOPY_THRESH: '8k',
+    // UCX 1.13 can abort if a connection breaks during a send without a copy, and over TCP such a send is no faster.
+    UCX_ZCOPY_THRESH: 'inf',
     // Over TCP a rendezvous saves no copy, and costs a round trip.
     UCX_RNDV_THRESH: 'inf',
     // A blocking connect would escape every time limit.
