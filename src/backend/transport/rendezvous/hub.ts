@@ -70,13 +70,13 @@ export class Hub {
   }
 
   private seat(greeting: Greeting, link: Link): void {
-    const holder = greeting.rank === 0 ? this.own : this.guests.get(greeting.rank)?.greeting;
+    const earlier = greeting.rank === 0 ? this.own : this.guests.get(greeting.rank)?.greeting;
     // Rank 0 has dialled itself, or a rank has gone on to its next world and will dial again.
-    if (holder?.process === greeting.process && (greeting.rank === 0 || this.started)) {
+    if (earlier?.process === greeting.process && (greeting.rank === 0 || this.started)) {
       link.close();
       return;
     }
-    const conflict = this.conflictWith(greeting, holder);
+    const conflict = this.conflictWith(greeting, earlier);
     if (conflict) {
       say(link, { kind: 'failure', code: conflict.code, text: conflict.message });
       link.close();
@@ -103,7 +103,7 @@ export class Hub {
 
   private conflictWith(
     { version, rank, size, host }: Greeting,
-    holder: Greeting | undefined,
+    earlier: Greeting | undefined,
   ): SealringError | undefined {
     const { own } = this;
     const [guest, first] = [`rank ${rank} on ${host}`, `rank 0 on ${own.host}`];
@@ -120,8 +120,8 @@ export class Hub {
       );
     }
     return (
-      holder &&
-      new SealringError('ERR_CONFIG', `two processes claim rank ${rank}: one on ${holder.host} and one on ${host}`)
+      earlier &&
+      new SealringError('ERR_CONFIG', `two processes claim rank ${rank}: one on ${earlier.host} and one on ${host}`)
     );
   }
 
