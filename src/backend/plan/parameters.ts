@@ -32,7 +32,7 @@ export const microseconds = ({ latency, bandwidth }: Hockney, bytes: number, tim
 const tcp: Parameters = {
   network: { latency: 5, bandwidth: 2.4 },
   messaging: { latency: 5, bandwidth: 8 },
-  sharedMemory: { latency: 0.15, bandwidth: 40 },
+  sharedMemory: { latency: 0.05, bandwidth: 40 },
   cipher: { latency: 0.05, bandwidth: 18 },
   reduction: { latency: 0.02, bandwidth: 12 },
   hostBandwidth: 60,
