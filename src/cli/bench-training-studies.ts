@@ -59,6 +59,8 @@ function addTrainingFlags(command: Command, model: string, epochs: number): Comm
     .option('--epochs <n>', 'passes over the data', integer(1), epochs)
     .option('--max-examples <n>', 'train on only this many examples', integer(128))
     .option('--local-steps <n>', 'steps between averages, for the local methods', integer(1), 16)
+    .option('--outer-lr <rate>', 'their outer learning rate', decimal(0), 1)
+    .option('--outer-momentum <share>', 'their outer momentum', decimal(0, 1), 0.3)
     .option('--compression-rank <n>', "PowerSGD's rank", integer(1), 4);
 }
 

@@ -176,6 +176,8 @@ describe('the studies of accuracy', () => {
     data: 'fashion-mnist',
     epochs: 1,
     localSteps: 8,
+    outerLr: 1,
+    outerMomentum: 0.3,
     compressionRank: 4,
   };
 

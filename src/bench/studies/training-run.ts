@@ -14,6 +14,8 @@ export interface TrainingOptions {
   epochs: number;
   maxExamples?: number;
   localSteps: number;
+  outerLr: number;
+  outerMomentum: number;
   compressionRank: number;
 }
 
@@ -40,11 +42,12 @@ export function flagsOf(values: Record<string, string | number | undefined>): st
   return Object.entries(values).flatMap(([name, value]) => (value === undefined ? [] : [`--${name}`, String(value)]));
 }
 
-function methodFlags({ method, localSteps, compressionRank }: RunSettings): string[] {
+function methodFlags({ method, localSteps, outerLr, outerMomentum, compressionRank }: RunSettings): string[] {
   if (method === 'lossless') return [];
   if (method === 'powersgd') return flagsOf({ compression: method, 'compression-rank': compressionRank });
-  if (method === 'local') return flagsOf({ 'local-steps': localSteps });
-  if (method === 'local-int8') return flagsOf({ 'local-steps': localSteps, compression: 'int8' });
+  const local = { 'local-steps': localSteps, 'outer-lr': outerLr, 'outer-momentum': outerMomentum };
+  if (method === 'local') return flagsOf(local);
+  if (method === 'local-int8') return flagsOf({ ...local, compression: 'int8' });
   return flagsOf({ compression: method });
 }
 
