@@ -18,7 +18,8 @@ const CHART_FILES = { ratios: 'ratios.svg', auto: 'auto.svg', 'time-to-accuracy'
 /** Longer tables stay in the result files, and a chart shows them. */
 const SHORT_ROWS = 8;
 /** Columns that only the result files show. */
-const DETAILS = /^(Waiting|Memory of a rank|Cipher|Series|Call|Checksum drift|(ghost copy|checksum|refinement|balancing) \(s\))$/;
+const DETAILS =
+  /^(Waiting|Memory of a rank|Cipher|Series|Call|Checksum drift|(ghost copy|checksum|refinement|balancing) \(s\))$/;
 
 const root = process.argv[2] ?? fileURLToPath(new URL('..', import.meta.url));
 const docs = join(root, 'docs');
