@@ -62,7 +62,10 @@ const NEEDS = [
     parts: ['core'],
     apt: ['libssl-dev'],
     dnf: ['openssl-devel'],
-    present: () => existsSync(`${NODE_HEADERS}/openssl/evp.h`) || header('openssl/evp.h')(),
+    // The usual places come first, as there may be no compiler to ask.
+    present: () =>
+      [NODE_HEADERS, '/usr/include'].some((folder) => existsSync(`${folder}/openssl/evp.h`)) ||
+      header('openssl/evp.h')(),
   },
   {
     what: 'UCX',
