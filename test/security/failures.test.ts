@@ -22,8 +22,8 @@ it('init refuses on every rank for the fault of one, and works once that is mend
 describe.each(['mpi', 'direct'] as const)(
   'under the %s launcher, a job ends within 10 s, and first names a rank that is',
   (launcher) => {
-    async function runWith(fate: string) {
-      const result = await runRanks('guard-failure.js', { layout: '2+1', args: [fate], launcher });
+    async function runWith(fate: string, tagOutput = false) {
+      const result = await runRanks('guard-failure.js', { layout: '2+1', args: [fate], launcher, tagOutput });
       expect(result.exitCode).not.toBe(0);
       expect(Date.now() - result.reports[1].at).toBeLessThan(10_000);
       return { ...result, survivors: [result.reports[0], result.reports[2]] };
@@ -33,7 +33,7 @@ describe.each(['mpi', 'direct'] as const)(
     it.each([
       ['killed', /^rank 1 .*SIGKILL/],
       ['throwing', /^rank 1 /],
-    ])('%s', async (fate, message) => expect(firstNamed((await runWith(fate)).stderr)).toMatch(message));
+    ])('%s', async (fate, message) => expect(firstNamed((await runWith(fate, true)).stderr)).toMatch(message));
 
     it.each(['exiting', 'returning'])('%s early', async (fate) => {
       const { survivors, stderr } = await runWith(fate);

@@ -28,6 +28,8 @@ export interface RanksOptions {
   /** Seconds that the other ranks get to report after one has failed. */
   failureGrace?: number;
   maxRestarts?: number;
+  /** As `sealring run` does. Only then are the survivors' errors held back behind the launcher's verdict. */
+  tagOutput?: boolean;
 }
 
 export interface RanksResult<Report> {
@@ -65,6 +67,7 @@ export async function runRanks<Report = unknown>(script: string, options: RanksO
       env: { ...mpiVariables(options.mpi), ...options.env, SEALRING_TEST_REPORTS: folder },
       failureGrace: options.failureGrace,
       maxRestarts: options.maxRestarts,
+      tagOutput: options.tagOutput,
       signal,
       onOutput: (stream, chunk) => chunks[stream].push(chunk),
     });
