@@ -77,14 +77,16 @@ describe.each(LAUNCHERS)('sealring run under %s', (launcher) => {
     for (const part of ['dist/launch', 'dist/setup', 'dist/common', 'libexec', 'package.json', ...modules]) {
       cpSync(join(ROOT, part), join(home, part), { recursive: true });
     }
-    cpSync(process.execPath, join(home, 'node'));
+    const nobody = ['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups'];
+    // A node that loads libraries from beside itself works only where it lies.
+    const runsInPlace = (await runCommand([...nobody, process.execPath, '--version'])).exitCode === 0;
+    (runsInPlace ? symlinkSync : cpSync)(process.execPath, join(home, 'node'));
     chmodSync(folder, 0o755);
     const spec = {
       command: launcher === 'direct' ? ['sh', '-c', 'echo sum $SEALRING_SIZE'] : [compileJob(launcher, home)],
       placement: { kind: 'emulated', hostOfRank: [0, 0, 1], required: true },
     };
     const script = `import { launch } from './dist/launch/index.js'; await launch(${JSON.stringify(spec)});`;
-    const nobody = ['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups'];
     const { stdout, stderr } = await runCommand([...nobody, './node', '--input-type=module', '-e', script], {
       cwd: home,
       env: { ...env, HOME: home, PATH: '/usr/bin:/bin' },
