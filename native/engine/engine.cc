@@ -149,10 +149,14 @@ void Engine::Fail(Lane* lane, const Failure& failure) {
 // Tells the ranks that the failure concerns: all of them, or only those that this rank has talked to.
 void Engine::Announce(Lane* lane, const Failure& failure, bool to_all) {
   if (rails_.count() == 0) return;
+  const ControlMessage notice{ControlMessage::Kind::kFailure, failure.code, lane ? lane->id() : kControlLane, 0,
+                              failure.what()};
   const auto tell = [&](uint32_t peer) {
-    if (!to_all && !rails_.HasReached(static_cast<int>(peer))) return;
-    parting_.Notify(
-        peer, {ControlMessage::Kind::kFailure, failure.code, lane ? lane->id() : kControlLane, 0, failure.what()});
+    if (to_all || rails_.HasReached(static_cast<int>(peer))) {
+      parting_.Notify(peer, notice);
+    } else {
+      untold_.try_emplace(peer, notice);
+    }
   };
   if (lane) {
     std::ranges::for_each(lane->membership().members, tell);
@@ -218,7 +222,13 @@ void Engine::OnGarbage(const Rail& rail, int from) {
   Fail(nullptr, {Code::kIntegrity, "a frame from " + RankName(from) + " on " + rail.name() + " was cut or changed"});
 }
 
-void Engine::OnConnected(const Rail& rail, int peer) { heartbeats_.Watch(rails_.IndexOf(rail), peer, true); }
+void Engine::OnConnected(const Rail& rail, int peer) {
+  heartbeats_.Watch(rails_.IndexOf(rail), peer, true);
+  if (!rails_.Carries(rail, peer)) return;
+  // A peer that has dialled this rank would blame it for closing, even if this rank never sent it anything.
+  rails_.MarkReached(peer);
+  if (const auto untold = untold_.extract(peer)) parting_.Notify(peer, untold.mapped());
+}
 
 void Engine::OnPeerLost(const Rail& rail, int peer, const std::string& cause) {
   // A rail that is only being tried out may fail.

@@ -91,6 +91,7 @@ class Engine final : public RailListener {
 
   std::vector<Lane*> busy_;
   std::vector<Ping> pings_;
+  std::map<uint32_t, ControlMessage> untold_;  // A failure for each peer that is told of it only if it connects.
   std::optional<Failure> failure_;
   std::optional<Failure> loss_;  // Set once any rank is known to be lost.
   double next_tick_ = 0;

@@ -25,8 +25,9 @@ class RailSet {
   size_t IndexOf(const Rail& rail) const;
   size_t ControlRail(int peer) const { return routes_[peer].control; }
   bool Carries(const Rail& rail, int peer) const;
-  // Whether this rank has sent `peer` anything.
+  // Whether this rank has sent `peer` anything, or has a connection to it.
   bool HasReached(int peer) const { return routes_[peer].reached; }
+  void MarkReached(int peer) { routes_[peer].reached = true; }
 
   // Small messages go round-robin. Large ones go to whichever rail has room first, so a faster rail takes more.
   void Send(int peer, Message message);
