@@ -20,6 +20,8 @@ const KILL_AFTER_MS = 2000;
 // Open MPI's boxes about a rank's end. The launcher's own line says the same, and names the right rank.
 const END_OF_RANK_NOTICE =
   /^-{74}\n(?:An MPI communication peer|(?:mpirun|prterun)\S* (?:has exited|noticed|detected)|Primary job).*?^-{74}\n/gms;
+// Open MPI warns when it loses a harmless race with its own child, which has set its process group already.
+const LOST_RACE = /^.* plm:\w+: Warning: setpgid\(.* failed in parent .*\n/gm;
 const HYDRA_ERROR = /^\[(proxy:|mpiexec@)/;
 // Open MPI 5 aborts the ranks whose peer has gone, so they seem to fail first.
 const PEER_HAS_GONE = /An error occurred in Socket closed/;
@@ -62,7 +64,7 @@ async function runMpirun(argv: string[], env: Environment, spec: LaunchSpec, sup
     notices += text.match(END_OF_RANK_NOTICE)?.join('') ?? '';
     supervisor.output.untagged(
       'stderr',
-      Buffer.from(text.replace(END_OF_RANK_NOTICE, '').replaceAll('\0', ''), 'latin1'),
+      Buffer.from(text.replace(END_OF_RANK_NOTICE, '').replace(LOST_RACE, '').replaceAll('\0', ''), 'latin1'),
     );
   });
 
