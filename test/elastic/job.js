@@ -48,6 +48,9 @@ export class Job {
       this.#wake();
     });
     started.ended = new Promise((resolve) => child.on('close', (status) => resolve({ status, stderr })));
+    started.ended.then(({ status }) => {
+      if (status !== 0) this.stderr += `process ${started.pid} ended with status ${status}\n`;
+    });
     return started;
   }
 
@@ -135,6 +138,9 @@ export async function withJob(hosts, env, body) {
   const job = new Job(await startCluster(hosts), env);
   try {
     return await body(job);
+  } catch (error) {
+    console.error(job.stderr);
+    throw error;
   } finally {
     await job.cluster.stop();
     rmSync(job.folder, { recursive: true, force: true });
