@@ -16,7 +16,8 @@ mkdirSync(join(folder, 'bin'));
 writeFileSync(
   join(folder, 'bin/ssh'),
   `#!/bin/bash
-printf '<%s>' "$@" >>${sshLog}; echo >>${sshLog}
+# In one write, since logins run side by side.
+echo "$(printf '<%s>' "$@")" >>${sshLog}
 [[ -z $MUTE_HOST || $* != *" $MUTE_HOST "* ]] || exec sleep 100
 cd / && exec env -i PATH=/usr/bin:/bin HOME=/ "$CLUSTER_SSH" "$@"\n`,
   { mode: 0o755 },
