@@ -48,10 +48,10 @@ it('spells a job over ssh for each version', () => {
   );
 });
 
-it('gives version 5 one name for each machine', () => {
+it('gives Open MPI one name for each machine', () => {
   const spec = { command: ['true'], placement: REMOTE };
   const hosts = (mpi: Mpi) => mpirunCall(mpi, { spec, env: {}, restarts: 0, machines: ['m', 'm'], ...FOLDERS }).argv[6];
-  expect([hosts(FOUR), hosts(FIVE)]).toEqual(['a.test:2,sealring-host-1:1', 'a.test:3']);
+  expect([hosts(FOUR), hosts(FIVE)]).toEqual(['a.test:3', 'a.test:3']);
 });
 
 it('turns off direct copies by the name that each version knows', () => {

@@ -8,18 +8,23 @@ import { SEALRING } from '../support/command.js';
 import { canRunSshd, startSshServers } from '../support/sshd.js';
 import { LAUNCHERS, launcherVariables, lines, MPI_WARNING, scratchFolder } from './fixtures.js';
 
-const HOSTS = 4;
+const HOSTS = 7;
 const CONFIG = `
-Host worker.1.test gpu_a
+Host worker.1.test
   HostName 10.77.0.2
 Host worker.2.test
   HostName 10.77.0.3
-Host 10.77.0.4 fd77::3
+Host gpu_a
+  HostName 10.77.0.5
+Host 10.77.0.4 fd77::7
   User nobody-of-that-name
-Host n2
+Host n5
   Port 1
   User nobody-of-that-name`;
 const PRIVATE = ['private-tensor', 'private-name', 'private-argument', 'private-variable', 'private-output'];
+
+const reportsIn = (stdout: string) =>
+  lines(stdout).map((line) => JSON.parse(line.replace(/^\[\d\] private-output /, '')));
 
 describe.skipIf(!canRunSshd)('through real ssh servers', () => {
   const folder = scratchFolder();
@@ -29,7 +34,7 @@ describe.skipIf(!canRunSshd)('through real ssh servers', () => {
   beforeAll(async () => {
     cluster = await openCluster({ hosts: HOSTS });
     bin = await startSshServers(cluster, HOSTS, folder, CONFIG);
-    await cluster.run('ip address add fd77::1/64 dev rail0 nodad; ssh n2 ip address add fd77::3/64 dev rail0 nodad');
+    await cluster.run('ip address add fd77::1/64 dev rail0 nodad; ssh n6 ip address add fd77::7/64 dev rail0 nodad');
   });
   afterAll(() => cluster.stop());
 
@@ -50,7 +55,7 @@ describe.skipIf(!canRunSshd)('through real ssh servers', () => {
     for (const dump of dumps) expect((await dump.result).stderr).toMatch(/^0 packets dropped by kernel/m);
 
     expect(job.exitCode, job.stderr).toBe(0);
-    const reports = lines(job.stdout).map((line) => JSON.parse(line.replace(/^\[\d\] private-output /, '')));
+    const reports = reportsIn(job.stdout);
     expect(reports).toMatchObject(['n0', 'n1', 'n1', 'n2'].map((host) => ({ host, seen: '0,1,2,3' })));
     const captures = files.map((file) => readFileSync(file, 'latin1'));
     // Every link has carried at least the other hosts' tensors, and ssh's greeting.
@@ -87,10 +92,10 @@ describe.skipIf(!canRunSshd)('through real ssh servers', () => {
     const destinations = [
       ['worker.1.test:1', 'n1 22'],
       ['worker.2.test:1', 'n2 22'],
-      ['gpu_a:1', 'n1 22'],
+      ['gpu_a:1', 'n4 22'],
       ['root@10.77.0.4:1', 'n3 22'],
-      ['ssh://root@n2:2222:1', 'n2 2222'],
-      ['root@[fd77::3]:1', 'n2 22'],
+      ['ssh://root@n5:2222:1', 'n5 2222'],
+      ['root@[fd77::7]:1', 'n6 22'],
     ];
     const args = [
       '-H',
@@ -101,6 +106,14 @@ describe.skipIf(!canRunSshd)('through real ssh servers', () => {
     ];
     const { stdout, stderr } = await start(args, { ...launcherVariables(launcher), TMPDIR }).result;
     expect(lines(stdout), stderr).toEqual(destinations.map(([, reached], rank) => `[${rank}] ${reached}`));
+  });
+
+  it.each(LAUNCHERS)('runs a job that has several names for one machine under %s', async (launcher) => {
+    const hosts = 'worker.1.test:1,worker.2.test:1,ssh://root@n1:2222:1,10.77.0.2:1';
+    const args = ['-H', hosts, process.execPath, 'test/ranks/launch-traffic.js'];
+    const { exitCode, stdout, stderr } = await start(args, launcherVariables(launcher)).result;
+    expect(exitCode, stderr).toBe(0);
+    expect(reportsIn(stdout)).toMatchObject(['n1', 'n2', 'n1', 'n1'].map((host) => ({ host, seen: '0,1,2,3' })));
   });
 
   it('names a host whose connection breaks, and ends the frozen rank there', async () => {

@@ -10,7 +10,7 @@ import { DEFAULT_FAILURE_GRACE, hostNames, hostOfEachRank, type LaunchSpec, STOP
 import { sshCommand } from '../ssh.js';
 import type { Mpi } from './find.js';
 import { namesForMpi, sshWrapper } from './host-names.js';
-import { type Circumstances, mayCopyBetweenProcesses, mpiSettings, usesPrrte } from './settings.js';
+import { type Circumstances, mayCopyBetweenProcesses, mpiSettings } from './settings.js';
 
 export interface MpiJob extends Pick<Circumstances, 'jobFolder' | 'scratch'> {
   spec: LaunchSpec;
@@ -74,8 +74,9 @@ export function mpirunCall(mpi: Mpi, job: MpiJob): MpirunCall {
   const { placement } = spec;
   const ranks = hostOfEachRank(placement).length;
   const hosts = placement.kind === 'ssh' || placement.kind === 'emulated' ? placement.kind : 'local';
-  // PRRTE finds out that two names are one machine, and then loses the slots of one. It gets the first name for both.
-  const machines = usesPrrte(mpi) ? job.machines : undefined;
+  // Open MPI gets one name for each machine. Under a second name, version 5 loses its slots, and version 4 starts a
+  // second daemon, which may remove the first one's files.
+  const machines = mpi.flavour === 'openmpi' ? job.machines : undefined;
   const names = namesForMpi(hostNames(placement)).map((name, host, all) =>
     machines ? all[machines.indexOf(machines[host])] : name,
   );

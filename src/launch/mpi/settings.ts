@@ -70,9 +70,9 @@ function openMpiTable(job: Circumstances): [applies: unknown, ...settings: Spell
   ];
 }
 
-/** Whether this is Open MPI 5 or later. */
-export function usesPrrte({ flavour, version }: Mpi): boolean {
-  return flavour === 'openmpi' && Number.parseInt(version, 10) >= 5;
+/** Open MPI starts jobs through PRRTE from version 5 on. */
+function usesPrrte({ version }: Mpi): boolean {
+  return Number.parseInt(version, 10) >= 5;
 }
 
 function openMpiSettings(mpi: Mpi, job: Circumstances): Environment {
