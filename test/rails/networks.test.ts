@@ -107,6 +107,8 @@ describe.skipIf(!canEmulate)('socket rails', () => {
       };
       const ranks = [start(0)];
       await expect.poll(() => listening(0), { timeout: 30_000 }).toEqual(['7300']);
+      // A call that ends before its first byte is not reported, so the one warning still names the strangers' host.
+      expect((await cluster.run(': </dev/tcp/n0/7300', { host: 1 })).exitCode).toBe(0);
       await visit('n0', 7300);
       ranks.push(start(1), start(2));
       await Promise.all(ranks.map((rank) => rank.waitFor(/running/)));

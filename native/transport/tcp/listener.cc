@@ -119,7 +119,12 @@ void Listener::Hear(Waiting& waiting) {
   if (waiting.received == 0) {
     const ssize_t peeked = recv(caller.socket.get(), bytes, 1, MSG_PEEK);
     if (peeked < 0 && WouldBlock()) return;
-    if (peeked == 1 && bytes[0] == kTlsMarker) {
+    // One that hangs up without a word is not reported. A rank does that when another of its attempts gets through.
+    if (peeked <= 0) {
+      waiting = {};
+      return;
+    }
+    if (bytes[0] == kTlsMarker) {
       const std::lock_guard lock(tls_mutex_);
       if (tls_handler_) tls_handler_(std::move(caller.socket));
       waiting = {};
