@@ -16,10 +16,6 @@ constexpr auto kIdleTick = std::chrono::milliseconds(20);
 constexpr double kCallerYieldSeconds = 5e-3;
 constexpr double kThreadYieldSeconds = 150e-6;
 
-// Other programs can push two ranks onto one core, where long spins keep each other waiting. They stop for so many
-// calls.
-constexpr int kCallsAfterGivingWay = 64;
-
 constexpr int kMostTurnsWithoutClock = 256;
 // No tick is due at this time.
 constexpr double kUnknownTime = -1;
@@ -44,7 +40,7 @@ Driver::Access::~Access() {
 Driver::Driver(const EngineSettings& settings, std::span<const uint8_t> job_key, bool has_own_core,
                std::function<void()> on_finished)
     : engine_(settings, job_key),
-      has_own_core_(has_own_core),
+      spin_(has_own_core),
       on_finished_(std::move(on_finished)),
       thread_([this] { Progress(); }) {}
 
@@ -62,22 +58,16 @@ void Driver::Run(Call& call) {
   const Access access(*this);
   Admit();
   engine_.Enqueue(call);
-  if (short_spin_calls_ > 0) short_spin_calls_--;
+  spin_.BeginCall();
   if (FinishWithoutClock(call)) return;
-  Backoff backoff(engine_, kCallerYieldSeconds, spins_long());
+  Backoff backoff(engine_, kCallerYieldSeconds, spin_.spins_long());
   for (bool moved = Turn(backoff.now()); !call.done; moved = Turn(backoff.now())) backoff.Pace(moved);
-  if (backoff.gave_way()) NoteSharedCore();
-}
-
-void Driver::NoteSharedCore() {
-  // The scheduler is slow to move a thread that only yields, but it wakes one that has slept on an idle core.
-  if (spins_long()) std::this_thread::sleep_for(std::chrono::microseconds(1));
-  if (short_spin_calls_ == 0) short_spin_calls_ = kCallsAfterGivingWay;
+  if (backoff.gave_way()) spin_.NoteSharedCore();
 }
 
 // Reading the clock takes longer than a turn. Turns are counted across calls, so a run of short ones still ticks.
 bool Driver::FinishWithoutClock(const Call& call) {
-  if (!spins_long() || call.recipe->slices > 1) return false;
+  if (!spin_.spins_long() || call.recipe->slices > 1) return false;
   while (turns_without_clock_++ < kMostTurnsWithoutClock) {
     Turn(kUnknownTime);
     if (call.done) return true;
@@ -89,15 +79,15 @@ bool Driver::FinishWithoutClock(const Call& call) {
 bool Driver::Start(Call& call, double patience) {
   if (patience > 0) {
     const Access access(*this);
-    if (short_spin_calls_ > 0) short_spin_calls_--;
-    Backoff backoff(engine_, patience, spins_long());
+    spin_.BeginCall();
+    Backoff backoff(engine_, patience, spin_.spins_long());
     const double deadline = backoff.now() + patience;
     Admit();
     engine_.Enqueue(call);
     for (bool moved = Turn(backoff.now()); !call.done && backoff.now() < deadline; moved = Turn(backoff.now())) {
       backoff.Pace(moved);
     }
-    if (backoff.gave_way()) NoteSharedCore();
+    if (backoff.gave_way()) spin_.NoteSharedCore();
     call.detached = !call.done;
     return call.done;
   }

@@ -8,6 +8,7 @@
 
 #include "engine/alarm.h"
 #include "engine/engine.h"
+#include "engine/spin_policy.h"
 
 namespace sealring {
 
@@ -44,18 +45,16 @@ class Driver {
   void Progress();
   void Admit();
   bool FinishWithoutClock(const Call& call);
-  void NoteSharedCore();
-  bool spins_long() const { return has_own_core_ && short_spin_calls_ == 0; }
   bool Turn(double now);
   void Publish();
   void Wake();
 
   Engine engine_;
-  const bool has_own_core_;
+  SpinPolicy spin_;
   const std::function<void()> on_finished_;
   std::mutex engine_mutex_;
   std::atomic<bool> caller_wants_engine_ = false;
-  int turns_without_clock_ = 0, short_spin_calls_ = 0;
+  int turns_without_clock_ = 0;
 
   std::mutex queue_mutex_;
   std::condition_variable wake_;  // For the progress thread while it has no calls,

@@ -55,7 +55,7 @@ void RailSet::Send(int peer, Message message) {
 }
 
 void RailSet::SendOn(size_t index, int peer, Message message) {
-  routes_[peer].reached = true;
+  MarkReached(peer);
   at(index).Send(peer, std::move(message));
 }
 
