@@ -1,5 +1,6 @@
 // The MPI plug-in, as src/backend/transport/mpi/plugin.ts describes it.
 #include "binding/error_maker.h"
+#include "transport/mpi/hydra.h"
 #include "transport/mpi/mpi_rail.h"
 #include "transport/mpi/plaintext.h"
 
@@ -40,6 +41,7 @@ struct MpiBinding {
 };
 
 void Finalize(Info) { FinalizeMpi(); }
+void SignOff(Info info) { SignOffFromHydra(static_cast<int>(IndexOf(info[0]))); }
 
 Napi::Function DefineMpiWorld(Napi::Env env) {
   using M = MpiBinding;
@@ -64,6 +66,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   ExportErrorMaker(env, exports);
   exports.Set("MpiWorld", DefineMpiWorld(env));
   exports.Set("finalize", Napi::Function::New<Translated<Finalize>>(env));
+  exports.Set("signOffFromHydra", Napi::Function::New<Translated<SignOff>>(env));
   exports.Set("version", MpiVersion());
   return exports;
 }

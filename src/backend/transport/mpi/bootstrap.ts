@@ -1,28 +1,11 @@
 /** The bootstrap of a job that mpirun or srun has started. Each world has a private copy of MPI's. */
 
-import { sleepSync } from '../../../common/sleep.js';
 import type { NativeEngine } from '../../native/addon.js';
 import type { Bootstrap } from '../bootstrap.js';
 import { listDevices } from '../devices.js';
+import { finalize, forgoFinalize } from './finalize.js';
 import { checkLauncher, checkWorldSize, type MpiLauncher } from './launcher.js';
 import { loadMpi, mpiVersion, type NativeMpiWorld } from './plugin.js';
-
-const MPICH_SETTLING_MS = 300;
-
-/** MPI_Finalize waits for every rank, so it must not be called once one may be out of reach. */
-let everyRankLeft = true;
-
-/** A rank that exits without MPI_Finalize makes the launcher end the job, which is what a failure calls for. */
-function finalize(): void {
-  if (!everyRankLeft) {
-    process.exitCode = 1;
-    return;
-  }
-  // In MPICH over UCX's TCP, MPI_Finalize waits for each peer's acknowledgement, and a rank that has all of its own
-  // answers no more. So no rank may enter it while another is still polling for the last messages.
-  if (/MPICH.*ucx/s.test(loadMpi().version)) sleepSync(MPICH_SETTLING_MS);
-  loadMpi().finalize();
-}
 
 /** Under a launcher that is not ours, MPI would try to reach other hosts through their container bridges. */
 function keepOffBridges(env: NodeJS.ProcessEnv): void {
@@ -57,7 +40,7 @@ export class MpiBootstrap implements Bootstrap {
     try {
       return this.world.exchange(mine, seconds);
     } catch (error) {
-      everyRankLeft = false;
+      forgoFinalize();
       throw error;
     }
   }
@@ -73,6 +56,6 @@ export class MpiBootstrap implements Bootstrap {
   /** After a start that failed, messages may be left over, so the communicator is never freed or used again. */
   close(ending: 'left' | 'refused' | 'lost'): void {
     if (ending === 'left') this.world.free();
-    if (ending === 'lost') everyRankLeft = false;
+    if (ending === 'lost') forgoFinalize();
   }
 }

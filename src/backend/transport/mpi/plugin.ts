@@ -30,6 +30,8 @@ export interface NativeMpiWorld {
 interface MpiPlugin {
   MpiWorld: new () => NativeMpiWorld;
   finalize(): void;
+  /** In place of `finalize`. It takes the descriptor of this rank's connection to MPICH's launcher. */
+  signOffFromHydra(socket: number): void;
   /** The library's whole description of itself. */
   readonly version: string;
 }
