@@ -125,6 +125,8 @@ export class PowerSgd implements Compressor {
     this.secondCall.fill(0);
     for (const matrix of present) this.findOwnQ(matrix);
     sender.allreduce(this.secondCall, { op, algorithm });
+    // The errors need only this rank's Q, so they are worked out while the call is under way.
+    for (const { error, p, ownQ } of present) this.kernels.subtract(error, p, ownQ, this.rank);
     yield;
     for (const matrix of present) this.decompress(matrix);
   }
@@ -142,7 +144,6 @@ export class PowerSgd implements Compressor {
   private decompress(matrix: Compressed): void {
     if (allFinite(matrix.q)) {
       this.kernels.expand(matrix.gradient, matrix.p, matrix.q, this.rank);
-      this.kernels.subtract(matrix.error, matrix.p, matrix.ownQ, this.rank);
       matrix.start.set(matrix.q);
     } else {
       // The caller must see that this step failed, and no later step may.
