@@ -112,7 +112,7 @@ describe.skipIf(!canRunSshd)('through real ssh servers', () => {
     const hosts = 'worker.1.test:1,worker.2.test:1,ssh://root@n1:2222:1,10.77.0.2:1';
     const args = ['-H', hosts, process.execPath, 'test/ranks/launch-traffic.js'];
     const { exitCode, stdout, stderr } = await start(args, launcherVariables(launcher)).result;
-    expect(exitCode, stderr).toBe(0);
+    expect([exitCode, stderr.replace(new RegExp(MPI_WARNING), '')]).toEqual([0, '']);
     expect(reportsIn(stdout)).toMatchObject(['n1', 'n2', 'n1', 'n1'].map((host) => ({ host, seen: '0,1,2,3' })));
   });
 

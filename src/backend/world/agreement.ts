@@ -7,6 +7,7 @@ import type { Log } from '../../common/log.js';
 import type { Topology } from '../plan/topology.js';
 import { type Share, shareOutcome } from '../security/sealed-rounds.js';
 import { type ClusterFacts, defaultProfilePath, loadProfile, type Profile, profileFits } from '../selection/index.js';
+import { machineName } from '../transport/bootstrap.js';
 import type { Rails } from '../transport/connect.js';
 import type { Settings } from './settings.js';
 
@@ -51,16 +52,19 @@ export async function agreeOnTerms(
   const all = await shareOutcome(share, () => ({
     hostName: hostname(),
     machine,
+    machineName: machineName(),
     common: Object.fromEntries(COMMON_SETTINGS.map((name) => [name, own[name]])),
     cores: ownCores(),
     cacheBytes: coreCacheBytes(),
     profile: rank === 0 ? readProfile(own, log) : undefined,
   }));
   const [{ common, profile, cacheBytes }] = all;
+  // MPICH takes two names of one machine for two machines, whose common address would then look like a bridge's.
+  const machineNames = all.map((entry) => all[entry.machine].machineName);
   return {
     settings: { ...own, ...Object.fromEntries(COMMON_SETTINGS.map((name) => [name, common[name]])) },
     hostNames: all.map(({ hostName }) => hostName),
-    machines: all.map((entry) => entry.machine),
+    machines: machineNames.map((name) => machineNames.indexOf(name)),
     ...coreSharing(all.map(({ cores }) => cores)),
     cacheBytes,
     profile,
