@@ -43,6 +43,33 @@ describe('the simulator', () => {
     expect(predict('ml-ring', 8000)).toBeCloseTo(14 * (10 + 1));
   });
 
+  /** A message costs each end 3 µs, and takes 2 µs to cross. */
+  const messagesOnly = {
+    ...wireOnly,
+    network: { ...free, latency: 2 },
+    messaging: { ...free, latency: 3 },
+    contextSwitch: 0,
+  };
+
+  test('charges an acknowledgement for a frame of several packets, unless slices stream', () => {
+    const time = (bytes: number, packetBytes?: number): number =>
+      new Selector(regularTopology(2, 1), { ...tcp, parameters: messagesOnly, packetBytes }).predict(
+        findAlgorithm('allreduce', 'rd'),
+        bytes,
+      );
+    expect([time(8000, 9000), time(8000, 1500), time(8000)]).toEqual([8, 14, 8]);
+    expect(time(16 * MiB, 1500)).toBe(time(16 * MiB));
+  });
+
+  test("hides one sender's latency behind the work of the next on its core", () => {
+    const time = (name: string): number =>
+      new Selector(twoByTwo, { ...tcp, parameters: messagesOnly, machineRanks: 2, cores: 1 }).predict(
+        findAlgorithm('allreduce', name),
+        64,
+      );
+    expect([time('sl-rd'), time('ml-rd')]).toEqual([3 + 3 + 2, 2 * (3 + 3)]);
+  });
+
   test('hides the latency of later slices, and divides the wire among the rails', () => {
     expect(predict('ml-ring', 64e6)).toBeCloseTo(14 * 10 + 112_000);
     expect(predict('ml-ring', 64e6, 4)).toBeCloseTo(14 * 10 + 28_000);

@@ -23,6 +23,8 @@ export interface SliceSizes {
   /** The bytes of a frame over those of its blocks. */
   readonly wireShare: number;
   readonly segmentBytes: number;
+  /** A longer frame costs an acknowledgement of its own. */
+  readonly packetBytes?: number;
 }
 
 /** In µs. */
@@ -39,10 +41,12 @@ const PUBLISHING_COPIES = 2;
 const sum = (terms: readonly number[]): number => terms.reduce((total, term) => total + term, 0);
 
 function processorTime(tally: Tally, sizes: SliceSizes, parameters: Parameters, encrypted: boolean): number {
-  const { blockBytes, wireShare, segmentBytes } = sizes;
+  const { blockBytes, wireShare, segmentBytes, packetBytes = Number.POSITIVE_INFINITY } = sizes;
   const messageTime = (blocks: number): number => {
     const bytes = blocks * blockBytes * wireShare;
-    return microseconds(parameters.messaging, bytes, Math.max(1, Math.ceil(bytes / segmentBytes)));
+    // TCP lets the acknowledgement of one packet ride on the answer. That of more is a message of its own.
+    const acknowledgements = bytes > packetBytes ? 1 : 0;
+    return microseconds(parameters.messaging, bytes, Math.max(1, Math.ceil(bytes / segmentBytes)) + acknowledgements);
   };
   const framedBytes = (tally.sealed + tally.opened) * blockBytes;
   // Narrowing or widening an element costs about as much as adding it.
@@ -105,7 +109,8 @@ export function priceSlice(
   // Senders that share a core take turns, so one's frame is on the wire while the next one seals.
   const senders = overHost((tally) => Math.min(1, tally.sends.length));
   const turns = Math.max(1, Math.min(senders, 1 + othersOnCore));
+  const hiddenLatency = Math.min(parameters.network.latency, work - work / turns);
   const busiest = Math.max(work, wire);
   const waiting = greatest((tally) => waitingTime(tally, parameters, hostRanks, othersOnCore));
-  return { alone: waiting + busiest + Math.min(work, wire) / turns, busiest };
+  return { alone: waiting - hiddenLatency + busiest + Math.min(work, wire) / turns, busiest };
 }

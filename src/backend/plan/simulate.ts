@@ -18,6 +18,8 @@ import { Tally } from './tally.js';
 export interface Cluster extends Resources {
   /** That of the running job. The default is what a job with these hosts and rails would get. */
   readonly pipeline?: Pipeline;
+  /** The links' MTU, where frames go by TCP. */
+  readonly packetBytes?: number;
 }
 
 /** The root's host, the one after it if data flows from or to the root, and a largest and a smallest host. */
@@ -76,7 +78,9 @@ export class Simulation {
     );
     if (sliceBytes === 0) return Number.POSITIVE_INFINITY;
     const inFlight = Math.min(depth, slicesInSharedMemory(sliceBytes, sharedSlots, sharedBytes));
-    const sizes = { blockBytes: blockBytes / slices, wireShare, segmentBytes: pipeline.segmentBytes };
+    // In a stream of slices, acknowledgements are part of the rate.
+    const packetBytes = slices === 1 ? cluster.packetBytes : undefined;
+    const sizes = { blockBytes: blockBytes / slices, wireShare, segmentBytes: pipeline.segmentBytes, packetBytes };
     const times = this.hosts.map((ranks) => {
       const { alone, busiest } = priceSlice(ranks, sizes, parameters, cluster);
       return alone + (slices - 1) * Math.max(busiest, alone / inFlight);

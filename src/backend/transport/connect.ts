@@ -2,7 +2,7 @@
 
 import { SealringError } from '../../common/errors.js';
 import { shareOutcome } from '../security/sealed-rounds.js';
-import type { Device } from './devices.js';
+import { type Device, mtuOf } from './devices.js';
 import { withoutSharedAddresses } from './pairing.js';
 import type { OpenRail, RailRequest, Reach } from './request.js';
 import { SocketRails } from './tcp/connect.js';
@@ -19,6 +19,8 @@ export interface Rails {
   readonly usesFallback: boolean;
   /** The longest between two hosts, where sockets have measured it, and else 0. */
   readonly roundTripSeconds: number;
+  /** The least MTU of the socket rails, if there are any. */
+  readonly packetBytes?: number;
   /** Stops listening. Call it after the engine has ended. */
   close(): void;
 }
@@ -86,15 +88,20 @@ async function connect(request: RailRequest, sockets: SocketRails): Promise<Rail
       count: Math.max(1, ...others.map((rails) => rails.length)),
       rdma: offers.every((_, peer) => peer === rank || isRdma(peer)),
       usesFallback,
+      mtus: tcpDevices[rank].flatMap(({ name, railName = name }) =>
+        inUse.some((rail) => rail.name === railName) ? (mtuOf(name) ?? []) : [],
+      ),
     };
   });
   await sockets.connectAtOnce((peer, rail) => chosen[peer].includes(rail));
+  const mtus = summaries.flatMap((summary) => summary.mtus);
   return {
     inUse,
     count: Math.max(...summaries.map(({ count }) => count)),
     rdma: summaries.every(({ rdma }) => rdma),
     usesFallback: summaries.some(({ usesFallback }) => usesFallback),
     roundTripSeconds: sockets.roundTripSeconds,
+    packetBytes: mtus.length > 0 ? Math.min(...mtus) : undefined,
     close: () => sockets.close(),
   };
 }

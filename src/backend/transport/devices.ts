@@ -62,6 +62,10 @@ function tcpDevices(): Device[] {
   });
 }
 
+/** The longest packet of a network interface, or undefined if it is not one. */
+export const mtuOf = (name: string): number | undefined =>
+  readOr(() => Number(readFileSync(`/sys/class/net/${name}/mtu`, 'utf8')), undefined);
+
 export function listDevices(): Device[] {
   return [...rdmaDevices(), ...tcpDevices()];
 }

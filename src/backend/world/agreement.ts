@@ -85,6 +85,7 @@ export function clusterFacts(terms: Terms, topology: Topology, rails: Rails, log
   return {
     rails: rails.count,
     rdma: rails.rdma,
+    packetBytes: rails.packetBytes,
     encrypted: cipher !== 'none',
     machineRanks,
     cores,
