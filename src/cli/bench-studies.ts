@@ -84,7 +84,8 @@ function registerAlgorithmStudies(bench: Command): void {
     .addOption(namesOption('--rows', 'the testbeds', Object.keys(TESTBEDS)))
     .addOption(sizesOption('4:64M:4'))
     .option('--seconds <s>', 'time to spend on each algorithm at each size', decimal(0.001, 3600), 0.05)
-    .addOption(congestionOption());
+    .addOption(congestionOption())
+    .addOption(roundsOption(1));
   study<AutoOptions>(auto, '--rows 2x2 --sizes 64k:4M', async (options) =>
     (await import('../bench/studies/auto.js')).autoStudy({ ...options, sealring: SEALRING }),
   );

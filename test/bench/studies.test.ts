@@ -2,6 +2,7 @@
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { distinctAlgorithms } from '../../src/bench/distinct-plans.js';
 import { accuracyStudy } from '../../src/bench/studies/accuracy.js';
+import { autoStudy } from '../../src/bench/studies/auto.js';
 import { compressionStudy } from '../../src/bench/studies/compression.js';
 import { CONTESTANTS } from '../../src/bench/studies/contestants.js';
 import { JobRunner } from '../../src/bench/studies/job-runner.js';
@@ -157,6 +158,27 @@ it('sets each number format beside the faster MPI', async () => {
     ['none', '110', '1.10'],
     ['int8', '27', '0.27'],
   ]);
+});
+
+it("judges auto by each size's median over the rounds", async () => {
+  const rounds = [
+    [1.7, 1],
+    [1, 1.21],
+    [0.9, 1.3],
+  ];
+  vi.spyOn(JobRunner.prototype, 'launch').mockImplementation(async () => {
+    const rows = rounds.shift().map((ratio, index) => ({ bytes: KiB << index, auto: 'rd', best: 'rs', ratio }));
+    return JSON.stringify({ checks: [{ rows }] });
+  });
+  const study = autoStudy({
+    sealring: [],
+    rows: ['2x1'],
+    sizes: [KiB, 2 * KiB],
+    seconds: 1,
+    congestion: 'cubic',
+    rounds: 3,
+  });
+  expect((await run(study)).tables[1].rows).toEqual([['2×1, unshaped', '1.10', '1.21 at 2 KiB']]);
 });
 
 it('compares algorithms only where their plans differ', () => {

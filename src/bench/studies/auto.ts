@@ -3,7 +3,7 @@
 import type { CongestionControl } from '../../launch/index.js';
 import { sizeText } from '../results/format.js';
 import { tabulate } from '../results/tables.js';
-import { sum } from '../statistics.js';
+import { geometricMean, groupBy, sum } from '../statistics.js';
 import { namedTestbed, testbedText } from '../testbed.js';
 import type { AutoCheck } from '../tune.js';
 import type { TestbedName } from './names.js';
@@ -17,29 +17,36 @@ export interface AutoOptions {
   sizes: readonly number[];
   seconds: number;
   congestion: CongestionControl;
+  rounds: number;
 }
 
 /** Roughly what `tune --check` spends on one size: so many calls at the least, and so many times `seconds`. */
 const CALLS_PER_SIZE = 280;
 const SPELLS_PER_SIZE = 10;
 
+type Check = AutoCheck & { layout: string };
+
+/** Joins one testbed's rounds. At each size it keeps the round with the median ratio, or the worse of two. */
+function medianOf(rounds: readonly Check[]): Check {
+  const rows = rounds[0].rows.map(
+    (_, size) => rounds.map((round) => round.rows[size]).sort((a, b) => a.ratio - b.ratio)[rounds.length >> 1],
+  );
+  const ratios = rows.map(({ ratio }) => ratio);
+  return { ...rounds[0], rows, geometricMean: geometricMean(ratios), worst: Math.max(...ratios) };
+}
+
 /** Runs `sealring tune --check` on each testbed. */
-export function autoStudy({
-  sealring,
-  rows,
-  sizes,
-  seconds,
-  congestion,
-}: AutoOptions): Study<AutoCheck & { layout: string }> {
+export function autoStudy({ sealring, rows, sizes, seconds, congestion, rounds }: AutoOptions): Study<Check> {
   const testbeds = rows.map((name) => ({ ...namedTestbed(name), tcp: congestion }));
   const command = [...sealring, 'tune', '--check', '--json', '--collectives', 'allreduce'];
-  const calls = testbeds.flatMap((testbed) =>
+  const jobs = Array.from({ length: rounds }, () => testbeds).flat();
+  const calls = jobs.flatMap((testbed) =>
     sizes.map((bytes) => callSeconds(testbed, { collective: 'allreduce', bytes })),
   );
   return {
-    seconds: 2 * testbeds.length + sum(calls.map((call) => Math.max(CALLS_PER_SIZE * call, SPELLS_PER_SIZE * seconds))),
+    seconds: 2 * jobs.length + sum(calls.map((call) => Math.max(CALLS_PER_SIZE * call, SPELLS_PER_SIZE * seconds))),
     async *measure(runner) {
-      for (const testbed of testbeds) {
+      for (const testbed of jobs) {
         const layout = testbedText(testbed);
         runner.progress(layout);
         const flags = ['--sizes', sizes.join(), '--seconds', String(seconds)];
@@ -47,7 +54,8 @@ export function autoStudy({
         yield [{ ...JSON.parse(output).checks[0], layout }];
       }
     },
-    summarise(checks) {
+    summarise(measured) {
+      const checks = [...groupBy(measured, ({ layout }) => layout).values()].map(medianOf);
       const bySize = checks.flatMap(({ layout, rows }) => rows.map((row) => ({ layout, ...row })));
       const worstSize = ({ rows, worst }: AutoCheck): string =>
         sizeText(rows.find((row) => row.ratio === worst)?.bytes ?? 0);
