@@ -2,6 +2,8 @@
 
 #include <array>
 
+#include "binding/routines.h"
+
 namespace sealring {
 namespace {
 
@@ -25,6 +27,14 @@ std::string ShortTextOf(Napi::Value value) {
   std::string text = TextOf(value);
   Require(!text.empty() && text.size() <= kLongestNewsText, "a text is empty or too long");
   return text;
+}
+
+std::variant<Gate, Routine> PrerequisiteOf(Napi::Value value) {
+  const auto pair = value.As<Napi::Array>();
+  if (!pair.Get(0u).IsTypedArray()) return RoutineOf(pair.Get(0u));
+  const auto flag = ElementsOf<uint32_t>(pair.Get(0u));
+  Require(!flag.empty(), "a gate needs a flag");
+  return Gate{flag.data(), pair.Get(1u).As<Napi::Number>().Uint32Value()};
 }
 
 Napi::Value ToDecision(Napi::Env env, const Decision& decision) {
@@ -120,9 +130,8 @@ bool CallTable::Launch(std::shared_ptr<Call> call, double patience, Driver& driv
 bool CallTable::Start(const Napi::CallbackInfo& info, Driver& driver) {
   auto call = std::make_shared<Call>(MakeCall(info));
   if (!info[5].IsUndefined()) {
-    const auto flag = ElementsOf<uint32_t>(info[5]);
-    Require(!flag.empty(), "a gate needs a flag");
-    call->gate = {flag.data(), info[6].As<Napi::Number>().Uint32Value()};
+    const auto list = info[5].As<Napi::Array>();
+    for (uint32_t i = 0; i < list.Length(); i++) call->prerequisites.push_back(PrerequisiteOf(list.Get(i)));
   }
   return Launch(std::move(call), NumberOf(info[4]), driver);
 }

@@ -1,6 +1,7 @@
 #include "binding/kernels.h"
 
 #include "binding/bindings.h"
+#include "binding/routines.h"
 #include "crypto/ipsec_mb.h"
 #include "reduce/int8.h"
 
@@ -38,7 +39,7 @@ bool RunCipher(const Napi::CallbackInfo& info) {
 
 void ExportKernels(Napi::Env env, Napi::Object exports) {
   exports.Set("roundToInt8", Napi::Function::New<Translated<RoundToInt8>>(env));
-  exports.Set("lowRank", DefineLowRank(env));
+  exports.Set("routines", DefineRoutines(env));
   exports.Set("measureCipher", Napi::Function::New<Translated<MeasureCipher>>(env));
   exports.Set("hasIpsecMb", HasIpsecMb());
   exports.Set("runCipher", Napi::Function::New<Translated<RunCipher>>(env));

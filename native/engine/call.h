@@ -1,8 +1,10 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
+#include <variant>
 
 #include "engine/plan.h"
 #include "failure.h"
@@ -51,10 +53,13 @@ struct Recipe : RecipeSettings {
 };
 
 struct Gate {
-  const uint32_t* flag = nullptr;
-  uint32_t bits = 0;
-  bool is_open() const { return flag == nullptr || __atomic_load_n(flag, __ATOMIC_ACQUIRE) == bits; }
+  const uint32_t* flag;
+  uint32_t bits;
+  bool is_open() const { return __atomic_load_n(flag, __ATOMIC_ACQUIRE) == bits; }
 };
+
+// Arithmetic on the caller's arrays, such as compression.
+using Routine = std::function<void()>;
 
 class Lane;
 
@@ -63,7 +68,9 @@ struct Call {
   std::shared_ptr<const Recipe> recipe;
   const uint8_t* input = nullptr;
   uint8_t* output = nullptr;
-  Gate gate;
+  // Once its turn has come, the call waits at each gate and runs each routine, in order. Only then does it begin.
+  std::vector<std::variant<Gate, Routine>> prerequisites;
+  size_t prerequisites_met = 0;
   uint32_t ticket = 0;
   bool detached = false;  // Whether the engine reports its end, as nobody is blocked on it.
   bool done = false;

@@ -47,7 +47,15 @@ void Lane::Enqueue(Call& call) {
 bool Lane::HasRunnableCall() {
   if (dissenter_) return false;
   if (!first_ && negotiator_) first_ = last_ = negotiator_->NextCall();
-  return first_ && (is_running() || first_->gate.is_open());
+  return first_ != nullptr;
+}
+
+bool Lane::MeetPrerequisite() {
+  const auto& next = first_->prerequisites[first_->prerequisites_met];
+  if (const Gate* gate = std::get_if<Gate>(&next); gate && !gate->is_open()) return false;
+  if (const Routine* routine = std::get_if<Routine>(&next)) (*routine)();
+  first_->prerequisites_met++;
+  return true;
 }
 
 void Lane::BeginCall() {
@@ -85,6 +93,11 @@ bool Lane::Advance() {
   bool moved = false;
   try {
     while (HasRunnableCall()) {
+      if (first_->prerequisites_met < first_->prerequisites.size()) {
+        // One in a turn, so that heartbeats and other lanes go on between routines.
+        moved |= MeetPrerequisite();
+        break;
+      }
       if (!is_running()) BeginCall();
       if (!AdvanceCall()) break;
       moved = true;

@@ -56,8 +56,10 @@ class Lane {
  private:
   static constexpr size_t kMostScratchBytes = size_t{1} << 30;
 
-  // Whether the first call in the queue may run. If the queue is empty, the negotiator may fill it.
+  // Whether there is a call to work on. If the queue is empty, the negotiator may fill it.
   bool HasRunnableCall();
+  // Takes the first call past its next gate or routine. False if the gate is closed.
+  bool MeetPrerequisite();
   void BeginCall();
   void EndCall(const std::optional<Failure>& failure);
   bool AdvanceCall();

@@ -87,6 +87,38 @@ export interface Gate {
   value: number;
 }
 
+/** Arithmetic that is bound to its arrays, so that the core can do it without JavaScript. */
+export interface Routine {
+  /** Does it now. */
+  run(): void;
+}
+
+/**
+ * Each function makes a routine, which gives the same bits on every processor. Its arrays must not overlap.
+ * A matrix M lies row after row. `p` holds `rank` vectors as long as a column of M, and `q` as many as long as a row.
+ */
+export interface Routines {
+  copy(to: Float32Array, from: Float32Array): Routine;
+  /** Does what the function `roundToInt8` does. */
+  roundToInt8(values: Float32Array, remainder: Float32Array): Routine;
+  /** Replaces a vector that depends on earlier ones by a random one. Changes nothing if an element is not finite. */
+  orthonormalize(vectors: Float32Array, rank: number): Routine;
+  /** Adds `addend` to M, and sets P to M Q. */
+  addAndMultiply(matrix: Float32Array, p: Float32Array, q: Float32Array, rank: number, addend: Float32Array): Routine;
+  /** Sets Q to Mᵀ P. */
+  multiplyTransposed(matrix: Float32Array, p: Float32Array, q: Float32Array, rank: number): Routine;
+  /** Sets M to P Qᵀ. */
+  expand(matrix: Float32Array, p: Float32Array, q: Float32Array, rank: number): Routine;
+  /** Takes P Qᵀ out of M. */
+  subtract(matrix: Float32Array, p: Float32Array, q: Float32Array, rank: number): Routine;
+}
+
+/**
+ * What a call goes through, in order, between the end of the call before it and its own start. The rank sends no
+ * heartbeat during a routine, so one in such a list should take under a second.
+ */
+export type After = Gate | readonly (Gate | Routine)[];
+
 export interface Named {
   /** Named calls may be submitted in any order, and are fused. */
   name?: string;
@@ -211,7 +243,7 @@ export interface Communicator extends SyncCollectives {
   readonly info: WorldInfo;
 
   /** Combines the ranks' arrays element by element, in place or into `out`. The default `op` is `average`. */
-  allreduce<T extends TypedArray>(data: T, options?: AllreduceOptions<T> & Named & { after?: Gate }): Promise<T>;
+  allreduce<T extends TypedArray>(data: T, options?: AllreduceOptions<T> & Named & { after?: After }): Promise<T>;
   /** Joins the ranks' arrays in rank order. Their lengths may differ. */
   allgather<T extends TypedArray>(data: T, options?: AllgatherOptions<T> & Named): Promise<T>;
   /** Overwrites `data` with the root's. The default root is rank 0. */

@@ -2,12 +2,12 @@
 
 import { type ErrorCode, SealringError } from '../common/errors.js';
 import type {
+  After,
   AllgatherOptions,
   AllreduceOptions,
   AlltoallOptions,
   AlltoallResult,
   Communicator,
-  Gate,
   Grouped,
   Named,
   Output,
@@ -46,7 +46,7 @@ import { Splitter } from './world/split.js';
 type Reducing<T> = ReductionOptions & Output<T>;
 type Rooted<T> = RootOptions & Output<T>;
 
-type Placing = Named & { after?: Gate };
+type Placing = Named & { after?: After };
 type Refusal = readonly [ErrorCode, string];
 
 const CLOSED: Refusal = ['ERR_CLOSED', 'this communicator is closed'];
@@ -395,7 +395,7 @@ export class LaneCommunicator implements Communicator {
   ): Promise<Result> {
     const { ordered } = this;
     const name = options?.name;
-    const gate = call === 'allreduce' ? options?.after : undefined;
+    const after = call === 'allreduce' ? options?.after : undefined;
     const prepare = (): Transfer<Result> => {
       this.check(call, options);
       const transfer = build();
@@ -403,10 +403,10 @@ export class LaneCommunicator implements Communicator {
       if (data && transfer.next) for (const array of [data, options.out]) if (array) pin(array);
       return transfer;
     };
-    if (name === undefined) return orSkip(ordered, () => ordered.start(prepare(), gate));
+    if (name === undefined) return orSkip(ordered, () => ordered.start(prepare(), after));
     checkName(name);
     const [result] = this.negotiator.submit([name], () => {
-      if (gate) throw new TypeError('a call takes a name or a gate, not both');
+      if (after) throw new TypeError('a call takes a name or a gate, not both');
       return [{ transfer: prepare(), uses: data ? usesOf(call, data, options, JSON.stringify(name)) : [] }];
     });
     return result;

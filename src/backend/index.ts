@@ -4,7 +4,7 @@ export { type ErrorCode, SealringError } from '../common/errors.js';
 export type * from './api.js';
 export { type BuildInfo, buildInfo } from './build-info.js';
 export { roundToInt8 } from './calls/round-to-int8.js';
+export { routines } from './engine/routines.js';
 export { init } from './init.js';
 export { type CipherTrial, measureCipher } from './native/ciphers.js';
-export { type LowRankKernels, lowRankKernels } from './native/low-rank.js';
 export { readKeyFile } from './security/key-file.js';

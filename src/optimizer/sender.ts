@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { AllreduceOptions, Communicator, Gate, TypedArray } from '../backend/index.js';
+import type { After, AllreduceOptions, Communicator, Gate, TypedArray } from '../backend/index.js';
 
 /** Work that makes calls through a `Sender`. It yields wherever it needs the results of all calls so far. */
 export type Stages<Result = void> = Generator<void, Result, void>;
@@ -20,7 +20,7 @@ export class Sender {
   }
 
   /** Reduces `data` in place. The result is there after the next `yield`. */
-  allreduce(data: TypedArray, options: AllreduceOptions<TypedArray>, after?: Gate): void {
+  allreduce(data: TypedArray, options: AllreduceOptions<TypedArray>, after?: After): void {
     if (this.blocking) {
       const start = performance.now();
       this.world.allreduceSync(data, options);

@@ -1,6 +1,6 @@
 /** Checks of the arguments that several collectives share. */
 
-import type { Compression, Gate, Named, ReductionOptions, TypedArray } from '../api.js';
+import type { After, Compression, Gate, Named, ReductionOptions, TypedArray } from '../api.js';
 import { type Arithmetic, type ElementType, elementTypeOf, isFloat, NATIVE_OPS } from './element-types.js';
 
 export const NO_OPTIONS: Readonly<Record<string, never>> = Object.freeze({});
@@ -9,7 +9,7 @@ const OPS: readonly unknown[] = ['average', ...NATIVE_OPS];
 const COMPRESSIONS: readonly unknown[] = ['none', 'fp16', 'bf16', 'int8'];
 
 /** A blocking call cannot wait for a negotiation, and nothing could open its gate. */
-export function checkBlocking({ name, after }: Named & { after?: Gate }): void {
+export function checkBlocking({ name, after }: Named & { after?: After }): void {
   if (name !== undefined) {
     throw new TypeError('a Sync call takes no name, as it is matched by its order; use the asynchronous call');
   }

@@ -1,10 +1,10 @@
 /** Recognises an allreduce that was made before, so that it skips all checks and builds nothing. */
 
-import type { AllreduceOptions, Gate, Named, TypedArray } from '../api.js';
+import type { After, AllreduceOptions, Named, TypedArray } from '../api.js';
 import type { Repeat } from '../engine/lane.js';
 import type { CallSpec } from './spec.js';
 
-type Options = AllreduceOptions<TypedArray> & Named & { after?: Gate };
+type Options = AllreduceOptions<TypedArray> & Named & { after?: After };
 
 interface Known extends Repeat, Omit<AllreduceOptions<TypedArray>, 'out'> {
   readonly tag: string;

@@ -1,7 +1,6 @@
 /** Hands transfers to the engine, and their outcomes back. One serves all lanes of a world. */
 
 import { SealringError } from '../../common/errors.js';
-import type { TypedArray } from '../api.js';
 import { type EngineSettings, loadAddon, type NativeEngine } from '../native/addon.js';
 import { type Decision, ROUND_TICKET } from '../native/calls.js';
 
@@ -14,11 +13,6 @@ const PATIENCE_SECONDS = 150e-6;
 const MOST_IN_A_ROW = 512;
 
 export type Done = (error?: SealringError, waited?: number, handedOver?: Decision[]) => void;
-
-export interface NativeGate {
-  readonly flag: TypedArray;
-  readonly bits: number;
-}
 
 export class Dispatcher {
   readonly engine: NativeEngine;

@@ -2,12 +2,13 @@
 
 import { ERROR_CODES, SealringError } from '../../common/errors.js';
 import { sleepSync } from '../../common/sleep.js';
-import type { Gate, TypedArray } from '../api.js';
-import { gateBits } from '../calls/arguments.js';
+import type { After, TypedArray } from '../api.js';
 import type { CallSpec } from '../calls/spec.js';
 import { NOTHING, resultOf, type Transfer } from '../calls/transfer.js';
-import { type Dispatcher, MOST_PENDING_CALLS, type NativeGate } from './dispatcher.js';
-import { pin, pinBoth, tryToPin } from './pin.js';
+import type { Prerequisite } from '../native/addon.js';
+import { type Dispatcher, MOST_PENDING_CALLS } from './dispatcher.js';
+import { pinBoth, tryToPin } from './pin.js';
+import { prerequisitesOf } from './routines.js';
 
 export interface RecipeSource<Spec> {
   /** The transfer that takes the place of a refused call. */
@@ -27,7 +28,7 @@ export interface Repeat<Spec = CallSpec> {
 
 /** Callbacks, which unlike promises are called even while a blocking call holds the thread. */
 export interface Submission<Result> {
-  gate?: NativeGate;
+  prerequisites?: readonly Prerequisite[];
   /** Set if the caller waits, so that no script can touch the arrays meanwhile. */
   blocking?: boolean;
   resolve(result: Result): void;
@@ -80,15 +81,14 @@ export class Lane<Spec = CallSpec> {
   }
 
   /** Throws at once, and takes no place in the order, if the call cannot be made. */
-  start<Result>(transfer: Transfer<Result, Spec>, gate?: Gate): Promise<Result> {
+  start<Result>(transfer: Transfer<Result, Spec>, after?: After): Promise<Result> {
     if (this.unfinished >= MOST_PENDING_CALLS) {
       const message = `${MOST_PENDING_CALLS} calls are pending, which is the limit; await some first`;
       throw new SealringError('ERR_INPUT', message);
     }
     pinBoth(transfer);
-    const nativeGate = gate && { flag: gate.flag, bits: gateBits(gate) };
-    if (gate) pin(gate.flag);
-    return new Promise((resolve, reject) => this.enqueue(transfer, { gate: nativeGate, resolve, reject }));
+    const prerequisites = after && prerequisitesOf(after);
+    return new Promise((resolve, reject) => this.enqueue(transfer, { prerequisites, resolve, reject }));
   }
 
   /** `start` for a call of one transfer that was made before. Undefined if it must take the usual way. */
@@ -201,10 +201,10 @@ export class Lane<Spec = CallSpec> {
     let failure: unknown;
     try {
       if (!submission.blocking) pinBoth(transfer);
-      const { gate } = submission;
-      const patience = gate ? 0 : dispatcher.patienceFor(input.byteLength);
+      const { prerequisites } = submission;
+      const patience = prerequisites ? 0 : dispatcher.patienceFor(input.byteLength);
       const ticket = this.issueTicket(spec);
-      if (!dispatcher.engine.start(this.recipes.for(spec), input, output, ticket, patience, gate?.flag, gate?.bits)) {
+      if (!dispatcher.engine.start(this.recipes.for(spec), input, output, ticket, patience, prerequisites)) {
         this.settleLater(ticket, transfer, submission);
         return;
       }
@@ -219,12 +219,12 @@ export class Lane<Spec = CallSpec> {
       this.settle(transfer, submission, error);
       this.drainBacklog();
     };
-    this.dispatcher.expect(ticket, done, [transfer, submission.gate]);
+    this.dispatcher.expect(ticket, done, [transfer, submission.prerequisites]);
   }
 
   private settle<Result>(transfer: Transfer<Result, Spec>, submission: Submission<Result>, failure: unknown): void {
-    // Only the first transfer waits at the gate: by the next, the flag may have been reused.
-    if (submission.gate) submission.gate = undefined;
+    // They belong to the first transfer alone: by the next, a gate's flag may have been reused.
+    if (submission.prerequisites) submission.prerequisites = undefined;
     if (transfer.next) this.setBlocked(false);
     try {
       if (failure) throw failure;

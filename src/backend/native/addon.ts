@@ -7,6 +7,7 @@ import { explainLoadFailure } from '../../setup/load-failure.js';
 import type { Part } from '../../setup/variant.js';
 import type { TypedArray } from '../api.js';
 import type { NativeCalls } from './calls.js';
+import type { RoutineHandle } from './routines.js';
 
 export { canUsePlugin as canLoadPart } from '../../setup/addon-path.js';
 
@@ -61,6 +62,9 @@ export interface PluginRail {
 }
 
 /** Ranks are numbered as in the world. */
+/** A gate, or a routine with the arrays that must outlive its run. */
+export type Prerequisite = [flag: TypedArray, bits: number] | [routine: RoutineHandle, arrays: readonly TypedArray[]];
+
 export interface NativeEngine extends NativeCalls {
   addPluginRail(name: string, rail: PluginRail): number;
   /** A rail that is emptied by `takeSent` and fed by `deliver`. */
@@ -100,8 +104,7 @@ export interface NativeEngine extends NativeCalls {
     output: TypedArray,
     ticket: number,
     patience: number,
-    gateFlag?: TypedArray,
-    gateBits?: number,
+    prerequisites?: readonly Prerequisite[],
   ): boolean;
 
   /** Collectives, sealed bytes, opened bytes, then each rail's sent bytes. */

@@ -1,4 +1,4 @@
-import { type Gate, roundToInt8 } from '../../backend/index.js';
+import { type Gate, type Routine, routines } from '../../backend/index.js';
 import type { Bucket } from '../buckets.js';
 import { type FloatArray, viewsOf } from '../named-arrays.js';
 import type { Stages } from '../sender.js';
@@ -11,13 +11,11 @@ import { Plain } from './plain.js';
  * its next one. The backend's rounding of partial sums is to the nearest value, and is not carried.
  */
 export class Int8 implements Compressor {
-  /** True on one host, where the backend rounds nothing and there is no error to carry. */
-  readonly overlaps: boolean;
+  readonly overlaps = true;
   private readonly plain: Plain;
-  private readonly errors = new Map<Bucket<FloatArray>, Float32Array>();
+  private readonly roundings = new Map<Bucket<FloatArray>, Routine>();
 
   constructor(context: CompressorContext) {
-    this.overlaps = context.hosts === 1;
     this.plain = new Plain(context, 'int8');
     const { own } = context.state;
     for (const bucket of context.buckets) {
@@ -28,14 +26,15 @@ export class Int8 implements Compressor {
         views[i].set(adopt(own, `error.${name}`, views[i]));
         own.set(`error.${name}`, views[i]);
       }
-      this.errors.set(bucket, data);
+      // On one host the backend rounds nothing, so there is no error to carry.
+      if (context.hosts > 1) this.roundings.set(bucket, routines.roundToInt8(bucket.data, data));
     }
   }
 
   add(bucket: Bucket<FloatArray>, after?: Gate): void {
-    const error = this.errors.get(bucket);
-    if (error && !this.overlaps) roundToInt8(bucket.data as Float32Array, error);
-    this.plain.add(bucket, after);
+    const rounding = this.roundings.get(bucket);
+    if (!after) rounding?.run();
+    this.plain.add(bucket, after && rounding ? [after, rounding] : after);
   }
 
   finish(flags: Uint8Array): Stages {

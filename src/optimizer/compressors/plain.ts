@@ -1,4 +1,4 @@
-import type { Compression, Gate } from '../../backend/index.js';
+import type { After, Compression } from '../../backend/index.js';
 import type { Bucket } from '../buckets.js';
 import type { FloatArray } from '../named-arrays.js';
 import type { Stages } from '../sender.js';
@@ -13,7 +13,7 @@ export class Plain implements Compressor {
     private readonly format?: Compression,
   ) {}
 
-  add({ data, views }: Bucket<FloatArray>, after?: Gate): void {
+  add({ data, views }: Bucket<FloatArray>, after?: After): void {
     const { op, algorithm } = this.context.options;
     const compression = data instanceof Float32Array ? this.format : undefined;
     for (const part of op === 'adasum' ? views : [data]) {
