@@ -1,5 +1,6 @@
 #pragma once
 
+#include <poll.h>
 #include <sched.h>
 
 #include <algorithm>
@@ -45,6 +46,7 @@ class Backoff {
  private:
   static constexpr double kSpinSeconds = 2e-6, kLongSpinSeconds = 40e-6;
   static constexpr double kShortestSleepSeconds = 50e-6, kLongestSleepSeconds = 1e-3, kLongestThreadSleepSeconds = 5e-3;
+  static constexpr double kShortestGateSleepSeconds = 1e-3, kLongestGateSleepSeconds = 10e-3;
   static constexpr double kVainYieldSeconds = 10e-6;
   // A yield that takes this long has let another thread do real work.
   static constexpr double kLongYieldSeconds = 100e-6;
@@ -52,8 +54,18 @@ class Backoff {
   void Sleep(double seconds) {
     RailSet& rails = engine_.services().rails;
     if (!alarm_) return rails.Wait(std::min(seconds, kLongestSleepSeconds));
+    if (engine_.awaits_only_gates()) return SleepAtGates(seconds);
     if (seconds > kLongestThreadSleepSeconds || engine_.awaits_only_sockets()) seconds = kLongestThreadSleepSeconds;
     alarm_->SleepUnlessRung([&](int alarm) { rails.Wait(seconds, alarm); });
+  }
+
+  // Sockets do not end this sleep: a peer that is ahead would keep waking this thread, for frames that can wait.
+  void SleepAtGates(double seconds) {
+    const auto milliseconds = 1e3 * std::clamp(seconds, kShortestGateSleepSeconds, kLongestGateSleepSeconds);
+    alarm_->SleepUnlessRung([&](int alarm) {
+      pollfd ring{alarm, POLLIN, 0};
+      poll(&ring, 1, static_cast<int>(milliseconds));
+    });
   }
 
   void Yield() {

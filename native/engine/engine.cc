@@ -87,6 +87,8 @@ bool Engine::awaits_only_sockets() const {
          std::ranges::all_of(busy_, [](const Lane* lane) { return lane->is_running() && !lane->membership().host; });
 }
 
+bool Engine::awaits_only_gates() const { return std::ranges::all_of(busy_, &Lane::has_prerequisites); }
+
 template <class Work>
 bool Engine::Guard(Lane* lane, Work work) {
   try {

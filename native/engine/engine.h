@@ -39,6 +39,8 @@ class Engine final : public RailListener {
   bool is_running() const;
   // Whether only a socket can let a call move on: no gate, no clock and no neighbour.
   bool awaits_only_sockets() const;
+  // After a turn in which nothing moved: whether every call is held by a gate.
+  bool awaits_only_gates() const;
 
   void SendPing(size_t rail, uint32_t peer, bool echo);
   std::vector<Ping> TakePings() { return std::exchange(pings_, {}); }

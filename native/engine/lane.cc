@@ -93,7 +93,7 @@ bool Lane::Advance() {
   bool moved = false;
   try {
     while (HasRunnableCall()) {
-      if (first_->prerequisites_met < first_->prerequisites.size()) {
+      if (has_prerequisites()) {
         // One in a turn, so that heartbeats and other lanes go on between routines.
         moved |= MeetPrerequisite();
         break;

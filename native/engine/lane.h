@@ -41,6 +41,7 @@ class Lane {
   bool has_calls() const { return first_ != nullptr || (negotiator_ && negotiator_->has_work()); }
   const Negotiator* negotiator() const { return negotiator_.get(); }
   bool is_running() const { return context_.call != nullptr; }
+  bool has_prerequisites() const { return first_ && first_->prerequisites_met < first_->prerequisites.size(); }
   bool needs_rails() const { return is_running() && !context_.call->recipe->plan->frames.empty(); }
 
   uint64_t calls_begun() const { return calls_begun_; }
