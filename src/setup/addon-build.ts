@@ -50,8 +50,11 @@ function textOf(file: string, seen = new Set<string>()): string {
 const partOf = (source: string): Part => PLUGINS.find((plugin) => source.startsWith(`transport/${plugin}/`)) ?? 'core';
 
 async function libraryFlags(part: Part, { mpicc }: Variant): Promise<string[]> {
-  if (part === 'mpi') return split(await run(mpicc, ['-show'])).slice(1);
-  return part === 'ucx' ? ['-lucp', '-lucs'] : [];
+  if (part !== 'mpi') return part === 'ucx' ? ['-lucp', '-lucs'] : [];
+  const flags = split(await run(mpicc, ['-show'])).slice(1);
+  // Some wrappers, such as conda's, do not tell the loader where their library is. LD_LIBRARY_PATH still comes first.
+  const folders = flags.flatMap((flag) => /^-L(\/.*)/.exec(flag)?.[1] ?? []);
+  return [...flags, '-Wl,--enable-new-dtags', ...folders.flatMap((folder) => ['-Xlinker', `-rpath=${folder}`])];
 }
 
 function includeFlags(): string[] {

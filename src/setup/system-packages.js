@@ -35,6 +35,15 @@ const header =
   (env) =>
     succeeds(`${compiler} -E -x c -`, `#include <${name}>\n`, env);
 
+/** @type {Need['present']} */
+function hasMpi(env) {
+  if (!succeeds('"$MPICC" -show', '', env)) return false;
+  // Without a compiler, nothing can look for the header.
+  if (!programs('$CXX')(env) || header('mpi.h', '"$MPICC"')(env)) return true;
+  // Conda's wrapper calls a compiler that need not be installed. The build takes only its flags.
+  return header('mpi.h', '$CXX $("$MPICC" -show | cut -s -d" " -f2-)')(env);
+}
+
 /** @type {readonly Need[]} */
 const NEEDS = [
   {
@@ -51,8 +60,7 @@ const NEEDS = [
     parts: ['mpi'],
     apt: ['openmpi-bin', 'libopenmpi-dev'],
     dnf: ['openmpi-devel'],
-    // Without a compiler, mpicc cannot look for its header.
-    present: (env) => (programs('$CXX')(env) ? header('mpi.h', '"$MPICC"')(env) : succeeds('"$MPICC" -show', '', env)),
+    present: hasMpi,
     without:
       'jobs start with the direct launcher or a rendezvous, and benchmarks have no plaintext MPI to compare with',
   },

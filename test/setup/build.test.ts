@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
@@ -147,4 +148,20 @@ it('builds for the MPI that MPICC names', async () => {
   expect(stdout).toMatch(/\[X\] MPICH .*mpirun\.mpich/);
   const { reports, stderr } = await runRanks('setup-sum.js', { layout: '2+1', mpi: 'mpich', emulate: canEmulate });
   expect(reports, stderr).toMatchObject(new Array(3).fill({ exact: true, mpi: expect.stringMatching(/^MPICH/) }));
+});
+
+it('finds and loads an MPI whose wrapper has no compiler, and whose library is off the path of the loader', async () => {
+  const prefix = join(folder, 'conda');
+  mkdirSync(prefix);
+  const [compiler, ...flags] = execFileSync('mpicc', ['-show'], { encoding: 'utf8' }).trim().split(/\s+/);
+  execFileSync(compiler, ['-shared', '-x', 'c', '-', '-o', join(prefix, 'libprivate.so')], { input: 'int private;' });
+  const shown = ['absent-cc', `-L${prefix}`, '-Wl,--no-as-needed', '-lprivate', ...flags].join(' ');
+  const MPICC = join(prefix, 'mpicc');
+  writeFileSync(MPICC, `#!/bin/sh\n[ "$1" = -show ] && echo "${shown}"\n`, { mode: 0o755 });
+  const copy = copyPackage('with conda');
+  // With the compiled objects at hand, the build only links.
+  mkdirSync(join(copy, 'build'));
+  symlinkSync(join(ROOT, 'build/objects'), join(copy, 'build/objects'));
+  const { stdout, stderr } = await cli(copy, 'run --check-build', { MPICC, SEALRING_MPIRUN: 'mpirun' });
+  expect(stdout, stderr).toMatch(/\[X\] Open MPI/);
 });
