@@ -1,4 +1,4 @@
-// Builds the addon with sanitizers, and runs the native tests and a short soak on real ranks under them.
+// Builds the addon with sanitizers, and runs the native tests and two programs on real ranks under them.
 //   node scripts/sanitize.js          AddressSanitizer and UBSan
 //   node scripts/sanitize.js thread   ThreadSanitizer
 import { execFileSync, spawnSync } from 'node:child_process';
@@ -49,4 +49,6 @@ function run([program, ...args], env = {}) {
 run([process.execPath, 'node_modules/vitest/vitest.mjs', 'run', ...NATIVE_TESTS], {
   SEALRING_TEST_WORKER_ENV: JSON.stringify(variables),
 });
-run([process.execPath, 'dist/cli/main.js', 'run', '--emulate', '2+1', ...sanitizedNode, 'test/ranks/soak.js', '1000']);
+for (const program of [['test/ranks/soak.js', '1000'], ['test/ranks/compressed-overlap.js']]) {
+  run([process.execPath, 'dist/cli/main.js', 'run', '--emulate', '2+1', ...sanitizedNode, ...program]);
+}
