@@ -61,10 +61,10 @@ export interface PluginRail {
   readonly opaque: unique symbol;
 }
 
-/** Ranks are numbered as in the world. */
 /** A gate, or a routine with the arrays that must outlive its run. */
 export type Prerequisite = [flag: TypedArray, bits: number] | [routine: RoutineHandle, arrays: readonly TypedArray[]];
 
+/** Ranks are numbered as in the world. */
 export interface NativeEngine extends NativeCalls {
   addPluginRail(name: string, rail: PluginRail): number;
   /** A rail that is emptied by `takeSent` and fed by `deliver`. */
