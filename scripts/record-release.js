@@ -1,7 +1,7 @@
 // Records what a release offers, and files that it wrote, for test/release to hold later code to.
 //   node scripts/record-release.js BUILT_CHECKOUT_OF_THE_RELEASE NEW_FOLDER
 import { execFileSync } from 'node:child_process';
-import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, relative, resolve } from 'node:path';
 import * as probes from '../test/release/probes.js';
@@ -69,6 +69,16 @@ async function flags() {
   return [...shared.values()];
 }
 
+/** The variables that the release's manual names in full. */
+function variables() {
+  const pages = readdirSync(join(root, 'docs')).filter((name) => name.endsWith('.md'));
+  const manual = pages.map((name) => readFileSync(join(root, 'docs', name), 'utf8')).join('\n');
+  return [...new Set(manual.match(/\b(SEALRING|HOROVOD)(_[A-Z]+)+\b/g))].sort();
+}
+
+/** Only what leaves a host is compressed. An epoch has 16 steps, so PowerSGD is past its 10 plain ones. */
+const onSlowLink = (method) => `--emulate 2 --batch-size 1 --lr 0.05 ${method}`;
+
 try {
   mkdirSync(folder);
   await writeInputs();
@@ -77,6 +87,11 @@ try {
   const runs = {
     'run.safetensors': '--optimizer adamw --lr 0.01',
     'run.sealed': '--lr 0.01 --checkpoint-key test-only.key',
+    'fp16.safetensors': onSlowLink('--compression fp16'),
+    'bf16.safetensors': onSlowLink('--compression bf16'),
+    'int8.safetensors': onSlowLink('--compression int8'),
+    'powersgd.safetensors': onSlowLink('--compression powersgd --compression-rank 1'),
+    'local-steps.safetensors': onSlowLink('--local-steps 3'),
   };
   const resumed = [];
   for (const [file, options] of Object.entries(runs)) {
@@ -90,7 +105,7 @@ try {
   for (const command of probes.JSON_COMMANDS) {
     fields.push({ command, fields: probes.fieldsOf(JSON.parse(await run(`${command} --json`))) });
   }
-  const surface = { exports: probes.listExports(root), flags: await flags(), fields, resumed };
+  const surface = { exports: probes.listExports(root), flags: await flags(), variables: variables(), fields, resumed };
   const lists = Object.entries(surface).map(
     ([name, list]) => `"${name}": [\n${list.map((item) => JSON.stringify(item)).join(',\n')}\n]`,
   );

@@ -20,6 +20,8 @@ export const JSON_COMMANDS = [
   `tune -np 2 --profile tuned.json ${BRIEFLY}`,
   `tune -np 2 --profile tuned.json --check ${BRIEFLY}`,
   `bench allreduce -np 2 --baseline ${BRIEFLY}`,
+  `bench pingpong --emulate 2 ${BRIEFLY}`,
+  `${TRAIN} -np 2 --compression powersgd`,
   `bench cipher ${BRIEFLY}`,
   'bench matvec --rows 4 --cols 4 --iterations 2 --threads 1',
   'bench miniamr --num_tsteps 2 --stages_per_ts 2 --num_refine 1 --nx 2 --ny 2 --nz 2 --num_vars 1',

@@ -1,4 +1,4 @@
-// A program for release 0.1.0 that uses every option and variable of `init`, the calls and the optimizer.
+// A program for the releases that uses every option and variable of `init`, the calls and the optimizer.
 import assert from 'node:assert/strict';
 import { existsSync } from 'node:fs';
 import { DistributedOptimizer, init } from '../../dist/index.js';
@@ -17,9 +17,12 @@ async function withVariable(name, value, body) {
 // A variable is still read if a bad value is refused by name, and still works if a good one is taken.
 const VARIABLES = {
   SEALRING_CIPHER: ['aes-256-gcm', 'aes-128-gcm', 'none'],
-  SEALRING_CIPHER_LIBRARY: ['openssl'],
+  SEALRING_CIPHER_LIBRARY: ['openssl', 'vaes'],
   SEALRING_RAIL_POLICY: ['share', 'bind'],
   SEALRING_TIMEOUT: ['30'],
+  SEALRING_START_TIMEOUT: ['30'],
+  SEALRING_HEARTBEAT_TIMEOUT: ['20'],
+  SEALRING_PORT: ['7300'],
   SEALRING_STALL_WARNING: ['5'],
   SEALRING_FUSION_THRESHOLD: ['0', '1024'],
   SEALRING_CYCLE_TIME: ['0.5'],

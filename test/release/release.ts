@@ -4,27 +4,35 @@ import { join } from 'node:path';
 import { afterAll } from 'vitest';
 import { ROOT } from '../support/command.js';
 
-/** Written by scripts/record-release.js with release 0.1.0. Never edit it to make a test pass. */
-export const RELEASE = join(ROOT, 'test/fixtures/release-0.1.0');
-
 export interface Flag {
   flag: string;
   takes: string;
   values: string[];
 }
 
-export const surface: {
+export interface Release {
+  name: string;
+  /** Written by scripts/record-release.js with that release. Never edit it to make a test pass. */
+  fixtures: string;
   exports: string[];
   flags: (Flag & { commands: string[] })[];
+  /** Recorded since eb9e68c, whose manual names the first release's variables too. */
+  variables?: string[];
   fields: { command: string; fields: string[] }[];
   resumed: { command: string; testLoss: number }[];
-} = JSON.parse(readFileSync(join(RELEASE, 'surface.json'), 'utf8'));
+}
 
-/** Call at the top of a test file. Returns a copy of the release's files, which is removed at the end. */
-export function copyOfRelease(): string {
+/** Oldest first. Both call themselves 0.1.0, so they go by their commits. */
+export const RELEASES: Release[] = ['8339043', 'eb9e68c'].map((name) => {
+  const fixtures = join(ROOT, `test/fixtures/release-${name}`);
+  return { name, fixtures, ...JSON.parse(readFileSync(join(fixtures, 'surface.json'), 'utf8')) };
+});
+
+/** Call while tests are collected. Returns a copy of the release's files, which is removed at the end. */
+export function copyOfRelease({ fixtures }: Release = RELEASES[0]): string {
   const folder = mkdtempSync(join(tmpdir(), 'sealring-release-'));
   afterAll(() => rmSync(folder, { recursive: true, force: true }));
-  cpSync(RELEASE, folder, { recursive: true });
+  cpSync(fixtures, folder, { recursive: true });
   // Git does not keep a file private.
   chmodSync(join(folder, 'test-only.key'), 0o600);
   return folder;

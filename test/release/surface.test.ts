@@ -1,40 +1,51 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { ROOT } from '../support/command.js';
 import { fieldsOf, listExports, listFlags, sealring } from './probes.js';
-import { copyOfRelease, type Flag, surface } from './release.js';
+import { copyOfRelease, type Flag, RELEASES } from './release.js';
 
 const folder = copyOfRelease();
 const missing = (old: string[], current: string[]): string[] => old.filter((item) => !current.includes(item));
 
-it('keeps every export', () => {
-  expect(missing(surface.exports, listExports(ROOT))).toEqual([]);
-});
+describe.each(RELEASES)('release $name', (release) => {
+  const copy = copyOfRelease(release);
 
-it('keeps every command and flag, and the values that each took', async () => {
-  const values = new Set(surface.flags.flatMap((flag) => flag.values));
-  const current: (Flag & { command: string })[] = await listFlags(ROOT, [...values]);
-  const lost = surface.flags.flatMap(({ flag, takes, values, commands }) =>
-    commands.flatMap((command) => {
-      const now = current.find((each) => each.command === command && each.flag === flag);
-      if (!now?.takes.includes(takes)) return [`${command} ${flag}`];
-      return missing(values, now.values).map((value) => `${command} ${flag} ${value}`);
-    }),
-  );
-  expect(lost).toEqual([]);
+  it('keeps every export', () => {
+    expect(missing(release.exports, listExports(ROOT))).toEqual([]);
+  });
+
+  it('keeps every command and flag, and the values that each took', async () => {
+    const values = new Set(release.flags.flatMap((flag) => flag.values));
+    const current: (Flag & { command: string })[] = await listFlags(ROOT, [...values]);
+    const lost = release.flags.flatMap(({ flag, takes, values, commands }) =>
+      commands.flatMap((command) => {
+        const now = current.find((each) => each.command === command && each.flag === flag);
+        if (!now?.takes.includes(takes)) return [`${command} ${flag}`];
+        return missing(values, now.values).map((value) => `${command} ${flag} ${value}`);
+      }),
+    );
+    expect(lost).toEqual([]);
+  });
+
+  it.each(release.resumed)('goes on from its checkpoint as it did itself: $command', async (run) => {
+    expect(JSON.parse(await sealring(ROOT, run.command, copy)).testLoss).toBeCloseTo(run.testLoss, 4);
+  });
+
+  it('reads its tuning profile', async () => {
+    const { machine } = JSON.parse(await sealring(ROOT, 'simulate --profile profile.json --sizes 64 --json', copy));
+    expect(machine).toContain('profile.json');
+  });
 });
 
 // Whether these appear depends on what the machine has installed.
 const INCIDENTAL = /\.remedy |\.ucx /;
+const recorded = RELEASES.flatMap((release) => release.fields);
 
-it.each(surface.fields)('keeps the JSON fields of $command', async ({ command, fields }) => {
+it.each([...new Set(recorded.map(({ command }) => command))])('keeps the JSON fields of %s', async (command) => {
+  const released = recorded.filter((each) => each.command === command).flatMap(({ fields }) => fields);
   const current = fieldsOf(JSON.parse(await sealring(ROOT, `${command} --json`, folder)));
-  expect(missing(fields, current).filter((field) => !INCIDENTAL.test(field))).toEqual([]);
-});
-
-it.each(surface.resumed)('goes on from a released checkpoint as the release did: $command', async (run) => {
-  expect(JSON.parse(await sealring(ROOT, run.command, folder)).testLoss).toBeCloseTo(run.testLoss, 4);
+  expect(missing(released, current).filter((field) => !INCIDENTAL.test(field))).toEqual([]);
 });
 
 it('reports on every kind of released result', async () => {

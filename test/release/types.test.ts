@@ -3,28 +3,34 @@ import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
 import { ROOT, runCommand } from '../support/command.js';
 import { ENTRY_POINTS } from './probes.js';
-import { copyOfRelease, surface } from './release.js';
+import { copyOfRelease, RELEASES } from './release.js';
 
-const folder = copyOfRelease();
-const [, ...pieces] = readFileSync(join(folder, 'declarations.txt'), 'utf8').split(/^\/\/ file: (.*)\n/m);
-const files = new Map(pieces.flatMap((path, at) => (at % 2 ? [] : [[path, pieces[at + 1]] as const])));
+/** A release's declaration files, by path. */
+function declarationsIn(folder: string): Map<string, string> {
+  const [, ...pieces] = readFileSync(join(folder, 'declarations.txt'), 'utf8').split(/^\/\/ file: (.*)\n/m);
+  return new Map(pieces.flatMap((path, at) => (at % 2 ? [] : [[path, pieces[at + 1]] as const])));
+}
 
 /** Every type that a declaration file exports, with an array type for each parameter that it requires. */
-function typesOf(path: string): string[] {
+function typesOf(files: Map<string, string>, path: string): string[] {
   const text = files.get(path) as string;
   const own = [...text.matchAll(/^export (?:interface|type) (\w+)(?:<([^>]*)>)?/gm)].map(([, name, parameters]) => {
     const required = parameters?.split(',').filter((parameter) => !parameter.includes('=')) ?? [];
     return required.length > 0 ? `${name}<${required.map(() => 'Float32Array')}>` : name;
   });
   const passedOn = [...text.matchAll(/^export (?:type )?(\*|\{.*\}) from '(.*)\.js'/gm)].flatMap(([, names, from]) =>
-    typesOf(join(dirname(path), `${from}.d.ts`)).filter(
+    typesOf(files, join(dirname(path), `${from}.d.ts`)).filter(
       (type) => names === '*' || names.split(/\W+/).includes(type.replace(/<.*/, '')),
     ),
   );
   return [...own, ...passedOn];
 }
 
-it('keeps every released type, with its fields, options, choices and arguments', async () => {
+const copies = RELEASES.map((release) => ({ ...release, folder: copyOfRelease(release) }));
+
+it.each(copies)('keeps every type of $name, with its fields, options, choices and arguments', async (release) => {
+  const { folder } = release;
+  const files = declarationsIn(folder);
   for (const [path, text] of files) {
     mkdirSync(dirname(join(folder, 'old', path)), { recursive: true });
     writeFileSync(join(folder, 'old', path), text);
@@ -36,12 +42,12 @@ it('keeps every released type, with its fields, options, choices and arguments',
 
   const lines = ["import type { Lost } from './lost.js';", 'declare function none<T extends never>(): T;'];
   for (const [entry, file] of Object.entries(ENTRY_POINTS)) {
-    const values = surface.exports.map((line) => line.split(' ')).filter(([from]) => from === entry);
+    const values = release.exports.map((line) => line.split(' ')).filter(([from]) => from === entry);
     const compare = (name: string, prefix = ''): void => {
       const [old, current] = ['old', 'new'].map((side) => `${prefix}import('./${side}/${file}.js').${name}`);
       lines.push(`none<Lost<${old}, ${current}, '${name}'>>();`);
     };
-    for (const type of typesOf(`${file}.d.ts`)) compare(type);
+    for (const type of typesOf(files, `${file}.d.ts`)) compare(type);
     for (const [, name] of values) compare(name, 'typeof ');
   }
   expect(lines.length).toBeGreaterThan(100);
