@@ -4,6 +4,7 @@
 #include <poll.h>
 #include <signal.h>
 #include <sys/eventfd.h>
+#include <sys/resource.h>
 
 #include <algorithm>
 #include <cstdio>
@@ -16,6 +17,15 @@ namespace {
 
 constexpr uint8_t kTlsMarker = 0x16;
 constexpr int kPatienceSeconds = 10;
+
+// How many unproven callers may wait. `poll` refuses more entries than the process may have descriptors, and strangers
+// must leave most of those to the job.
+size_t PlacesForCallers() {
+  constexpr rlim_t kFewest = 4, kMost = 256;
+  rlimit descriptors{};
+  getrlimit(RLIMIT_NOFILE, &descriptors);
+  return std::clamp(descriptors.rlim_cur / 4, kFewest, kMost);
+}
 
 Descriptor Bind(const std::string& address, uint16_t port) {
   Endpoint endpoint = Endpoint::Parse(address.empty() ? "::" : address, port);
@@ -51,7 +61,8 @@ Listener::Listener(const std::string& address, uint16_t port, bool quiet)
     : socket_(Bind(address, port)),
       stop_(eventfd(0, EFD_CLOEXEC)),
       endpoint_(Endpoint::LocalOf(socket_)),
-      quiet_(quiet) {
+      quiet_(quiet),
+      waiting_(PlacesForCallers()) {
   if (!stop_) throw Failure(Code::kConfig, "cannot listen: " + ErrorText(errno));
   thread_ = std::thread([this] { Run(); });
 }
@@ -81,25 +92,26 @@ void Listener::Run() {
   sigfillset(&all);
   pthread_sigmask(SIG_BLOCK, &all, nullptr);
   pthread_setname_np(pthread_self(), "sealring-listen");
-  std::array<pollfd, kMostWaiting + 2> ready;
+  const size_t places = waiting_.size();
+  std::vector<pollfd> ready(places + 2);
   for (;;) {
     // A negative descriptor is passed over.
-    for (size_t i = 0; i < kMostWaiting; i++) ready[i] = {waiting_[i].caller.socket.get(), POLLIN, 0};
-    ready[kMostWaiting] = {socket_.get(), POLLIN, 0};
+    for (size_t i = 0; i < places; i++) ready[i] = {waiting_[i].caller.socket.get(), POLLIN, 0};
+    ready[places] = {socket_.get(), POLLIN, 0};
     ready.back() = {stop_.get(), POLLIN, 0};
     poll(ready.data(), ready.size(), 1000);
     if (ready.back().revents) return;
     const double overdue = Now() - kPatienceSeconds;
-    for (size_t i = 0; i < kMostWaiting; i++) {
+    for (size_t i = 0; i < places; i++) {
       if (ready[i].revents) Hear(waiting_[i]);
       if (waiting_[i].caller.socket && waiting_[i].since < overdue) TurnAway(waiting_[i]);
     }
-    if (ready[kMostWaiting].revents) Accept();
+    if (ready[places].revents) Accept();
   }
 }
 
 void Listener::Accept() {
-  for (size_t count = 0; count < kMostWaiting / 4; count++) {
+  for (size_t count = 0; count < waiting_.size() / 4; count++) {
     Descriptor socket(accept4(socket_.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
     if (!socket) {
       // With no descriptor to spare, the caller stays in the kernel's queue, and would keep this thread spinning.

@@ -4,6 +4,7 @@
 
 #include <functional>
 #include <thread>
+#include <vector>
 
 #include "transport/tcp/inbox.h"
 
@@ -27,8 +28,6 @@ class Listener {
   void ReportStranger(const std::string& address);
 
  private:
-  static constexpr size_t kMostWaiting = 256;
-
   struct Waiting {
     Caller caller;
     size_t received = 0;
@@ -43,7 +42,7 @@ class Listener {
   Descriptor socket_, stop_;
   Endpoint endpoint_;
   std::atomic<bool> quiet_;
-  std::array<Waiting, kMostWaiting> waiting_;
+  std::vector<Waiting> waiting_;
   std::mutex tls_mutex_;
   const void* tls_owner_ = nullptr;
   TlsHandler tls_handler_;
