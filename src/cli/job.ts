@@ -15,7 +15,7 @@ import {
 import { locateAddon } from '../setup/addon-path.js';
 import { locateOnnxRuntime } from '../setup/onnx-runtime.js';
 import { logToStderr } from '../setup/workspace.js';
-import { elasticJobOf } from './elastic-flags.js';
+import { elasticJobOf } from './elastic-job.js';
 import { backendSettings, type LaunchFlags } from './launch-flags.js';
 import { mayTrain } from './may-train.js';
 

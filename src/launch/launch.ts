@@ -10,19 +10,11 @@ import { checkLinks, hasShapedLinks } from './emulate/links.js';
 import { jobEnvironment } from './environment.js';
 import { statusOfSignal } from './interruption.js';
 import { JobHosts } from './job-hosts.js';
+import type { Launcher } from './launcher.js';
 import { findMpi, findUsableMpi } from './mpi/find.js';
 import { mpiLauncher } from './mpi/launcher.js';
 import { type Environment, findProgram } from './programs.js';
-import {
-  hostNames,
-  hostOfEachRank,
-  LAUNCHERS,
-  type Launcher,
-  type LaunchResult,
-  type LaunchSpec,
-  type Outcome,
-  say,
-} from './spec.js';
+import { hostNames, hostOfEachRank, LAUNCHERS, type LaunchResult, type LaunchSpec, type Outcome, say } from './spec.js';
 import { isThisMachine, sshCommand } from './ssh.js';
 
 /** Throws, before anything starts, for a job that cannot run. */

@@ -1,5 +1,4 @@
 import type { ElasticSpec } from './elastic/spec.js';
-import type { JobHosts } from './job-hosts.js';
 import type { Environment } from './programs.js';
 
 export type Stream = 'stdout' | 'stderr';
@@ -78,14 +77,6 @@ export interface Outcome {
 
 export interface LaunchResult extends Outcome {
   restarts: number;
-}
-
-/** A way to start the ranks of a job. */
-export interface Launcher {
-  /** The commands that `run` would start. */
-  describe(spec: LaunchSpec): string;
-  /** Runs the job once, to its end. */
-  run(hosts: JobHosts): Promise<Outcome>;
 }
 
 export const DEFAULT_START_TIMEOUT = 60;

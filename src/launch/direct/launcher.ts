@@ -2,8 +2,9 @@
 import { coresOfEachRank } from '../cores.js';
 import { commandLine, jobEnvironment, rankVariables } from '../environment.js';
 import { type JobHosts, nameJobFolder } from '../job-hosts.js';
+import type { Launcher } from '../launcher.js';
 import type { Environment } from '../programs.js';
-import { hostNames, hostOfEachRank, type Launcher, type LaunchSpec, type Outcome, say } from '../spec.js';
+import { hostNames, hostOfEachRank, type LaunchSpec, type Outcome, say } from '../spec.js';
 import { hostOfDestination } from '../ssh.js';
 import { Supervisor } from '../supervisor.js';
 import { forwardInput } from './input.js';
