@@ -26,22 +26,22 @@ import { allgatherObject, broadcastObject } from './calls/objects.js';
 import { type CallName, OPTION_CHECKS } from './calls/options.js';
 import { usesOf } from './calls/overlap.js';
 import type { Group } from './calls/recipes.js';
-import { Repeats } from './calls/repeats.js';
 import { sparseAllreduce } from './calls/sparse.js';
 import { NOTHING, type Transfer } from './calls/transfer.js';
 import type { Lane } from './engine/lane.js';
 import { pin } from './engine/pin.js';
+import { Repeats } from './engine/repeats.js';
 import { Messages, message } from './messages/messages.js';
-import { type Collective, groupOf, runGroup, startGroup } from './named/groups.js';
+import { type Collective, callsOfGrouped, runGrouped, startGrouped } from './named/grouped-calls.js';
 import { Joiner } from './named/joiner.js';
 import { checkName, type NamedCall, Negotiator } from './named/negotiator.js';
 import { Packer } from './named/packer.js';
 import { broadcastParameters } from './named/parameters.js';
 import { loadAddon } from './native/addon.js';
+import { Splitter } from './split.js';
 import type { Timeline } from './timeline/timeline.js';
 import type { Lanes } from './world/open-lanes.js';
 import { type Runtime, readStats } from './world/runtime.js';
-import { Splitter } from './world/split.js';
 
 type Reducing<T> = ReductionOptions & Output<T>;
 type Rooted<T> = RootOptions & Output<T>;
@@ -237,42 +237,42 @@ export class LaneCommunicator implements Communicator {
     arrays: readonly T[],
     options: Grouped<AllreduceOptions<T>, readonly T[]> & Named = NO_OPTIONS,
   ): Promise<T[]> {
-    return this.startGroup('groupedAllreduce', collectives.allreduce<T>, arrays, options);
+    return this.startGrouped('groupedAllreduce', collectives.allreduce<T>, arrays, options);
   }
 
   groupedAllreduceSync<T extends TypedArray>(
     arrays: readonly T[],
     options: Grouped<AllreduceOptions<T>, readonly T[]> = NO_OPTIONS,
   ): T[] {
-    return this.runGroup('groupedAllreduce', collectives.allreduce<T>, arrays, options);
+    return this.runGrouped('groupedAllreduce', collectives.allreduce<T>, arrays, options);
   }
 
   groupedAllgather<T extends TypedArray>(
     arrays: readonly T[],
     options: Grouped<AllgatherOptions<T>, readonly T[]> & Named = NO_OPTIONS,
   ): Promise<T[]> {
-    return this.startGroup('groupedAllgather', collectives.allgather<T>, arrays, options);
+    return this.startGrouped('groupedAllgather', collectives.allgather<T>, arrays, options);
   }
 
   groupedAllgatherSync<T extends TypedArray>(
     arrays: readonly T[],
     options: Grouped<AllgatherOptions<T>, readonly T[]> = NO_OPTIONS,
   ): T[] {
-    return this.runGroup('groupedAllgather', collectives.allgather<T>, arrays, options);
+    return this.runGrouped('groupedAllgather', collectives.allgather<T>, arrays, options);
   }
 
   groupedReduceScatter<T extends TypedArray>(
     arrays: readonly T[],
     options: Grouped<Reducing<T>, readonly T[]> & Named = NO_OPTIONS,
   ): Promise<T[]> {
-    return this.startGroup('groupedReduceScatter', collectives.reduceScatter<T>, arrays, options);
+    return this.startGrouped('groupedReduceScatter', collectives.reduceScatter<T>, arrays, options);
   }
 
   groupedReduceScatterSync<T extends TypedArray>(
     arrays: readonly T[],
     options: Grouped<Reducing<T>, readonly T[]> = NO_OPTIONS,
   ): T[] {
-    return this.runGroup('groupedReduceScatter', collectives.reduceScatter<T>, arrays, options);
+    return this.runGrouped('groupedReduceScatter', collectives.reduceScatter<T>, arrays, options);
   }
 
   sparseAllreduce<S extends Sparse>(rows: S, options: SparseOptions & Named = NO_OPTIONS): Promise<S> {
@@ -412,17 +412,17 @@ export class LaneCommunicator implements Communicator {
     return result;
   }
 
-  private runGroup<T extends TypedArray>(
+  private runGrouped<T extends TypedArray>(
     call: CallName,
     collective: Collective<T>,
     arrays: readonly T[],
     options: { out?: readonly T[] },
   ): T[] {
-    const calls = this.buildBlocking(call, options, () => groupOf(this, call, collective, arrays, options));
-    return runGroup(this.ordered, this.packer, calls);
+    const calls = this.buildBlocking(call, options, () => callsOfGrouped(this, call, collective, arrays, options));
+    return runGrouped(this.ordered, this.packer, calls);
   }
 
-  private async startGroup<T extends TypedArray>(
+  private async startGrouped<T extends TypedArray>(
     call: CallName,
     collective: Collective<T>,
     arrays: readonly T[],
@@ -432,11 +432,11 @@ export class LaneCommunicator implements Communicator {
     const name = options?.name;
     const prepare = (): NamedCall<T>[] => {
       this.check(call, options);
-      const calls = groupOf(this, call, collective, arrays, options);
+      const calls = callsOfGrouped(this, call, collective, arrays, options);
       for (const array of [...arrays, ...(options.out ?? [])]) if (array) pin(array);
       return calls;
     };
-    if (name === undefined) return orSkip(ordered, () => startGroup(ordered, this.packer, prepare()));
+    if (name === undefined) return orSkip(ordered, () => startGrouped(ordered, this.packer, prepare()));
     checkName(name);
     const names = Array.from({ length: Array.isArray(arrays) ? arrays.length : 1 }, (_, i) => `${name}[${i}]`);
     return Promise.all(this.negotiator.submit(names, prepare));

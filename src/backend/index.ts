@@ -7,4 +7,5 @@ export { roundToInt8 } from './calls/round-to-int8.js';
 export { routines } from './engine/routines.js';
 export { init } from './init.js';
 export { type CipherTrial, measureCipher } from './native/ciphers.js';
+export { plaintextMpi } from './plaintext-mpi.js';
 export { readKeyFile } from './security/key-file.js';

@@ -1,5 +1,5 @@
 import { type Cipher, type Communicator, init, type SyncCollectives } from '../backend/index.js';
-import { plaintextMpi } from './baseline/plaintext-mpi.js';
+import { plaintextMpi } from '../backend/plaintext-mpi.js';
 import { counted } from './results/format.js';
 import type { NarrowFormat } from './sweep/pattern.js';
 

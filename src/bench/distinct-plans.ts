@@ -1,6 +1,6 @@
 /** To time two algorithms with the same plans is to compare noise. `mha-rd` and `mha-ring` are so on two hosts. */
 
-import { findAlgorithm, Topology } from '../backend/toolkit.js';
+import { findAlgorithm, Topology } from '../backend/planner/index.js';
 import { layoutText } from './results/format.js';
 import { groupBy } from './statistics.js';
 

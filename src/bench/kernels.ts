@@ -11,7 +11,7 @@ import { runMiniAmr } from '../kernels/miniamr/run.js';
 import type { MiniAmrSettings } from '../kernels/miniamr/settings.js';
 import { DataType } from '../trainer/onnx/graph.js';
 import { createSession } from '../trainer/onnx/runtime.js';
-import { defaultThreads } from '../trainer/run/recipe.js';
+import { defaultThreads } from '../trainer/run/hyperparameters.js';
 import type { Contender } from './contenders.js';
 import type { ResultOf } from './results/schema.js';
 import { median, rotated } from './statistics.js';

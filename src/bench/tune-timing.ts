@@ -1,7 +1,7 @@
 /** Times a collective's algorithms against each other on the running job. */
 
 import type { Communicator } from '../backend/index.js';
-import { ALGORITHMS } from '../backend/toolkit.js';
+import { ALGORITHMS } from '../backend/planner/index.js';
 import { setsOfSamePlans } from './distinct-plans.js';
 import { runSweep } from './sweep/sweep.js';
 

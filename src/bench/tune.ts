@@ -11,7 +11,7 @@ import {
   searchOffload,
   type Timing,
   Topology,
-} from '../backend/toolkit.js';
+} from '../backend/planner/index.js';
 import { coreSharing, ownCores } from '../common/cores.js';
 import { isRdmaRail } from './rail-names.js';
 import { sizeText } from './results/format.js';

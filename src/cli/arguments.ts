@@ -1,6 +1,6 @@
 // Parsers for commander's options: `.option('--epochs <n>', '…', integer(1), 10)`.
 import { InvalidArgumentError, Option } from 'commander';
-import { closest, distance } from 'fastest-levenshtein';
+import { editDistance } from '../common/edit-distance.js';
 
 export type Parser<T> = (text: string) => T;
 
@@ -62,10 +62,10 @@ export function sizesOption(fallback: string = USUAL_SIZES): Option {
 
 /** The candidate that `text` was probably meant to be, if any is near enough. */
 export function nearest(text: string, candidates: readonly string[]): string | undefined {
-  if (candidates.length === 0) return undefined;
   const typed = text.toLowerCase();
-  const best = closest(typed, [...candidates]);
-  return distance(typed, best) <= Math.max(2, typed.length / 3) ? best : undefined;
+  const distances = candidates.map((candidate) => editDistance(typed, candidate));
+  const least = Math.min(...distances);
+  return least <= Math.max(2, typed.length / 3) ? candidates[distances.indexOf(least)] : undefined;
 }
 
 /** One of the names. A mistyped one gets the nearest match. */

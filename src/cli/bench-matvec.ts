@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { algorithmNames } from '../backend/toolkit.js';
+import { algorithmNames } from '../backend/planner/index.js';
 import type { MatvecOptions } from '../bench/kernels.js';
 import { choice, integer } from './arguments.js';
 import { compare } from './bench-course.js';

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { algorithmNames } from '../backend/toolkit.js';
+import { algorithmNames } from '../backend/planner/index.js';
 import { NUMBERS_PER_OBJECT, objectFromNumbers, type Triple } from '../kernels/miniamr/objects.js';
 import { checkSettings, DEFAULT_SETTINGS, type MiniAmrSettings } from '../kernels/miniamr/settings.js';
 import { decimal, integer } from './arguments.js';

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { algorithmNames } from '../backend/toolkit.js';
+import { algorithmNames } from '../backend/planner/index.js';
 import type { SealingCipher } from '../bench/cipher.js';
 import { sizeText } from '../bench/results/format.js';
 import type { OperationName } from '../bench/sweep/operations.js';

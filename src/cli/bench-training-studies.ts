@@ -1,7 +1,7 @@
 /** The studies of training. */
 
 import type { Command } from 'commander';
-import { algorithmNames } from '../backend/toolkit.js';
+import { algorithmNames } from '../backend/planner/index.js';
 import type { AccuracyOptions } from '../bench/studies/accuracy.js';
 import type { DdpOptions } from '../bench/studies/ddp.js';
 import { METHODS, STEADY_METHODS } from '../bench/studies/names.js';

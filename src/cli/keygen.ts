@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { defaultKeyPath, writeKeyFile } from '../backend/toolkit.js';
+import { defaultKeyPath, writeKeyFile } from '../backend/security/key-file.js';
 import { isSameFile } from '../common/output-file.js';
 
 export function register(program: Command): void {

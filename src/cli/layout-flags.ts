@@ -6,7 +6,7 @@ import {
   type Mapping,
   regularTopology,
   Topology,
-} from '../backend/toolkit.js';
+} from '../backend/planner/index.js';
 import { layoutText } from '../bench/results/format.js';
 import { parseLayout } from '../launch/hosts.js';
 import { choice, decimal, integer } from './arguments.js';

@@ -15,7 +15,7 @@ import {
   regionsInInput,
   Selector,
   verify,
-} from '../backend/toolkit.js';
+} from '../backend/planner/index.js';
 import { sizeText } from '../bench/results/format.js';
 import { renderTables } from '../bench/results/render.js';
 import { tabulate } from '../bench/results/tables.js';

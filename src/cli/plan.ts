@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Collective } from '../backend/toolkit.js';
+import type { Collective } from '../backend/planner/index.js';
 import { integer, size } from './arguments.js';
 import { addLayoutFlags, collective } from './layout-flags.js';
 import type { PlanFlags } from './plan-report.js';

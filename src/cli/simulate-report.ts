@@ -9,7 +9,7 @@ import {
   PUBLISHED,
   Selector,
   Topology,
-} from '../backend/toolkit.js';
+} from '../backend/planner/index.js';
 import { counted, figure, signedPercent, sizeText } from '../bench/results/format.js';
 import { renderTables } from '../bench/results/render.js';
 import type { Table } from '../bench/results/schema.js';

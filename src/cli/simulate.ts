@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { type Collective, MACHINES } from '../backend/toolkit.js';
+import { type Collective, MACHINES } from '../backend/planner/index.js';
 import { choice, integer, list, sizes, USUAL_SIZES } from './arguments.js';
 import { addLayoutFlags, collective } from './layout-flags.js';
 import type { SimulateFlags } from './simulate-report.js';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { type Command, InvalidArgumentError } from 'commander';
-import { algorithmNames } from '../backend/toolkit.js';
+import { algorithmNames } from '../backend/planner/index.js';
 import { percent } from '../bench/results/format.js';
 import type { TrainOptions, TrainResult } from '../trainer/index.js';
 import { RESNETS } from '../trainer/models/resnet.js';
@@ -52,7 +52,7 @@ async function trainAsRank(flags: Flags): Promise<{ result: TrainResult; rank: n
   const { isElastic } = await import('../elastic/index.js');
   const { printProgress, train, trainElastic } = await import('../trainer/index.js');
   const { TRAIN_OPTIONS } = await import('../trainer/run/options.js');
-  const { pick } = await import('../trainer/run/recipe.js');
+  const { pick } = await import('../trainer/run/hyperparameters.js');
   const { failedTogether } = await import('../trainer/run/together.js');
   const given: TrainOptions = {
     ...flags,

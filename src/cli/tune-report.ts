@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { init } from '../backend/index.js';
-import { defaultProfilePath, type Profile } from '../backend/toolkit.js';
+import { defaultProfilePath, type Profile } from '../backend/planner/index.js';
 import { jsonKind } from '../bench/results/files.js';
 import { figure, sizeText } from '../bench/results/format.js';
 import { renderTables } from '../bench/results/render.js';

@@ -1,5 +1,6 @@
 /** The one way to check the keys of a public options object. Each caller checks the values itself. */
 
+import { editDistance } from './edit-distance.js';
 import { Log } from './log.js';
 
 /** Horovod's names for options, where they differ from ours by more than spelling. */
@@ -25,22 +26,6 @@ export interface OptionRules {
 export type OptionCheck = (options: unknown, log?: Log) => void;
 
 const plain = (name: string): string => name.toLowerCase().replace(/[-_ ]/g, '');
-
-/** The fewest letters to add, drop, change or swap with their neighbour, to turn one word into the other. */
-function editDistance(a: string, b: string): number {
-  const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)];
-  for (let i = 1; i <= a.length; i++) {
-    const row = [i];
-    for (let j = 1; j <= b.length; j++) {
-      row[j] = Math.min(rows[i - 1][j] + 1, row[j - 1] + 1, rows[i - 1][j - 1] + Number(a[i - 1] !== b[j - 1]));
-      if (i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1]) {
-        row[j] = Math.min(row[j], rows[i - 2][j - 2] + 1);
-      }
-    }
-    rows.push(row);
-  }
-  return rows[a.length][b.length];
-}
 
 /** The option that `key` was most likely meant to be. Short words must be closer, or all would resemble each other. */
 function intended(

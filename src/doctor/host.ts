@@ -2,13 +2,14 @@
 
 import { existsSync, readFileSync, statfsSync } from 'node:fs';
 import { type BuildInfo, buildInfo, measureCipher, readKeyFile } from '../backend/index.js';
-import { defaultKeyPath, listDevices } from '../backend/toolkit.js';
+import { listDevices } from '../backend/links/index.js';
+import { defaultKeyPath } from '../backend/security/key-file.js';
 import { findMpi } from '../launch/mpi/find.js';
 import { type Finding, failure, ok, problem, warning } from './findings.js';
 
 const MIB = 2 ** 20;
 const OPENSSL_USES_VAES = Number.parseInt(process.versions.node, 10) >= 24;
-const SEGMENT_LIMIT = '/proc/sys/kernel/shmmax';
+const ARENA_LIMIT = '/proc/sys/kernel/shmmax';
 const AMPLE_SHARED_BYTES = 32 * MIB;
 const install = (apt: string, dnf: string): string =>
   `run \`sudo apt-get install ${apt}\` or \`sudo dnf install ${dnf}\`, and leave it out of SEALRING_WITHOUT`;
@@ -44,12 +45,12 @@ function examineUcx({ ucx }: BuildInfo): Finding {
   return warning('UCX', 'absent, so the RDMA adapters cannot be rails', install('g++ libucx-dev', 'gcc-c++ ucx-devel'));
 }
 
-/** Ranks share System V segments. Only MPI needs room in /dev/shm. */
+/** Ranks share System V memory. Only MPI needs room in /dev/shm. */
 function examineSharedMemory(): Finding {
   const mib = (bytes: number): string => `${(bytes / MIB).toFixed(1)} MiB`;
   const resize = 'run `sudo mount -o remount,size=64m /dev/shm`, or start the container with --shm-size=64m';
   try {
-    const limit = existsSync(SEGMENT_LIMIT) ? Number(readFileSync(SEGMENT_LIMIT, 'utf8')) : Number.POSITIVE_INFINITY;
+    const limit = existsSync(ARENA_LIMIT) ? Number(readFileSync(ARENA_LIMIT, 'utf8')) : Number.POSITIVE_INFINITY;
     if (limit < AMPLE_SHARED_BYTES) {
       const text = `a segment may have only ${mib(limit)}, so large calls will be slower`;
       return warning('shared memory', text, `run \`sudo sysctl -w kernel.shmmax=${1024 * MIB}\``);

@@ -3,7 +3,7 @@
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { quote } from 'shlex';
-import { PROTOCOL_VERSION } from '../backend/toolkit.js';
+import { PROTOCOL_VERSION } from '../backend/security/handshake.js';
 import { PACKAGE_ROOT } from '../setup/workspace.js';
 import { type Finding, ok, problem, warning } from './findings.js';
 

@@ -3,11 +3,13 @@
 import { hostname } from 'node:os';
 import { setImmediate as nextTurnOfLoop } from 'node:timers/promises';
 import { type Communicator, type InitOptions, SealringError } from '../backend/index.js';
-import { formatAddress } from '../backend/links.js';
-import { type OpenedWorld, openWorld, readJobSecret, resolveSettings, type Settings } from '../backend/seams.js';
+import { type OpenedWorld, openWorld } from '../backend/init.js';
+import { formatAddress } from '../backend/links/index.js';
+import { readJobSecret } from '../backend/security/key-file.js';
+import { resolveSettings, type Settings } from '../backend/world/settings.js';
 import { Log } from '../common/log.js';
-import { AgentClient, interruption, isInterrupted } from './agent/client.js';
-import type { Turn } from './agent/orders.js';
+import { DelegateClient, interruption, isInterrupted } from './delegate/client.js';
+import type { Turn } from './delegate/orders.js';
 import { failureOf, isFatal, isLossOfWorld } from './errors.js';
 import { Handover } from './handover.js';
 import { tellLauncher } from './launcher-records.js';
@@ -24,7 +26,7 @@ const MOST_FRUITLESS_WORLDS = 5;
 const NOTICE_SECONDS = 2;
 
 export class ElasticRank<Result> {
-  private readonly agent: AgentClient;
+  private readonly delegate: DelegateClient;
   private readonly commits: Commits;
   private readonly handover: Handover;
   private readonly log: Log;
@@ -51,7 +53,7 @@ export class ElasticRank<Result> {
     this.commits = new Commits(values);
     this.handover = new Handover(this.commits, controls, this.log);
     const secret = readJobSecret(settings);
-    this.agent = new AgentClient(elasticSettings, secret);
+    this.delegate = new DelegateClient(elasticSettings, secret);
     secret.fill(0);
   }
 
@@ -62,10 +64,10 @@ export class ElasticRank<Result> {
       await this.commits.begin();
       const result = await this.runWorlds();
       tellLauncher({ type: 'finished' });
-      await this.agent.leave();
+      await this.delegate.leave();
       return result;
     } catch (error) {
-      await this.agent.leave(this.failureFor(error));
+      await this.delegate.leave(this.failureFor(error));
       throw error;
     } finally {
       await this.abandonWorld();
@@ -86,7 +88,7 @@ export class ElasticRank<Result> {
     const [someoneLeaves, someoneWaits] = await world.allreduce(wishes, { op: 'max' });
     this.commits.confirm();
     this.fruitless.worlds = 0;
-    if (this.handover.noteCommit(turn)) this.agent.order({ type: 'committed', number: turn.membership.number });
+    if (this.handover.noteCommit(turn)) this.delegate.order({ type: 'committed', number: turn.membership.number });
     if (!someoneLeaves && !someoneWaits) return;
     this.running = undefined;
     this.awaitsLeaver = someoneLeaves === 1;
@@ -94,23 +96,23 @@ export class ElasticRank<Result> {
   }
 
   private async announce(): Promise<void> {
-    await this.agent.until(() => this.agent.listening ?? this.agent.end);
-    if (!this.agent.listening) return;
-    const { id, addresses: hosts, port } = this.agent.listening.contact;
+    await this.delegate.until(() => this.delegate.listening ?? this.delegate.end);
+    if (!this.delegate.listening) return;
+    const { id, addresses: hosts, port } = this.delegate.listening.contact;
     const address = formatAddress({ hosts: hosts.length > 0 ? hosts : ['127.0.0.1'], port });
     this.log.write('info', `latecomers can join through this rank at ${address}`);
     tellLauncher({ type: 'listening', id, address });
   }
 
   private async runWorlds(): Promise<Result> {
-    const { agent } = this;
+    const { delegate } = this;
     for (let turn = await this.nextTurn(); turn; turn = await this.nextTurn(turn)) {
       await this.runIn(turn);
       if (this.awaitsLeaver && this.hasNotice) process.exit(LEFT_ON_NOTICE);
       // The others hear of a leaver from itself. A vote called any sooner would keep it in.
-      if (!this.awaitsLeaver) agent.order({ type: 'change', number: turn.membership.number });
+      if (!this.awaitsLeaver) delegate.order({ type: 'change', number: turn.membership.number });
       // A slower rank may still need this one's frames, in order to finish the commit that ended the world.
-      await agent.until(() => agent.end ?? isInterrupted(turn as Turn));
+      await delegate.until(() => delegate.end ?? isInterrupted(turn as Turn));
       await this.abandonWorld();
     }
     return this.result as Result;
@@ -118,23 +120,23 @@ export class ElasticRank<Result> {
 
   /** Undefined once the job has finished. A rank on notice has no commit to leave at if no world comes soon. */
   private async nextTurn(last?: Turn): Promise<Turn | undefined> {
-    const { agent } = this;
+    const { delegate } = this;
     const hasNews = (): boolean =>
-      Boolean(agent.end || (agent.turn && agent.turn !== last && !isInterrupted(agent.turn)));
-    await agent.until(() => hasNews() || this.hasNotice);
-    if (!hasNews() && !(await agent.within(NOTICE_SECONDS, hasNews))) process.exit(LEFT_ON_NOTICE);
-    if (agent.end?.type === 'failed') throw new SealringError(agent.end.code, agent.end.text);
-    return agent.end ? undefined : agent.turn;
+      Boolean(delegate.end || (delegate.turn && delegate.turn !== last && !isInterrupted(delegate.turn)));
+    await delegate.until(() => hasNews() || this.hasNotice);
+    if (!hasNews() && !(await delegate.within(NOTICE_SECONDS, hasNews))) process.exit(LEFT_ON_NOTICE);
+    if (delegate.end?.type === 'failed') throw new SealringError(delegate.end.code, delegate.end.text);
+    return delegate.end ? undefined : delegate.turn;
   }
 
   /** Resolves when the world of `turn` has no more to do. */
   private async runIn(turn: Turn): Promise<void> {
-    const { agent, handover } = this;
+    const { delegate, handover } = this;
     this.awaitsLeaver = false;
     let isSetUp = false;
     handover.prepare(turn);
     try {
-      this.opened = await openWorld(agent.bootstrapFor(turn, this.settings.timeout), this.options);
+      this.opened = await openWorld(delegate.bootstrapFor(turn, this.settings.timeout), this.options);
       const { world } = this.opened;
       await handover.takeOver(turn, world);
       isSetUp = true;
@@ -145,9 +147,9 @@ export class ElasticRank<Result> {
       // A function that swallows the rejection of a commit has not done its work.
       if (!this.running) return;
       // Closing is a collective, which only a timeline needs in order to be written.
-      if (this.settings.timeline) await Promise.race([world.close(), agent.until(() => isInterrupted(turn))]);
-      agent.order({ type: 'returned', number: turn.membership.number });
-      await agent.until(() => agent.end ?? isInterrupted(turn));
+      if (this.settings.timeline) await Promise.race([world.close(), delegate.until(() => isInterrupted(turn))]);
+      delegate.order({ type: 'returned', number: turn.membership.number });
+      await delegate.until(() => delegate.end ?? isInterrupted(turn));
     } catch (error) {
       const isLatecomersFault = !isSetUp && handover.hasLatecomers(turn) && !isFatal(error);
       if (!isLossOfWorld(error, isInterrupted(turn)) && !isLatecomersFault) throw error;
@@ -176,7 +178,7 @@ export class ElasticRank<Result> {
 
   /** Undefined if the job can go on without this rank. The launcher is told which it is. */
   private failureFor(error: unknown): Failure | undefined {
-    const { end, turn } = this.agent;
+    const { end, turn } = this.delegate;
     if (end?.type === 'failed') {
       tellLauncher({ type: end.isOver ? 'dismissed' : end.code === 'ERR_TIMEOUT' ? 'timed-out' : 'left' });
       return undefined;
@@ -188,13 +190,13 @@ export class ElasticRank<Result> {
 
   private takeNotice(): void {
     this.hasNotice = true;
-    this.agent.wake();
+    this.delegate.wake();
   }
 
   /** The process is exiting in the midst of the job: on notice, by `process.exit`, or through an uncaught error. */
   private exit(code: number): void {
     const isLeaving = code === 0 || this.hasNotice;
     if (isLeaving) tellLauncher({ type: 'left' });
-    this.agent.leaveSync(isLeaving ? undefined : this.failureFor(`it exited with status ${code}`));
+    this.delegate.leaveSync(isLeaving ? undefined : this.failureFor(`it exited with status ${code}`));
   }
 }

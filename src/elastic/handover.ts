@@ -2,7 +2,7 @@
 
 import type { Communicator } from '../backend/index.js';
 import type { Log } from '../common/log.js';
-import type { Turn } from './agent/orders.js';
+import type { Turn } from './delegate/orders.js';
 import { describeChange } from './describe.js';
 import { JobEnded } from './errors.js';
 import type { Membership } from './membership/messages.js';

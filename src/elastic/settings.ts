@@ -1,8 +1,8 @@
 /** Whether this process is a rank of an elastic job, and that job's settings. */
 
 import { type InitOptions, SealringError } from '../backend/index.js';
-import type { RendezvousAddress } from '../backend/links.js';
-import { resolveSettings, type Settings } from '../backend/seams.js';
+import type { RendezvousAddress } from '../backend/links/index.js';
+import { resolveSettings, type Settings } from '../backend/world/settings.js';
 import type { Limits } from './membership/messages.js';
 
 export interface ElasticSettings

@@ -17,28 +17,28 @@ const LAST_BUCKET_BYTES = 1 << 20;
  * Nothing is left to hide the last bucket behind, so it is small, and each earlier one may be twice as large.
  */
 export function makeBuckets<T extends FloatArray>(parameters: [string, T][], maxBytes: number): Bucket<T>[] {
-  const groups: [string, T][][] = [];
+  const contents: [string, T][][] = [];
   let room = 0;
   let type = '';
   for (const entry of parameters) {
     const array = entry[1];
     if (typeOf(array) !== type || array.byteLength > room) {
-      room = Math.min(maxBytes, LAST_BUCKET_BYTES * 2 ** groups.length);
+      room = Math.min(maxBytes, LAST_BUCKET_BYTES * 2 ** contents.length);
       type = typeOf(array);
-      groups.push([]);
+      contents.push([]);
     }
-    groups[groups.length - 1].push(entry);
+    contents[contents.length - 1].push(entry);
     room -= array.byteLength;
   }
-  return groups.reverse().map((group) => allocate(group.reverse()));
+  return contents.reverse().map((entries) => allocate(entries.reverse()));
 }
 
-function allocate<T extends FloatArray>(group: [string, T][]): Bucket<T> {
-  const length = group.reduce((sum, [, array]) => sum + array.length, 0);
-  const data = zerosLike(group[0][1], length);
+function allocate<T extends FloatArray>(entries: [string, T][]): Bucket<T> {
+  const length = entries.reduce((sum, [, array]) => sum + array.length, 0);
+  const data = zerosLike(entries[0][1], length);
   const views = cut(
     data,
-    group.map(([, array]) => array.length),
+    entries.map(([, array]) => array.length),
   );
-  return { data, views, names: group.map(([name]) => name) };
+  return { data, views, names: entries.map(([name]) => name) };
 }

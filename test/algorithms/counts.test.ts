@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { ALGORITHMS, findAlgorithm } from '../../src/backend/algorithms/index.js';
-import { countPlan, largestCounts, type Metrics } from '../../src/backend/plan/count.js';
-import { countsWithinHosts, lowerBounds, paperMetrics } from '../../src/backend/plan/formulas.js';
-import { type Mapping, regularTopology } from '../../src/backend/plan/layouts.js';
-import type { Algorithm } from '../../src/backend/plan/steps.js';
+import { ALGORITHMS, findAlgorithm } from '../../src/backend/planner/algorithms/index.js';
+import { countPlan, largestCounts, type Metrics } from '../../src/backend/planner/plan/count.js';
+import { countsWithinHosts, lowerBounds, paperMetrics } from '../../src/backend/planner/plan/formulas.js';
+import { type Mapping, regularTopology } from '../../src/backend/planner/plan/layouts.js';
+import type { Algorithm } from '../../src/backend/planner/plan/steps.js';
 import { jobOf } from './support.js';
 
 const m = 2 ** 20;

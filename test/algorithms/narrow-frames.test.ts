@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
-import { ALGORITHMS, algorithmNames } from '../../src/backend/algorithms/index.js';
 import { roundToInt8 } from '../../src/backend/index.js';
+import { ALGORITHMS, algorithmNames } from '../../src/backend/planner/algorithms/index.js';
 import { runRanks } from '../support/ranks.js';
 
 test.each([

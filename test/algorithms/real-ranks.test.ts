@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { ALGORITHMS, algorithmNames } from '../../src/backend/algorithms/index.js';
-import { countPlan } from '../../src/backend/plan/count.js';
-import { Topology } from '../../src/backend/plan/topology.js';
+import { ALGORITHMS, algorithmNames } from '../../src/backend/planner/algorithms/index.js';
+import { countPlan } from '../../src/backend/planner/plan/count.js';
+import { Topology } from '../../src/backend/planner/plan/topology.js';
 import { parseLayout } from '../../src/launch/index.js';
 import { canEmulate } from '../support/cluster.js';
 import { type RanksOptions, runRanks } from '../support/ranks.js';

@@ -2,21 +2,21 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
-import { ALGORITHMS, findAlgorithm } from '../../src/backend/algorithms/index.js';
-import { regularTopology } from '../../src/backend/plan/layouts.js';
-import { WIRE_SHARES } from '../../src/backend/plan/narrowing.js';
-import { MACHINES, type Parameters } from '../../src/backend/plan/parameters.js';
-import type { Collective } from '../../src/backend/plan/steps.js';
-import { fitParameters } from '../../src/backend/selection/fit.js';
+import { ALGORITHMS, findAlgorithm } from '../../src/backend/planner/algorithms/index.js';
+import { regularTopology } from '../../src/backend/planner/plan/layouts.js';
+import { WIRE_SHARES } from '../../src/backend/planner/plan/narrowing.js';
+import { MACHINES, type Parameters } from '../../src/backend/planner/plan/parameters.js';
+import type { Collective } from '../../src/backend/planner/plan/steps.js';
+import { fitParameters } from '../../src/backend/planner/selection/fit.js';
 import {
   type ClusterFacts,
   loadProfile,
   parseProfile,
   profileFits,
   Selector,
-} from '../../src/backend/selection/index.js';
-import { MhaModel } from '../../src/backend/selection/mha-model.js';
-import { searchOffload } from '../../src/backend/selection/offload-search.js';
+} from '../../src/backend/planner/selection/index.js';
+import { MhaModel } from '../../src/backend/planner/selection/mha-model.js';
+import { searchOffload } from '../../src/backend/planner/selection/offload-search.js';
 
 const FIXTURE = 'test/fixtures/profile-v1.json';
 const MiB = 2 ** 20;

@@ -1,6 +1,6 @@
-import { ALGORITHMS } from '../../src/backend/algorithms/index.js';
-import type { Algorithm, Job, Plan } from '../../src/backend/plan/steps.js';
-import { Topology } from '../../src/backend/plan/topology.js';
+import { ALGORITHMS } from '../../src/backend/planner/algorithms/index.js';
+import type { Algorithm, Job, Plan } from '../../src/backend/planner/plan/steps.js';
+import { Topology } from '../../src/backend/planner/plan/topology.js';
 
 export const EVERY_ALGORITHM = Object.values(ALGORITHMS)
   .flat()

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { findAlgorithm } from '../../src/backend/algorithms/index.js';
-import { MAPPINGS, regularTopology } from '../../src/backend/plan/layouts.js';
-import type { Algorithm, Job } from '../../src/backend/plan/steps.js';
-import { verify } from '../../src/backend/plan/verify/index.js';
+import { findAlgorithm } from '../../src/backend/planner/algorithms/index.js';
+import { MAPPINGS, regularTopology } from '../../src/backend/planner/plan/layouts.js';
+import type { Algorithm, Job } from '../../src/backend/planner/plan/steps.js';
+import { verify } from '../../src/backend/planner/plan/verify/index.js';
 import { allPlans, EVERY_ALGORITHM, jobOf, randomJob, seeded } from './support.js';
 
 function expectVerified(algorithm: Algorithm, job: Job): void {

@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { findAlgorithm } from '../../src/backend/algorithms/index.js';
-import { INPUT, OUTPUT, SCRATCH, SHARED, sharedAt } from '../../src/backend/algorithms/pieces/builder.js';
-import { regularTopology } from '../../src/backend/plan/layouts.js';
-import type { Algorithm, Collective, Job, Step } from '../../src/backend/plan/steps.js';
-import { PlanFault, verify } from '../../src/backend/plan/verify/index.js';
+import { findAlgorithm } from '../../src/backend/planner/algorithms/index.js';
+import { INPUT, OUTPUT, SCRATCH, SHARED, sharedAt } from '../../src/backend/planner/algorithms/pieces/builder.js';
+import { regularTopology } from '../../src/backend/planner/plan/layouts.js';
+import type { Algorithm, Collective, Job, Step } from '../../src/backend/planner/plan/steps.js';
+import { PlanFault, verify } from '../../src/backend/planner/plan/verify/index.js';
 import { allPlans, EVERY_ALGORITHM, jobOf, randomJob, seeded } from './support.js';
 
 function faultOf(algorithm: Algorithm, job: Job, edit: (plans: Step[][]) => void = () => {}): PlanFault | undefined {

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { findDevices } from '../../src/backend/transport/devices.js';
+import { findDevices } from '../../src/backend/links/devices.js';
 import { addressToDial, pairDevices, withoutSharedAddresses } from '../../src/backend/transport/pairing.js';
 
 const tcp = (name, cidr, unfit?) => ({ name, cidrs: cidr.split(' ').filter(Boolean), rdma: false, unfit });

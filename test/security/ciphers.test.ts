@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { buildInfo } from '../../src/backend/build-info.js';
 import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary } from '../../src/backend/native/addon.js';
 import { fastestFirst } from '../../src/backend/native/ciphers.js';
-import { loadKernels } from '../../src/backend/native/kernels.js';
+import { loadKernels } from '../../src/backend/native/primitives.js';
 import { runCommand } from '../support/command.js';
 import { isFrame, type Network, type NetworkOptions, withNetwork } from './network.js';
 import { flip, Random } from './random.js';

@@ -3,8 +3,8 @@
 import { describe, expect, it } from 'vitest';
 import { BARRIER } from '../../src/backend/calls/collectives.js';
 import type { RecipeSettings } from '../../src/backend/native/addon.js';
-import { encodePlan } from '../../src/backend/plan/encode.js';
-import type { Plan } from '../../src/backend/plan/steps.js';
+import { encodePlan } from '../../src/backend/planner/plan/encode.js';
+import type { Plan } from '../../src/backend/planner/plan/steps.js';
 import { ERROR_CODES } from '../../src/common/errors.js';
 import { dataOf } from '../ranks/values.js';
 import { LANE, type Network, OTHER_LANE, replacing, SEGMENT_BYTES, withNetwork } from './network.js';

@@ -6,10 +6,10 @@ import { connect } from 'node:net';
 import { PassThrough } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, it } from 'vitest';
-import { Link } from '../../src/backend/transport/rendezvous/link.js';
+import { Link } from '../../src/backend/links/link.js';
+import { listen } from '../../src/backend/links/port.js';
+import { loadSockets } from '../../src/backend/native/sockets.js';
 import { greetingOf, parseMessage } from '../../src/backend/transport/rendezvous/messages.js';
-import { loadSockets } from '../../src/backend/transport/tcp/native.js';
-import { listen } from '../../src/backend/transport/tcp/port.js';
 import { SEGMENT_BYTES, withNetwork } from './network.js';
 import { Random } from './random.js';
 

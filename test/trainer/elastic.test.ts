@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { planElasticEpoch } from '../../src/trainer/run/epoch-plan.js';
+import { completeHyperparameters } from '../../src/trainer/run/hyperparameters.js';
 import { checkCanBeFirst, outputsOf } from '../../src/trainer/run/options.js';
-import { completeRecipe } from '../../src/trainer/run/recipe.js';
 import { canEmulate } from '../support/cluster.js';
 import { runCli } from '../support/command.js';
 import { trainThroughFaults } from './elastic-scenario.js';
@@ -13,7 +13,7 @@ const folderWith = scratchFolders();
 
 test.each([96, 97, 104, 5])('an elastic epoch uses each of %i examples once, however the size changes', (examples) => {
   const position = { epoch: 3, offset: 0, step: 0 };
-  const state = { recipe: completeRecipe({ batchSize: 3 }, 4), size: 4, examples, position };
+  const state = { recipe: completeHyperparameters({ batchSize: 3 }, 4), size: 4, examples, position };
   const used: number[] = [];
   for (let step = 0; position.offset < examples; step++) {
     const size = [7, 3, 13, 1, 4][step % 5];

@@ -4,14 +4,20 @@ import { expect, test } from 'vitest';
 import { loadCheckpoint } from '../../src/trainer/checkpoint/checkpoint.js';
 import { RunFiles } from '../../src/trainer/checkpoint/run-files.js';
 import type { RunState } from '../../src/trainer/checkpoint/run-state.js';
-import { completeRecipe } from '../../src/trainer/run/recipe.js';
+import { completeHyperparameters } from '../../src/trainer/run/hyperparameters.js';
 import { npyOf, scratchFolders } from './files.js';
 import { writeMlp } from './mlp.js';
 
 const folderWith = scratchFolders();
 const tensors = new Map([['w', { data: Float32Array.of(1), shape: [1] }]]);
 const stateAt = (step: number, more: Partial<RunState> = {}): RunState => ({
-  ...{ version: 2, recipe: completeRecipe({}, 1), size: 1, examples: 1, position: { epoch: 0, offset: 0, step } },
+  ...{
+    version: 2,
+    recipe: completeHyperparameters({}, 1),
+    size: 1,
+    examples: 1,
+    position: { epoch: 0, offset: 0, step },
+  },
   ...more,
 });
 
@@ -25,7 +31,7 @@ test('no output replaces an input, however it is named, or a file of another kin
   await Promise.all([writeMlp(at('n.onnx'), 2, 2), writeMlp(at('old.onnx'), 2, 2)]);
   new RunFiles({ checkpoint: at('run') }).save(
     tensors,
-    stateAt(1, { recipe: completeRecipe({ model: at('n.onnx') }, 1) }),
+    stateAt(1, { recipe: completeHyperparameters({ model: at('n.onnx') }, 1) }),
   );
   symlinkSync(folder, at('link'));
   linkSync(at('n.onnx'), at('hard.onnx'));

@@ -5,10 +5,10 @@
  */
 
 import type { AllreduceOptions, TypedArray } from '../api.js';
+import { evenParts } from '../planner/plan/lengths.js';
 import { arithmeticOf, checkOut } from './arguments.js';
 import { type ElementType, isFloat, newArray } from './element-types.js';
 import { halfBits, widenHalves } from './halves.js';
-import { evenParts } from './lengths.js';
 import { type CallSpec, uniform } from './spec.js';
 import type { Member, Transfer } from './transfer.js';
 

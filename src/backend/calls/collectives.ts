@@ -1,7 +1,6 @@
 /** Each collective as the transfers that a lane runs for it. Arguments are checked here, before anything is sent. */
 
 import { SealringError } from '../../common/errors.js';
-import { algorithmNames } from '../algorithms/index.js';
 import type {
   AllgatherOptions,
   AllreduceOptions,
@@ -12,10 +11,11 @@ import type {
   RootOptions,
   TypedArray,
 } from '../api.js';
+import { algorithmNames } from '../planner/algorithms/index.js';
+import { evenParts, totalOf } from '../planner/plan/lengths.js';
 import { adasum } from './adasum.js';
 import { apartFrom, arithmeticOf, checkOut, checkRank } from './arguments.js';
 import { elementTypeOf, newArrayLike } from './element-types.js';
-import { evenParts, totalOf } from './lengths.js';
 import { type CallSpec, type Purpose, uniform } from './spec.js';
 import { type Member, NOTHING, type Transfer } from './transfer.js';
 

@@ -1,7 +1,7 @@
 /** Where each block of a plan lies in the caller's arrays. */
 
-import { holdsInput, outputRegions, regionCount } from '../plan/blocks.js';
-import { partLength } from './lengths.js';
+import { holdsInput, outputRegions, regionCount } from '../planner/plan/blocks.js';
+import { partLength } from '../planner/plan/lengths.js';
 import type { CallSpec } from './spec.js';
 
 export function longestRegion({ counts }: CallSpec): number {

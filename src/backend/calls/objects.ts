@@ -2,10 +2,10 @@
 
 import { SealringError } from '../../common/errors.js';
 import type { RootOptions } from '../api.js';
+import { viewsOf } from '../planner/plan/lengths.js';
 import { checkRank } from './arguments.js';
 import { readClone, writeClone } from './clone.js';
 import * as collectives from './collectives.js';
-import { viewsOf } from './lengths.js';
 import type { Purpose } from './spec.js';
 import { type Member, mapResult, type Transfer } from './transfer.js';
 

@@ -3,13 +3,13 @@
 import { SealringError } from '../../common/errors.js';
 import type { Log } from '../../common/log.js';
 import type { NativeEngine } from '../native/addon.js';
-import { regionCount, regionsInInput } from '../plan/blocks.js';
-import { encodePlan } from '../plan/encode.js';
-import { INT8_SCALE_ELEMENTS, planFor, WIRE_SHARES } from '../plan/narrowing.js';
-import { cutSlices, type Slicing, type Windows } from '../plan/slicing.js';
-import type { Algorithm, Job, Plan, Shape } from '../plan/steps.js';
-import type { Topology } from '../plan/topology.js';
-import type { Selector } from '../selection/index.js';
+import { regionCount, regionsInInput } from '../planner/plan/blocks.js';
+import { encodePlan } from '../planner/plan/encode.js';
+import { INT8_SCALE_ELEMENTS, planFor, WIRE_SHARES } from '../planner/plan/narrowing.js';
+import { cutSlices, type Slicing, type Windows } from '../planner/plan/slicing.js';
+import type { Algorithm, Job, Plan, Shape } from '../planner/plan/steps.js';
+import type { Topology } from '../planner/plan/topology.js';
+import type { Selector } from '../planner/selection/index.js';
 import { REFUSAL } from './collectives.js';
 import {
   bytesOf,

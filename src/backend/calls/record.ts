@@ -5,7 +5,7 @@
  */
 
 import { createHash } from 'node:crypto';
-import { totalOf } from './lengths.js';
+import { totalOf } from '../planner/plan/lengths.js';
 import type { CallSpec, Purpose } from './spec.js';
 
 export interface CallRecord extends Omit<CallSpec, 'counts'> {

@@ -1,4 +1,4 @@
-import { loadKernels } from '../native/kernels.js';
+import { loadPrimitives } from '../native/primitives.js';
 import { elementTypeOf } from './element-types.js';
 
 function checkFloat32(array: Float32Array, name: string): void {
@@ -24,5 +24,5 @@ export function roundToInt8(values: Float32Array, remainder?: Float32Array): voi
       throw new RangeError('remainder must not overlap values');
     }
   }
-  loadKernels().roundToInt8(values, remainder);
+  loadPrimitives().roundToInt8(values, remainder);
 }

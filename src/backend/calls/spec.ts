@@ -1,6 +1,6 @@
 /** A transfer's arguments without its arrays: all that ranks must agree on. */
 
-import type { Collective } from '../plan/steps.js';
+import type { Collective } from '../planner/plan/steps.js';
 import type { Arithmetic, ElementType } from './element-types.js';
 
 /** The call that a transfer serves, where that is more than the transfer itself. */

@@ -8,8 +8,8 @@ import { type CompiledPlan, compilePlan, type Group, prepareRecipe } from '../ca
 import { describePurpose } from '../calls/record.js';
 import type { Transfer } from '../calls/transfer.js';
 import { Lane, type RecipeSource } from '../engine/lane.js';
-import { cutSlices } from '../plan/slicing.js';
-import type { Frame, Plan } from '../plan/steps.js';
+import { cutSlices } from '../planner/plan/slicing.js';
+import type { Frame, Plan } from '../planner/plan/steps.js';
 import { laneId } from '../world/open-lanes.js';
 import type { Runtime } from '../world/runtime.js';
 

@@ -1,7 +1,6 @@
 /** From the record of a call that peers are making, the call with which a joined rank changes nothing. */
 
 import { SealringError } from '../../common/errors.js';
-import { algorithmNames } from '../algorithms/index.js';
 import type { AllgatherAlgorithm, Sparse, SparseOptions, TypedArray } from '../api.js';
 import { adasum } from '../calls/adasum.js';
 import { arithmeticOf } from '../calls/arguments.js';
@@ -15,12 +14,13 @@ import {
   newArray,
 } from '../calls/element-types.js';
 import { halfBits } from '../calls/halves.js';
-import { evenParts } from '../calls/lengths.js';
 import { broadcastObject } from '../calls/objects.js';
 import { type CallRecord, describeCall } from '../calls/record.js';
 import { sparseAllreduce } from '../calls/sparse.js';
 import { type CallSpec, uniform } from '../calls/spec.js';
 import type { Member, Transfer } from '../calls/transfer.js';
+import { algorithmNames } from '../planner/algorithms/index.js';
+import { evenParts } from '../planner/plan/lengths.js';
 
 /** A peer's word decides how much is allocated here. */
 const LARGEST_NEUTRAL_BYTES = 2 ** 32;

@@ -38,7 +38,7 @@ export interface NativeCalls {
   /** Lets the watchdog judge a wait that has no call under way. It warns with `report`, and in the end throws. */
   noteWait(lane: bigint, seconds: number, report: string): void;
 
-  /** Attaches segment `id`, or creates one. Gives its id, or undefined if there is no room. */
+  /** Attaches arena `id`, or creates one. Gives its id, or undefined if there is no room. */
   shareMemory(label: string, bytes: number, id?: number): number | undefined;
   /** The memory lives on in the lanes that use it. */
   forgetSharedMemory(label: string): void;

@@ -1,10 +1,7 @@
 /** A bootstrap says who this rank is, and carries the small messages with which a world starts. */
 
-import { createHash } from 'node:crypto';
-import { readFileSync, readlinkSync, statSync } from 'node:fs';
-import { hostname } from 'node:os';
+import type { Port } from '../links/port.js';
 import type { NativeEngine } from '../native/addon.js';
-import type { Port } from './tcp/port.js';
 
 export interface Bootstrap {
   readonly kind: 'mpi' | 'rendezvous' | 'alone';
@@ -40,21 +37,3 @@ export interface Bootstrap {
 
 /** The bootstrap of a process that nothing has made a rank. */
 export const ALONE: Bootstrap = { kind: 'alone', rank: 0, size: 1, exchange: async (mine) => [mine] };
-
-/** Host names repeat among containers and clones, so the kernel, the network stack and shared memory count too. */
-export function machineName(): string {
-  const marks = [
-    hostname,
-    () => readFileSync('/proc/sys/kernel/random/boot_id', 'utf8'),
-    () => readlinkSync('/proc/self/ns/net'),
-    () => readlinkSync('/proc/self/ns/ipc'),
-    () => statSync('/dev/shm').dev,
-  ].map((read) => {
-    try {
-      return read();
-    } catch {
-      return '';
-    }
-  });
-  return createHash('sha256').update(marks.join('\n')).digest('base64').slice(0, 22);
-}

@@ -1,8 +1,8 @@
 /** Asks each transport which peers it reaches, chooses among them, and gives the engine its routes. */
 
 import { SealringError } from '../../common/errors.js';
+import { type Device, mtuOf } from '../links/devices.js';
 import { shareOutcome } from '../security/sealed-rounds.js';
-import { type Device, mtuOf } from './devices.js';
 import { withoutSharedAddresses } from './pairing.js';
 import type { OpenRail, RailRequest, Reach } from './request.js';
 import { SocketRails } from './tcp/connect.js';

@@ -1,7 +1,7 @@
 /** Which device of one host talks to which of another. */
 
 import { BlockList, isIPv6 } from 'node:net';
-import { addressOf, type Device } from './devices.js';
+import { addressOf, type Device } from '../links/devices.js';
 
 export type Pair = readonly [mine: Device, theirs: Device];
 

@@ -2,7 +2,7 @@
 
 import type { Log } from '../../common/log.js';
 import type { NativeEngine } from '../native/addon.js';
-import type { Topology } from '../plan/topology.js';
+import type { Topology } from '../planner/plan/topology.js';
 import type { Share } from '../security/sealed-rounds.js';
 import type { Bootstrap } from './bootstrap.js';
 import type { TransportSettings } from './settings.js';

@@ -1,5 +1,5 @@
 import type { RailPolicy } from '../api.js';
-import type { RendezvousAddress } from './rendezvous/address.js';
+import type { RendezvousAddress } from '../links/address.js';
 
 /** The settings that bootstraps and rails read. */
 export interface TransportSettings {

@@ -1,8 +1,8 @@
 /** The devices that the `rails` setting asks for, and the transport that drives each. */
 
 import { SealringError } from '../../common/errors.js';
+import { type Device, findDevices, listDevices } from '../links/devices.js';
 import { canLoadPart } from '../native/addon.js';
-import { type Device, findDevices, listDevices } from './devices.js';
 import type { RailRequest } from './request.js';
 
 export interface WantedDevices {

@@ -4,10 +4,16 @@ import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { coreCacheBytes, coreSharing, ownCores } from '../../common/cores.js';
 import type { Log } from '../../common/log.js';
-import type { Topology } from '../plan/topology.js';
+import { machineName } from '../links/machine.js';
+import type { Topology } from '../planner/plan/topology.js';
+import {
+  type ClusterFacts,
+  defaultProfilePath,
+  loadProfile,
+  type Profile,
+  profileFits,
+} from '../planner/selection/index.js';
 import { type Share, shareOutcome } from '../security/sealed-rounds.js';
-import { type ClusterFacts, defaultProfilePath, loadProfile, type Profile, profileFits } from '../selection/index.js';
-import { machineName } from '../transport/bootstrap.js';
 import type { Rails } from '../transport/connect.js';
 import type { Settings } from './settings.js';
 

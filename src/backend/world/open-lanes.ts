@@ -5,7 +5,7 @@ import { SealringError } from '../../common/errors.js';
 import { type Group, Recipes } from '../calls/recipes.js';
 import { Lane } from '../engine/lane.js';
 import { loadAddon } from '../native/addon.js';
-import { usualCallBytes } from '../plan/slicing.js';
+import { usualCallBytes } from '../planner/plan/slicing.js';
 import { type Share, shareOutcome } from '../security/sealed-rounds.js';
 import type { Runtime } from './runtime.js';
 
@@ -19,7 +19,7 @@ export function laneId(parent: bigint, purpose: string): bigint {
 }
 
 /** One host's shared memory, as its first rank announces it to the others. */
-interface Segment {
+interface Arena {
   readonly id: number;
   readonly label: string;
   readonly bytes: number;
@@ -30,22 +30,22 @@ const FULL_SIZE_COMMUNICATORS = 5;
 const LATER_SHARE = 1 / 16;
 const PAGE_PAIR_BYTES = 8192;
 
-/** The communicators of each world that hold a segment which this rank created. */
-const segmentsHeld = new WeakMap<Runtime, number>();
-const countSegments = (runtime: Runtime, change: number): void =>
-  void segmentsHeld.set(runtime, (segmentsHeld.get(runtime) ?? 0) + change);
+/** The communicators of each world that hold an arena which this rank created. */
+const arenasHeld = new WeakMap<Runtime, number>();
+const countArenas = (runtime: Runtime, change: number): void =>
+  void arenasHeld.set(runtime, (arenasHeld.get(runtime) ?? 0) + change);
 
 /** Takes less than it would like if the system's limits are low. Calls are then cut into smaller slices. */
-function createSegment(runtime: Runtime, ranks: number): Segment {
+function createArena(runtime: Runtime, ranks: number): Arena {
   const label = randomBytes(16).toString('hex');
   const least = LANES.length * (2 * ranks * loadAddon().counterBytesPerRank + 64 * 1024);
-  const share = (segmentsHeld.get(runtime) ?? 0) < FULL_SIZE_COMMUNICATORS ? 1 : LATER_SHARE;
+  const share = (arenasHeld.get(runtime) ?? 0) < FULL_SIZE_COMMUNICATORS ? 1 : LATER_SHARE;
   // Each lane has room for two calls, so that a rank can begin one while its neighbours still read the last.
   for (let wanted = Math.max(least, share * LANES.length * 2 * usualCallBytes(ranks)); wanted >= least; wanted /= 2) {
     const bytes = Math.ceil(wanted / PAGE_PAIR_BYTES) * PAGE_PAIR_BYTES;
     const id = runtime.engine.shareMemory(label, bytes);
     if (id === undefined) continue;
-    countSegments(runtime, 1);
+    countArenas(runtime, 1);
     return { id, label, bytes };
   }
   throw new SealringError(
@@ -56,7 +56,7 @@ function createSegment(runtime: Runtime, ranks: number): Segment {
 }
 
 /** The bytes that one call may use: half of a lane's part, less the ranks' counters, in whole cache lines. */
-function roomForCall({ bytes }: Segment, ranks: number): number {
+function roomForCall({ bytes }: Arena, ranks: number): number {
   return Math.floor((bytes / LANES.length - ranks * loadAddon().counterBytesPerRank) / 128) * 64;
 }
 
@@ -66,25 +66,25 @@ export async function openLanes(runtime: Runtime, group: Group, id: bigint, shar
   const { rank, topology, worldRanks } = group;
   const neighbours = topology.neighbours(rank);
   const ids = LANES.map((purpose) => laneId(id, purpose));
-  let segment: Segment | undefined;
+  let arena: Arena | undefined;
   let created = false;
   const uncount = (): void => {
-    if (created) countSegments(runtime, -1);
+    if (created) countArenas(runtime, -1);
     created = false;
   };
   try {
-    const segments = await shareOutcome(share, () => {
-      if (neighbours.length > 1 && neighbours[0] === rank) segment = createSegment(runtime, neighbours.length);
-      created = segment !== undefined;
-      return segment;
+    const arenas = await shareOutcome(share, () => {
+      if (neighbours.length > 1 && neighbours[0] === rank) arena = createArena(runtime, neighbours.length);
+      created = arena !== undefined;
+      return arena;
     });
-    segment = segments[neighbours[0]] ?? undefined;
+    arena = arenas[neighbours[0]] ?? undefined;
     await shareOutcome(share, () => {
-      if (segment && !created) engine.shareMemory(segment.label, segment.bytes, segment.id);
-      const bytes = (segment?.bytes ?? 0) / LANES.length;
+      if (arena && !created) engine.shareMemory(arena.label, arena.bytes, arena.id);
+      const bytes = (arena?.bytes ?? 0) / LANES.length;
       const onHost = neighbours.map((neighbour) => worldRanks[neighbour]);
       for (const [index, lane] of ids.entries())
-        engine.openLane(lane, worldRanks, onHost, segment?.label, index * bytes, bytes);
+        engine.openLane(lane, worldRanks, onHost, arena?.label, index * bytes, bytes);
     });
     // Plaintext goes to shared memory, so ranks that claim to be on this host must prove it by writing there.
     if (!engine.neighboursAttached(ids[0])) {
@@ -93,7 +93,7 @@ export async function openLanes(runtime: Runtime, group: Group, id: bigint, shar
 
     // All ranks must cut a call alike, so the host with the least room decides.
     const rooms = topology.hosts.flatMap((ranks) => {
-      const theirs = segments[ranks[0]];
+      const theirs = arenas[ranks[0]];
       return theirs ? [roomForCall(theirs, ranks.length)] : [];
     });
     const windows = { ...runtime.pipeline, sharedBytes: Math.min(...rooms) };
@@ -104,11 +104,11 @@ export async function openLanes(runtime: Runtime, group: Group, id: bigint, shar
       for (const lane of [ordered, named]) lane.close();
       uncount();
     };
-    return { ordered, named, sharedMemoryBytes: segment?.bytes ?? 0, close };
+    return { ordered, named, sharedMemoryBytes: arena?.bytes ?? 0, close };
   } catch (error) {
     uncount();
     throw error;
   } finally {
-    if (segment) engine.forgetSharedMemory(segment.label);
+    if (arena) engine.forgetSharedMemory(arena.label);
   }
 }

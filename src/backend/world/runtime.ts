@@ -2,11 +2,11 @@ import type { Log } from '../../common/log.js';
 import type { Stats } from '../api.js';
 import type { Dispatcher } from '../engine/dispatcher.js';
 import type { CipherLibrary, NativeEngine } from '../native/addon.js';
-import type { Topology } from '../plan/topology.js';
-import type { ClusterFacts } from '../selection/index.js';
+import type { Pipeline } from '../planner/plan/pipeline.js';
+import type { Topology } from '../planner/plan/topology.js';
+import type { ClusterFacts } from '../planner/selection/index.js';
 import type { Bootstrap } from '../transport/bootstrap.js';
 import type { Rails } from '../transport/connect.js';
-import type { Pipeline } from '../transport/pipeline.js';
 import type { Settings } from './settings.js';
 
 /** What a world shares with the communicators that are split from it. */

@@ -3,11 +3,11 @@
 import { LOG_LEVELS } from '../../common/log.js';
 import { optionCheck } from '../../common/options.js';
 import type { Cipher, InitOptions, LogLevel, RailPolicy } from '../api.js';
+import { isPort, parseAddress } from '../links/address.js';
 import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary } from '../native/addon.js';
+import { bytes, choice, flag, type Kind, number, path, read, seconds } from '../options/kinds.js';
 import { findIdentity } from '../transport/identity.js';
-import { isPort, parseAddress } from '../transport/rendezvous/address.js';
 import type { TransportSettings } from '../transport/settings.js';
-import { bytes, choice, flag, type Kind, number, path, read, seconds } from './setting-kinds.js';
 
 export interface Settings extends TransportSettings {
   readonly cipher: Cipher;

@@ -1,7 +1,7 @@
 /** The MHA all-gather beside flat algorithms and plaintext MPI, each with what the cost model predicts. */
 
 import { availableParallelism } from 'node:os';
-import { loadProfile, MACHINES, Selector, Topology } from '../../backend/toolkit.js';
+import { loadProfile, MACHINES, Selector, Topology } from '../../backend/planner/index.js';
 import { type CongestionControl, parseLayout, railRates } from '../../launch/index.js';
 import { distinctAlgorithms } from '../distinct-plans.js';
 import { figure, sizeText } from '../results/format.js';

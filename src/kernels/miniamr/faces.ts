@@ -1,4 +1,4 @@
-import type { Layout, VariableGroup } from './layout.js';
+import type { Layout, VariableSet } from './layout.js';
 import { copyScaled } from './runs.js';
 
 /** What lies across a face of the block whose ghost cells are filled. */
@@ -80,12 +80,12 @@ export class FaceMaps {
 }
 
 /**
- * Works out a face's ghost values for a group of variables, from the block `source`. The i-th ghost goes to cell
+ * Works out a face's ghost values for a set of variables, from the block `source`. The i-th ghost goes to cell
  * `places[i]` of `target`, where cells count from the element `to`.
  */
 export function fillFace(
   { sources, terms, scale }: FaceMap,
-  { base, count }: VariableGroup,
+  { base, count }: VariableSet,
   source: Float64Array,
   target: Float64Array,
   to: number,

@@ -1,5 +1,5 @@
 import { type FaceMap, type FaceMaps, fillFace } from './faces.js';
-import type { Layout, VariableGroup } from './layout.js';
+import type { Layout, VariableSet } from './layout.js';
 import { type Block, cellsOf, childOf, type Mesh, OCTANTS, octantOf, parentOf } from './mesh.js';
 import type { Network } from './network.js';
 import { copyScaled } from './runs.js';
@@ -69,20 +69,20 @@ export class GhostExchange {
     this.incoming = incoming.flat();
     this.sent = ghostCount(this.outgoing);
     this.received = ghostCount(this.incoming);
-    this.sendBuffer = new Float64Array(this.sent * layout.groups[0].count);
-    this.receiveBuffer = new Float64Array(this.received * layout.groups[0].count);
+    this.sendBuffer = new Float64Array(this.sent * layout.variableSets[0].count);
+    this.receiveBuffer = new Float64Array(this.received * layout.variableSets[0].count);
   }
 
   /** Packs the faces that other ranks need. */
-  pack(group: VariableGroup): void {
+  pack(variableSet: VariableSet): void {
     let at = 0;
     for (const { from, map } of this.outgoing) {
-      fillFace(map, group, cellsOf(from), this.sendBuffer, at, this.inOrder);
-      at += map.targets.length * group.count;
+      fillFace(map, variableSet, cellsOf(from), this.sendBuffer, at, this.inOrder);
+      at += map.targets.length * variableSet.count;
     }
   }
 
-  send({ count }: VariableGroup): void {
+  send({ count }: VariableSet): void {
     this.network.alltoall(
       'ghost cells',
       this.sendBuffer.subarray(0, this.sent * count),
@@ -91,7 +91,7 @@ export class GhostExchange {
     );
   }
 
-  unpack({ base, count }: VariableGroup): void {
+  unpack({ base, count }: VariableSet): void {
     let at = 0;
     for (const { to, map } of this.incoming) {
       const target = cellsOf(to);
@@ -105,10 +105,10 @@ export class GhostExchange {
    * Makes the copies, both ways, between this rank's blocks `start` to `end - 1` and its later ones. If the earlier
    * blocks have had their turn, these then have all their ghosts, and no other block still needs their cells.
    */
-  copyLocally(group: VariableGroup, start = 0, end: number = this.local.length): void {
+  copyLocally(variableSet: VariableSet, start = 0, end: number = this.local.length): void {
     for (let index = start; index < end; index++) {
       for (const { from, to, map } of this.local[index]) {
-        fillFace(map, group, cellsOf(from), cellsOf(to), group.base, map.targets);
+        fillFace(map, variableSet, cellsOf(from), cellsOf(to), variableSet.base, map.targets);
       }
     }
   }

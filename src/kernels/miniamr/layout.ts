@@ -2,20 +2,20 @@ import type { Triple } from './objects.js';
 import { addTo, copyScaled } from './runs.js';
 
 /** Variables that are exchanged together. In a block, cell c holds their `count` values from `base + c * count` on. */
-export interface VariableGroup {
+export interface VariableSet {
   readonly first: number;
   readonly count: number;
   readonly base: number;
 }
 
 /**
- * Where a block keeps its cells: group by group, x fastest, with one layer of ghost cells all round. A cell's variables
+ * Where a block keeps its cells: set by set, x fastest, with one layer of ghost cells all round. A cell's variables
  * lie side by side, so that copying a face uses all of every cache line that it touches, whichever way the face lies.
  */
 export class Layout {
   readonly cells: Triple;
   readonly variables: number;
-  readonly groups: readonly VariableGroup[];
+  readonly variableSets: readonly VariableSet[];
   /** In cells, like the offsets below. */
   readonly strides: Triple;
   /** The cells of a block, ghosts included. */
@@ -25,14 +25,14 @@ export class Layout {
   /** For each octant and each of a child's `interior` cells, the parent's cell that covers it. */
   private readonly covering: Int32Array[];
 
-  constructor(cells: Triple, variables: number, groupSize: number) {
+  constructor(cells: Triple, variables: number, setSize: number) {
     this.cells = cells;
     this.variables = variables;
     this.strides = [1, cells[0] + 2, (cells[0] + 2) * (cells[1] + 2)];
     this.volume = this.strides[2] * (cells[2] + 2);
-    this.groups = Array.from({ length: Math.ceil(variables / groupSize) }, (_, index) => {
-      const first = index * groupSize;
-      return { first, count: Math.min(groupSize, variables - first), base: first * this.volume };
+    this.variableSets = Array.from({ length: Math.ceil(variables / setSize) }, (_, index) => {
+      const first = index * setSize;
+      return { first, count: Math.min(setSize, variables - first), base: first * this.volume };
     });
     this.interior = this.offsets((index) => index);
     this.covering = Array.from({ length: 8 }, (_, octant) =>
@@ -51,7 +51,7 @@ export class Layout {
 
   /** Where one variable's values are in a block: at `start + cell * step`. */
   placeOf(variable: number): { start: number; step: number } {
-    const { first, count, base } = this.groups[Math.floor(variable / this.groups[0].count)];
+    const { first, count, base } = this.variableSets[Math.floor(variable / this.variableSets[0].count)];
     return { start: base + variable - first, step: count };
   }
 
@@ -60,7 +60,7 @@ export class Layout {
     const child = this.allocate();
     const { interior } = this;
     const covering = this.covering[octant];
-    for (const { base, count } of this.groups) {
+    for (const { base, count } of this.variableSets) {
       for (let i = 0; i < interior.length; i++) {
         copyScaled(parent, base + covering[i] * count, child, base + interior[i] * count, count, 1 / 8);
       }
@@ -73,7 +73,7 @@ export class Layout {
     const { interior } = this;
     children.forEach((child, octant) => {
       const covering = this.covering[octant];
-      for (const { base, count } of this.groups) {
+      for (const { base, count } of this.variableSets) {
         for (let i = 0; i < interior.length; i++) {
           addTo(child, base + interior[i] * count, parent, base + covering[i] * count, count);
         }
@@ -85,7 +85,7 @@ export class Layout {
   /** Copies the cells that are not ghosts into `message` from `at` on, or out of it, and returns where they end. */
   copyInterior(block: Float64Array, direction: 'into' | 'from', message: Float64Array, at: number): number {
     let end = at;
-    for (const { base, count } of this.groups) {
+    for (const { base, count } of this.variableSets) {
       const length = this.cells[0] * count;
       for (let i = 0; i < this.interior.length; i += this.cells[0], end += length) {
         const row = base + this.interior[i] * count;
@@ -99,7 +99,7 @@ export class Layout {
   /** Adds each variable's sum over the block to `sums`. */
   addSums(block: Float64Array, sums: Float64Array): void {
     const { interior } = this;
-    for (const { first, count, base } of this.groups) {
+    for (const { first, count, base } of this.variableSets) {
       // Blocks have an even number of cells along each axis, so four cells make two pairs of neighbours.
       for (let i = 0; i < interior.length; i += 4) {
         const a = base + interior[i] * count;

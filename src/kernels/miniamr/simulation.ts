@@ -4,7 +4,7 @@ import { mix } from '../hash.js';
 import { imbalanceOf, moveBlocks, PARTITIONERS } from './balance.js';
 import { FaceMaps } from './faces.js';
 import { GhostExchange } from './ghosts.js';
-import { Layout, type VariableGroup } from './layout.js';
+import { Layout, type VariableSet } from './layout.js';
 import { type Block, cellsOf, Mesh } from './mesh.js';
 import { Network } from './network.js';
 import { advance, type MovingObject, meets } from './objects.js';
@@ -65,14 +65,14 @@ export class Simulation {
   /** Exchanges ghost cells and applies the stencil once to every variable. */
   stage(): void {
     const { clock, exchanges } = this;
-    for (const group of this.layout.groups) {
+    for (const variableSet of this.layout.variableSets) {
       for (const exchange of exchanges) {
-        clock.time('ghost copy', () => exchange.pack(group));
-        clock.time('ghost exchange', () => exchange.send(group));
-        clock.time('ghost copy', () => exchange.unpack(group));
+        clock.time('ghost copy', () => exchange.pack(variableSet));
+        clock.time('ghost exchange', () => exchange.send(variableSet));
+        clock.time('ghost copy', () => exchange.unpack(variableSet));
         // With 27 points, the next axis passes these ghosts on, so they must all be there first.
-        if (exchange !== exchanges.at(-1)) clock.time('ghost copy', () => exchange.copyLocally(group));
-        else this.sweep(exchange, group);
+        if (exchange !== exchanges.at(-1)) clock.time('ghost copy', () => exchange.copyLocally(variableSet));
+        else this.sweep(exchange, variableSet);
       }
     }
   }
@@ -81,14 +81,14 @@ export class Simulation {
    * Makes an exchange's local copies and applies the stencil, a few blocks at a time. The stencil then finds its cells
    * in the cache, and a stage reads the mesh from memory about once.
    */
-  private sweep(exchange: GhostExchange, group: VariableGroup): void {
+  private sweep(exchange: GhostExchange, variableSet: VariableSet): void {
     const { mine, clock, stencil } = this;
-    const batch = Math.ceil(BATCH_VALUES / (group.count * this.layout.volume));
+    const batch = Math.ceil(BATCH_VALUES / (variableSet.count * this.layout.volume));
     for (let start = 0; start < mine.length; start += batch) {
       const end = Math.min(start + batch, mine.length);
-      clock.time('ghost copy', () => exchange.copyLocally(group, start, end));
+      clock.time('ghost copy', () => exchange.copyLocally(variableSet, start, end));
       clock.time('stencil', () => {
-        for (let index = start; index < end; index++) stencil(cellsOf(mine[index]), group);
+        for (let index = start; index < end; index++) stencil(cellsOf(mine[index]), variableSet);
       });
     }
   }

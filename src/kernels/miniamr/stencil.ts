@@ -1,8 +1,8 @@
-import type { Layout, VariableGroup } from './layout.js';
+import type { Layout, VariableSet } from './layout.js';
 import { copyScaled } from './runs.js';
 
-/** Replaces each value of a group by the mean of itself and its 6 or 26 neighbours. Ghosts must then be refilled. */
-export type Stencil = (block: Float64Array, group: VariableGroup) => void;
+/** Replaces each value of a set by the mean of itself and its 6 or 26 neighbours. Ghosts must then be refilled. */
+export type Stencil = (block: Float64Array, variableSet: VariableSet) => void;
 
 export function makeStencil(points: 7 | 27, layout: Layout): Stencil {
   return points === 7 ? sevenPoints(layout) : twentySevenPoints(layout);
@@ -12,8 +12,8 @@ export function makeStencil(points: 7 | 27, layout: Layout): Stencil {
  * Works in place, row by row. `old` is one plane of values from before the update: the rows that are done come from
  * the present plane, and the others from the plane below.
  */
-function sevenPoints({ cells, strides, groups }: Layout): Stencil {
-  const old = new Float64Array(strides[2] * groups[0].count);
+function sevenPoints({ cells, strides, variableSets }: Layout): Stencil {
+  const old = new Float64Array(strides[2] * variableSets[0].count);
   return (block, { base, count: dx }) => {
     const [dy, dz] = [strides[1] * dx, strides[2] * dx];
     old.set(block.subarray(base, base + dz));
@@ -60,8 +60,8 @@ function sevenPointRow(
 }
 
 /** A sum over a cube is three sums of three, one along each axis. */
-function twentySevenPoints({ strides, interior, volume, groups }: Layout): Stencil {
-  const rows = new Float64Array(volume * groups[0].count);
+function twentySevenPoints({ strides, interior, volume, variableSets }: Layout): Stencil {
+  const rows = new Float64Array(volume * variableSets[0].count);
   const planes = new Float64Array(rows.length);
   return (block, { base, count: dx }) => {
     const [dy, dz, length] = [strides[1] * dx, strides[2] * dx, volume * dx];

@@ -4,7 +4,7 @@ import { readKeyFile, SealringError } from '../../backend/index.js';
 import { checkOutput, type FileKind, isSameFile, writeOutput } from '../../common/output-file.js';
 import { allFinite } from '../arrays.js';
 import { badFile, reasonOf } from '../files.js';
-import type { Recipe } from '../run/recipe.js';
+import type { Hyperparameters } from '../run/hyperparameters.js';
 import { CHECKPOINT_KIND, encodeCheckpoint, loadCheckpoint } from './checkpoint.js';
 import { type Position, type RunState, readRunState } from './run-state.js';
 import type { Tensor } from './safetensors.js';
@@ -63,7 +63,7 @@ export class RunFiles {
 
   /** Reads the checkpoint to resume, and fails before any training if a file cannot be written later. */
   constructor(
-    options: FileOptions & Partial<Pick<Recipe, 'model' | 'data' | 'testData'>>,
+    options: FileOptions & Partial<Pick<Hyperparameters, 'model' | 'data' | 'testData'>>,
     { reads = true, concurrent = false }: FileUse = {},
   ) {
     const { checkpoint, checkpointKey, resume, weights } = options;

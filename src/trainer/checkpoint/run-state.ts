@@ -1,7 +1,7 @@
 /** What a checkpoint of `train` holds beside its tensors, and whether a run may go on from one. */
 import { listed } from '../data/names.js';
 import { badFile } from '../files.js';
-import type { Recipe } from '../run/recipe.js';
+import type { Hyperparameters } from '../run/hyperparameters.js';
 import type { Facts } from '../task/facts.js';
 
 export const STATE_VERSION = 2;
@@ -18,7 +18,7 @@ export interface Position {
 export interface RunState {
   /** Version 1 has neither this nor `facts`. */
   version?: number;
-  recipe: Recipe;
+  recipe: Hyperparameters;
   /** The world size that `recipe.batchSize` is for. An elastic run keeps their product as its size changes. */
   size: number;
   /** The size of the training set, without which `position` means nothing. */
@@ -77,7 +77,7 @@ export function checkResumption(saved: RunState, now: RunState, path: string): s
   if (others.train && saved.position.offset > 0) {
     throw badFile(path, `stopped inside an epoch of ${saved.examples} examples, but ${others.train}; ${startFromIt}`);
   }
-  const settings = (Object.keys({ ...saved.recipe, ...now.recipe }) as (keyof Recipe)[])
+  const settings = (Object.keys({ ...saved.recipe, ...now.recipe }) as (keyof Hyperparameters)[])
     .filter((key) => String(saved.recipe[key]) !== String(now.recipe[key]))
     .map((key) => `${key} was ${saved.recipe[key] ?? 'not set'}, and is ${now.recipe[key] ?? 'not set'}`);
   const all = [...changes, ...(test ? [test] : []), ...settings];

@@ -2,7 +2,7 @@
 import type { Communicator, TypedArray } from '../../backend/index.js';
 import { bytesOf } from '../arrays.js';
 import { badFile } from '../files.js';
-import type { Recipe } from '../run/recipe.js';
+import type { Hyperparameters } from '../run/hyperparameters.js';
 import type { Replica } from '../run/replica.js';
 import { onRankZero } from '../run/together.js';
 import type { Tensor } from './safetensors.js';
@@ -14,7 +14,7 @@ const prefixOf = (rank: number): string => `optimizer.rank${rank}.`;
 export const isSlowLinkTensor = (name: string): boolean => name.startsWith(SHARED) || OF_A_RANK.test(name);
 
 /** State that was saved under one method means nothing under another. */
-export const methodOf = ({ compression, compressionRank = 4, localSteps }: Recipe): string =>
+export const methodOf = ({ compression, compressionRank = 4, localSteps }: Hyperparameters): string =>
   [compression === 'int8' && 'int8', compression === 'powersgd' && `powersgd ${compressionRank}`, localSteps && 'local']
     .filter(Boolean)
     .join();

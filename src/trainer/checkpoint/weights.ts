@@ -4,7 +4,7 @@ import { listed } from '../data/names.js';
 import { badFile, readWhole } from '../files.js';
 import type { Model } from '../models/api.js';
 import { MODEL_NAMES } from '../models/index.js';
-import type { Recipe } from '../run/recipe.js';
+import type { Hyperparameters } from '../run/hyperparameters.js';
 import { CHECKPOINT_KIND, decodeCheckpoint } from './checkpoint.js';
 import type { RunState } from './run-state.js';
 import { decodeSafetensors, looksLikeSafetensors, type Tensor } from './safetensors.js';
@@ -60,7 +60,7 @@ export function loadWeights(
   model: Weighted,
   path: string,
   key: Uint8Array | undefined,
-  recipe: Pick<Recipe, 'mean' | 'std'> = {},
+  recipe: Pick<Hyperparameters, 'mean' | 'std'> = {},
 ): string[] {
   const { tensors, run } = readWeights(path, key);
   const live = new Map([...model.parameters, ...model.buffers]);
@@ -118,9 +118,10 @@ export function loadWeights(
 function normalisationNotes(
   model: Weighted,
   run: RunState | null | undefined,
-  now: Pick<Recipe, 'mean' | 'std'>,
+  now: Pick<Hyperparameters, 'mean' | 'std'>,
 ): string[] {
-  const flags = ({ mean, std }: Pick<Recipe, 'mean' | 'std'>): string => `--mean ${mean ?? 0} --std ${std ?? 1}`;
+  const flags = ({ mean, std }: Pick<Hyperparameters, 'mean' | 'std'>): string =>
+    `--mean ${mean ?? 0} --std ${std ?? 1}`;
   if (run?.recipe)
     return flags(run.recipe) === flags(now) ? [] : [`these weights were trained with ${flags(run.recipe)}`];
   if (!MODEL_NAMES.includes(model.name) || now.mean || now.std) return [];

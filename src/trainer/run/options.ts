@@ -5,11 +5,11 @@ import type { FileOptions } from '../checkpoint/run-files.js';
 import type { Data } from '../data/dataset.js';
 import type { Model } from '../models/api.js';
 import { checkInteger } from '../models/checks.js';
+import { HYPERPARAMETER_KEYS, type Hyperparameters } from './hyperparameters.js';
 import type { Progress } from './progress.js';
-import { RECIPE_KEYS, type Recipe } from './recipe.js';
 
 export interface TrainOptions
-  extends Partial<Omit<Recipe, 'model' | 'data'>>,
+  extends Partial<Omit<Hyperparameters, 'model' | 'data'>>,
     FileOptions,
     Pick<GradientOptions, 'slowLinkAdvice'> {
   /** A built-in name, an ONNX file, or a model, which is then trained in place. */
@@ -29,7 +29,7 @@ export interface TrainOptions
 }
 
 export const TRAIN_OPTIONS = [
-  ...RECIPE_KEYS,
+  ...HYPERPARAMETER_KEYS,
   ...['checkpoint', 'checkpointKey', 'resume', 'weights', 'export', 'checkpointEvery', 'testEvery', 'targetAccuracy'],
   ...['threads', 'algorithm', 'overlap', 'progress', 'slowLinkAdvice'],
 ] as (keyof TrainOptions)[];
@@ -62,7 +62,7 @@ export function checkCanBeFirst(options: TrainOptions, outputs: readonly Output[
 }
 
 /** The options, with a model or a data set that a program made replaced by its name. */
-export function withNames(options: TrainOptions): Partial<Recipe> & FileOptions {
+export function withNames(options: TrainOptions): Partial<Hyperparameters> & FileOptions {
   const { model, data } = options;
   return {
     ...options,

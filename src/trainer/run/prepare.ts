@@ -11,9 +11,15 @@ import { loadWeights } from '../checkpoint/weights.js';
 import type { ParameterOptimizer } from '../optim/base.js';
 import { counted } from '../task/describe.js';
 import { openTask, type Task } from '../task/task.js';
+import {
+  completeHyperparameters,
+  defaultThreads,
+  gradientSettings,
+  type Hyperparameters,
+  makeOptimizer,
+} from './hyperparameters.js';
 import { type Ledger, newLedger } from './ledger.js';
 import { checkCanBeFirst, checkTrainOptions, outputsOf, type TrainOptions, withNames } from './options.js';
-import { completeRecipe, defaultThreads, gradientSettings, makeOptimizer, type Recipe } from './recipe.js';
 import { Replica } from './replica.js';
 import { findOddRank, onRankZero, together } from './together.js';
 
@@ -45,7 +51,7 @@ export interface Session {
 export async function openRun(
   world: Pick<Communicator, 'localSize'>,
   options: TrainOptions,
-  recipe: Recipe,
+  recipe: Hyperparameters,
   files: RunFiles | undefined,
 ): Promise<Run> {
   const threads = options.threads ?? defaultThreads(world);
@@ -100,7 +106,7 @@ export async function prepare(
       : undefined;
   });
   const saved = (await world.broadcastObject(files?.resumed?.state ?? null)) ?? undefined;
-  const recipe = await together(world, () => completeRecipe(withNames(options), world.size, saved));
+  const recipe = await together(world, () => completeHyperparameters(withNames(options), world.size, saved));
   const run = await together(world, () => openRun(world, options, recipe, files));
   await together(world, () => checkSameRun(world, recipe, run));
   const batchNotes = await together(world, () => fitBatchSize(recipe, run.data.train.count, world.size));
@@ -152,7 +158,7 @@ function startFromFiles({ model, tensors, options }: Run, files: RunFiles, state
 }
 
 /** Each host reads its own copy of the data, and copies drift apart. */
-async function checkSameRun(world: Communicator, recipe: Recipe, { facts }: Run): Promise<void> {
+async function checkSameRun(world: Communicator, recipe: Hyperparameters, { facts }: Run): Promise<void> {
   const subjects = {
     'training data': facts.train,
     'test data': facts.test,
@@ -167,14 +173,14 @@ async function checkSameRun(world: Communicator, recipe: Recipe, { facts }: Run)
   }
 }
 
-function fitBatchSize(recipe: Recipe, examples: number, size: number): string[] {
+function fitBatchSize(recipe: Hyperparameters, examples: number, size: number): string[] {
   if (examples < size) throw new RangeError(`${examples} training examples are too few for ${size} ranks`);
   if (recipe.batchSize * size <= examples) return [];
   recipe.batchSize = Math.floor(examples / size);
   return [`there are only ${examples} training examples, so the batch size is ${recipe.batchSize} per rank`];
 }
 
-function describe(world: Communicator, recipe: Recipe, { model, data, threads }: Run): string[] {
+function describe(world: Communicator, recipe: Hyperparameters, { model, data, threads }: Run): string[] {
   const parameters = [...model.parameters.values()].reduce((sum, { length }) => sum + length, 0);
   return [
     `${model.name} (${counted(parameters, 'parameter')}) on ${recipe.data} (${counted(data.train.count, 'example')})`,

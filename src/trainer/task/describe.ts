@@ -5,7 +5,7 @@ import { type Data, type Input, labelsPerExample } from '../data/dataset.js';
 import { listed } from '../data/names.js';
 import { takesIntegers } from '../data/options.js';
 import type { Model } from '../models/api.js';
-import type { Recipe } from '../run/recipe.js';
+import type { Hyperparameters } from '../run/hyperparameters.js';
 import { evenSample } from './facts.js';
 
 const MOST_CLASS_NAMES = 200;
@@ -39,7 +39,11 @@ export function describeLabels(data: Data, model: Model): string[] {
 }
 
 /** Reads a sample of the training set as the model will get it. */
-export async function describeInputs({ train, test }: Data, model: Model, { mean, std }: Recipe): Promise<string[]> {
+export async function describeInputs(
+  { train, test }: Data,
+  model: Model,
+  { mean, std }: Hyperparameters,
+): Promise<string[]> {
   const most = Math.min(SAMPLED_EXAMPLES, Math.ceil(SAMPLED_VALUES / product(train.shape)));
   const { value } = await batches(train, [evenSample(train.count, most)], { mean, std }).next();
   const notes: string[] = [];

@@ -6,7 +6,7 @@ import { checkLabels, type Data, labelsPerExample } from '../data/dataset.js';
 import { takesIntegers } from '../data/options.js';
 import { badFile } from '../files.js';
 import type { Batch, InputInfo, Inputs, Labels, Model } from '../models/api.js';
-import type { Recipe } from '../run/recipe.js';
+import type { Hyperparameters } from '../run/hyperparameters.js';
 
 /** The arguments of a model's `backward` and `score`. */
 export interface ModelBatch {
@@ -17,7 +17,7 @@ export interface ModelBatch {
 export type Adapter = (batch: LabelledBatch) => ModelBatch;
 
 /** Throws if the data cannot be made to fit the model. */
-export function fitData(model: Model, data: Data, recipe: Recipe): Adapter {
+export function fitData(model: Model, data: Data, recipe: Hyperparameters): Adapter {
   const { train } = data;
   if (takesIntegers(model.inputs[0]) && (recipe.mean || recipe.std || (recipe.divideBy ?? 1) !== 1)) {
     throw new RangeError(`the input "${model.inputs[0].name}" takes integers, so mean, std and divideBy do not apply`);

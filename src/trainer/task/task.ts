@@ -9,7 +9,7 @@ import { badFile } from '../files.js';
 import type { Model } from '../models/api.js';
 import { buildModel, loadModel, MODEL_NAMES } from '../models/index.js';
 import { RESNETS } from '../models/resnet.js';
-import { pick, type Recipe } from '../run/recipe.js';
+import { type Hyperparameters, pick } from '../run/hyperparameters.js';
 import { describeInputs, describeLabels } from './describe.js';
 import { classNamesOf, describeSet, type Facts, graphDigest } from './facts.js';
 import { type Adapter, fitData } from './fit.js';
@@ -37,7 +37,7 @@ export function defaultImageSize(model: string): number {
   return RESNETS.get(model)?.small ? 32 : 224;
 }
 
-export async function openTask(recipe: Recipe, given: TaskOptions): Promise<Task> {
+export async function openTask(recipe: Hyperparameters, given: TaskOptions): Promise<Task> {
   const { loss, freeze, seed } = recipe;
   const isBuiltIn = MODEL_NAMES.includes(recipe.model);
   if (!given.model && !isBuiltIn && !existsSync(recipe.model)) {
@@ -74,7 +74,7 @@ export async function openTask(recipe: Recipe, given: TaskOptions): Promise<Task
   return { model, data, adapt, facts, notes };
 }
 
-function readData(recipe: Recipe, model: Model | undefined): Promise<Data> {
+function readData(recipe: Hyperparameters, model: Model | undefined): Promise<Data> {
   const side = defaultImageSize(recipe.model);
   const [channels = 3, height = side, width = side] = model?.inputShape.length === 3 ? model.inputShape : [];
   const imageShape = [channels, recipe.imageSize ?? height, recipe.imageSize ?? width] as const;

@@ -1,8 +1,8 @@
 /** The bootstrap of a job that mpirun or srun has started. Each world has a private copy of MPI's. */
 
+import { listDevices } from '../../links/devices.js';
 import type { NativeEngine } from '../../native/addon.js';
 import type { Bootstrap } from '../bootstrap.js';
-import { listDevices } from '../devices.js';
 import { finalize, forgoFinalize } from './finalize.js';
 import { checkLauncher, checkWorldSize, type MpiLauncher } from './launcher.js';
 import { loadMpi, mpiVersion, type NativeMpiWorld } from './plugin.js';

@@ -2,15 +2,15 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SealringError } from '../../../common/errors.js';
+import { listeningAddress, type RendezvousAddress } from '../../links/address.js';
+import { listen, type Port } from '../../links/port.js';
+import { acceptLinks } from '../../links/tls.js';
 import { readJobSecret } from '../../security/key-file.js';
 import type { Bootstrap } from '../bootstrap.js';
 import type { TransportSettings } from '../settings.js';
-import { listen, type Port } from '../tcp/port.js';
-import { listeningAddress, type RendezvousAddress } from './address.js';
 import { Guest } from './guest.js';
 import { Hub } from './hub.js';
 import { type Greeting, greetingOf, PURPOSE } from './messages.js';
-import { acceptLinks } from './tls.js';
 
 /** For this long after the start, a process that claims a taken rank is told so. Then the port speaks no more TLS. */
 const LATECOMERS_MS = 30_000;

@@ -2,39 +2,15 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SealringError } from '../../../common/errors.js';
-import type { RendezvousAddress } from './address.js';
-import type { Link } from './link.js';
+import type { RendezvousAddress } from '../../links/address.js';
+import { dialAny } from '../../links/dial-any.js';
+import type { Link } from '../../links/link.js';
 import { type Greeting, type Message, PURPOSE, parseMessage, say } from './messages.js';
-import { dialLink } from './tls.js';
 import { Waiter } from './waiter.js';
 
 /** A packet that opens a connection is sent again ever more rarely, so a long wait would miss a host that has come up. */
 const DIAL_SECONDS = 10;
 const LONGEST_PAUSE_MS = 500;
-
-/** Dials all of rank 0's addresses at once, and keeps the first link. */
-async function dialAny(
-  { hosts, port }: RendezvousAddress,
-  secret: Uint8Array,
-  seconds: number,
-  signal?: AbortSignal,
-): Promise<Link> {
-  const others = new AbortController();
-  const stop = (): void => others.abort();
-  signal?.addEventListener('abort', stop);
-  const dials = hosts.map((host) => dialLink(host, port, secret, PURPOSE, seconds, others.signal));
-  try {
-    const first = await Promise.any(dials);
-    for (const dial of dials) dial.then((link) => link === first || link.close()).catch(() => {});
-    return first;
-  } catch (error) {
-    const errors: SealringError[] = (error as AggregateError).errors;
-    throw errors.find(({ code }) => code === 'ERR_AUTH') ?? errors[0];
-  } finally {
-    signal?.removeEventListener('abort', stop);
-    stop();
-  }
-}
 
 export class Guest {
   private readonly waiter = new Waiter();
@@ -72,18 +48,17 @@ export class Guest {
     const place = `port ${address.port} of ${address.hosts.join(' or ')}`;
     let problem = 'no answer';
     while (left() > 0 && !signal?.aborted) {
-      const link = await dialAny(address, secret, Math.min(DIAL_SECONDS, left()), signal).catch(
-        (error: SealringError) => {
-          if (error.code === 'ERR_AUTH') {
-            throw new SealringError(
-              'ERR_AUTH',
-              `rank ${greeting.rank} on ${greeting.host} does not hold the same key as the rendezvous at ${place}`,
-            );
-          }
-          // The last dial may have had too little time to learn anything.
-          if (left() > 0) problem = error.message;
-        },
-      );
+      const dialling = { secret, purpose: PURPOSE, seconds: Math.min(DIAL_SECONDS, left()), signal };
+      const link = await dialAny(address, dialling).catch((error: SealringError) => {
+        if (error.code === 'ERR_AUTH') {
+          throw new SealringError(
+            'ERR_AUTH',
+            `rank ${greeting.rank} on ${greeting.host} does not hold the same key as the rendezvous at ${place}`,
+          );
+        }
+        // The last dial may have had too little time to learn anything.
+        if (left() > 0) problem = error.message;
+      });
       const guest = link && new Guest(link, greeting);
       const message = await guest?.next(left());
       if (guest && message?.kind === 'start')

@@ -1,7 +1,7 @@
 /** Rank 0's side of the rendezvous: it admits the others, and passes each round's messages among them. */
 
 import { SealringError } from '../../../common/errors.js';
-import type { Link } from './link.js';
+import type { Link } from '../../links/link.js';
 import { type Greeting, type Message, parseMessage, say } from './messages.js';
 import { Waiter } from './waiter.js';
 

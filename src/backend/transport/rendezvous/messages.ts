@@ -3,8 +3,8 @@
 import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { ERROR_CODES, type ErrorCode } from '../../../common/errors.js';
+import type { Link } from '../../links/link.js';
 import { PROTOCOL_VERSION } from '../../security/handshake.js';
-import type { Link } from './link.js';
 
 export const PURPOSE = 'rendezvous';
 

@@ -1,7 +1,7 @@
 /** The variables by which a launcher that is not MPI's tells a process its place in the job. */
 
 import { SealringError } from '../../../common/errors.js';
-import { isPort, parseAddress, type RendezvousAddress } from './address.js';
+import { isPort, parseAddress, type RendezvousAddress } from '../../links/address.js';
 
 /** A rank that joins an elastic job late has neither a number nor a size. */
 export interface Seat {

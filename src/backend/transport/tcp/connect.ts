@@ -2,12 +2,12 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SealringError } from '../../../common/errors.js';
+import type { Device } from '../../links/devices.js';
+import { listen, type Port } from '../../links/port.js';
+import { loadSockets, type NativeSockets } from '../../native/sockets.js';
 import { deriveKey } from '../../security/handshake.js';
-import type { Device } from '../devices.js';
 import type { OpenRail, RailRequest, Reach } from '../request.js';
-import { loadSockets, type NativeSockets } from './native.js';
 import { type Path, PathFinder, type Post } from './paths.js';
-import { listen, type Port } from './port.js';
 import { Probes } from './probing.js';
 
 /** A rank that is still starting may be slow to answer, and the machine may be crowded. */

@@ -1,6 +1,6 @@
 /** Settles the paths between ranks: which addresses they use, and which end can dial. */
 
-import { addressOf, type Device } from '../devices.js';
+import { addressOf, type Device } from '../../links/devices.js';
 import { addressToDial, pairDevices } from '../pairing.js';
 import type { RailRequest } from '../request.js';
 import type { Probes, Target } from './probing.js';

@@ -2,8 +2,8 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SealringError } from '../../../common/errors.js';
+import type { NativeSockets, ProbeOutcome } from '../../native/sockets.js';
 import type { RailRequest } from '../request.js';
-import type { NativeSockets, ProbeOutcome } from './native.js';
 
 export interface Target {
   readonly peer: number;

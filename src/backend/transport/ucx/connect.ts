@@ -1,10 +1,10 @@
 /** Opens a UCX rail for each device that has a counterpart, and checks by pings which of them connect. */
 
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Device } from '../../links/devices.js';
+import { largestSegment } from '../../planner/plan/pipeline.js';
 import { shareOutcome } from '../../security/sealed-rounds.js';
-import type { Device } from '../devices.js';
 import { type Pair, pairDevices } from '../pairing.js';
-import { largestSegment } from '../pipeline.js';
 import { NO_REACH, type OpenRail, type RailRequest, type Reach } from '../request.js';
 import { loadUcx } from './plugin.js';
 import { withUcxSettings } from './settings.js';

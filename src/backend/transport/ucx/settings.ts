@@ -4,7 +4,7 @@
  */
 
 import { readFileSync } from 'node:fs';
-import { listDevices } from '../devices.js';
+import { listDevices } from '../../links/devices.js';
 
 export interface RailUse {
   readonly rdma: boolean;

@@ -1,0 +1,12 @@
+/**
+ * Authenticated links between processes, with the ports and addresses that they need. Nothing here needs a world, so
+ * it loads quickly in threads and processes that only pass messages. None of it is public.
+ */
+
+export { formatAddress, listeningAddress, type RendezvousAddress } from './address.js';
+export { listDevices, ownAddresses } from './devices.js';
+export { dialAny } from './dial-any.js';
+export type { Link } from './link.js';
+export { machineName } from './machine.js';
+export { listen, type Port } from './port.js';
+export { acceptLinks } from './tls.js';

@@ -1,0 +1,226 @@
+/** Gives the membership protocol its links, clock and witness, and tells the rank when to start and end a world. */
+
+import { randomBytes } from 'node:crypto';
+import type { Port } from '../../backend/links/index.js';
+import { type ErrorCode, SealringError } from '../../common/errors.js';
+import { Log } from '../../common/log.js';
+import { tellLauncher } from '../launcher-records.js';
+import type { Cause, Contact, Membership } from '../membership/messages.js';
+import { Protocol } from '../membership/protocol.js';
+import type { ElasticSettings } from '../settings.js';
+import { withAddress } from './addresses.js';
+import { Mesh } from './mesh.js';
+import { type DelegateData, type Order, type Report, sharedFlag, type Turn } from './orders.js';
+import { Rounds } from './rounds.js';
+import { describeWait } from './waiting.js';
+import type { Talk } from './wire.js';
+import { Witness } from './witness.js';
+
+const LONGEST_HEARTBEAT_MS = 300;
+const TICKS_A_HEARTBEAT = 3;
+/** A link that is back within this many heartbeats need not cost the job its world. */
+const GRACE_HEARTBEATS = 5;
+/** A shorter wait is part of a usual start or change, and is not worth a line. */
+const QUIET_MS = { atStart: 10_000, later: 2000 };
+
+export class Delegate {
+  private readonly settings: ElasticSettings;
+  private readonly log: Log;
+  private readonly witness: Witness;
+  private readonly mesh: Mesh;
+  private readonly rounds: Rounds;
+  private readonly protocol: Protocol;
+  private readonly silence: number;
+  private readonly heartbeat: number;
+  private readonly timer: NodeJS.Timeout;
+  /** Undefined while this process has no world to run. */
+  private turn: Turn | undefined;
+  private lastRun: Membership | undefined;
+  private causes: Record<string, Cause> = {};
+  private committedIn = 0;
+  private tickedAt = performance.now();
+  /** For how many milliseconds a member has been missed, or this process has been without a world. */
+  private troubled = 0;
+  /** The part of that time which counts toward the time limit. */
+  private stranded = 0;
+  private lastSaid = '';
+  private isClosing = false;
+
+  constructor(
+    { settings, secret }: DelegateData,
+    private readonly self: Contact,
+    port: Port,
+    private readonly report: (report: Report) => void,
+    private readonly onClosed: () => void,
+  ) {
+    this.settings = settings;
+    this.log = new Log(settings.logLevel);
+    this.silence = 1000 * settings.heartbeatTimeout;
+    this.heartbeat = Math.min(LONGEST_HEARTBEAT_MS, this.silence / 8);
+    this.witness = new Witness(secret, (reason) => {
+      this.log.write('warn', `this rank has lost its witness (${reason}), so its death could not be proven`);
+    });
+    this.mesh = new Mesh(self, port, secret, settings.rendezvous, {
+      connected: (id) => this.connected(id),
+      disconnected: (id) => this.protocol.disconnected(id),
+      receive: (from, message, address) => this.receive(from, message, address),
+    });
+    this.rounds = new Rounds(
+      self.id,
+      (to, part) => this.mesh.send(to, part),
+      (number, round, messages) => report({ type: 'gathered', number, round, messages }),
+    );
+    const founds = settings.rank === 0 ? { job: randomBytes(8).toString('hex'), limits: settings.limits } : undefined;
+    const { witness } = this;
+    this.protocol = new Protocol(
+      { self, founds, heartbeat: this.heartbeat, silence: this.silence },
+      {
+        deposit: (testament) => witness.deposit(testament),
+        send: (to, message) => witness.afterDeposits(() => this.mesh.send(to, message)),
+        decided: (membership) => witness.afterDeposits(() => this.decided(membership)),
+        failed: ({ code, text }) => this.fail(code, text, true),
+      },
+    );
+    this.timer = setInterval(() => this.tick(), this.heartbeat / TICKS_A_HEARTBEAT);
+    this.mesh.reach([]);
+  }
+
+  obey(order: Order): void {
+    if (order.type === 'gather') this.rounds.contribute(order.number, order.round, order.bytes);
+    else if (order.type === 'returned') this.protocol.reportReturn(order.number);
+    else if (order.type === 'committed') this.noteCommit(order.number);
+    else if (order.type === 'leave') {
+      this.protocol.leave(order.failure);
+      this.close();
+    } else {
+      if (order.number === this.turn?.membership.number) this.interrupt();
+      this.protocol.requestChange(order.number);
+    }
+  }
+
+  private connected(id: string): void {
+    this.protocol.connected(id);
+    this.rounds.repeatTo(id);
+    const job = this.protocol.membership?.job;
+    if (job && this.committedIn > 0) this.mesh.send(id, { type: 'committed', job, number: this.committedIn });
+  }
+
+  private receive(from: string | undefined, message: Talk, address: string): void {
+    const job = this.protocol.membership?.job;
+    if (message.type === 'gone') this.protocol.witnessed(message.testament);
+    else if (!from) return;
+    else if (message.type === 'round') this.rounds.receive(from, message);
+    else if (message.type === 'committed') {
+      if (message.job === job || !this.protocol.membership?.number) this.noteCommit(message.number);
+    } else if (message.type === 'status') {
+      this.protocol.receive(from, { ...message, contact: withAddress(message.contact, address) });
+    } else this.protocol.receive(from, message);
+  }
+
+  private noteCommit(number: number): void {
+    if (number <= this.committedIn) return;
+    this.committedIn = number;
+    const job = this.protocol.membership?.job;
+    if (job && this.turn) this.mesh.sendToAll({ type: 'committed', job, number });
+  }
+
+  private decided(membership: Membership): void {
+    if (this.isClosing) return;
+    const { members, limits, number, finished } = membership;
+    const rank = members.findIndex(({ id }) => id === this.self.id);
+    if (finished) {
+      if (rank < 0) this.fail('ERR_CLOSED', 'the job has finished without this rank', true);
+      else this.report({ type: 'finished' });
+      this.close();
+      return;
+    }
+    if (rank >= 0) tellLauncher({ type: 'membership', number, ids: members.map(({ id }) => id) });
+    this.interrupt();
+    this.rounds.begin(membership);
+    this.mesh.reach(members);
+    this.causes = { ...this.causes, ...membership.causes };
+    if (rank < 0 || number === 0 || members.length < limits.minSize) return;
+    const { causes, committedIn } = this;
+    this.turn = { membership, rank, causes, committedIn, abortFlag: sharedFlag(), arrivalFlag: sharedFlag() };
+    this.report({ type: 'turn', turn: this.turn });
+    this.lastRun = membership;
+    this.troubled = 0;
+    this.stranded = 0;
+    this.lastSaid = '';
+    // The rank may miss a few turns while its JavaScript is busy, and must still learn why the others went.
+    this.causes = Object.fromEntries(Object.entries(causes).slice(-(members.length + 64)));
+  }
+
+  /** Ends the present world, even if the rank's thread is blocked in one of its calls. */
+  private interrupt(): void {
+    if (!this.turn) return;
+    Atomics.store(this.turn.abortFlag, 0, 1);
+    this.report({ type: 'interrupted', number: this.turn.membership.number });
+    this.turn = undefined;
+    this.troubled = 0;
+  }
+
+  private tick(): void {
+    // Time in which this process was frozen is no silence of the others.
+    const elapsed = Math.min(performance.now() - this.tickedAt, 2 * this.heartbeat);
+    this.tickedAt = performance.now();
+    const { protocol, turn } = this;
+    protocol.tick(elapsed);
+    this.mesh.tick(elapsed, this.silence + 2 * this.heartbeat);
+    if (protocol.isOver) return;
+    this.mesh.reach(protocol.membership?.members ?? []);
+    this.troubled = turn && protocol.absent.length === 0 ? 0 : this.troubled + elapsed;
+    if (!this.turn) {
+      this.wait(elapsed);
+      return;
+    }
+    Atomics.store(this.turn.arrivalFlag, 0, Number(protocol.candidates.length > 0));
+    if (this.troubled > GRACE_HEARTBEATS * this.heartbeat) {
+      this.obey({ type: 'change', number: this.turn.membership.number });
+    }
+  }
+
+  private wait(elapsed: number): void {
+    const { settings, lastRun, troubled } = this;
+    const { membership, absent, candidates } = this.protocol;
+    const { rendezvousError } = this.mesh;
+    if (!membership && rendezvousError instanceof SealringError && rendezvousError.code === 'ERR_AUTH') {
+      const advice = 'a latecomer needs the key file that the job was started with, in SEALRING_KEY_FILE';
+      this.fail('ERR_AUTH', `${rendezvousError.message}; ${advice}`, false);
+      return;
+    }
+    if (membership && this.shouldAdmit(membership, candidates.length)) this.protocol.requestChange(membership.number);
+    const wait = describeWait({ id: this.self.id, settings, membership, absent, candidates, lastRun, rendezvousError });
+    this.stranded = wait.hasTimeLimit ? this.stranded + elapsed : 0;
+    if (this.stranded > 1000 * settings.elasticTimeout) {
+      this.fail('ERR_TIMEOUT', `gave up after ${settings.elasticTimeout} s of waiting ${wait.text}`, false);
+      return;
+    }
+    const quiet = membership?.number ? QUIET_MS.later : QUIET_MS.atStart;
+    if (troubled < quiet || !wait.isSpeaker || wait.text === this.lastSaid) return;
+    this.lastSaid = wait.text;
+    this.log.write('warn', `waiting ${wait.text}`);
+  }
+
+  /** A job that has no world has no commit to wait for. At its start it gives all its ranks time to come. */
+  private shouldAdmit({ number, members, limits }: Membership, candidates: number): boolean {
+    if (number > 0) return members.length < limits.minSize && candidates > 0;
+    const { size = 1, startTimeout, elasticTimeout } = this.settings;
+    const isLate = this.troubled >= 1000 * Math.min(startTimeout, elasticTimeout / 2);
+    return 1 + candidates >= Math.max(limits.minSize, isLate ? 1 : size);
+  }
+
+  private fail(code: ErrorCode, text: string, isOver: boolean): void {
+    this.report({ type: 'failed', code, text, isOver });
+    this.interrupt();
+    this.protocol.leave();
+    this.close();
+  }
+
+  private close(): void {
+    if (this.isClosing) return;
+    this.isClosing = true;
+    clearInterval(this.timer);
+    this.witness.afterDeposits(() => Promise.all([this.mesh.close(), this.witness.dismiss()]).then(this.onClosed));
+  }
+}

@@ -1,0 +1,158 @@
+/** Keeps a link to every member, and to whoever else calls. It knows peers by id, and leaves their fate to the protocol. */
+
+import { acceptLinks, type Link, type Port, type RendezvousAddress } from '../../backend/links/index.js';
+import type { Contact, Member } from '../membership/messages.js';
+import { addressOf, dialDelegate } from './addresses.js';
+import { decode, PURPOSE, sendOver, type Talk } from './wire.js';
+
+const REDIAL_MS = 200;
+/** A job that is under way calls the rendezvous address this often, in case a rank has been started there again. */
+const RENDEZVOUS_REDIAL_MS = 1000;
+/** Of two members the one with the lower id dials. The other does so too after this long, as a NAT may be in the way. */
+const SECOND_DIALER_MS = 1000;
+const CLOSING_MS = 500;
+
+export interface MeshEvents {
+  connected(id: string): void;
+  disconnected(id: string): void;
+  /** A witness gives no id. */
+  receive(from: string | undefined, message: Talk, remoteAddress: string): void;
+}
+
+interface Dialing {
+  dueAt: number;
+  /** Who has answered. */
+  id?: string;
+  error?: Error;
+}
+
+export class Mesh {
+  /** With the time at which each was last heard. Two peers that dial each other at once have two links. */
+  private readonly links = new Map<Link, { id?: string; heardAt: number }>();
+  private readonly newestLinks = new Map<string, Link>();
+  private readonly dialings = new Map<string, Dialing>();
+  private readonly rendezvousDialing: Dialing = { dueAt: 0 };
+  private time = 0;
+  private isClosed = false;
+
+  constructor(
+    private readonly self: Contact,
+    port: Port,
+    private readonly secret: Uint8Array,
+    private readonly rendezvous: RendezvousAddress,
+    private readonly events: MeshEvents,
+  ) {
+    acceptLinks(port, secret, PURPOSE, (link) => this.adopt(link));
+  }
+
+  /** Why the rendezvous address could not be reached when it was last tried. */
+  get rendezvousError(): Error | undefined {
+    return this.rendezvousDialing.error;
+  }
+
+  /** A message to a peer without a link is lost, which the protocol allows. */
+  send(to: string, message: Talk): void {
+    const link = this.newestLinks.get(to);
+    if (link) sendOver(link, message);
+  }
+
+  sendToAll(message: Talk): void {
+    for (const link of this.newestLinks.values()) sendOver(link, message);
+  }
+
+  /** Lets `milliseconds` pass, and drops the links of peers that have been silent for `silence`. */
+  tick(milliseconds: number, silence: number): void {
+    this.time += milliseconds;
+    const heard = [...this.links.values()].filter(({ heardAt }) => this.time - heardAt <= silence);
+    const heardIds = new Set(heard.flatMap(({ id }) => id ?? []));
+    for (const [link, peer] of this.links) {
+      if (heard.includes(peer)) continue;
+      // The newest link of a peer that speaks over an older one is still how this side speaks.
+      if (peer.id && heardIds.has(peer.id) && this.newestLinks.get(peer.id) === link) continue;
+      this.drop(link);
+    }
+  }
+
+  /** Dials those of `members` that have no link, and the rendezvous address. */
+  reach(members: readonly Member[]): void {
+    const isMember = members.some(({ id }) => id === this.self.id);
+    const missing = members.filter(({ id }) => id !== this.self.id && !this.newestLinks.has(id));
+    for (const id of this.dialings.keys()) if (!missing.some((member) => member.id === id)) this.dialings.delete(id);
+    for (const member of missing) {
+      const delay = isMember && member.id < this.self.id ? SECOND_DIALER_MS : 0;
+      const dialing = this.dialings.get(member.id) ?? { dueAt: this.time + delay };
+      this.dialings.set(member.id, dialing);
+      this.dial(dialing, addressOf(member), REDIAL_MS);
+    }
+    const { id = '' } = this.rendezvousDialing;
+    if (id === this.self.id || this.newestLinks.has(id)) return;
+    this.dial(this.rendezvousDialing, this.rendezvous, members.length > 0 ? RENDEZVOUS_REDIAL_MS : REDIAL_MS);
+  }
+
+  /** Resolves once every peer has shown that it has all that was sent, or has had its time. */
+  async close(): Promise<void> {
+    this.isClosed = true;
+    for (const link of this.links.keys()) sendOver(link, { type: 'bye' });
+    for (const end = performance.now() + CLOSING_MS; this.links.size > 0 && performance.now() < end; ) {
+      await new Promise((resolve) => setTimeout(resolve, 5));
+    }
+  }
+
+  private dial(dialing: Dialing, address: RendezvousAddress, pause: number): void {
+    if (this.isClosed || this.time < dialing.dueAt) return;
+    dialing.dueAt = Number.POSITIVE_INFINITY;
+    dialDelegate(address, this.secret)
+      .then((link) => {
+        dialing.error = undefined;
+        this.adopt(link, dialing);
+      })
+      .catch((error) => (dialing.error = error))
+      .finally(() => (dialing.dueAt = this.time + pause));
+  }
+
+  private adopt(link: Link, dialing?: Dialing): void {
+    if (this.isClosed) {
+      link.close();
+      return;
+    }
+    const peer: { id?: string; heardAt: number } = { heardAt: this.time };
+    this.links.set(link, peer);
+    link.onClose(() => this.forget(link));
+    sendOver(link, { type: 'hello', id: this.self.id });
+    link.onMessage((bytes) => {
+      peer.heardAt = this.time;
+      const message = decode(bytes);
+      if (message.type === 'bye') return this.drop(link);
+      if (this.isClosed) return;
+      if (message.type !== 'hello') {
+        this.events.receive(peer.id, message, link.remoteAddress);
+        if (!peer.id) this.drop(link);
+        return;
+      }
+      if (dialing) dialing.id = message.id;
+      if (message.id === this.self.id) return this.drop(link);
+      peer.id = message.id;
+      this.newestLinks.set(peer.id, link);
+      this.events.connected(peer.id);
+    });
+  }
+
+  private drop(link: Link): void {
+    link.close();
+    this.forget(link);
+  }
+
+  private forget(link: Link): void {
+    const id = this.links.get(link)?.id;
+    this.links.delete(link);
+    if (!id || this.isClosed || this.newestLinks.get(id) !== link) return;
+    const [other] = [...this.links].findLast(([, peer]) => peer.id === id) ?? [];
+    if (other) {
+      this.newestLinks.set(id, other);
+      this.events.connected(id);
+    } else {
+      this.newestLinks.delete(id);
+      this.events.disconnected(id);
+    }
+  }
+}
