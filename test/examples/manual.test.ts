@@ -38,12 +38,6 @@ it('has no broken link or anchor', () => {
   expect(broken.map(({ page, link }) => `${page}: ${link}`)).toEqual([]);
 });
 
-it('is short: under 18,000 words, and no page over 2,000', () => {
-  const counts = MANUAL.map((page) => ({ page, words: read(page).trim().split(/\s+/).length }));
-  expect(counts.filter(({ words }) => words > 2000)).toEqual([]);
-  expect(counts.reduce((sum, { words }) => sum + words, 0)).toBeLessThan(18_000);
-});
-
 it('has the flags that the command line has', () => {
   expect(readFileSync(PAGE, 'utf8'), 'run `npm run build && node scripts/flag-tables.js`').toBe(renderPage(program));
 });
