@@ -1,6 +1,7 @@
 /** The types of the public surface. docs/api.md is its manual. */
 
 import type { LogLevel } from '../common/log.js';
+import type { CIPHERS, RAIL_POLICIES } from './options/table.js';
 
 /** `Float16Array` where the program's types have it, as those for Node 24 do. */
 type HalfArray = typeof globalThis extends { Float16Array: { prototype: infer Halves } } ? Halves : never;
@@ -22,8 +23,8 @@ export type TypedArray =
 export type ReduceOp = 'average' | 'sum' | 'min' | 'max' | 'product' | 'adasum';
 export type Compression = 'none' | 'fp16' | 'bf16' | 'int8';
 export type HalfType = 'float16' | 'bfloat16';
-export type Cipher = 'aes-256-gcm' | 'aes-128-gcm' | 'none';
-export type RailPolicy = 'share' | 'bind';
+export type Cipher = (typeof CIPHERS)[number];
+export type RailPolicy = (typeof RAIL_POLICIES)[number];
 export type { LogLevel };
 
 export type AllreduceAlgorithm =
@@ -44,39 +45,7 @@ export type AllgatherAlgorithm =
   | 'mha-rd'
   | 'mha-ring';
 
-export interface InitOptions {
-  /** A file of 64 hexadecimal digits, the same on every host. */
-  keyFile?: string;
-  cipher?: Cipher;
-  /** `auto`, `mpi`, `tcp`, or device names. */
-  rails?: string | readonly string[];
-  railPolicy?: RailPolicy;
-  /** Seconds without progress after which a call fails. */
-  timeout?: number;
-  /** Seconds without progress after which a call warns. */
-  stallWarning?: number;
-  /** Bytes. */
-  fusionThreshold?: number;
-  /** Milliseconds that named tensors may wait for company. */
-  cycleTime?: number;
-  deterministic?: boolean;
-  timeline?: string;
-  logLevel?: LogLevel;
-  /** A file written by `sealring tune`. */
-  profile?: string;
-  /** Forces the share (0 to 1) of MHA's transfers within a host that go through the adapters. */
-  offloadShare?: number;
-  /** `host:port` at which rank 0 listens. With `rank` and `size`, it starts a world with no launcher and no MPI. */
-  rendezvous?: string;
-  /** This process's rank at the rendezvous. */
-  rank?: number;
-  /** How many ranks meet at the rendezvous. */
-  size?: number;
-  /** The TCP port on which this host listens for its peers. */
-  port?: number;
-  /** Seconds to wait for all ranks to arrive. */
-  startTimeout?: number;
-}
+export type { InitOptions } from './options/index.js';
 
 /**
  * Holds an asynchronous call back until `flag[0] === value`, so that it can start while JavaScript is blocked.

@@ -6,14 +6,14 @@ import { locatePart } from '../../setup/addon-path.js';
 import { explainLoadFailure } from '../../setup/load-failure.js';
 import type { Part } from '../../setup/variant.js';
 import type { TypedArray } from '../api.js';
+import { CIPHER_LIBRARIES, CIPHERS } from '../options/table.js';
 import type { NativeCalls } from './calls.js';
 import type { RoutineHandle } from './routines.js';
 
 export { canUsePlugin as canLoadPart } from '../../setup/addon-path.js';
 
 // Enumerations cross as indexes into these lists.
-export const CIPHERS = ['none', 'aes-128-gcm', 'aes-256-gcm'] as const;
-export const CIPHER_LIBRARIES = ['openssl', 'ipsec-mb'] as const;
+export { CIPHER_LIBRARIES, CIPHERS };
 export const ACTIVITIES = ['call', 'copy', 'reduce', 'seal', 'open', 'send'] as const;
 
 export type CipherLibrary = (typeof CIPHER_LIBRARIES)[number];

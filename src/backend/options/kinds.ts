@@ -1,12 +1,12 @@
 /** The kinds of value that settings take, from an option or from the environment. */
 
-import { SealringError } from '../../common/errors.js';
-
-/** How one setting is read. `fromText` serves variables, and its result is checked like an option. */
-export interface Kind<T> {
+/** How a value is read and checked. `fromText` parses a variable, whose value is then checked like an option's. */
+export interface Kind<T, Given = T> {
   readonly expected: string;
   readonly type: 'string' | 'number' | 'boolean';
   fromText(text: string): unknown;
+  /** For an option that may be given in another form than `T`. */
+  fromOption?(given: Given): unknown;
   accepts(value: T): boolean;
 }
 
@@ -43,25 +43,17 @@ export const bytes: Kind<number> = number(
   (value) => Number.isSafeInteger(value) && value >= 0,
 );
 
-export function read<T>(
-  kind: Kind<T>,
-  option: [name: string, value: unknown] | undefined,
-  ...variables: string[]
-): T | undefined {
-  const fits = (value: unknown): value is T => typeof value === kind.type && kind.accepts(value as T);
-  if (option?.[1] !== undefined) {
-    const [name, value] = option;
-    if (fits(value)) return value;
-    throw new (typeof value === kind.type ? RangeError : TypeError)(
-      `${name} must be ${kind.expected}, not ${String(value)}`,
-    );
-  }
-  for (const variable of variables) {
-    const text = process.env[variable]?.trim();
-    if (!text) continue;
-    const value = kind.fromText(text);
-    if (fits(value)) return value;
-    throw new SealringError('ERR_CONFIG', `${variable} must be ${kind.expected}, not ${text}`);
-  }
-  return undefined;
-}
+export const wholeNumber = (least: number, most: number, expected: string): Kind<number> =>
+  number(expected, (value) => Number.isInteger(value) && value >= least && value <= most);
+
+export const text = (expected: string, accepts: (value: string) => boolean = path.accepts): Kind<string> => ({
+  ...path,
+  expected,
+  accepts,
+});
+
+/** Names with commas between them. An option may also be an array of them. */
+export const names = (expected: string): Kind<string, string | readonly string[]> => ({
+  ...text(expected, (value) => /[^\s,]/.test(value)),
+  fromOption: (given) => (Array.isArray(given) ? given.join() : given),
+});

@@ -5,9 +5,9 @@ import { ALONE, type Bootstrap } from './bootstrap.js';
 import { findIdentity } from './identity.js';
 import { MpiBootstrap } from './mpi/bootstrap.js';
 import { meet } from './rendezvous/bootstrap.js';
-import type { TransportSettings } from './settings.js';
+import type { Settings } from './settings.js';
 
-export async function openBootstrap(settings: TransportSettings, quiet: boolean): Promise<Bootstrap> {
+export async function openBootstrap(settings: Settings, quiet: boolean): Promise<Bootstrap> {
   const { rendezvous, rank, size } = settings;
   if (!rendezvous) {
     const identity = findIdentity();

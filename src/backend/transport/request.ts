@@ -5,7 +5,7 @@ import type { NativeEngine } from '../native/addon.js';
 import type { Topology } from '../planner/plan/topology.js';
 import type { Share } from '../security/sealed-rounds.js';
 import type { Bootstrap } from './bootstrap.js';
-import type { TransportSettings } from './settings.js';
+import type { Settings } from './settings.js';
 
 export interface RailRequest {
   readonly engine: NativeEngine;
@@ -16,7 +16,7 @@ export interface RailRequest {
   readonly machines: readonly number[];
   /** By rank. */
   readonly hostNames: readonly string[];
-  readonly settings: TransportSettings;
+  readonly settings: Settings;
   readonly jobKey: Uint8Array;
   readonly share: Share;
   readonly log: Log;

@@ -5,6 +5,7 @@ import { hostname } from 'node:os';
 import { coreCacheBytes, coreSharing, ownCores } from '../../common/cores.js';
 import type { Log } from '../../common/log.js';
 import { machineName } from '../links/machine.js';
+import { FROM_RANK_ZERO } from '../options/index.js';
 import type { Topology } from '../planner/plan/topology.js';
 import {
   type ClusterFacts,
@@ -16,15 +17,6 @@ import {
 import { type Share, shareOutcome } from '../security/sealed-rounds.js';
 import type { Rails } from '../transport/connect.js';
 import type { Settings } from './settings.js';
-
-const COMMON_SETTINGS = [
-  'fusionThreshold',
-  'cycleTime',
-  'deterministic',
-  'offloadShare',
-  'segmentBytes',
-  'timeline',
-] as const;
 
 export interface Terms {
   readonly settings: Settings;
@@ -59,7 +51,7 @@ export async function agreeOnTerms(
     hostName: hostname(),
     machine,
     machineName: machineName(),
-    common: Object.fromEntries(COMMON_SETTINGS.map((name) => [name, own[name]])),
+    common: Object.fromEntries(FROM_RANK_ZERO.map((name) => [name, own[name]])),
     cores: ownCores(),
     cacheBytes: coreCacheBytes(),
     profile: rank === 0 ? readProfile(own, log) : undefined,
@@ -68,7 +60,7 @@ export async function agreeOnTerms(
   // MPICH takes two names of one machine for two machines, whose common address would then look like a bridge's.
   const machineNames = all.map((entry) => all[entry.machine].machineName);
   return {
-    settings: { ...own, ...Object.fromEntries(COMMON_SETTINGS.map((name) => [name, common[name]])) },
+    settings: { ...own, ...Object.fromEntries(FROM_RANK_ZERO.map((name) => [name, common[name]])) },
     hostNames: all.map(({ hostName }) => hostName),
     machines: machineNames.map((name) => machineNames.indexOf(name)),
     ...coreSharing(all.map(({ cores }) => cores)),

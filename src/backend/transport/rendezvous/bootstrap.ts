@@ -7,7 +7,7 @@ import { listen, type Port } from '../../links/port.js';
 import { acceptLinks } from '../../links/tls.js';
 import { readJobSecret } from '../../security/key-file.js';
 import type { Bootstrap } from '../bootstrap.js';
-import type { TransportSettings } from '../settings.js';
+import type { Settings } from '../settings.js';
 import { Guest } from './guest.js';
 import { Hub } from './hub.js';
 import { type Greeting, greetingOf, PURPOSE } from './messages.js';
@@ -16,7 +16,7 @@ import { type Greeting, greetingOf, PURPOSE } from './messages.js';
 const LATECOMERS_MS = 30_000;
 const RIVAL_SECONDS = 2;
 
-type Meeting = TransportSettings & {
+type Meeting = Settings & {
   readonly rendezvous: RendezvousAddress;
   readonly rank: number;
   readonly size: number;
