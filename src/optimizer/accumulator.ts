@@ -1,13 +1,6 @@
 import { checkInteger } from './checks.js';
 import { type FloatArray, scale, zerosLike } from './named-arrays.js';
-import { checkKeys } from './options.js';
-
-export interface AccumulationOptions {
-  /** Backward passes whose gradients are summed on each rank before one reduction and update. The default is 1. */
-  backwardPassesPerStep?: number;
-  /** Divides that sum by the number of passes. */
-  averageAggregatedGradients?: boolean;
-}
+import { type AccumulationOptions, checkKeys } from './options.js';
 
 /** Sums gradients over the backward passes of one step. */
 export class GradientAccumulator {

@@ -1,9 +1,10 @@
 import { SealringError } from '../backend/index.js';
-import { type AccumulationOptions, GradientAccumulator } from './accumulator.js';
+import { GradientAccumulator } from './accumulator.js';
 import type { Bucket } from './buckets.js';
 import { typeOf } from './checks.js';
 import { Flag } from './flags.js';
 import { type FloatArray, isFloatArray } from './named-arrays.js';
+import type { AccumulationOptions } from './options.js';
 
 interface Place<T> {
   readonly view: T;

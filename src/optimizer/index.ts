@@ -1,4 +1,4 @@
-export { type AccumulationOptions, GradientAccumulator } from './accumulator.js';
+export { GradientAccumulator } from './accumulator.js';
 export { agreeSync, allgatherValueSync } from './agreement.js';
 export type { Bucket } from './buckets.js';
 export { DistributedOptimizer, type Gradients } from './distributed-optimizer.js';
@@ -6,6 +6,7 @@ export { averageMetrics } from './metrics.js';
 export type { ByName, FloatArray } from './named-arrays.js';
 export { broadcastOptimizerState, type Optimizer, type OptimizerState } from './optimizer-state.js';
 export {
+  type AccumulationOptions,
   checkGradientOptions,
   type DistributedOptimizerOptions,
   type GradientCompression,

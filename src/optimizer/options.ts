@@ -1,12 +1,18 @@
 import type { AllreduceAlgorithm, Compression } from '../backend/index.js';
 import { optionCheck } from '../common/options.js';
-import type { AccumulationOptions } from './accumulator.js';
 import { checkChoice, checkInteger, typeOf } from './checks.js';
 import { type ClippingOptions, checkClipping } from './clipping.js';
 import type { ByName, FloatArray } from './named-arrays.js';
 import type { SlowLinkState } from './slow-link-state.js';
 
 export type GradientCompression = Compression | 'powersgd';
+
+export interface AccumulationOptions {
+  /** Backward passes whose gradients are summed on each rank before one reduction and update. The default is 1. */
+  backwardPassesPerStep?: number;
+  /** Divides that sum by the number of passes. */
+  averageAggregatedGradients?: boolean;
+}
 
 export interface GradientOptions extends AccumulationOptions, ClippingOptions {
   /** The default is `average`. Adasum combines each parameter's gradient by itself. */
