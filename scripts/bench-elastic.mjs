@@ -8,7 +8,7 @@ import { withJob } from '../test/elastic/job.js';
 
 const BATCH = 16;
 const path = (relative) => fileURLToPath(new URL(relative, import.meta.url));
-const PROGRAM = [process.execPath, path('../test/elastic/resnet-sized-rank.js')];
+const PROGRAM = [process.execPath, path('./bench-elastic-rank.js')];
 
 async function timeFaults() {
   await withJob(5, {}, async (job) => {

@@ -6,13 +6,13 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { standaloneSvg } from '../dist/bench/report/standalone-svg.js';
 import { studyCharts } from '../dist/bench/report/study-charts.js';
 import { readResult } from '../dist/bench/results/files.js';
 import { counted } from '../dist/bench/results/format.js';
 import { markdownTable } from '../dist/bench/results/render.js';
 import { factsOf, tablesOf } from '../dist/bench/results/tables.js';
 import { writeOutput } from '../dist/common/output-file.js';
+import { standaloneSvg } from './standalone-svg.js';
 
 const CHART_FILES = { ratios: 'ratios.svg', auto: 'auto.svg', 'time-to-accuracy': 'accuracy-time.svg' };
 /** Longer tables stay in the result files, and a chart shows them. */

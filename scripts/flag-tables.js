@@ -6,7 +6,7 @@ export const PAGE = fileURLToPath(new URL('../docs/cli.md', import.meta.url));
 const MARK = '<!-- scripts/flag-tables.js writes the rest. -->';
 
 const cell = (text) => text.replace(/[|<*]/g, '\\$&');
-const table = (head, rows) => [head, head.map(() => '---'), ...rows].map((row) => row.join(' | ')).join('\n');
+const table = (head, rows) => [head, head.map(() => '---'), ...rows].map((row) => `| ${row.join(' | ')} |`).join('\n');
 const shown = (command) => command.options.filter(({ hidden }) => !hidden);
 const namesOf = (options) => options.map(({ long }) => `\`${long}\``).join(' ');
 

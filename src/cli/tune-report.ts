@@ -8,7 +8,7 @@ import type { Table } from '../bench/results/schema.js';
 import { tabulate } from '../bench/results/tables.js';
 import { type AutoCheck, checkAuto, tune, winnerOf } from '../bench/tune.js';
 import { checkOutput, writeOutput } from '../common/output-file.js';
-import { inputsOf } from './bench-course.js';
+import { inputsOf } from './bench/course.js';
 import type { LaunchFlags } from './launch-flags.js';
 import { relaunch } from './relaunch.js';
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { Command } from 'commander';
 import { afterAll, describe, expect, it, vi } from 'vitest';
 import { parseResult } from '../../src/bench/results/files.js';
-import { register } from '../../src/cli/bench.js';
+import { register } from '../../src/cli/bench/index.js';
 import { canEmulate } from '../support/cluster.js';
 import { ROOT, runCli } from '../support/command.js';
 

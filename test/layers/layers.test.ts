@@ -42,6 +42,14 @@ it('has examples that import the package by its name', () => {
   expect(imports.filter((name) => /^(src|dist)\//.test(name))).toEqual([]);
 });
 
+it('has nothing in src/bench/ that the command line does not run, and imports nothing from scripts/', () => {
+  // The studies start these two as programs.
+  const reached = new Set(['src/cli/main.ts', 'src/bench/studies/probe.ts', 'src/bench/studies/resnets-probe.ts']);
+  for (const file of reached) for (const next of IMPORTS.get(file) ?? []) reached.add(next);
+  expect(FILES.filter((file) => file.startsWith('src/bench/') && !reached.has(file))).toEqual([]);
+  expect([...IMPORTS.values()].flat().filter((file) => /^(scripts|test)\//.test(file))).toEqual([]);
+});
+
 it.each([
   "import { x } from '%';",
   "import type { X } from '%';",

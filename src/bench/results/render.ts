@@ -23,7 +23,7 @@ const literal = (text: string): string => oneLine(text).replace(/[\\`*_[\]<>|&~]
 /** A table under its title, with every cell as literal text. */
 export function markdownTable({ title, columns, rows }: Table): string {
   const line = (cells: readonly string[]): string => `| ${cells.map(literal).join(' | ')} |`;
-  return [`**${literal(title)}**`, '', line(columns), `|${'---|'.repeat(columns.length)}`, ...rows.map(line)].join(
+  return [`**${literal(title)}**`, '', line(columns), `|${' --- |'.repeat(columns.length)}`, ...rows.map(line)].join(
     '\n',
   );
 }

@@ -2,12 +2,12 @@
 
 import { rmSync } from 'node:fs';
 import type { Command } from 'commander';
-import type { Measurement } from '../bench/results/schema.js';
-import type { Outcome, Study } from '../bench/studies/study.js';
-import { writeOutput } from '../common/output-file.js';
-import { choice } from './arguments.js';
-import { checkOutput, progress, publish } from './bench-course.js';
-import { addOutputFlags, example, type OutputFlags } from './bench-flags.js';
+import type { Measurement } from '../../bench/results/schema.js';
+import type { Outcome, Study } from '../../bench/studies/study.js';
+import { writeOutput } from '../../common/output-file.js';
+import { choice } from '../arguments.js';
+import { checkOutput, progress, publish } from './course.js';
+import { addOutputFlags, example, type OutputFlags } from './flags.js';
 
 type StudyFlags = OutputFlags & { estimate?: boolean; launcher?: 'direct' | 'mpi' };
 
@@ -20,11 +20,11 @@ async function run(name: string, plan: Study, flags: StudyFlags): Promise<void> 
   const unfinished = flags.output?.replace(/\.\w+$/, '.unfinished.json');
   await checkOutput(flags);
   await checkOutput({ output: unfinished });
-  (await import('./job.js')).buildForRanks();
-  const { describeEnvironment } = await import('../bench/results/environment.js');
-  const { RENDERERS } = await import('../bench/results/render.js');
-  const { JobRunner } = await import('../bench/studies/job-runner.js');
-  const { conduct } = await import('../bench/studies/study.js');
+  (await import('../job.js')).buildForRanks();
+  const { describeEnvironment } = await import('../../bench/results/environment.js');
+  const { RENDERERS } = await import('../../bench/results/render.js');
+  const { JobRunner } = await import('../../bench/studies/job-runner.js');
+  const { conduct } = await import('../../bench/studies/study.js');
 
   const measurementOf = (outcome: Outcome): Measurement => ({ kind: 'study', study: name, ...outcome });
   let saved = false;

@@ -1,18 +1,18 @@
 /** The studies of training. */
 
 import type { Command } from 'commander';
-import { algorithmNames } from '../backend/planner/index.js';
-import type { AccuracyOptions } from '../bench/studies/accuracy.js';
-import type { DdpOptions } from '../bench/studies/ddp.js';
-import { METHODS, STEADY_METHODS } from '../bench/studies/names.js';
-import type { ResnetsOptions } from '../bench/studies/resnets.js';
-import type { TimeToAccuracyOptions } from '../bench/studies/time-to-accuracy.js';
-import { RESNETS } from '../trainer/models/resnet.js';
-import { choice, decimal, integer, list } from './arguments.js';
-import { SEALRING } from './bench-course.js';
-import { addLinkFlags, congestionOption, namesOption, roundsOption } from './bench-flags.js';
-import { study } from './bench-study.js';
-import { addWorkloadFlags } from './bench-train.js';
+import { algorithmNames } from '../../backend/planner/index.js';
+import type { AccuracyOptions } from '../../bench/studies/accuracy.js';
+import type { DdpOptions } from '../../bench/studies/ddp.js';
+import { METHODS, STEADY_METHODS } from '../../bench/studies/names.js';
+import type { ResnetsOptions } from '../../bench/studies/resnets.js';
+import type { TimeToAccuracyOptions } from '../../bench/studies/time-to-accuracy.js';
+import { RESNETS } from '../../trainer/models/resnet.js';
+import { choice, decimal, integer, list } from '../arguments.js';
+import { SEALRING } from './course.js';
+import { addLinkFlags, congestionOption, namesOption, roundsOption } from './flags.js';
+import { study } from './study.js';
+import { addWorkloadFlags } from './train.js';
 
 const MODELS = [...RESNETS.keys()];
 const FULL_SIZE_MODELS = MODELS.filter((name) => !RESNETS.get(name)?.small);
@@ -28,7 +28,7 @@ function registerDdp(bench: Command): void {
     .addOption(namesOption('--memory-formats', "PyTorch's layouts", ['contiguous', 'channels-last']));
   addLinkFlags(command, '1gbit').addOption(roundsOption(3));
   study<DdpOptions>(command, '--compression powersgd --rate 100mbit --rounds 1', async (options) =>
-    (await import('../bench/studies/ddp.js')).ddpStudy({ ...options, sealring: SEALRING }),
+    (await import('../../bench/studies/ddp.js')).ddpStudy({ ...options, sealring: SEALRING }),
   );
 }
 
@@ -47,7 +47,7 @@ function registerResnets(bench: Command): void {
     .option('--image-size <pixels>', 'side of the images', integer(1, 8192), 224)
     .option('--steps <n>', 'timed steps of each algorithm at each number of rails', integer(1), 3);
   study<ResnetsOptions>(command, '--models resnet50 --steps 1', async (options) =>
-    (await import('../bench/studies/resnets.js')).resnetsStudy(options),
+    (await import('../../bench/studies/resnets.js')).resnetsStudy(options),
   );
 }
 
@@ -68,7 +68,7 @@ function registerAccuracy(bench: Command): void {
   const accuracy = bench.command('accuracy').description('measure the test accuracy of each way to send gradients');
   addTrainingFlags(accuracy, 'resnet8', 3).option('--seeds <numbers>', 'one run for each', list(integer()), [0, 1, 2]);
   study<AccuracyOptions>(accuracy, '--methods lossless,int8 --seeds 0 --epochs 1', async (options) =>
-    (await import('../bench/studies/accuracy.js')).accuracyStudy({ ...options, sealring: SEALRING }),
+    (await import('../../bench/studies/accuracy.js')).accuracyStudy({ ...options, sealring: SEALRING }),
   );
 
   const timed = bench
@@ -84,7 +84,7 @@ function registerAccuracy(bench: Command): void {
     addLinkFlags(timed, '10mbit', '25ms'),
     '--methods lossless,local-int8',
     async (options) =>
-      (await import('../bench/studies/time-to-accuracy.js')).timeToAccuracyStudy({ ...options, sealring: SEALRING }),
+      (await import('../../bench/studies/time-to-accuracy.js')).timeToAccuracyStudy({ ...options, sealring: SEALRING }),
   );
 }
 

@@ -2,13 +2,13 @@ import type { Command } from 'commander';
 
 // One line for each group of benchmarks, in the order that --help lists them.
 const groups = [
-  await import('./bench-suite.js'),
-  await import('./bench-sweeps.js'),
-  await import('./bench-matvec.js'),
-  await import('./bench-miniamr.js'),
-  await import('./bench-train.js'),
-  await import('./bench-studies.js'),
-  await import('./bench-training-studies.js'),
+  await import('./suite.js'),
+  await import('./sweeps.js'),
+  await import('./matvec.js'),
+  await import('./miniamr.js'),
+  await import('./train.js'),
+  await import('./studies.js'),
+  await import('./training-studies.js'),
 ];
 
 export function register(program: Command): void {

@@ -1,13 +1,13 @@
 import { type Command, Option } from 'commander';
-import type { TrainBenchSettings } from '../bench/train.js';
-import { RESNETS } from '../trainer/models/resnet.js';
-import { choice, integer } from './arguments.js';
-import { progress, publish } from './bench-course.js';
-import { example } from './bench-flags.js';
-import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
-import { relaunch } from './relaunch.js';
-import { addSlowLinkFlags, type SlowLinkFlags, slowLinkOptions } from './slow-link-flags.js';
-import { allreduceAlgorithm } from './train.js';
+import type { TrainBenchSettings } from '../../bench/train.js';
+import { RESNETS } from '../../trainer/models/resnet.js';
+import { choice, integer } from '../arguments.js';
+import { addLaunchFlags, type LaunchFlags } from '../launch-flags.js';
+import { relaunch } from '../relaunch.js';
+import { addSlowLinkFlags, type SlowLinkFlags, slowLinkOptions } from '../slow-link-flags.js';
+import { allreduceAlgorithm } from '../train.js';
+import { progress, publish } from './course.js';
+import { example } from './flags.js';
 
 /** Horovod's flags, with fewer batches, since these run on CPUs. */
 export function addWorkloadFlags(command: Command, models: string[], warmup: number): Command {
@@ -30,8 +30,8 @@ async function run(flags: Flags, command: Command): Promise<void> {
     flags.numBatchesPerIter = flags.localSteps;
   }
   if (await relaunch(flags)) return;
-  const { init } = await import('../backend/index.js');
-  const { benchTrain } = await import('../bench/train.js');
+  const { init } = await import('../../backend/index.js');
+  const { benchTrain } = await import('../../bench/train.js');
   const world = await init();
   const log = world.rank !== 0 ? () => {} : flags.json ? progress : console.log;
   const result = await benchTrain(world, { ...flags, ...slowLinkOptions(flags) }, log);

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { algorithmNames } from '../backend/planner/index.js';
-import type { MatvecOptions } from '../bench/kernels.js';
-import { choice, integer } from './arguments.js';
-import { compare } from './bench-course.js';
-import { addComparisonFlags, type ComparisonFlags, example } from './bench-flags.js';
+import { algorithmNames } from '../../backend/planner/index.js';
+import type { MatvecOptions } from '../../bench/kernels.js';
+import { choice, integer } from '../arguments.js';
+import { compare } from './course.js';
+import { addComparisonFlags, type ComparisonFlags, example } from './flags.js';
 
 export function register(bench: Command): void {
   const command = bench
@@ -23,7 +23,7 @@ export function register(bench: Command): void {
   example(command, '-np 4 --emulate 2 --algorithm mha,o-ring --baseline').action(
     (flags: ComparisonFlags & MatvecOptions) =>
       compare(flags, async (world, contenders) =>
-        (await import('../bench/kernels.js')).benchMatvec(world, contenders, flags),
+        (await import('../../bench/kernels.js')).benchMatvec(world, contenders, flags),
       ),
   );
 }

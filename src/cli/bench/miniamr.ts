@@ -1,10 +1,10 @@
 import { type Command, Option } from 'commander';
-import { algorithmNames } from '../backend/planner/index.js';
-import { NUMBERS_PER_OBJECT, objectFromNumbers, type Triple } from '../kernels/miniamr/objects.js';
-import { checkSettings, DEFAULT_SETTINGS, type MiniAmrSettings } from '../kernels/miniamr/settings.js';
-import { decimal, integer } from './arguments.js';
-import { compare } from './bench-course.js';
-import { addComparisonFlags, type ComparisonFlags, example } from './bench-flags.js';
+import { algorithmNames } from '../../backend/planner/index.js';
+import { NUMBERS_PER_OBJECT, objectFromNumbers, type Triple } from '../../kernels/miniamr/objects.js';
+import { checkSettings, DEFAULT_SETTINGS, type MiniAmrSettings } from '../../kernels/miniamr/settings.js';
+import { decimal, integer } from '../arguments.js';
+import { compare } from './course.js';
+import { addComparisonFlags, type ComparisonFlags, example } from './flags.js';
 
 /** miniAMR's flags that take one whole number, with the setting of each. */
 const AMR_NUMBERS = [
@@ -90,7 +90,7 @@ export function register(bench: Command): void {
   ).action((flags: AmrFlags) => {
     const settings = amrSettings(flags, command);
     return compare(flags, async (_, contenders) =>
-      (await import('../bench/kernels.js')).benchMiniAmr(contenders, settings),
+      (await import('../../bench/kernels.js')).benchMiniAmr(contenders, settings),
     );
   });
 }

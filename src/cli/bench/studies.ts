@@ -1,19 +1,19 @@
 /** The studies of collectives and kernels. */
 
 import { type Command, Option } from 'commander';
-import type { AmrGrowthOptions } from '../bench/studies/amr-growth.js';
-import type { AutoOptions } from '../bench/studies/auto.js';
-import type { CompressionOptions } from '../bench/studies/compression.js';
-import type { LineRateOptions } from '../bench/studies/line-rate.js';
-import type { MhaOptions } from '../bench/studies/mha.js';
-import { HEADLINE_ROWS, RATIO_EXTRAS, RATIO_ROWS, TESTBEDS, USUAL_PEERS } from '../bench/studies/names.js';
-import type { RatioOptions } from '../bench/studies/ratios.js';
-import { NARROW_FORMATS } from '../bench/sweep/pattern.js';
-import { CONGESTION_CONTROLS } from '../launch/spec.js';
-import { decimal, integer, size, sizes, sizesOption } from './arguments.js';
-import { SEALRING } from './bench-course.js';
-import { addLinkFlags, congestionOption, namesOption, roundsOption } from './bench-flags.js';
-import { study } from './bench-study.js';
+import type { AmrGrowthOptions } from '../../bench/studies/amr-growth.js';
+import type { AutoOptions } from '../../bench/studies/auto.js';
+import type { CompressionOptions } from '../../bench/studies/compression.js';
+import type { LineRateOptions } from '../../bench/studies/line-rate.js';
+import type { MhaOptions } from '../../bench/studies/mha.js';
+import { HEADLINE_ROWS, RATIO_EXTRAS, RATIO_ROWS, TESTBEDS, USUAL_PEERS } from '../../bench/studies/names.js';
+import type { RatioOptions } from '../../bench/studies/ratios.js';
+import { NARROW_FORMATS } from '../../bench/sweep/pattern.js';
+import { CONGESTION_CONTROLS } from '../../launch/spec.js';
+import { decimal, integer, size, sizes, sizesOption } from '../arguments.js';
+import { SEALRING } from './course.js';
+import { addLinkFlags, congestionOption, namesOption, roundsOption } from './flags.js';
+import { study } from './study.js';
 
 function floats(bytes: number): number {
   if (bytes > 0 && bytes % 4 === 0) return bytes;
@@ -43,7 +43,7 @@ function registerRatios(bench: Command): void {
     .addOption(roundsOption(5));
   const quick = '--rows large --sizes 1M,16M --congestion cubic --launchers direct --with none --rounds 1';
   study<RatioOptions>(command, quick, async (options) =>
-    (await import('../bench/studies/ratios.js')).ratiosStudy(options),
+    (await import('../../bench/studies/ratios.js')).ratiosStudy(options),
   );
 }
 
@@ -63,7 +63,7 @@ function registerLinkStudies(bench: Command): void {
     .option('--no-peers', 'leave out plaintext MPI')
     .addOption(roundsOption(3));
   study<LineRateOptions>(lineRate, '--links 200mbit --latency 25ms --collectives allreduce', async (options) =>
-    (await import('../bench/studies/line-rate.js')).lineRateStudy(options),
+    (await import('../../bench/studies/line-rate.js')).lineRateStudy(options),
   );
 
   const compression = bench
@@ -73,7 +73,7 @@ function registerLinkStudies(bench: Command): void {
     .addOption(sizeOption('16M'));
   addLinkFlags(compression, '1gbit').addOption(roundsOption(3));
   study<CompressionOptions>(compression, '--formats int8 --rate 200mbit', async (options) =>
-    (await import('../bench/studies/compression.js')).compressionStudy(options),
+    (await import('../../bench/studies/compression.js')).compressionStudy(options),
   );
 }
 
@@ -87,7 +87,7 @@ function registerAlgorithmStudies(bench: Command): void {
     .addOption(congestionOption())
     .addOption(roundsOption(1));
   study<AutoOptions>(auto, '--rows 2x2 --sizes 64k:4M', async (options) =>
-    (await import('../bench/studies/auto.js')).autoStudy({ ...options, sealring: SEALRING }),
+    (await import('../../bench/studies/auto.js')).autoStudy({ ...options, sealring: SEALRING }),
   );
 
   const mha = bench
@@ -104,7 +104,7 @@ function registerAlgorithmStudies(bench: Command): void {
     .option('--profile <file>', "the model's parameters, from `sealring tune`")
     .addOption(roundsOption(3));
   study<MhaOptions>(mha, '--layout 4x2 --markdown', async (options) =>
-    (await import('../bench/studies/mha.js')).mhaStudy(options),
+    (await import('../../bench/studies/mha.js')).mhaStudy(options),
   );
 }
 
@@ -119,6 +119,6 @@ export function register(bench: Command): void {
     .option('--cells <n>', 'cells along each edge of a block', integer(2), 6)
     .option('--variables <n>', 'variables in each cell', integer(1), 8);
   study<AmrGrowthOptions>(growth, '--markdown', async (options) =>
-    (await import('../bench/studies/amr-growth.js')).amrGrowthStudy({ ...options, sealring: SEALRING }),
+    (await import('../../bench/studies/amr-growth.js')).amrGrowthStudy({ ...options, sealring: SEALRING }),
   );
 }

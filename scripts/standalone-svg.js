@@ -1,5 +1,5 @@
-import type { Chart } from './chart.js';
-import { parseHTML, plot } from './libraries.js';
+import { plot } from '@observablehq/plot';
+import { parseHTML } from 'linkedom';
 
 const SVG = 'http://www.w3.org/2000/svg';
 const WIDTH = 760;
@@ -8,9 +8,9 @@ const PLOT_HEIGHT = 320;
 const INK = '#1c2430';
 
 /** A chart as a file of its own, with its title and legend inside, and a background for dark pages. */
-export function standaloneSvg({ title, legend, options }: Chart): string {
+export function standaloneSvg({ title, legend, options }) {
   const { document } = parseHTML('<!doctype html><html><body></body></html>');
-  const element = (tag: string, attributes: Record<string, string | number>, ...children: (Node | string)[]) => {
+  const element = (tag, attributes, ...children) => {
     const node = document.createElementNS(SVG, tag);
     for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, String(value));
     node.append(...children);

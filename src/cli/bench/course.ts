@@ -1,16 +1,16 @@
 /** The course of events that the `bench` commands share: check the output, start the job, measure, publish. */
 
 import { fileURLToPath } from 'node:url';
-import type { Communicator } from '../backend/index.js';
-import type { Contender } from '../bench/contenders.js';
-import type { Measurement } from '../bench/results/schema.js';
-import { writeOutput } from '../common/output-file.js';
-import type { ComparisonFlags, OutputFlags } from './bench-flags.js';
-import type { LaunchFlags } from './launch-flags.js';
-import { relaunch } from './relaunch.js';
+import type { Communicator } from '../../backend/index.js';
+import type { Contender } from '../../bench/contenders.js';
+import type { Measurement } from '../../bench/results/schema.js';
+import { writeOutput } from '../../common/output-file.js';
+import type { LaunchFlags } from '../launch-flags.js';
+import { relaunch } from '../relaunch.js';
+import type { ComparisonFlags, OutputFlags } from './flags.js';
 
 /** The start of a command line that runs this same program. */
-export const SEALRING = [process.execPath, fileURLToPath(new URL('./main.js', import.meta.url))];
+export const SEALRING = [process.execPath, fileURLToPath(new URL('../main.js', import.meta.url))];
 
 export function progress(message: string): void {
   process.stderr.write(`${message}\n`);
@@ -30,20 +30,20 @@ export function inputsOf(flags: LaunchFlags & { profile?: string }): Record<stri
 /** Refuses an unusable `--output` before anything is measured. */
 export async function checkOutput(flags: OutputFlags & LaunchFlags): Promise<void> {
   if (flags.output === undefined) return;
-  const { checkResultOutput, formatOfFile } = await import('../bench/results/files.js');
+  const { checkResultOutput, formatOfFile } = await import('../../bench/results/files.js');
   formatOfFile(flags.output);
   if (!flags.dryRun) checkResultOutput(flags.output, inputsOf(flags));
 }
 
 /** Prints the result and writes `--output`. In a job, call it on rank 0 only. */
 export async function publish(measurement: Measurement, flags: OutputFlags, world?: Communicator): Promise<void> {
-  const { describeEnvironment } = await import('../bench/results/environment.js');
-  const { RENDERERS } = await import('../bench/results/render.js');
+  const { describeEnvironment } = await import('../../bench/results/environment.js');
+  const { RENDERERS } = await import('../../bench/results/render.js');
   const result = { ...measurement, environment: describeEnvironment(world) };
   const format = (['json', 'csv', 'markdown'] as const).find((name) => flags[name]) ?? 'text';
   await new Promise((resolve) => process.stdout.write(RENDERERS[format](result), resolve));
   if (flags.output === undefined) return;
-  const { formatOfFile } = await import('../bench/results/files.js');
+  const { formatOfFile } = await import('../../bench/results/files.js');
   writeOutput(flags.output, RENDERERS[formatOfFile(flags.output)](result));
 }
 
@@ -54,7 +54,7 @@ export async function compare(
 ): Promise<void> {
   await checkOutput(flags);
   if (await relaunch(flags)) return;
-  const { openContenders } = await import('../bench/contenders.js');
+  const { openContenders } = await import('../../bench/contenders.js');
   const { world, contenders } = await openContenders({ ...flags, algorithms: flags.algorithm });
   const measurement = await measure(world, contenders);
   if (world.rank !== 0) return;

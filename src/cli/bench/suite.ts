@@ -1,13 +1,13 @@
 import { join, parse } from 'node:path';
 import type { Command } from 'commander';
-import type { NamedResult } from '../bench/report/charts.js';
-import { type SuiteStep, suiteSteps } from '../bench/suite.js';
-import { writeOutput } from '../common/output-file.js';
-import { wasInterrupted } from '../launch/interruption.js';
-import { choice, list } from './arguments.js';
-import { inputsOf, progress, SEALRING } from './bench-course.js';
-import { example } from './bench-flags.js';
-import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
+import type { NamedResult } from '../../bench/report/charts.js';
+import { type SuiteStep, suiteSteps } from '../../bench/suite.js';
+import { writeOutput } from '../../common/output-file.js';
+import { wasInterrupted } from '../../launch/interruption.js';
+import { choice, list } from '../arguments.js';
+import { addLaunchFlags, type LaunchFlags } from '../launch-flags.js';
+import { inputsOf, progress, SEALRING } from './course.js';
+import { example } from './flags.js';
 
 interface SuiteFlags extends LaunchFlags {
   output: string;
@@ -50,7 +50,7 @@ function withPlacement(json: string, flags: LaunchFlags): string {
 }
 
 async function runStep(step: SuiteStep, flags: LaunchFlags) {
-  const { runJob } = await import('./job.js');
+  const { runJob } = await import('../job.js');
   const chunks = { stdout: [] as Buffer[], stderr: [] as Buffer[] };
   await runJob([...SEALRING, 'bench', ...step.args, '--json'], flags, {
     explainsItself: true,
@@ -61,8 +61,8 @@ async function runStep(step: SuiteStep, flags: LaunchFlags) {
 }
 
 async function runSuite(flags: SuiteFlags): Promise<void> {
-  const { checkResultOutput, parseResult } = await import('../bench/results/files.js');
-  const { checkReportName, checkReportOutput, writeReport } = await import('../bench/report/write.js');
+  const { checkResultOutput, parseResult } = await import('../../bench/results/files.js');
+  const { checkReportName, checkReportOutput, writeReport } = await import('../../bench/report/write.js');
   const steps = suiteSteps(flags.quick ?? false).filter(
     (step) => flags.only?.includes(step.name) ?? !(step.scalesDown && namesHosts(flags)),
   );
@@ -73,7 +73,7 @@ async function runSuite(flags: SuiteFlags): Promise<void> {
     checkReportOutput(flags.output, inputsOf(flags));
     for (const step of steps) checkResultOutput(resultPath(step), inputsOf(flags));
   }
-  (await import('./job.js')).buildForRanks(flags);
+  (await import('../job.js')).buildForRanks(flags);
 
   const start = performance.now();
   const files: NamedResult[] = [];

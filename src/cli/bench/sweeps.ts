@@ -1,15 +1,15 @@
 import type { Command } from 'commander';
-import { algorithmNames } from '../backend/planner/index.js';
-import type { SealingCipher } from '../bench/cipher.js';
-import { sizeText } from '../bench/results/format.js';
-import type { OperationName } from '../bench/sweep/operations.js';
-import { NARROW_FORMATS } from '../bench/sweep/pattern.js';
-import type { SweepOptions } from '../bench/sweep/sweep.js';
-import { choice, decimal, integer, list, sizesOption } from './arguments.js';
-import { checkOutput, compare, progress, publish } from './bench-course.js';
-import { addComparisonFlags, addOutputFlags, type ComparisonFlags, example, type OutputFlags } from './bench-flags.js';
-import { addLaunchFlags, type LaunchFlags } from './launch-flags.js';
-import { relaunch } from './relaunch.js';
+import { algorithmNames } from '../../backend/planner/index.js';
+import type { SealingCipher } from '../../bench/cipher.js';
+import { sizeText } from '../../bench/results/format.js';
+import type { OperationName } from '../../bench/sweep/operations.js';
+import { NARROW_FORMATS } from '../../bench/sweep/pattern.js';
+import type { SweepOptions } from '../../bench/sweep/sweep.js';
+import { choice, decimal, integer, list, sizesOption } from '../arguments.js';
+import { addLaunchFlags, type LaunchFlags } from '../launch-flags.js';
+import { relaunch } from '../relaunch.js';
+import { checkOutput, compare, progress, publish } from './course.js';
+import { addComparisonFlags, addOutputFlags, type ComparisonFlags, example, type OutputFlags } from './flags.js';
 
 const SWEEPS: Record<OperationName, string> = {
   allreduce: 'time float32 sums by size',
@@ -40,9 +40,9 @@ function registerSweep(bench: Command, collective: OperationName): void {
   addComparisonFlags(command, hasAlgorithms ? algorithmNames(collective) : undefined);
   example(command, '-np 2 --emulate 2 --sizes 1M:64M --baseline').action((flags: ComparisonFlags & SweepOptions) =>
     compare(flags, async (world, contenders) => {
-      const { runSweep } = await import('../bench/sweep/sweep.js');
+      const { runSweep } = await import('../../bench/sweep/sweep.js');
       if (hasAlgorithms && world.rank === 0) {
-        const { setsOfSamePlans } = await import('../bench/distinct-plans.js');
+        const { setsOfSamePlans } = await import('../../bench/distinct-plans.js');
         for (const set of setsOfSamePlans(collective, flags.algorithm ?? [], world.info.hostOf)) {
           if (set.length > 1) progress(`sealring: on this layout ${set.join(' and ')} are the same plan`);
         }
@@ -69,9 +69,9 @@ async function benchCipher(flags: CipherFlags): Promise<void> {
   if (flags.cipher === 'none') throw new RangeError('--cipher none has no speed to measure');
   await checkOutput(flags);
   if (await relaunch(flags)) return;
-  const world = await (await import('../backend/index.js')).init();
+  const world = await (await import('../../backend/index.js')).init();
   if (world.rank === 0) {
-    const { measureCiphers } = await import('../bench/cipher.js');
+    const { measureCiphers } = await import('../../bench/cipher.js');
     const ciphers = flags.cipher ? [flags.cipher as SealingCipher] : flags.ciphers;
     await publish({ kind: 'cipher', rows: measureCiphers(ciphers, flags.sizes, flags.seconds) }, flags, world);
   }

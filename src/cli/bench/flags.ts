@@ -1,11 +1,11 @@
 /** The flags that the `bench` commands share. */
 
 import { type Command, Option } from 'commander';
-import type { Comparison } from '../bench/contenders.js';
+import type { Comparison } from '../../bench/contenders.js';
 
-import { CONGESTION_CONTROLS } from '../launch/spec.js';
-import { choice, integer, list } from './arguments.js';
-import { addLaunchFlags, CIPHERS, type LaunchFlags } from './launch-flags.js';
+import { CONGESTION_CONTROLS } from '../../launch/spec.js';
+import { choice, integer, list } from '../arguments.js';
+import { addLaunchFlags, CIPHERS, type LaunchFlags } from '../launch-flags.js';
 
 export interface OutputFlags {
   json?: boolean;
