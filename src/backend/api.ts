@@ -157,6 +157,8 @@ export interface Stats {
 
 /** What `init` settled on. */
 export interface WorldInfo {
+  /** The job's name, or `unnamed` if nothing gave it one. */
+  job: string;
   cipher: Cipher;
   cipherLibrary: string;
   vectorInstructions: string;

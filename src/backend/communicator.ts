@@ -104,9 +104,10 @@ export class LaneCommunicator implements Communicator {
     this.crossRank = across.indexOf(rank);
     this.crossSize = across.length;
     const { vectorInstructions } = loadAddon();
-    const { cipher, railPolicy, fusionThreshold, logLevel } = runtime.settings;
+    const { job, cipher, railPolicy, fusionThreshold, logLevel } = runtime.settings;
     this.info = {
       ...{
+        job,
         cipher,
         railPolicy,
         fusionThreshold,

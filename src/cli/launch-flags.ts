@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Cipher } from '../backend/index.js';
+import { OPTIONS } from '../backend/options/table.js';
 import type { CongestionControl, Environment, LauncherName } from '../launch/index.js';
 import { CONGESTION_CONTROLS, LAUNCHERS } from '../launch/spec.js';
 import { choice, decimal, integer, list } from './arguments.js';
@@ -34,6 +35,7 @@ export interface LaunchFlags extends ElasticFlags {
   fusionThresholdMb?: number;
   cycleTimeMs?: number;
   timelineFilename?: string;
+  job?: string;
   rails?: string;
   cipher?: string;
   timeout?: number;
@@ -66,6 +68,12 @@ function variable(text: string, earlier: Environment = {}): Environment {
   const match = /^([A-Za-z_]\w*)(?:=(.*))?$/s.exec(text);
   if (!match) throw new InvalidArgumentError('Expected NAME or NAME=VALUE.');
   return { ...earlier, [match[1]]: match[2] ?? process.env[match[1]] };
+}
+
+function jobName(text: string): string {
+  const { accepts, expected } = OPTIONS.job.kind;
+  if (accepts(text)) return text;
+  throw new InvalidArgumentError(`Expected ${expected}.`);
 }
 
 const HOROVOD_LOG_LEVELS = new Map([
@@ -109,6 +117,7 @@ export function addLaunchFlags(command: Command): Command {
     .option('--dry-run', 'print them, and start nothing');
   return addElasticFlags(command)
     .optionsGroup('Backend settings:')
+    .option('--job <name>', "the job's name; ranks of different jobs never meet (default: a random one)", jobName)
     .option('--fusion-threshold-mb <MiB>', 'largest fused batch', decimal(0, 1 << 20))
     .option('--cycle-time-ms <ms>', 'how long named tensors wait for company', decimal(0, 60_000))
     .option('--timeline-filename <file>', 'write a timeline in Chrome trace format')
@@ -125,6 +134,7 @@ export function backendSettings(flags: LaunchFlags): Environment {
     SEALRING_FUSION_THRESHOLD: flags.fusionThresholdMb && Math.round(flags.fusionThresholdMb * 2 ** 20),
     SEALRING_CYCLE_TIME: flags.cycleTimeMs,
     SEALRING_TIMELINE: flags.timelineFilename && resolve(flags.timelineFilename),
+    SEALRING_JOB: flags.job,
     SEALRING_PORT: flags.port,
     SEALRING_RAILS: flags.rails,
     SEALRING_CIPHER: flags.cipher,

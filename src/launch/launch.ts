@@ -10,6 +10,7 @@ import { checkLinks, hasShapedLinks } from './emulate/links.js';
 import { jobEnvironment } from './environment.js';
 import { statusOfSignal } from './interruption.js';
 import { JobHosts } from './job-hosts.js';
+import { withJobName } from './job-name.js';
 import type { Launcher } from './launcher.js';
 import { findMpi, findUsableMpi } from './mpi/find.js';
 import { mpiLauncher } from './mpi/launcher.js';
@@ -69,7 +70,7 @@ function chooseLauncher(spec: LaunchSpec, env: Environment): Launcher {
 export function describeLaunch(spec: LaunchSpec): string {
   const env = jobEnvironment(spec);
   checkSpec(spec);
-  const text = chooseLauncher(spec, env).describe(spec);
+  const text = chooseLauncher(spec, env).describe(withJobName(spec));
   return spec.placement.kind === 'ssh' ? `# hosts are reached by: ${shellLine(sshCommand(spec, env))}\n${text}` : text;
 }
 
@@ -109,10 +110,11 @@ export async function launch(spec: LaunchSpec): Promise<LaunchResult> {
   checkSpec(spec);
   const launcher = chooseLauncher(spec, jobEnvironment(spec));
   const { maxRestarts = 0, signal } = spec;
+  const named = withJobName(spec);
   for (let restarts = 0; ; restarts++) {
     let outcome: Outcome;
     try {
-      outcome = await withJobHosts(spec, launcher.run, restarts);
+      outcome = await withJobHosts(named, launcher.run, restarts);
     } catch (error) {
       if (signal?.aborted) return { exitCode: statusOfSignal(signal.reason), restarts };
       // A host that went down with the last attempt may be back for the next.

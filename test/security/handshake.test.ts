@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { type Offer, shakeHands } from '../../src/backend/security/handshake.js';
+import { digestOf } from '../../src/backend/security/job.js';
 import { Rounds } from '../../src/backend/security/rounds.js';
 import { SealedRounds } from '../../src/backend/security/sealed-rounds.js';
 import { flip, Random } from './random.js';
@@ -7,6 +8,7 @@ import { flip, Random } from './random.js';
 const SIZE = 3;
 const RANKS = [0, 1, 2];
 const SECRET = Buffer.from('TEST ONLY, NOT A SECRET: KEY ONE');
+const JOB = { job: 'a', launch: 'first' };
 const [HELLO, PROOF, WRAP, SEALED] = [0, 1, 2, 3];
 
 interface Passage {
@@ -35,7 +37,7 @@ async function meet(offerOf: (rank: number) => Partial<Offer> = () => ({}), carr
       return sent[round].map((bytes, from) => (from === rank ? bytes : carry(bytes, { round, from, to: rank })));
     });
     try {
-      const offer: Offer = { cipher: 'aes-256-gcm', hostLabel: rank, secret: SECRET, ...offerOf(rank) };
+      const offer: Offer = { job: JOB, cipher: 'aes-256-gcm', hostLabel: rank, secret: SECRET, ...offerOf(rank) };
       const { jobKey, hostLabels } = await shakeHands(rounds, offer);
       const names = await new SealedRounds(rounds, jobKey).share(`host name ${rank}`);
       await rounds.next(new Uint8Array());
@@ -72,6 +74,8 @@ describe('the handshake', () => {
 
   it.each([
     ['another key', { secret: flip(SECRET, 31) }, /does not hold the same key/],
+    ['another job', { job: { ...JOB, job: 'b' } }, /belongs to another job/],
+    ['another run of the job', { job: { ...JOB, launch: 'second' } }, /belongs to another job/],
     ['no key', { secret: undefined }, /has no key/],
     ['a weaker cipher', { cipher: 'aes-128-gcm' }, /asks for cipher aes-128-gcm/],
     ['no cipher', { cipher: 'none', secret: undefined }, /asks for cipher none/],
@@ -97,11 +101,20 @@ describe('the handshake', () => {
     expect(codes).toEqual(ALL_REFUSE);
   });
 
+  it('fails when the network hides a difference of jobs', async () => {
+    const jobOf = (rank: number) => ({ job: rank === 1 ? { ...JOB, job: 'b' } : JOB });
+    const { codes, outcomes } = await meet(jobOf, (bytes, { round, to }) =>
+      round === HELLO ? Buffer.concat([bytes.subarray(0, -32), digestOf(jobOf(to).job)]) : bytes,
+    );
+    expect(codes).toEqual(ALL_REFUSE);
+    expect(outcomes[0].message).toMatch(/handshake was changed/);
+  });
+
   it('fails everywhere if one rank sees any one byte changed', async () => {
     const { sent } = await meet();
     for (const round of [HELLO, PROOF, WRAP, SEALED]) {
       // Of the wrapped keys, rank 1 reads only the first.
-      for (let at = 0; at < Math.min(49, sent[round][0].length); at++) {
+      for (let at = 0; at < (round === WRAP ? 49 : sent[round][0].length); at++) {
         const { codes } = await meet(
           undefined,
           only({ round, from: 0, to: 1 }, (bytes) => flip(bytes, at)),

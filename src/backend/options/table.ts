@@ -80,6 +80,14 @@ export const OPTIONS = {
     variables: ['SEALRING_OFFLOAD_SHARE'],
     fromRankZero: true,
   },
+  /** The job's name. Ranks of different jobs never meet. `sealring run`, torchrun and Slurm give one by themselves. */
+  job: {
+    kind: text(
+      'a name of 1 to 200 characters, with no control character and no space at either end',
+      (name) => /^\P{Cc}{1,200}$/u.test(name) && name === name.trim(),
+    ),
+    variables: ['SEALRING_JOB'],
+  },
   /** `host:port` at which rank 0 listens. With `rank` and `size`, it starts a world with no launcher and no MPI. */
   rendezvous: { kind: text('host:port') },
   /** This process's rank at the rendezvous. */

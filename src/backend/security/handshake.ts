@@ -16,19 +16,23 @@ import { gcm } from '@noble/ciphers/aes.js';
 import { SealringError } from '../../common/errors.js';
 import type { Cipher } from '../api.js';
 import { CIPHERS } from '../native/addon.js';
+import { digestOf, type JobId } from './job.js';
 import type { Rounds } from './rounds.js';
 
 /** Covers the handshake, the rendezvous and the frames. Ranks of different versions refuse each other. */
-export const PROTOCOL_VERSION = 2;
+export const PROTOCOL_VERSION = 3;
 
-// A hello: version (2 bytes), cipher (1), whether there is a secret (1), host label (4), X25519 public key (32).
-const HELLO_BYTES = 40;
+// A hello: version (2 bytes), cipher (1), whether there is a secret (1), host label (4), X25519 public key (32),
+// the job's digest (32).
+const JOB_AT = 40;
+const HELLO_BYTES = 72;
 const WRAPPED_KEY_BYTES = 32 + 16;
 const PKCS8_X25519_PREFIX = Buffer.from('302e020100300506032b656e04220420', 'hex');
 // Each wrapping key is used once.
 const ONLY_NONCE = new Uint8Array(12);
 
 export interface Offer {
+  readonly job: JobId;
   readonly cipher: Cipher;
   /** Equal for the ranks of one host. */
   readonly hostLabel: number;
@@ -65,16 +69,19 @@ function writeHello(offer: Offer, publicKey: KeyObject): Buffer {
   hello[3] = offer.secret ? 1 : 0;
   hello.writeUInt32LE(offer.hostLabel, 4);
   hello.write(publicKey.export({ format: 'jwk' }).x as string, 8, 'base64url');
+  digestOf(offer.job).copy(hello, JOB_AT);
   return hello;
 }
 
-function checkHello(hello: Buffer, rank: number, mine: Buffer): void {
+function checkHello(hello: Buffer, rank: number, mine: Buffer, { job }: JobId): void {
   if (hello.length >= 2 && hello.readUInt16LE(0) !== PROTOCOL_VERSION) {
     refuse(
       `rank ${rank} speaks protocol ${hello.readUInt16LE(0)} and this rank ${PROTOCOL_VERSION}; install one release everywhere`,
     );
   }
   if (hello.length !== HELLO_BYTES) refuse(`the handshake of rank ${rank} was changed on the way`);
+  if (!hello.subarray(JOB_AT).equals(mine.subarray(JOB_AT)))
+    refuse(`rank ${rank} belongs to another job than this rank, which is of the job '${job}'; SEALRING_JOB must agree`);
   if (hello[2] !== mine[2]) {
     refuse(
       `rank ${rank} asks for cipher ${CIPHERS[hello[2]] ?? 'unknown'} and this rank for ${CIPHERS[mine[2]]}; all must agree`,
@@ -100,7 +107,7 @@ async function proveSecret(rounds: Rounds, secret: Uint8Array, transcript: Buffe
 }
 
 function wrappingKey(privateKey: KeyObject, peersHello: Buffer, transcript: Buffer, recipient: number): Uint8Array {
-  const jwk = { kty: 'OKP', crv: 'X25519', x: peersHello.toString('base64url', 8) };
+  const jwk = { kty: 'OKP', crv: 'X25519', x: peersHello.toString('base64url', 8, JOB_AT) };
   const shared = diffieHellman({ privateKey, publicKey: createPublicKey({ key: jwk, format: 'jwk' }) });
   const key = deriveKey(shared, transcript, `wrap ${recipient}`);
   shared.fill(0);
@@ -147,7 +154,7 @@ export async function shakeHands(rounds: Rounds, offer: Offer): Promise<Agreemen
   const hellos = await rounds.next(mine);
   if (hellos.length !== rounds.size || !hellos[rounds.rank].equals(mine))
     refuse('the handshake was changed or replayed');
-  for (const [rank, hello] of hellos.entries()) checkHello(hello, rank, mine);
+  for (const [rank, hello] of hellos.entries()) checkHello(hello, rank, mine, offer.job);
 
   const hostLabels = hellos.map((hello) => hello.readUInt32LE(4));
   const transcript = createHash('sha256').update('sealring handshake').update(Buffer.concat(hellos)).digest();

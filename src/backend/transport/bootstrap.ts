@@ -2,6 +2,7 @@
 
 import type { Port } from '../links/port.js';
 import type { NativeEngine } from '../native/addon.js';
+import type { JobId } from '../security/job.js';
 
 export interface Bootstrap {
   readonly kind: 'mpi' | 'rendezvous' | 'alone';
@@ -10,6 +11,8 @@ export interface Bootstrap {
   /** Gives each rank's bytes to all, in rank order, within `seconds`. The handshake does not trust it. */
   exchange(mine: Uint8Array, seconds: number): Promise<Uint8Array[]>;
 
+  /** The job, if the bootstrap knows it better than this rank's settings do. */
+  readonly job?: JobId;
   /** Equal for ranks that share memory and a network stack. By default, `machineName()`. */
   readonly machine?: string;
   /** Ranks of one machine that differ in this act as different hosts, and exchange only sealed frames. */

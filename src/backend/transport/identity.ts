@@ -7,7 +7,8 @@ import { SealringError } from '../../common/errors.js';
 import { MPI_IDENTITY, type MpiLauncher, mpiLauncherOf } from './mpi/launcher.js';
 import { SCHEDULERS, type Seat } from './rendezvous/schedulers.js';
 
-export type Identity = { readonly mpi: MpiLauncher } | { readonly seat: () => Seat };
+/** `job` is the scheduler's id of the job, where all its ranks are sure to see the same. */
+export type Identity = ({ readonly mpi: MpiLauncher } | { readonly seat: () => Seat }) & { readonly job?: string };
 
 interface Source {
   /** The variables that tell one rank from another. */
@@ -17,16 +18,18 @@ interface Source {
 
 /** Several may be present, as when Slurm starts mpirun or torchrun. The innermost comes first. */
 function sourcesOf(env: NodeJS.ProcessEnv): Source[] {
-  const [own, torchrun, slurm] = SCHEDULERS.map(({ variables, isPresent, seatOf }) => ({
+  const [own, torchrun, slurm] = SCHEDULERS.map(({ variables, isPresent, seatOf, jobOf }) => ({
     variables,
-    identity: isPresent(env) ? { seat: () => seatOf(env) } : undefined,
+    identity: isPresent(env) ? { seat: () => seatOf(env), job: jobOf?.(env) } : undefined,
   }));
   const launcher = mpiLauncherOf(env);
-  const mpi = { variables: MPI_IDENTITY, identity: launcher && { mpi: launcher } };
+  // Under mpirun a step is only how its daemons were started, and the ranks on mpirun's own host are in none.
+  const job = launcher && launcher.name !== 'another launcher' ? undefined : slurm.identity?.job;
+  const mpi = { variables: MPI_IDENTITY, identity: launcher && { mpi: launcher, job } };
   // Some MPIs learn of their job from Slurm's own variables, so they can be asked for.
   if (env.SEALRING_BOOTSTRAP === 'mpi' && slurm.identity) {
     slurm.identity = undefined;
-    mpi.identity ??= { mpi: { name: 'another launcher', size: Number(env.SLURM_STEP_NUM_TASKS) } };
+    mpi.identity ??= { mpi: { name: 'another launcher', size: Number(env.SLURM_STEP_NUM_TASKS) }, job };
   }
   return env.TORCHELASTIC_RUN_ID ? [own, torchrun, mpi, slurm] : [own, mpi, torchrun, slurm];
 }

@@ -4,6 +4,7 @@ import { parseAddress } from '../links/address.js';
 import { type InitOptions, readSettings, type SettingValues } from '../options/index.js';
 import { readVariables } from '../options/read.js';
 import { OPTIONS } from '../options/table.js';
+import { type JobId, UNNAMED } from '../security/job.js';
 import { findIdentity } from '../transport/identity.js';
 import type { Settings } from '../transport/settings.js';
 
@@ -25,6 +26,14 @@ function readSeat(given: SettingValues): Pick<Settings, 'rendezvous' | 'rank' | 
   return { rendezvous, rank, size };
 }
 
+/** The name that the user chose comes first, then the launcher's or the scheduler's. */
+function readJob({ job, rendezvous, rank }: SettingValues): JobId {
+  const { SEALRING_LAUNCH: launch, SEALRING_RESTARTS: restarts = '0' } = process.env;
+  // A script that sets up a meeting of its own may meet processes that other launchers have started.
+  if (rendezvous && rank !== undefined) return { job: job && job !== launch ? job : UNNAMED, launch: undefined };
+  return { job: job ?? findIdentity()?.job ?? UNNAMED, launch: launch ? `${launch}.${restarts}` : undefined };
+}
+
 function parseRails(text: string): Settings['rails'] {
   if (text === 'auto' || text === 'mpi' || text === 'tcp') return text;
   return [...new Set(text.split(/[\s,]+/).filter(Boolean))];
@@ -35,6 +44,7 @@ export function resolveSettings(options: InitOptions = {}): Settings {
   return {
     ...values,
     ...readSeat(values),
+    ...readJob(values),
     rails: parseRails(values.rails),
     cipherLibrary: values.cipherLibrary === 'vaes' ? undefined : values.cipherLibrary,
   };

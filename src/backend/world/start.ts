@@ -55,7 +55,12 @@ async function authenticate(rounds: Rounds, bootstrap: Bootstrap, settings: Sett
   const secret = readSecret(settings, new Set(places).size > 1);
   try {
     const hostLabel = Math.max(0, places.indexOf(place));
-    const agreement = await shakeHands(rounds, { cipher: settings.cipher, hostLabel, secret });
+    const agreement = await shakeHands(rounds, {
+      job: bootstrap.job ?? settings,
+      cipher: settings.cipher,
+      hostLabel,
+      secret,
+    });
     return { ...agreement, machine: names.indexOf(names[bootstrap.rank]) };
   } finally {
     secret?.fill(0);

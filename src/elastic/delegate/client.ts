@@ -80,6 +80,7 @@ export class DelegateClient {
     let round = 0;
     return {
       ...{ kind: 'rendezvous', rank, abortFlag, size: membership.members.length },
+      job: { job: membership.job, launch: undefined },
       port: { address, number: contact.port },
       pretendHost: process.env.SEALRING_PRETEND_HOSTS?.split(',')[contact.startingRank ?? -1],
       addressesOf: (peer) => membership.members[peer].addresses.filter((each) => isIP(each)),

@@ -16,6 +16,8 @@ interface Scheduler {
   readonly variables: readonly string[];
   isPresent(env: Variables): boolean;
   seatOf(env: Variables): Seat;
+  /** The scheduler's own id of the job. */
+  jobOf?(env: Variables): string | undefined;
 }
 
 function refuse(env: Variables, name: string, expected: string): never {
@@ -41,6 +43,11 @@ const sealring: Scheduler = {
 const torchrun: Scheduler = {
   variables: ['RANK', 'WORLD_SIZE', 'MASTER_ADDR', 'MASTER_PORT'],
   isPresent: (env) => torchrun.variables.every((name) => env[name]?.trim()),
+  jobOf(env) {
+    const id = env.TORCHELASTIC_RUN_ID?.trim();
+    // Without --rdzv-id every job has the id `none`, and only its port is its own.
+    return id === 'none' ? `torchrun-${env.MASTER_PORT?.trim()}` : id || undefined;
+  },
   seatOf(env) {
     // With this set, torchrun's own store listens on MASTER_PORT.
     const taken = /^true$/i.test(env.TORCHELASTIC_USE_AGENT_STORE ?? '');
@@ -63,6 +70,8 @@ export function firstSlurmHost(list: string): string {
 const slurm: Scheduler = {
   variables: ['SLURM_JOB_ID', 'SLURM_STEP_ID', 'SLURM_PROCID'],
   isPresent: (env) => Boolean(env.SLURM_STEP_NUM_TASKS && env.SLURM_PROCID && env.SLURM_STEP_NODELIST),
+  // The parts of a heterogeneous step all see the id of the first.
+  jobOf: (env) => env.SLURM_JOB_ID && `${env.SLURM_JOB_ID}.${env.SLURM_STEP_ID ?? 0}`,
   seatOf(env) {
     // Steps that share a host need different ports. These lie below the range that Linux hands to outgoing connections.
     const step = 31 * (Number(env.SLURM_JOB_ID) || 0) + (Number(env.SLURM_STEP_ID) || 0);

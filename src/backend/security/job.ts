@@ -1,0 +1,22 @@
+/** What tells one job from another that has the same key. */
+
+import { createHash } from 'node:crypto';
+
+export interface JobId {
+  /** The job's name. */
+  readonly job: string;
+  /** Set by `sealring run` for each start of a job, so that even two runs under one name stay apart. */
+  readonly launch: string | undefined;
+}
+
+/** The name of a job that neither its user, a launcher nor a scheduler has named. */
+export const UNNAMED = 'unnamed';
+
+export const isSameJob = (a: JobId, b: JobId): boolean => a.job === b.job && a.launch === b.launch;
+
+/** The 32 bytes that stand for a job in its keys and in its handshake. */
+export function digestOf({ job, launch }: JobId): Buffer {
+  return createHash('sha256')
+    .update(JSON.stringify(['sealring job', job, launch ?? '']))
+    .digest();
+}
