@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { chmodSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -162,12 +163,23 @@ test('weights may be listed as numbers, or lie in another file', async () => {
     );
     return (await loadModel(path)).parameters.get('w');
   };
-  const external = (location: string, offset = '3') =>
-    load({ location: 1, external: Object.entries({ location, offset }).map(([key, value]) => ({ key, value })) });
+  const external = (location: string, offset = '3', more = {}) =>
+    load({
+      location: 1,
+      external: Object.entries({ location, offset, ...more }).map(([key, value]) => ({ key, value })),
+    });
   saved(Buffer.concat([Buffer.alloc(3), Buffer.from(weights.buffer)]), 'weights.data');
 
   expect(await load({ floats: [...weights] })).toEqual(weights);
   expect(await external('weights.data')).toEqual(weights);
+  const stored = readFileSync(join(folder, 'weights.data'));
+  for (const hashed of [stored, stored.subarray(3)]) {
+    const checksum = createHash('sha1').update(hashed).digest('hex');
+    saved(stored, 'checked.data');
+    expect(await external('checked.data', '3', { checksum })).toEqual(weights);
+    saved(stored.with(7, stored[7] ^ 1), 'checked.data');
+    await expect(external('checked.data', '3', { checksum })).rejects.toThrow(/checked.data is damaged.*"w"/);
+  }
   await expect(load({ floats: [1] })).rejects.toThrow('"w" of shape [3, 2] needs 24 bytes, but has 4');
   await expect(external('weights.data', '4')).rejects.toThrow('weights.data is truncated');
   await expect(external('absent.data')).rejects.toThrow('absent.data, which cannot be opened');

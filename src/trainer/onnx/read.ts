@@ -17,7 +17,7 @@ import {
 } from './graph.js';
 import { fixMasks } from './masks.js';
 import { normalize } from './normalize.js';
-import { readTensor } from './read-tensor.js';
+import { ModelFolder, readTensor } from './read-tensor.js';
 import { INPUT_TYPES } from './runtime.js';
 import {
   AttributeKind,
@@ -46,7 +46,7 @@ function decode(bytes: Buffer): WireModel & { graph: object } {
   return { producer: model.producer, opsets: model.opsets, graph: model.graph };
 }
 
-async function readAttribute(wire: WireAttribute, folder: string): Promise<Attribute | undefined> {
+async function readAttribute(wire: WireAttribute, folder: ModelFolder): Promise<Attribute | undefined> {
   switch (wire.kind) {
     case AttributeKind.int:
       return Number(wire.int);
@@ -65,7 +65,7 @@ async function readAttribute(wire: WireAttribute, folder: string): Promise<Attri
   }
 }
 
-async function readNode(wire: WireNode, name: string, folder: string): Promise<Node> {
+async function readNode(wire: WireNode, name: string, folder: ModelFolder): Promise<Node> {
   const attributes: Record<string, Attribute> = {};
   const domain = isStandard(wire.domain) ? undefined : wire.domain;
   const node = { op: wire.op, name, domain, inputs: wire.inputs, outputs: wire.outputs, attributes };
@@ -113,7 +113,7 @@ async function parse(path: string, notes: string[], asStored: boolean): Promise<
   if (opset < OLDEST_OPSET || opset > OPSET) {
     throw new Error(`it has opset ${opset}; export it with opset_version from ${OLDEST_OPSET} to ${OPSET}`);
   }
-  const folder = dirname(path);
+  const folder = new ModelFolder(dirname(path));
   const weights = new Map<string, Tensor>();
   const constants = new Map<string, Tensor>();
   for (const tensor of wire.initializers) {

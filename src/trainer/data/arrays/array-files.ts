@@ -27,7 +27,7 @@ interface Candidate {
   /** What tells its part. */
   name: string;
   split: Split;
-  read(): StoredArray;
+  read(): Promise<StoredArray>;
 }
 
 const hasWord = (name: string, wanted: string[]): boolean => wordsOf(name).some((word) => wanted.includes(word));
@@ -41,19 +41,17 @@ export function looksLikeExamples(name: string): boolean {
   return isArrayFile(name) && (hasWord(name, EXAMPLE_WORDS) || (NPZ.test(name) && splitOf(name) !== undefined));
 }
 
-/** `splitOfFile` gives the split of a file whose arrays do not name one. */
-function candidatesOf(paths: readonly string[], splitOfFile: (path: string) => Split): Candidate[] {
+/** An array whose name has no split takes that of its file. */
+async function candidatesOf({ paths, splitOf: splitOfFile }: SplitFiles): Promise<Candidate[]> {
   const all = new Set(paths);
-  // `gunzip -k` leaves the same file twice.
-  return paths.flatMap((path): Candidate[] => {
-    if (all.has(`${path}.gz`)) return [];
+  const inFile = async (path: string): Promise<Candidate[]> => {
     const file = basename(path);
     const stem = file.replace(NPY, '').replace(NPZ, '');
     const split = splitOfFile(path);
     if (!NPZ.test(file)) {
-      return [{ path, title: file, name: stem, split, read: () => (NPY.test(file) ? readNpy : readIdx)(path) }];
+      return [{ path, title: file, name: stem, split, read: async () => (NPY.test(file) ? readNpy : readIdx)(path) }];
     }
-    const arrays = openNpz(path);
+    const arrays = await openNpz(path);
     // numpy.savez numbers the arrays that it is given without names.
     const unnamed: Record<string, string> = [{}, { arr_0: stem }, { arr_0: 'x', arr_1: 'y' }][arrays.size] ?? {};
     return [...arrays].map(([key, read]) => ({
@@ -63,7 +61,9 @@ function candidatesOf(paths: readonly string[], splitOfFile: (path: string) => S
       split: splitOf(key) ?? split,
       read,
     }));
-  });
+  };
+  // `gunzip -k` leaves the same file twice.
+  return (await Promise.all(paths.filter((path) => !all.has(`${path}.gz`)).map(inFile))).flat();
 }
 
 /** The inputs in the model's order, then the labels. */
@@ -108,12 +108,12 @@ export interface SplitFiles {
   splitOf(path: string): Split;
 }
 
-export function readArrayFiles(
+export async function readArrayFiles(
   source: string,
   files: SplitFiles,
   ownTest: SplitFiles | undefined,
   options: DataOptions,
-): Data {
+): Promise<Data> {
   const inputNames = options.model?.inputs.map(({ name }) => name) ?? [];
   const isPart = ({ name }: Candidate): boolean =>
     hasWord(name, [...EXAMPLE_WORDS, ...WEAK_EXAMPLE_WORDS, ...LABEL_WORDS]) ||
@@ -131,24 +131,24 @@ export function readArrayFiles(
   };
   const titles = (arrays: Candidate[]): string => listed(arrays.map(({ title }) => title));
 
-  const all = candidatesOf(files.paths, files.splitOf);
+  const all = await candidatesOf(files);
   const train = choose(all, ['training']);
   if (!train) {
     const examples = 'such as x_train and y_train, or train-images-idx3-ubyte';
     throw badFile(source, `has no training files or arrays, ${examples}; it has ${titles(all)}`);
   }
   const test = ownTest
-    ? choose(candidatesOf(ownTest.paths, ownTest.splitOf), ['test', 'validation', 'training'])
+    ? choose(await candidatesOf(ownTest), ['test', 'validation', 'training'])
     : choose(all, ['test', 'validation']);
   if (ownTest && !test) throw badFile(ownTest.paths[0], 'has no arrays named like x and y');
 
   const unused = all.filter((array) => !train.includes(array) && !test?.includes(array));
   const notes = [`training on ${titles(train)}${test ? `; testing on ${titles(test)}` : ''}`];
   if (unused.length > 0) notes.push(`not used: ${titles(unused)}`);
-  const read = (arrays: Candidate[]): ArraySplit => {
-    const inputs = arrays.map((array) => array.read());
+  const read = async (arrays: Candidate[]): Promise<ArraySplit> => {
+    const inputs = await Promise.all(arrays.map((array) => array.read()));
     return { inputs, labels: inputs.pop() as StoredArray };
   };
   const isIdx = !NPY.test(train[0].path) && !NPZ.test(train[0].path);
-  return dataFromArrays({ train: read(train), test: test && read(test), notes, isIdx }, options);
+  return dataFromArrays({ train: await read(train), test: test && (await read(test)), notes, isIdx }, options);
 }

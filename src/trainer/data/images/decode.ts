@@ -9,6 +9,7 @@ import type { Input } from '../dataset.js';
 import { findOtherFormat } from '../formats/other-formats.js';
 import { transpose } from '../formats/stored-array.js';
 import { listWhole } from '../listing.js';
+import { checkPngChunks } from './png-checksums.js';
 
 export const IMAGE = /\.(jpe?g|jpe|jfif|png|webp|gif|tiff?|avif)$/i;
 /** Decoded images are kept up to this many bytes per set. */
@@ -64,12 +65,13 @@ async function decode(
   pixelsOf: (image: Sharp) => Sharp,
 ): Promise<Buffer> {
   const image = sharp(path, { failOn: 'error', autoOrient: true });
-  const [{ depth }, pixels] = await Promise.all([
+  const [{ depth, format }, pixels] = await Promise.all([
     image.metadata(),
     pixelsOf(image).raw({ depth: 'uchar' }).toBuffer(),
   ]).catch((error) =>
     Promise.reject(badFile(path, `cannot be decoded as an image: ${reasonOf(error).split('\n')[0]}`)),
   );
+  if (format === 'png') await checkPngChunks(path);
   if (depths.includes(depth)) return pixels;
   // No file says which float or 32-bit value is white, and sharp would clip them to 0 to 255.
   const wanted = depths.length > 1 ? '8 or 16 bits without a sign' : '8 bits';
@@ -90,8 +92,10 @@ async function decodeImage(sharp: Decoder, path: string, [channels, height, widt
 export async function decodeMask(sharp: Decoder, path: string, [, height, width]: ImageShape): Promise<Uint8Array> {
   if (!/\.(png|tiff?|gif|webp)$/i.test(path))
     throw badFile(path, 'is a mask in a format that blurs classes: save it as PNG');
+  // Left to itself, the WebP decoder shrinks an image by blending before any pixel is picked.
+  const picking = { fit: 'cover', kernel: 'nearest', fastShrinkOnLoad: false } as const;
   const colours = await decode(sharp, path, ['uchar'], (image) =>
-    image.resize(width, height, { fit: 'cover', kernel: 'nearest' }).removeAlpha().toColourspace('srgb'),
+    image.resize(width, height, picking).removeAlpha().toColourspace('srgb'),
   );
   return Uint8Array.from({ length: height * width }, (_, i) => {
     if (colours[3 * i] === colours[3 * i + 1] && colours[3 * i] === colours[3 * i + 2]) return colours[3 * i];
