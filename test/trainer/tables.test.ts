@@ -77,3 +77,23 @@ test.each([
 ])('what could be misread is refused (%#)', async (table, cause) => {
   await expect(read(table)).rejects.toThrow(cause);
 });
+
+test.each([
+  ['"52,000.5","1,234",x', '52000.5,1234'],
+  ['52.000,5;1.234;x', '52000.5,1234'],
+  ['-1.234.567,25;0,5;x', '-1234567.25,0.5'],
+  ['"1,234,567",1.234,x', `1234567,${Math.fround(1.234)}`],
+  ['52\u00a0000,5;1\u202f000;x', '52000.5,1000'],
+  ["52'000.5;1,23,456.5;x", '52000.5,123456.5'],
+])('marks between thousands are read where they leave no doubt: %s', async (row, values) => {
+  const header = row.includes(';') ? 'a;b;label' : 'a,b,label';
+  expect((await read(`${header}\n${row}\n`)).train).toBe(values);
+});
+
+test.each([
+  ['a;label\n1,23,4.5;x\n2;x\n', /"1,23,4.5"/],
+  [`a;label\n${'1.234;x\n'.repeat(150)}52.000,5;x\n`, /line 152.*"52.000,5"/],
+  ['a;label\n1.234.567;x\n1.234;x\n', /line 3.*"1.234"/],
+])('marks that are misplaced, or contradict earlier rows, are refused (%#)', async (table, cause) => {
+  await expect(read(table)).rejects.toThrow(cause);
+});

@@ -3,6 +3,7 @@ import { type Options, parse } from 'csv-parse/sync';
 import { decodeText } from '../../../common/text-file.js';
 import { badFile, reasonOf } from '../../files.js';
 import { readUnzipped } from '../formats/stored-array.js';
+import { isAmbiguous, numberReader } from './numbers.js';
 
 export interface Csv {
   path: string;
@@ -20,21 +21,6 @@ export interface Csv {
 /** The comma is late, as a file with another delimiter may have one in every number. */
 const DELIMITERS = ['\t', ';', '|', ',', ' '];
 const SAMPLE_ROWS = 100;
-const WITH_POINT = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
-const WITH_COMMA = /^[+-]?(\d+,?\d*|,\d+)(e[+-]?\d+)?$/i;
-/** As in `1,234`, which is a thousand in one country and about one in the next. */
-const AMBIGUOUS = /^[+-]?[1-9]\d{0,2},\d{3}$/;
-const WORDS = new Map([
-  ['true', 1],
-  ['false', 0],
-]);
-
-function readNumber(cell: string, decimalComma: boolean): number {
-  if (!decimalComma && WITH_POINT.test(cell)) return Number(cell);
-  const text = cell.replace('\u2212', '-');
-  if ((decimalComma ? WITH_COMMA : WITH_POINT).test(text)) return Number(text.replace(',', '.'));
-  return WORDS.get(text.toLowerCase()) ?? Number.NaN;
-}
 
 const withoutEmptyEnd = (cells: string[]): string[] => cells.slice(0, cells.findLastIndex((cell) => cell !== '') + 1);
 
@@ -91,9 +77,8 @@ export function openCsv(path: string, isColumnName: (cell: string) => boolean): 
   const { delimiter, rows } = found;
   if (found.share === 0) throw badFile(path, 'is not a table with a column of labels and at least one of features');
 
-  const decimalComma = rows.flat().some((cell) => cell.includes(',') && WITH_COMMA.test(cell) && !AMBIGUOUS.test(cell));
-  const numberOf = (cell: string): number => readNumber(cell, decimalComma);
-  const isNumber = (cell: string): boolean => !Number.isNaN(numberOf(cell)) || AMBIGUOUS.test(cell);
+  const numberOf = numberReader(rows.flat());
+  const isNumber = (cell: string): boolean => isAmbiguous(cell) || !Number.isNaN(numberOf(cell));
   const isFull = (row: string[]): boolean =>
     row.filter(Boolean).length >= Math.max(2, found.width - 1) && row.length >= found.width;
   const first = Math.max(0, rows.findIndex(isFull));
