@@ -110,6 +110,39 @@ test.each([7, 9, 10, 11, 12])('opset %i, as the model zoo has it, computes what 
   await model.dispose();
 });
 
+const pair = (name: string) => randomTensor(name, [2]);
+const OLD_FORMS = {
+  rois: floatTensor([0.5, 0, 3, 2.5], [1, 4]),
+  first: intTensor([0]),
+  grid: randomTensor('grid', [1, 3, 3, 2]),
+  mixed: floatTensor([1, 1, 0.75, 1.5]),
+  scale: pair('scale'),
+  bias: pair('bias'),
+  scales: randomTensor('scales', [4]),
+};
+
+test.each([
+  [10, [node('RoiAlign', ['x', 'rois', 'first'], 'a', { output_height: 2, output_width: 2 })]],
+  [16, [node('RoiAlign', ['x', 'rois', 'first'], 'a', { output_height: 2, output_width: 2 })]],
+  [16, [node('GridSample', ['x', 'grid'], 'a', { mode: 'bilinear' })]],
+  [19, [node('GridSample', ['x', 'grid'], 'a', { mode: 'bicubic' })]],
+  [17, [node('DFT', ['x'], 'a')]],
+  [17, [node('DFT', ['x'], 'a', { axis: 2 })]],
+  [10, [node('Resize', ['x', 'mixed'], 'a', { mode: 'nearest' })]],
+  [10, [node('Resize', ['x', 'mixed'], 'a', { mode: 'linear' })]],
+  [18, [node('GroupNormalization', ['x', 'scale', 'bias'], 'a', { num_groups: 2 })]],
+  [21, [node('GroupNormalization', ['x', 'scales', 'scales'], 'a', { num_groups: 2 })]],
+])('an operator of opset %i keeps the meaning that the runtime gives it there (%#)', async (opset, nodes) => {
+  const constants = Object.entries(OLD_FORMS).map(([name, tensor]) =>
+    node('Constant', [], name, { value: { tensor } }),
+  );
+  const graph = graphOf([1, 4, 4, 2], [...constants, ...nodes, node('Mul', ['a', 'w'], 'y')], { w: floatTensor([2]) });
+  const model = await load(graph, { loss: 'mse' }, opset);
+  const batch = randomBatch('x', [1, 4, 4, 2]);
+  expect(relativeError((await model.predict(batch)).data, await plainOutput(batch))).toBeLessThan(1e-5);
+  await model.dispose();
+});
+
 test('a model with two inputs and a fixed batch takes another', async () => {
   const nodes = [node('Gather', ['w', 'ids'], 'a'), node('Reshape', ['a', 'flat'], 'b'), node('Mul', ['b', 'x'], 'y')];
   const graph = graphOf([1, 4], nodes, { w: randomTensor('w', [3, 2]) }, { flat: intTensor([1, 4]) });

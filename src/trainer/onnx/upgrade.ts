@@ -1,6 +1,18 @@
 /** Rewrites the nodes of opsets from 7 on in the forms of the newest. Most changes made an attribute an input. */
 import type { GraphBuilder } from './builder.js';
-import { type Attributes, floatAttribute, intAttribute, intsAttribute, type Node, type Tensor } from './graph.js';
+import { groupNormalization } from './composites.js';
+import {
+  type Attributes,
+  DataType,
+  describeNode,
+  floatAttribute,
+  floatsOf,
+  intAttribute,
+  intsAttribute,
+  type Node,
+  stringAttribute,
+  type Tensor,
+} from './graph.js';
 
 export interface OldNode {
   g: GraphBuilder;
@@ -11,7 +23,7 @@ export interface OldNode {
 }
 
 /** Returns the node that takes the old one's place, after emitting any others that it needs. */
-type Upgrade = (old: OldNode) => Node;
+export type Upgrade = (old: OldNode) => Node;
 
 const without = ({ attributes }: Node, names: readonly string[]): Attributes =>
   Object.fromEntries(Object.entries(attributes).filter(([name]) => !names.includes(name)));
@@ -39,19 +51,61 @@ const flattening: Upgrade = ({ g, node, opset }) => {
   return { ...node, op: 'Reshape', inputs: [rows, g.op('Shape', [node.inputs[0]])], attributes: {} };
 };
 
+/** `bilinear` and `bicubic` lost their prefix when their operators came to take more than two axes. */
+const renamedMode = (node: Node, fallback: string): string =>
+  stringAttribute(node, 'mode', fallback).replace(/^bi/, '');
+
 const resize: Upgrade = (old) => {
   if (old.opset >= 11) {
     // Opsets 11 and 12 had no way to leave an input out, and gave an empty tensor.
     const inputs = old.node.inputs.map((name) => (old.stored(name)?.bytes.length === 0 ? '' : name));
     return { ...old.node, inputs };
   }
-  const { inputs, attributes } = toInputs('scales')(old);
-  return {
-    ...old.node,
-    op: 'Resize',
-    inputs: [inputs[0], '', inputs[1]],
-    attributes: { ...attributes, coordinate_transformation_mode: 'asymmetric', nearest_mode: 'floor' },
+  const { g } = old;
+  const {
+    inputs: [x, scales],
+    attributes: given,
+  } = toInputs('scales')(old);
+  const mode = renamedMode(old.node, 'nearest');
+  const attributes = {
+    ...given,
+    ...('mode' in given && { mode }),
+    coordinate_transformation_mode: 'asymmetric',
+    nearest_mode: 'floor',
   };
+  const stored = old.stored(scales);
+  const mayShrink = old.opset === 10 && mode === 'nearest' && (!stored || floatsOf(stored).some((scale) => scale < 1));
+  if (!mayShrink) return { ...old.node, op: 'Resize', inputs: [x, '', scales], attributes };
+  // Opset 10 rounds places up along the axes that shrink, and down along those that grow.
+  const [down, up] = stored
+    ? [Math.min, Math.max].map((limit) => g.floats([...floatsOf(stored)].map((scale) => limit(scale, 1))))
+    : ['Min', 'Max'].map((limit) => g.op(limit, [scales, g.floats([1])]));
+  const shrunk = g.op('Resize', [x, '', down], { ...attributes, nearest_mode: 'ceil' });
+  return { ...old.node, inputs: [shrunk, '', up], attributes };
+};
+
+/** Before opset 16 there was no shift by half a pixel, which is now the default. */
+const roiAlign: Upgrade = ({ node, opset }) =>
+  opset >= 16
+    ? node
+    : { ...node, attributes: { coordinate_transformation_mode: 'output_half_pixel', ...node.attributes } };
+
+/** Opset 20 made the axis an input, and changed its default. */
+const fourier: Upgrade = ({ g, node, opset }) => {
+  if (opset >= 20) return node;
+  const [x, length = ''] = node.inputs;
+  const axis = g.ints([intAttribute(node, 'axis', 1)], []);
+  return { ...node, inputs: [x, length, axis], attributes: without(node, ['axis']) };
+};
+
+/** Before opset 10 the mask had the type of the data. */
+const dropout: Upgrade = (old) => {
+  const node = toInputs('ratio')(old);
+  const [output, mask] = node.outputs;
+  if (old.opset >= 10 || !mask) return node;
+  const kept = old.g.name('mask');
+  old.g.nodes.push({ ...node, outputs: [output, kept] });
+  return { op: 'Cast', name: old.g.name('Cast'), inputs: [kept], outputs: [mask], attributes: { to: DataType.float } };
 };
 
 const split: Upgrade = (old) => {
@@ -61,6 +115,8 @@ const split: Upgrade = (old) => {
 };
 
 const batchNorm: Upgrade = ({ node, opset }) => {
+  if (intAttribute(node, 'spatial', 1) === 0)
+    throw new Error(`${describeNode(node)} has spatial=0, which ONNX has dropped`);
   const training = opset < 14 ? node.outputs.length > 1 : intAttribute(node, 'training_mode', 0) === 1;
   const attributes = { ...without(node, ['spatial']), training_mode: Number(training) };
   return { ...node, outputs: node.outputs.slice(0, training ? 3 : 1), attributes };
@@ -69,11 +125,15 @@ const batchNorm: Upgrade = ({ node, opset }) => {
 const UPGRADES: ReadonlyMap<string, Upgrade> = new Map([
   ['BatchNormalization', batchNorm],
   ['Clip', toInputs('min', 'max')],
-  ['Dropout', toInputs('ratio')],
+  ['DFT', fourier],
+  ['Dropout', dropout],
+  ['GridSample', ({ node }) => ({ ...node, attributes: { ...node.attributes, mode: renamedMode(node, 'linear') } })],
+  ['GroupNormalization', groupNormalization],
   ['Hardmax', flattening],
   ['LogSoftmax', flattening],
   ['Pad', toInputs('pads', 'value')],
   ['Resize', resize],
+  ['RoiAlign', roiAlign],
   ['Scatter', ({ node }) => ({ ...node, op: 'ScatterElements' })],
   ['Slice', toInputs('starts', 'ends', 'axes')],
   ['Softmax', flattening],
