@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { checkpointTensors, digestOf, saveCheckpoint } from '../../src/trainer/checkpoint/checkpoint.js';
+import { encodeSafetensors } from '../../src/trainer/checkpoint/safetensors.js';
+import { findWeights } from '../../src/trainer/checkpoint/weight-files.js';
 import { loadWeights } from '../../src/trainer/checkpoint/weights.js';
 import { buildModel, type Model, SGD } from '../../src/trainer/index.js';
 import { scratchFolders } from './files.js';
@@ -84,4 +86,49 @@ test('the weights of another model change nothing, and other formats are named',
   expect(() => loadWeights(small, join(folder, 'w.pth'), undefined)).toThrow(/PyTorch file.*save_file/);
   expect(() => loadWeights(small, join(folder, 'w.safetensors'), undefined)).toThrow(/git lfs pull/);
   expect(firstOf(small, 'conv1.weight')).toEqual(before);
+});
+
+/** A language model of 3 tokens, and the bytes of a file whose tensors are each filled with one value. */
+function tiny(...names: string[]) {
+  const parameters = new Map(names.map((name) => [name, new Float32Array(6)]));
+  return { name: 'tiny', parameters, buffers: new Map(), shapes: new Map(names.map((name) => [name, [3, 2]])) };
+}
+function filled(values: Record<string, number>, metadata = {}): Buffer {
+  const tensors = Object.entries(values).map(
+    ([name, value]) => [name, { data: new Float32Array(6).fill(value), shape: [3, 2] }] as const,
+  );
+  return Buffer.concat(encodeSafetensors({ tensors: new Map(tensors), metadata }));
+}
+function loaded(model: ReturnType<typeof tiny>, files: Record<string, Buffer | string>, name = '') {
+  loadWeights(model, findWeights(join(folderWith(files), name)), undefined);
+  return [...model.parameters.values()].map(([value]) => value);
+}
+
+test.each(['_orig_mod', 'module', '_checkpoint_wrapped_module._orig_mod'])('%s may stand inside a name', (wrapper) => {
+  const file = filled({ [`body.${wrapper}.0.weight`]: 1, [`fc.${wrapper}.weight`]: 2 });
+  expect(loaded(tiny('body.0.weight', 'fc.weight'), { 'w.safetensors': file })).toEqual([1, 2]);
+});
+
+test('weights in several files are read by their index, or by its folder', () => {
+  const index = 'model.safetensors.index.json';
+  const files = {
+    [index]: JSON.stringify({ metadata: {}, weight_map: { 'a.weight': '1.safetensors', 'b.weight': '2.safetensors' } }),
+    '1.safetensors': filled({ 'a.weight': 1 }),
+    '2.safetensors': filled({ 'b.weight': 2 }),
+  };
+  const model = () => tiny('a.weight', 'b.weight');
+  for (const name of [index, '']) expect(loaded(model(), files, name)).toEqual([1, 2]);
+  expect(() => loaded(model(), { ...files, '2.safetensors': filled({ c: 2 }) })).toThrow(
+    /2.safetensors: lacks "b.weight"/,
+  );
+  expect(() => loaded(model(), { ...files, [index]: '{}' })).toThrow(/no "weight_map"/);
+  expect(() => loaded(model(), { 'a.safetensors': '', 'b.safetensors': '' })).toThrow(/give one of them/);
+});
+
+test.each([
+  [['wte.weight', 'fc.weight'], { 'lm_head.weight': 1, 'fc.weight': 2 }, {}, [1, 2]],
+  [['embed_tokens.weight', 'lm_head.weight'], { 'model.embed_tokens.weight': 3 }, {}, [3, 3]],
+  [['a.weight', 'b.weight'], { 'b.weight': 4 }, { 'a.weight': 'b.weight', format: 'pt' }, [4, 4]],
+])('a tied weight that is saved once is found: %j', (names, values, metadata, expected) => {
+  expect(loaded(tiny(...names), { 'model.safetensors': filled(values, metadata) })).toEqual(expected);
 });

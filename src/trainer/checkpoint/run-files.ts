@@ -8,6 +8,7 @@ import type { Hyperparameters } from '../run/hyperparameters.js';
 import { CHECKPOINT_KIND, encodeCheckpoint, loadCheckpoint } from './checkpoint.js';
 import { type Position, type RunState, readRunState } from './run-state.js';
 import type { Tensor } from './safetensors.js';
+import { findWeights, weightFiles } from './weight-files.js';
 
 export interface FileOptions {
   /** The file to keep the run's state in. A folder stands for `checkpoint.safetensors` inside it. */
@@ -81,7 +82,7 @@ export class RunFiles {
     if (checkpointKey && !checkpoint && !resume && !weights)
       throw new TypeError('a checkpoint key needs a checkpoint to seal');
     this.path = checkpoint && fileOf(checkpoint);
-    this.weights = weights && fileOf(weights);
+    this.weights = weights && reads ? findWeights(weights) : weights;
     this.key = checkpointKey ? readKeyFile(checkpointKey) : undefined;
     this.concurrent = concurrent;
     const from =
@@ -96,7 +97,7 @@ export class RunFiles {
       'the model': options.model ?? saved?.model,
       'the data': options.data ?? saved?.data,
       'the test data': options.testData ?? saved?.testData,
-      'the weights': this.weights,
+      'the weights': this.weights && reads ? weightFiles(this.weights) : this.weights,
       'the key of the checkpoints': checkpointKey,
     };
     if (this.path) checkOutput(this.path, { inputs, kind: CHECKPOINT_KIND, concurrent });

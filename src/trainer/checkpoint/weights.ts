@@ -1,43 +1,18 @@
 /** Starts a model from pretrained weights: a checkpoint, or a safetensors file with the model's own names. */
 import { allFinite, product } from '../arrays.js';
 import { listed } from '../data/names.js';
-import { badFile, readWhole } from '../files.js';
+import { badFile } from '../files.js';
 import type { Model } from '../models/api.js';
 import { MODEL_NAMES } from '../models/index.js';
 import type { Hyperparameters } from '../run/hyperparameters.js';
-import { CHECKPOINT_KIND, decodeCheckpoint } from './checkpoint.js';
 import type { RunState } from './run-state.js';
-import { decodeSafetensors, looksLikeSafetensors, type Tensor } from './safetensors.js';
-import { isSealed } from './seal.js';
+import type { Tensor } from './safetensors.js';
+import { readWeights } from './weight-files.js';
+import { namesInFile } from './weight-names.js';
 
 type Weighted = Pick<Model, 'name' | 'parameters' | 'buffers' | 'shapes'>;
 
-/** What `DistributedDataParallel`, `torch.compile` and Lightning put before every name. */
-const WRAPPERS = /^((module|_orig_mod|model)\.)+/;
-const isWeight = (name: string): boolean => !/^optimizer\.|(^|\.)(num_batches_tracked|position_ids)$/.test(name);
 const moduleOf = (name: string): string => name.slice(0, name.lastIndexOf('.') + 1);
-
-function readWeights(
-  path: string,
-  key: Uint8Array | undefined,
-): { tensors: Map<string, Tensor>; run?: RunState | null } {
-  const bytes = readWhole(path);
-  if (CHECKPOINT_KIND.recognises(bytes.subarray(0, 1 << 20))) {
-    const { tensors, state } = decodeCheckpoint<RunState | null>(bytes, path, isSealed(bytes) ? key : undefined);
-    return { tensors: new Map([...tensors].filter(([name]) => isWeight(name))), run: state };
-  }
-  if (!looksLikeSafetensors(bytes) && /\.(pth?|bin|ckpt|pkl)$/i.test(path)) {
-    throw badFile(
-      path,
-      'is a PyTorch file: convert it with safetensors.torch.save_file(torch.load(path), "weights.safetensors")',
-    );
-  }
-  if (/\.onnx$/i.test(path)) throw badFile(path, 'is an ONNX model, which holds its own weights: give it to --model');
-  if (bytes.toString('latin1', 0, 23) === 'version https://git-lfs') {
-    throw badFile(path, 'is a Git LFS pointer, not the weights: run `git lfs pull`');
-  }
-  return decodeSafetensors(bytes, path, isWeight);
-}
 
 /** The last layer's weight and what follows it, which have another size for other classes. */
 function headOf({ parameters, shapes }: Weighted): string[] {
@@ -62,23 +37,21 @@ export function loadWeights(
   key: Uint8Array | undefined,
   recipe: Pick<Hyperparameters, 'mean' | 'std'> = {},
 ): string[] {
-  const { tensors, run } = readWeights(path, key);
+  const file = readWeights(path, key);
+  const { tensors, run } = file;
   const live = new Map([...model.parameters, ...model.buffers]);
-  const unwrapped = new Map([...tensors.keys()].map((name) => [name.replace(WRAPPERS, ''), name]));
-  const nameInFile = (name: string): string | undefined =>
-    tensors.has(name) ? name : unwrapped.get(name.replace(WRAPPERS, ''));
+  const notes: string[] = [];
+  const inFile = namesInFile(model.shapes, file, notes);
   const shapeOf = (name: string): readonly number[] => model.shapes.get(name) ?? [];
-  const saved = (name: string): Tensor | undefined => tensors.get(nameInFile(name) ?? '');
+  const saved = (name: string): Tensor | undefined => tensors.get(inFile.get(name) ?? '');
   const fits = (name: string): boolean => saved(name)?.shape.join() === shapeOf(name).join();
 
   const head = headOf(model);
   const fresh = head.every(fits) ? [] : head;
-  const notes =
-    fresh.length === 0
-      ? []
-      : [
-          `the head starts afresh: ${fresh[0]} is [${shapeOf(fresh[0])}] here, and ${saved(fresh[0]) ? `[${saved(fresh[0])?.shape}]` : 'missing'} in ${path}`,
-        ];
+  if (fresh.length > 0) {
+    const there = saved(fresh[0]) ? `[${saved(fresh[0])?.shape}]` : 'missing';
+    notes.push(`the head starts afresh: ${fresh[0]} is [${shapeOf(fresh[0])}] here, and ${there} in ${path}`);
+  }
   const wanted = [...live.keys()].filter((name) => !fresh.includes(name));
   const missing = wanted.filter((name) => !saved(name));
   if (missing.length > 0) {
@@ -100,7 +73,7 @@ export function loadWeights(
     if (data instanceof Float32Array && allFinite(data)) return data;
     throw badFile(path, `"${name}" holds values that are not finite floats`);
   });
-  const known = new Set([...live.keys()].map(nameInFile));
+  const known = new Set(inFile.values());
   const unused = [...tensors.keys()].filter((name) => !known.has(name));
   // Every name of a ResNet is also one of the deeper ResNets of its kind.
   if (MODEL_NAMES.includes(model.name) && unused.some((name) => /(^|\.)layer\d/.test(name))) {
