@@ -43,5 +43,11 @@ async function errorsWith(cut, syncBatchNorm) {
   return { gradients: error(bucket, expected), statistics: error(joined(model.buffers), joined(whole.buffers)) };
 }
 
-report({ halves: await errorsWith(3, ranks), uneven: await errorsWith(1, ranks), apart: await errorsWith(3) });
+report({
+  halves: await errorsWith(3, ranks),
+  uneven: await errorsWith(1, ranks),
+  empty: await errorsWith(EXAMPLES, ranks),
+  firstEmpty: await errorsWith(0, ranks),
+  apart: await errorsWith(3),
+});
 await world.close();

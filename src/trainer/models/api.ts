@@ -88,7 +88,10 @@ export interface Model {
   /** What was guessed or looks wrong in the model's file, in whole sentences. */
   readonly notes: readonly string[];
 
-  /** One forward and backward pass in training mode. The first call with new `dims` compiles a graph for them. */
+  /**
+   * One forward and backward pass in training mode. The first call with new `dims` compiles a graph for them.
+   * A batch of no examples has a loss of 0 and zero gradients.
+   */
   backward(inputs: Inputs, labels: GivenLabels, options?: BackwardOptions): Promise<BackwardResult>;
   /** The output in evaluation mode, in a fresh array. */
   predict(inputs: Inputs): Promise<Batch>;

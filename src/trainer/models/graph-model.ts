@@ -18,8 +18,8 @@ import type {
 } from './api.js';
 import { checkBackwardKeys, checkFloats, checkGroups, checkInteger, type Settings } from './checks.js';
 import { guessClassAxis, logitsGraph, mayFitBothAxes } from './head.js';
-import { checkInputs, describeInputs, fixedSize } from './inputs.js';
-import { type ClassAxes, checkLabelType, classAxisFor, scoreOutput } from './labels.js';
+import { checkInputs, describeInputs, fixedSize, standInForEmpty } from './inputs.js';
+import { type ClassAxes, checkLabelType, checkNoLabels, classAxisFor, scoreOutput } from './labels.js';
 import { assignRoles } from './roles.js';
 import { ShapeCache } from './shape-cache.js';
 import { TrainingStep } from './step.js';
@@ -98,19 +98,26 @@ export class GraphModel implements Model {
         if (ranks !== undefined && typeof ranks?.allreduce !== 'function') {
           throw new TypeError('syncBatchNorm must be a communicator, such as the world');
         }
-        const given = checkInputs(this.graph, inputs);
+        const standIn = standInForEmpty(this.graph, inputs);
+        const given = checkInputs(this.graph, standIn ?? inputs);
         checkLabelType(labels, loss);
         const inputDims = [...given.values()].map(({ dims }) => dims);
         const synchronised = ranks !== undefined && ranks.size > 1;
+        if (standIn) {
+          checkNoLabels(labels);
+          for (const gradient of gradients.values()) gradient.fill(0);
+          if (!synchronised) return { loss: 0, gradients: new Map(gradients) };
+        }
         const classAxis = (output: Dims): number =>
-          loss === 'cross-entropy' ? classAxisFor(this.classAxes, output, labels.length) : 1;
+          loss === 'cross-entropy' && !standIn ? classAxisFor(this.classAxes, output, labels.length) : 1;
         const objective = { loss, groups, parameters: this.parameterNames, synchronised, classAxis };
         const compiled = await this.steps.get(JSON.stringify([inputDims, labels.length, groups, synchronised]), () =>
           TrainingStep.compile(this.logits, inputDims, objective, this.options),
         );
         const values = new Map([...given, ...this.weights()]);
-        const value = await compiled.run({ values, labels, gradients, weight, flags, gateValue, randomKey, ranks });
-        return { loss: value, gradients: new Map(gradients) };
+        const arrays = { values, labels, gradients, weight, flags, gateValue, randomKey, ranks };
+        if (standIn) await compiled.accompany(arrays);
+        return { loss: standIn ? 0 : await compiled.run(arrays), gradients: new Map(gradients) };
       });
     } finally {
       // Whatever the runtime did or failed to do, nothing may be left waiting.
@@ -126,6 +133,7 @@ export class GraphModel implements Model {
     return this.inTurn(async () => {
       checkLabelType(labels, this.loss);
       const { data, dims } = await this.evaluate(this.logits, inputs);
+      if (dims[0] === 0 && labels.length === 0) return { loss: 0, correct: 0, count: 0 };
       return scoreOutput(data, dims, labels, this.loss, this.classAxes);
     });
   }
@@ -164,7 +172,8 @@ export class GraphModel implements Model {
   }
 
   private async evaluate(graph: Graph, inputs: Inputs): Promise<Batch> {
-    const feeds = new Map([...checkInputs(graph, inputs), ...this.weights()]);
+    const standIn = standInForEmpty(graph, inputs);
+    const feeds = new Map([...checkInputs(graph, standIn ?? inputs), ...this.weights()]);
     const session =
       this.evaluations.get(graph) ??
       (await createSession(weightsAsInputs({ ...inferenceGraph(graph), weights: graph.weights }), {
@@ -174,7 +183,7 @@ export class GraphModel implements Model {
     this.evaluations.set(graph, session);
     const output = graph.outputs[0].name;
     const { data, dims } = (await session.run(feeds, new Map([[output, null]])))[output];
-    return { data: data as Float32Array, dims };
+    return standIn ? { data: new Float32Array(), dims: dims.with(0, 0) } : { data: data as Float32Array, dims };
   }
 
   private gateValue(): number {

@@ -93,6 +93,23 @@ function checkSharedSizes(graph: Graph, values: ReadonlyMap<string, Value>): voi
   }
 }
 
+/**
+ * For a batch of no examples, a batch of zeros that the runtime can run in its place. Undefined for any other batch.
+ * The last step of an epoch may leave a rank without examples.
+ */
+export function standInForEmpty(graph: Graph, inputs: Inputs): Inputs | undefined {
+  const examples = fixedSize(graph.inputs[0].dims?.[0]) ?? 1;
+  const isEmpty = (input: Input): boolean => input?.dims?.[0] === 0 && input.data?.length === 0;
+  const zeros = ({ dims }: Input): Input => {
+    const filled = dims.with(0, examples);
+    return { data: new Float32Array(product(filled)), dims: filled };
+  };
+  if (isEmpty(inputs as Input)) return zeros(inputs as Input);
+  const byName = Object.entries((inputs ?? {}) as Readonly<Record<string, Input>>);
+  if (!isEmpty(byName.find(([name]) => name === graph.inputs[0].name)?.[1] as Input)) return undefined;
+  return Object.fromEntries(byName.map(([name, input]) => [name, isEmpty(input) ? zeros(input) : input]));
+}
+
 /** Returns the values by name, in the graph's order. */
 export function checkInputs(graph: Graph, inputs: Inputs): Map<string, Value> {
   if (typeof inputs !== 'object' || inputs === null) {

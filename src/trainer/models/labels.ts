@@ -25,6 +25,10 @@ export function checkLabelType(labels: GivenLabels, loss: Loss): void {
   if (!(labels instanceof Float32Array)) throw new TypeError(`labels for ${loss} must be a Float32Array`);
 }
 
+export function checkNoLabels({ length }: GivenLabels): void {
+  if (length > 0) throw new RangeError(`a batch of no examples takes no labels, not ${length}`);
+}
+
 /** The labels of `cross-entropy`, in a fresh array. */
 export function classLabels(labels: GivenLabels, output: Dims, axis: number): Int32Array {
   const classes = output[axis];

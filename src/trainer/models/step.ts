@@ -52,8 +52,20 @@ export class TrainingStep {
     return new TrainingStep(built, session, objective.loss);
   }
 
+  /**
+   * The pass of a rank without examples, on a stand-in batch. It adds nothing to the sums of batch normalisation, takes
+   * the other ranks' statistics, and leaves the caller's gradients and gates alone.
+   */
+  async accompany(arrays: StepArrays): Promise<void> {
+    const count = product(this.built.labels.dims);
+    const scratch = ({ length }: Float32Array) => new Float32Array(new ArrayBuffer(4 * length));
+    const gradients = new Map([...arrays.gradients].map(([name, gradient]) => [name, scratch(gradient)]));
+    const idle = { ...arrays, labels: new Int32Array(count), gradients, flags: arrays.flags.map(scratch) };
+    await this.run(idle, (part) => part.fill(0));
+  }
+
   /** Writes the gradients, updates the running statistics, and returns the loss. */
-  async run(arrays: StepArrays): Promise<number> {
+  async run(arrays: StepArrays, share = (part: Float64Array) => part): Promise<number> {
     const { built, loss } = this;
     const labels =
       loss === 'cross-entropy'
@@ -73,11 +85,12 @@ export class TrainingStep {
     for (const [parameter, { name, dims }] of built.gradients) {
       outputs.set(name, { data: arrays.gradients.get(parameter) as Float32Array, dims });
     }
-    await this.session.run(inputs, outputs, async (part) => arrays.ranks?.allreduce(part, { op: 'sum' }));
+    await this.session.run(inputs, outputs, async (part) => arrays.ranks?.allreduce(share(part), { op: 'sum' }));
 
     const result = (name: string) => this.results.get(name)?.data as Float32Array;
     for (const { mean, variance, count, buffers, momentum } of built.statistics) {
       const values = result(count)[0];
+      if (values === 0) continue;
       // The running variance is unbiased, as PyTorch's is.
       const shares = [1 - momentum, ((1 - momentum) * values) / Math.max(1, values - 1)];
       [mean, variance].forEach((name, which) => {
