@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
 import { PAGE, renderPage } from '../../scripts/flag-tables.js';
+import { OPTIONS, VARIABLES_ONLY } from '../../src/backend/options/table.js';
 import { program } from '../../src/cli/program.js';
 import { ROOT } from '../support/command.js';
 
@@ -40,6 +41,14 @@ it('has no broken link or anchor', () => {
 
 it('has the flags that the command line has', () => {
   expect(readFileSync(PAGE, 'utf8'), 'run `npm run build && node scripts/flag-tables.js`').toBe(renderPage(program));
+});
+
+it('has a row in api.md for every option of init, and for every setting that has only a variable', () => {
+  const rows = read('docs/api.md')
+    .match(/^\| .*? \|/gm)
+    .join();
+  const names = [...Object.keys(OPTIONS), ...Object.values(VARIABLES_ONLY).map(({ variables }) => variables[0])];
+  expect(names.filter((name) => !rows.includes(`\`${name}\``))).toEqual([]);
 });
 
 it('explains only messages that the code can give', () => {

@@ -37,7 +37,7 @@ const CACHE_LINE = 64;
 /** The most that the executor adds to a slot. */
 const SLOT_OVERHEAD = 192;
 
-/** The shared memory of one call on a host of `ranks`, where /dev/shm has room. */
+/** The shared memory of one call on a host of `ranks`, unless the limits on System V memory are lower. */
 export const usualCallBytes = (ranks: number): number => Math.max(4, ranks) * 2 ** 20;
 
 /** How many slices fit into a call's shared memory at once. The engine begins no more, whatever the depth. */
