@@ -1,4 +1,4 @@
-/** What a rank of an elastic job tells the launcher that started it, which cannot tell from an exit status alone. */
+/** What a rank of an elastic job tells the launcher that started it. An exit status alone would not say enough. */
 
 /** How a rank's part in the job has ended. */
 export type Farewell =

@@ -104,7 +104,7 @@ function withPartialFile(
 ): void {
   makeFolder(dirname(path));
   const target = followLinks(path);
-  // With a fixed name, killed writes leave at most one file behind.
+  // A fixed name means that writes which are killed leave at most one file behind.
   const partial = concurrent ? join(dirname(target), `.${randomUUID()}.partial`) : `${target}.partial`;
   rmSync(partial, { force: true });
   const file = openSync(partial, 'wx', statSync(target, { throwIfNoEntry: false })?.mode);

@@ -1,4 +1,4 @@
-/** The words in which the log tells of ranks that come and go. */
+/** The log's messages about ranks that come and go. */
 
 import type { Cause, Member, Membership } from './membership/messages.js';
 
@@ -24,7 +24,10 @@ export interface Change {
   secondsLost: number;
 }
 
-/** One line. Those who went have their old ranks in it, and those who came their new ones. */
+/**
+ * Describes a change in one line. Ranks that left are given by their old numbers, and ranks that came by their new
+ * ones.
+ */
 export function describeChange({ before, after, causes, commit, secondsLost }: Change): string {
   const hasStayed = ({ id }: Member): boolean =>
     after.members.some((member) => member.id === id && member.since <= (before?.number ?? 0));

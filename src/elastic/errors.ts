@@ -1,4 +1,4 @@
-/** Tells the errors after which a job goes on from those that end it. */
+/** Separates the errors that a job survives from those that end it. */
 
 import { type ErrorCode, SealringError } from '../backend/index.js';
 import type { Failure } from './membership/messages.js';
@@ -26,7 +26,10 @@ function codesOf(error: unknown, depth = 0): ErrorCode[] {
 export const isFatal = (error: unknown): boolean =>
   error instanceof JobEnded || codesOf(error).includes('ERR_INTEGRITY');
 
-/** Whether `error` says only that a world is gone. Calls on one that has been ended may also be closed, or late. */
+/**
+ * Whether `error` means only that the world is gone. Once a world has been ended, its calls may also fail as closed or
+ * timed out.
+ */
 export function isLossOfWorld(error: unknown, hasEnded: boolean): boolean {
   const harmless: ErrorCode[] = hasEnded ? ['ERR_PEER_LOST', 'ERR_CLOSED', 'ERR_TIMEOUT'] : ['ERR_PEER_LOST'];
   return !isFatal(error) && codesOf(error).some((code) => harmless.includes(code));

@@ -15,7 +15,7 @@ export class Handover {
   /** The last membership in which this rank took on the state. */
   private last: Membership | undefined;
   private committedIn = 0;
-  /** When the work that a failure would lose began. */
+  /** When the state was last safe. A failure loses the work done since then. */
   private safeAt = performance.now();
 
   constructor(

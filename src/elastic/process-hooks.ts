@@ -2,7 +2,10 @@
 
 import { isLossOfWorld } from './errors.js';
 
-/** As a shell reports SIGTERM. A rank that has left has not finished the job, so it must not exit with 0. */
+/**
+ * The status that a shell reports for SIGTERM. A rank that has left has not finished the job, so it must not exit with
+ * 0.
+ */
 export const LEFT_ON_NOTICE = 143;
 
 export interface ProcessEvents {
@@ -10,7 +13,7 @@ export interface ProcessEvents {
   exit(code: number): void;
 }
 
-/** The result takes the hooks away again. */
+/** Installs the hooks, and returns a function that removes them. */
 export function hookProcess(events: ProcessEvents): () => void {
   let hasNotice = false;
   const onSigterm = (): void => {
@@ -18,7 +21,8 @@ export function hookProcess(events: ProcessEvents): () => void {
     hasNotice = true;
     events.notice();
   };
-  // A lost world rejects all its pending calls at once, and the function has ended before it could await the second.
+  // A lost world rejects all its pending calls at once. The user's function ends at the first one that it awaits, so
+  // the others are never handled.
   const onRejection = (error: unknown): void => {
     if (!isLossOfWorld(error, true) && process.listenerCount('unhandledRejection') === 1) throw error;
   };

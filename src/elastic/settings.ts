@@ -10,7 +10,7 @@ export interface ElasticSettings
   /** Where rank 0 starts the job. For a latecomer, any member. */
   rendezvous: RendezvousAddress;
   localRank: number | undefined;
-  /** They count only on rank 0, which passes them on. */
+  /** Only rank 0's limits count. It passes them on to the others. */
   limits: Limits;
   /** Seconds for which a rank waits without a world. */
   elasticTimeout: number;

@@ -13,8 +13,9 @@ export interface Bucket<T extends FloatArray = Float32Array> {
 const LAST_BUCKET_BYTES = 1 << 20;
 
 /**
- * Cuts parameters, given in the order of the forward pass, into buckets in the order of the backward pass.
- * Nothing is left to hide the last bucket behind, so it is small, and each earlier one may be twice as large.
+ * Cuts parameters, given in the order of the forward pass, into buckets in the order of the backward pass. No
+ * computation overlaps the sending of the last bucket, so that one is small. Each earlier one may be twice as large as
+ * the next.
  */
 export function makeBuckets<T extends FloatArray>(parameters: [string, T][], maxBytes: number): Bucket<T>[] {
   const contents: [string, T][][] = [];

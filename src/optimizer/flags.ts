@@ -2,7 +2,7 @@
 export const Flag = {
   /** The rank has not joined yet. */
   active: 0,
-  /** The rank has no reason to call the network slow. */
+  /** The rank does not spend most of its time waiting for the network. */
   keepsUp: 1,
   /** The rank has taken all the local steps of a period. */
   outerStep: 2,

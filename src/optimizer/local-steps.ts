@@ -47,7 +47,10 @@ export class LocalSteps {
     return this.sinceAverage[0] === 0;
   }
 
-  /** The start is noted as late as this, so that weights which were loaded between periods do not count as a change. */
+  /**
+   * Records the weights at the start of a period. It happens just before the first step, so that weights which were
+   * loaded between periods do not count as a change.
+   */
   beforeStep(): void {
     if (this.sinceOuterStep[0] === 0) for (const { weights, start } of this.slots) start.set(weights);
   }
@@ -59,8 +62,9 @@ export class LocalSteps {
   }
 
   /**
-   * Moves every replica to the mean of all. The outer step keeps its time, and then covers these steps too: momentum
-   * that was applied at every evaluation or checkpoint would make the result depend on how often they come.
+   * Moves every replica to the mean of all, without an outer step. The next outer step comes when it is due, and covers
+   * these steps too. If momentum were applied at every evaluation or checkpoint, the result would depend on how often
+   * they come.
    */
   *finishPeriod(): Stages {
     if (!this.replicasAgree) yield* this.average({ active: true, outerStep: false });

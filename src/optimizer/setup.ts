@@ -52,7 +52,7 @@ function checkParameters<T extends FloatArray>(parameters: ByName<T> | undefined
   return new Map(entries);
 }
 
-/** Other names are passed over, as a model's shapes include those of its frozen weights and statistics. */
+/** Ignores names that are not parameters, since a model's shapes include those of its frozen weights and statistics. */
 function checkShapes(shapes: ByName<readonly number[]> | undefined, parameters: Map<string, FloatArray>): Shapes {
   const entries = entriesOf(shapes ?? {}, 'shapes').filter(([name]) => parameters.has(name));
   if (entries.length === 0) {

@@ -25,7 +25,10 @@ export class SlowLinkState {
   /** `own` at the last two saves, since a failure during a commit may go back to the one before. */
   private readonly ownCopies = [0, 1].map(() => ({ number: 0, entries: new Map<string, StateArray>() }));
 
-  /** For `ElasticState`, which makes what it is given the same on all ranks. So `own` is copied here instead. */
+  /**
+   * For `ElasticState`. That makes the saved value the same on all ranks, so `own` is left out of it and copied here
+   * instead.
+   */
   saveState(): SavedSlowLinkState {
     const number = ++this.saves;
     const copy = this.ownCopies[number % 2];

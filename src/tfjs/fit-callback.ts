@@ -1,6 +1,7 @@
 /**
- * `fit` looks only at the first callback of a list. If that is a plain object, it takes all for plain objects, which
- * breaks a class such as `earlyStopping`; if it is an instance, it takes all for instances. Ours must go with both.
+ * `fit` looks only at the first callback of a list. If that is a plain object, it treats all as plain objects, which
+ * breaks a class such as `earlyStopping`. If it is an instance, it treats all as instances. Our callbacks must work in
+ * both cases.
  */
 
 import * as tf from '@tensorflow/tfjs';
@@ -18,7 +19,10 @@ export function fitCallback(hooks: tf.CustomCallbackArgs): FitCallback {
   return Object.assign(new OurCallback(), hooks);
 }
 
-/** TensorFlow.js has no hook for this. The change touches only lists that hold one of ours, and would throw without it. */
+/**
+ * Patches TensorFlow.js, which has no hook for this. The patch affects only lists that hold one of our callbacks and
+ * that would throw without it.
+ */
 function wrapPlainFollowers(): void {
   const { setParams } = tf.CallbackList.prototype;
   tf.CallbackList.prototype.setParams = function (this: tf.CallbackList, params): void {

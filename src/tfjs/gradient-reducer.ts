@@ -18,7 +18,7 @@ export interface Distribution {
   readonly applyLocally: (gradients: VariableGradients) => void;
   /** The variables in the order of their first appearance, which must last: TensorFlow.js keeps momenta by position. */
   names: Set<string>;
-  /** It serves unless the options give another. */
+  /** Used unless the options give another. */
   readonly slowLinkState: SlowLinkState;
   reducer?: GradientReducer;
 }
@@ -47,7 +47,7 @@ export class GradientReducer {
     const values = new Map(given.map(({ name, tensor }) => [name, tensor?.dataSync<'float32'>()]));
     for (const name of values.keys()) this.seen.add(name);
     if (this.accumulator.onLastPass) {
-      // Steps alone make no call, so a variable that first appears in one of them waits for the next period.
+      // Local steps make no collective call, so a variable that first appears in one of them waits for the next period.
       if (this.distributed?.replicasAgree ?? true) this.learnNames();
       const sums = [...this.optimizer.names].map(
         (name) => [name, this.accumulator.take(name, values.get(name))] as const,
@@ -130,7 +130,7 @@ function tensorFor(name: string, values: Float32Array): tf.Tensor {
   return tf.tensor(values.slice(), variableNamed(name).shape);
 }
 
-/** TensorFlow.js keeps a kernel's outputs in its last dimension, so the matrix is cut there. */
+/** TensorFlow.js keeps a layer's outputs in the last dimension of its weights, so the matrix is cut there. */
 function matrixShape({ shape }: tf.Variable): readonly number[] {
   return [tf.util.sizeFromShape(shape.slice(0, -1)), shape.at(-1) ?? 1];
 }

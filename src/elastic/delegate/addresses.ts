@@ -19,7 +19,7 @@ import { PURPOSE } from './wire.js';
 const DIAL_SECONDS = 8;
 /** The head start of each of a host's addresses over the next. */
 const STAGGER_MS = 200;
-/** How many ports from SEALRING_PORT on a rank tries, as those who came before it on its host have taken some. */
+/** How many ports a rank tries, starting from SEALRING_PORT. Earlier ranks on its host may have taken some. */
 const PORTS_TRIED = 64;
 
 const isLoopback = (address: string): boolean => address === '::1' || address.startsWith('127.');
@@ -60,7 +60,7 @@ export function listenAs(settings: ElasticSettings): { port: Port; contact: Cont
   return { port, contact };
 }
 
-/** Behind NAT, the address from which a process calls is the one that leads back to it. */
+/** Adds the address that a process was seen to call from. Behind NAT, that is the one at which it can be reached. */
 export function withAddress(contact: Contact, seenAt: string): Contact {
   if (!seenAt || isLoopback(seenAt)) return contact;
   return { ...contact, addresses: [...new Set([seenAt, ...contact.addresses])] };

@@ -17,7 +17,7 @@ export const interruption = (): SealringError =>
 
 export class DelegateClient {
   listening: (Report & { type: 'listening' }) | undefined;
-  /** The latest, which may be over already. */
+  /** The latest turn, which may be over already. */
   turn: Turn | undefined;
   /** Set once this process is out of the job. */
   end: (Report & { type: 'finished' | 'failed' }) | undefined;
@@ -28,7 +28,7 @@ export class DelegateClient {
   private readonly waiters = new Set<() => void>();
 
   constructor(settings: ElasticSettings, secret: Uint8Array) {
-    // A copy, because a clone of a Buffer would take along all that shares its memory.
+    // The secret is copied, because cloning a Buffer would also clone everything else in its memory pool.
     const workerData: DelegateData = { settings, secret: new Uint8Array(secret), hasClosed: this.hasClosed };
     this.worker = new Worker(new URL('./worker.js', import.meta.url), {
       workerData,
@@ -73,7 +73,10 @@ export class DelegateClient {
     this.waiters.clear();
   }
 
-  /** What the world of `turn` starts from. Rounds wait at least `timeout` seconds, as a rank's JavaScript may be busy. */
+  /**
+   * The bootstrap for the world of `turn`. Its rounds wait at least `timeout` seconds, as a rank's JavaScript may be
+   * busy.
+   */
   bootstrapFor(turn: Turn, timeout: number): Bootstrap {
     const { rank, abortFlag, membership } = turn;
     const { contact, address } = this.listening as Report & { type: 'listening' };

@@ -18,9 +18,9 @@ import { Witness } from './witness.js';
 
 const LONGEST_HEARTBEAT_MS = 300;
 const TICKS_A_HEARTBEAT = 3;
-/** A link that is back within this many heartbeats need not cost the job its world. */
+/** If a link is back within this many heartbeats, the job can keep its world. */
 const GRACE_HEARTBEATS = 5;
-/** A shorter wait is part of a usual start or change, and is not worth a line. */
+/** A wait shorter than this is normal at the start or in a change, and is not logged. */
 const QUIET_MS = { atStart: 10_000, later: 2000 };
 
 export class Delegate {
@@ -147,7 +147,8 @@ export class Delegate {
     this.troubled = 0;
     this.stranded = 0;
     this.lastSaid = '';
-    // The rank may miss a few turns while its JavaScript is busy, and must still learn why the others went.
+    // A rank whose JavaScript is busy may miss a few turns. The causes accumulate, so that it still learns why members
+    // left.
     this.causes = Object.fromEntries(Object.entries(causes).slice(-(members.length + 64)));
   }
 
@@ -161,7 +162,7 @@ export class Delegate {
   }
 
   private tick(): void {
-    // Time in which this process was frozen is no silence of the others.
+    // If this process was frozen, that time must not count as the others being silent.
     const elapsed = Math.min(performance.now() - this.tickedAt, 2 * this.heartbeat);
     this.tickedAt = performance.now();
     const { protocol, turn } = this;
@@ -202,7 +203,10 @@ export class Delegate {
     this.log.write('warn', `waiting ${wait.text}`);
   }
 
-  /** A job that has no world has no commit to wait for. At its start it gives all its ranks time to come. */
+  /**
+   * Newcomers are normally admitted at a commit, but a job without a world makes none, so it admits them without one.
+   * At its start, it first gives all its ranks time to arrive.
+   */
   private shouldAdmit({ number, members, limits }: Membership, candidates: number): boolean {
     if (number > 0) return members.length < limits.minSize && candidates > 0;
     const { size = 1, startTimeout, elasticTimeout } = this.settings;

@@ -1,4 +1,7 @@
-/** Keeps a link to every member, and to whoever else calls. It knows peers by id, and leaves their fate to the protocol. */
+/**
+ * Keeps a link to every member, and to anyone else who calls. It knows peers by their id. The protocol decides whether
+ * a peer is lost.
+ */
 
 import { acceptLinks, type Link, type Port, type RendezvousAddress } from '../../backend/links/index.js';
 import type { Contact, Member } from '../membership/messages.js';
@@ -6,7 +9,7 @@ import { addressOf, dialDelegate } from './addresses.js';
 import { decode, PURPOSE, sendOver, type Talk } from './wire.js';
 
 const REDIAL_MS = 200;
-/** A job that is under way calls the rendezvous address this often, in case a rank has been started there again. */
+/** A running job dials the rendezvous address this often, in case a rank has been started there again. */
 const RENDEZVOUS_REDIAL_MS = 1000;
 /** Of two members the one with the lower id dials. The other does so too after this long, as a NAT may be in the way. */
 const SECOND_DIALER_MS = 1000;
@@ -15,7 +18,7 @@ const CLOSING_MS = 500;
 export interface MeshEvents {
   connected(id: string): void;
   disconnected(id: string): void;
-  /** A witness gives no id. */
+  /** `from` is undefined for a witness, which has no id. */
   receive(from: string | undefined, message: Talk, remoteAddress: string): void;
 }
 
@@ -27,7 +30,9 @@ interface Dialing {
 }
 
 export class Mesh {
-  /** With the time at which each was last heard. Two peers that dial each other at once have two links. */
+  /**
+   * Each link, with the time at which it was last heard from. Two peers that dial each other at once have two links.
+   */
   private readonly links = new Map<Link, { id?: string; heardAt: number }>();
   private readonly newestLinks = new Map<string, Link>();
   private readonly dialings = new Map<string, Dialing>();
@@ -67,7 +72,7 @@ export class Mesh {
     const heardIds = new Set(heard.flatMap(({ id }) => id ?? []));
     for (const [link, peer] of this.links) {
       if (heard.includes(peer)) continue;
-      // The newest link of a peer that speaks over an older one is still how this side speaks.
+      // This side sends over a peer's newest link, so it keeps that link even if the peer sends over an older one.
       if (peer.id && heardIds.has(peer.id) && this.newestLinks.get(peer.id) === link) continue;
       this.drop(link);
     }
@@ -89,7 +94,7 @@ export class Mesh {
     this.dial(this.rendezvousDialing, this.rendezvous, members.length > 0 ? RENDEZVOUS_REDIAL_MS : REDIAL_MS);
   }
 
-  /** Resolves once every peer has shown that it has all that was sent, or has had its time. */
+  /** Resolves once every peer has confirmed that it received everything, or the wait for it has run out. */
   async close(): Promise<void> {
     this.isClosed = true;
     for (const link of this.links.keys()) sendOver(link, { type: 'bye' });

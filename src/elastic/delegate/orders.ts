@@ -10,7 +10,10 @@ import type { ElasticSettings } from '../settings.js';
 export interface DelegateData {
   settings: ElasticSettings;
   secret: Uint8Array;
-  /** The delegate sets it to 1 once its last words are out. A thread that is exiting can still wait for that. */
+  /**
+   * The delegate sets it to 1 once it has sent its last messages. It is in shared memory, so that a thread which is
+   * exiting can still wait for it.
+   */
   hasClosed: Int32Array;
 }
 
@@ -18,7 +21,7 @@ export interface DelegateData {
 export interface Turn {
   membership: Membership;
   rank: number;
-  /** Why each of those who were lately members is no longer one, by id. */
+  /** The reason why each recent member is no longer a member, by id. */
   causes: Record<string, Cause>;
   /** The last membership in which this process knows that the job has made a commit; 0 if it knows of none. */
   committedIn: number;
@@ -42,7 +45,7 @@ export type Report =
   | { type: 'interrupted'; number: number }
   /** The function has returned on every rank, this one included. */
   | { type: 'finished' }
-  /** `isOver` tells the end of the whole job from that of this process's part in it. */
+  /** `isOver` is true if the whole job has ended, and false if only this process's part in it has. */
   | { type: 'failed'; code: ErrorCode; text: string; isOver: boolean };
 
 export const sharedFlag = (): Int32Array => new Int32Array(new SharedArrayBuffer(4));

@@ -6,7 +6,7 @@ import type { Contact, Testament } from '../membership/messages.js';
 import { addressOf, dialDelegate, isRefusal } from './addresses.js';
 import { sendOver } from './wire.js';
 
-/** For so long a witness tries to reach a member that may only be frozen or cut off. */
+/** How long a witness keeps trying to reach a member, which may only be frozen or cut off. */
 const PATIENCE_MS = 30_000;
 const RETRY_MS = 500;
 
@@ -18,7 +18,10 @@ function parseWhole(line: string): Testament | [] {
   }
 }
 
-/** Ends once the member has the testament, which it shows by closing the link, or is found to be gone as well. */
+/**
+ * Delivers the testament to one member. It ends when the member confirms by closing the link, or turns out to be gone
+ * too.
+ */
 async function tell(member: Contact, testament: Testament, secret: Uint8Array): Promise<void> {
   for (; ; await sleep(RETRY_MS)) {
     try {

@@ -17,9 +17,9 @@ export interface Situation {
 }
 
 export interface Wait {
-  /** It follows "waiting". */
+  /** The text that follows the word "waiting" in the message. */
   text: string;
-  /** Of several members that wait together, only the first says so. */
+  /** Whether this process prints the message. Of several members that wait together, only the first does. */
   isSpeaker: boolean;
   /** False while the job is well and has merely not made room for this process yet. */
   hasTimeLimit: boolean;

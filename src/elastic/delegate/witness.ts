@@ -1,7 +1,8 @@
 /**
  * A closed connection does not prove that a rank is dead, since a firewall can close one too. So each rank has a
- * witness: a shell that reads its testaments from a pipe. The pipe ends only when the rank does, and the witness then
- * takes the last testament to the other members (testify.ts). A host that loses power leaves no such proof.
+ * witness: a shell that reads the rank's testaments, the records of its votes, from a pipe. The pipe ends only when the
+ * rank does, and the witness then takes the last testament to the other members (testify.ts). A host that loses power
+ * leaves no such proof.
  */
 
 import { type ChildProcessByStdio, spawn } from 'node:child_process';
@@ -20,7 +21,7 @@ printf '%s\\n%s\\n' "$secret" "$last" | "$1" "$2"`;
 export class Witness {
   private readonly child: ChildProcessByStdio<Writable, null, null>;
   private readonly ended: Promise<unknown>;
-  /** One list for each testament that is not yet in the pipe, of what must wait for it. */
+  /** For each testament that is not yet in the pipe, the actions that must wait until it is. */
   private readonly held: (() => void)[][] = [];
 
   constructor(secret: Uint8Array, onLost: (reason: string) => void) {
@@ -51,14 +52,14 @@ export class Witness {
     });
   }
 
-  /** Runs `action` once every testament so far would outlive this process. Actions keep their order. */
+  /** Runs `action` once the witness holds every testament so far. Actions keep their order. */
   afterDeposits(action: () => void): void {
     const waiting = this.held.at(-1);
     if (waiting) waiting.push(action);
     else action();
   }
 
-  /** For a process that has said its own last words. */
+  /** Ends the witness. For a process that has told the others itself that it is leaving. */
   async dismiss(): Promise<void> {
     this.isDismissed = true;
     this.child.stdin.end('dismissed\n');

@@ -13,7 +13,7 @@ export interface Contact {
 }
 
 export interface Member extends Contact {
-  /** The number of the first of the memberships that it has been in without a gap. */
+  /** The number of the membership since which it has been a member without a break. */
   since: number;
 }
 
@@ -57,7 +57,9 @@ export interface Failure {
   text: string;
 }
 
-/** All that a process has committed itself to. It leaves each new version with a witness before it tells anyone else. */
+/**
+ * Every promise and vote that a process has made. It gives each new version to its witness before it tells anyone else.
+ */
 export interface Testament {
   id: string;
   membership?: Membership;
@@ -74,7 +76,7 @@ export interface Status {
   /** The membership that the sender knows, and which the other fields are about. */
   job?: string;
   number: number;
-  /** The members that the sender hears, and those of the rest that it has given up on. */
+  /** The members that the sender hears, and the members that it has given up on. */
   hears: string[];
   misses: string[];
   knowsDead: string[];

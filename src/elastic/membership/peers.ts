@@ -10,7 +10,9 @@ interface Peer {
   status?: Status;
 }
 
-/** Proofs about processes that are no members are kept for a while, as a vote under way may yet admit them. */
+/**
+ * How many proofs of death are kept for processes that are not members. A vote that is under way may still admit them.
+ */
 const SPARE_TESTAMENTS = 32;
 
 export class Peers {
@@ -81,7 +83,10 @@ export class Peers {
       .sort((a, b) => order(a) - order(b));
   }
 
-  /** As many of `members` as all hear one another, found by dropping the one with the most broken links each time. */
+  /**
+   * A subset of `members` who all hear one another. It is found by repeatedly dropping the member with the most broken
+   * links.
+   */
   fullyConnected(membership: Membership, members: readonly Member[]): Member[] {
     const misses = (a: Member, b: Member): boolean => this.statusIn(membership, a.id)?.misses.includes(b.id) ?? false;
     for (const kept = [...members]; ; ) {

@@ -23,7 +23,7 @@ export class Proposer {
   hasReturned = false;
   private proposal: Proposal | undefined;
   private highestCount = 0;
-  /** Since when a vote has been needed, and no other member has been seen to call one. */
+  /** The time since which a vote has been needed without any other member calling one. */
   private neededSince: number | undefined;
   private isOutbid = false;
   private quorumSince: number | undefined;
@@ -34,7 +34,7 @@ export class Proposer {
     private readonly seat: Seat,
   ) {}
 
-  /** Leaves the field to another proposer for a while. */
+  /** Backs off for a while, because another member has called a vote. */
   noticeBallot([count, proposer]: Ballot): void {
     this.highestCount = Math.max(this.highestCount, count);
     if (proposer === this.seat.id) return;
@@ -115,7 +115,7 @@ export class Proposer {
     }
   }
 
-  /** Undefined while waiting may still save a member from being left out. */
+  /** The membership to propose. It is undefined while there is hope that a missing member will still answer. */
   private compose(proposal: Proposal): Membership | undefined {
     const { membership, seat, present } = this;
     const number = membership.number + 1;

@@ -16,14 +16,14 @@ export interface ProtocolOptions {
   self: Contact;
   /** A new job, for the one process that founds it. */
   founds?: Pick<Membership, 'job' | 'limits'>;
-  /** Milliseconds between heartbeats, and without one after which a process counts as absent. */
+  /** Milliseconds between heartbeats, and the milliseconds of silence after which a process counts as absent. */
   heartbeat: number;
   silence: number;
 }
 
 export interface Effects {
   send(to: string, message: Message): void;
-  /** Must have put the testament where it outlives this process by the time it returns. */
+  /** Stores the testament where it outlives this process. That must be done by the time this returns. */
   deposit(testament: Testament): void;
   decided(membership: Membership): void;
   failed(failure: Failure): void;
@@ -50,7 +50,7 @@ export class Protocol {
     else effects.deposit(this.testament);
   }
 
-  /** The latest that this process knows of. It need not be in it. */
+  /** The latest membership that this process knows of. The process need not be in it. */
   get membership(): Membership | undefined {
     return this.testament.membership;
   }
@@ -184,7 +184,10 @@ export class Protocol {
     }
   }
 
-  /** Until its own job has started, a process takes any that has. So a founder that is started again joins the old job. */
+  /**
+   * Until its own job has started, a process accepts any job that has. So a founder that is restarted joins the old
+   * job.
+   */
   private isOurs(job: string): boolean {
     return !this.membership || this.membership.job === job || this.membership.number === 0;
   }

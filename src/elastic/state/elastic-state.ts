@@ -2,7 +2,7 @@ import { type Communicator, SealringError } from '../../backend/index.js';
 import { typeOf } from '../../optimizer/checks.js';
 import { isPlainObject } from './outline.js';
 
-/** What `runElastic` lends a state while it runs. */
+/** What `runElastic` gives a state while it runs, so that the state can commit. */
 export interface Committer {
   commit(): Promise<void>;
 }
@@ -44,8 +44,9 @@ export class ElasticState<Values extends object = Record<string, unknown>> {
   }
 
   /**
-   * A collective that saves the values. It resolves once no later failure can go back behind it. It is also where
-   * ranks come and go: it then rejects, to end the function, and `runElastic` goes on from this very commit.
+   * A collective call that saves the values. Once it has resolved, no failure can take the job back to an earlier
+   * state. Ranks also join and leave here. It then rejects, which ends the function, and `runElastic` goes on from this
+   * same commit.
    */
   async commit(): Promise<void> {
     const { committer } = controlsOf(this);

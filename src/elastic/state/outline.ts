@@ -34,7 +34,7 @@ export function isSavable(value: unknown): value is Savable {
   return typeof saveState === 'function' && typeof loadState === 'function';
 }
 
-/** The fields that are saved of an object that cannot be copied whole. Undefined if it is of no kind that we know. */
+/** The fields to save of an object that cannot be copied whole. Undefined if the object is of no kind that we know. */
 export function savedFields(value: unknown): string[] | undefined {
   if (value instanceof DistributedOptimizer) return ['optimizer', 'parameters'];
   if (typeof (value as Optimizer | undefined)?.step !== 'function') return undefined;

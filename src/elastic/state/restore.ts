@@ -14,10 +14,13 @@ export function copyArray(from: TypedArray, to: TypedArray): void {
 
 class Restorer {
   readonly loads: (() => unknown)[] = [];
-  /** The index of the saved array that each live one now holds. Two different ones must not go into one. */
+  /**
+   * For each live array, the index of the saved array that it now holds. Two saved arrays must not go into the same
+   * live one.
+   */
   private readonly filled = new Map<TypedArray, number>();
   private readonly firstHolder = new Map<number, TypedArray>();
-  /** A container that has come to be at two paths since the commit can serve only one of them. */
+  /** If the user has put one container at two paths since the commit, it can be reused for only one of them. */
   private readonly usedFor = new Map<unknown, Entries>();
 
   constructor(private readonly arrays: readonly TypedArray[]) {}

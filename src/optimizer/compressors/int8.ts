@@ -21,7 +21,7 @@ export class Int8 implements Compressor {
     for (const bucket of context.buckets) {
       if (!(bucket.data instanceof Float32Array)) continue;
       const { data, views } = viewsOf(bucket.views.map(({ length }) => length));
-      // The state goes by parameter, so that it outlives a change in how buckets are cut.
+      // The state is kept for each parameter, so that it stays valid if the buckets are cut differently later.
       for (const [i, name] of bucket.names.entries()) {
         views[i].set(adopt(own, `error.${name}`, views[i]));
         own.set(`error.${name}`, views[i]);

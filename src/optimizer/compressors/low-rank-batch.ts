@@ -19,7 +19,7 @@ export class LowRankBatch {
   private readonly secondCall: Float32Array;
   private readonly flags: Float32Array;
   private readonly matrices = new Map<string, LowRankMatrix>();
-  /** For each bucket, what puts it into the first call. */
+  /** For each bucket, the routines that pack it into the first call. */
   private readonly packing = new Map<Bucket<FloatArray>, Routine[]>();
   private readonly unpacking: Routine[] = [];
   /** The gates that the first call is to wait for, each followed by the packing of its bucket. */
@@ -90,7 +90,10 @@ export class LowRankBatch {
     this.send(this.secondCall);
   }
 
-  /** Both calls at once, for a rank that will have every gradient, and so need not hear of the other ranks' flags. */
+  /**
+   * Starts both calls at once. This works for a rank that will have every gradient, as it need not wait for the other
+   * ranks' flags.
+   */
   sendAhead(): void {
     this.sendFirst(new Uint8Array(this.flags.length).fill(1));
     this.present = [...this.matrices.values()];

@@ -60,7 +60,7 @@ export class LowRankMatrix {
       this.expand.run();
       this.start.set(this.q);
     } else {
-      // The caller must see that this step failed, and no later step may.
+      // The caller must see that this step failed, but the failure must not carry into later steps.
       this.gradient.fill(Number.NaN);
       this.error.fill(0);
       if (!allFinite(this.start)) this.start.fill(0);

@@ -55,7 +55,10 @@ export class PowerSgd implements Compressor {
   private readonly early: LowRankBatch | undefined;
   private readonly late: LowRankBatch;
   private readonly batchesOverlap: boolean;
-  /** The float64 buckets of this step, which are not compressed. They wait, so that all ranks' calls have one order. */
+  /**
+   * The float64 buckets of this step, which are not compressed. They are held back, so that every rank makes its calls
+   * in the same order.
+   */
   private readonly wide: [Bucket<FloatArray>, Gate | undefined][] = [];
   private isGated = false;
 

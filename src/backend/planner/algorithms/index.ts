@@ -42,7 +42,9 @@ export const ALGORITHMS: Record<Collective, readonly Algorithm[]> = {
   barrier: [barrier],
 };
 
-/** What a caller may ask for: an algorithm, or `auto` or a family, from which a `Selector` chooses. */
+/**
+ * The names that a caller may ask for: the algorithms, and `auto` and the families, among which a `Selector` chooses.
+ */
 export function algorithmNames(collective: Collective): string[] {
   const algorithms = ALGORITHMS[collective];
   const families = new Set(algorithms.flatMap(({ family }) => family ?? []));

@@ -4,7 +4,10 @@ import { partLength, totalOf } from './lengths.js';
 import type { Plan, Shape } from './steps.js';
 import { Tally } from './tally.js';
 
-/** r counts rounds and s bytes, of communication, reduction, encryption and decryption. */
+/**
+ * In the papers' notation, r counts rounds and s counts bytes. The second letter stands for communication, reduction,
+ * encryption or decryption.
+ */
 export const METRICS = ['rc', 'sc', 'sr', 're', 'se', 'rd', 'sd'] as const;
 
 export type Metrics = Record<(typeof METRICS)[number], number>;

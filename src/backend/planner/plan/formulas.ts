@@ -6,7 +6,7 @@
 import type { Metrics } from './count.js';
 import type { Algorithm, Collective } from './steps.js';
 
-/** The rows that count handovers within a host as communication; the others ignore them. */
+/** The algorithms whose rows count handovers within a host as communication. The other rows ignore them. */
 const FLAT = ['rd', 'rs', 'ring', 'naive', 'o-ring', 'o-rd', 'o-rd2', 'c-ring', 'c-rd', 'direct'];
 
 export const countsWithinHosts = ({ name }: Algorithm): boolean => FLAT.includes(name);

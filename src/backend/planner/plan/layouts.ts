@@ -10,8 +10,9 @@ function setBits(n: number): number {
 }
 
 /**
- * `block` fills one host after another, and `cyclic` deals ranks out in turn. `scattered` deals each round from another
- * host on; for powers of two, ranks that differ in one bit then never share a host: the flat algorithms' worst case.
+ * `block` fills one host after another, and `cyclic` deals ranks out in turn. `scattered` also deals them out, but
+ * starts each round at a different host. For powers of two, ranks whose numbers differ in one bit then never share a
+ * host, which is the worst case for the flat algorithms.
  */
 export function regularTopology(hosts: number, ranksPerHost: number, mapping: Mapping = 'block'): Topology {
   const hostOf = (rank: number): number => {

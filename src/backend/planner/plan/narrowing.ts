@@ -1,7 +1,7 @@
 /**
  * Narrow frames carry float32 as 16-bit floats or 8-bit codes. The sender of such a frame has finer values than its
- * receiver gets, so it must round its own copy too, or ranks would end with different bits. To round twice is to
- * round once.
+ * receiver gets, so it must round its own copy too, or ranks would end with different bits. Rounding a value a second
+ * time does not change it.
  */
 
 import type { Algorithm, Job, Plan } from './steps.js';
@@ -9,10 +9,13 @@ import type { Algorithm, Job, Plan } from './steps.js';
 /** The elements that share a scale under int8, as in native/reduce/int8.h. */
 export const INT8_SCALE_ELEMENTS = 256;
 
-/** The bytes of a frame over those of float32. */
+/** A frame's size as a share of its size in float32. */
 export const WIRE_SHARES = { none: 1, fp16: 1 / 2, bf16: 1 / 2, int8: 1 / 4 + 1 / INT8_SCALE_ELEMENTS };
 
-/** A rank's plan. Where sums are finished once and sent in narrow frames, it rounds those that came by other ways. */
+/**
+ * A rank's plan. If the algorithm finishes each sum once and sends it in narrow frames, the plan also rounds the sums
+ * that reach this rank without a frame.
+ */
 export function planFor(algorithm: Algorithm, job: Job, rank: number): Plan {
   const plan = algorithm.plan(job, rank);
   if (!job.narrowFrames || !algorithm.sumsOnce) return plan;

@@ -79,10 +79,15 @@ export interface LinkFacts {
   readonly bytesPerSecond?: number;
 }
 
-/** A shorter round trip that was measured while ranks start says more about the scheduler than about the link. */
+/**
+ * A measured round trip below this mostly reflects scheduling while the ranks start, and says little about the link.
+ */
 const LEAST_ROUND_TRIP_SECONDS = 0.5e-3;
 
-/** Measurements differ from run to run. Rounded, they seldom change the algorithm, and with it a sum's last bits. */
+/**
+ * Measurements differ from run to run. Rounding them keeps that from changing the algorithm, and so the last bits of a
+ * sum, in most cases.
+ */
 const nearestPowerOfTwo = (value: number): number => 2 ** Math.round(Math.log2(value));
 
 /** The parameters for a cluster that has no profile. */

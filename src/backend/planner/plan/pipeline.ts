@@ -10,14 +10,17 @@ export interface Circumstances {
   /** Whether any frame between hosts goes by the bootstrap's own rail. */
   readonly usesFallback?: boolean;
   readonly roundTripSeconds?: number;
-  /** Of one core. */
+  /** The size of one core's cache. */
   readonly cacheBytes?: number;
 }
 
 const KIB = 1024;
-/** What fits one of TCP's offloaded packets at any usual MTU. A little more would cost a whole packet more. */
+/**
+ * The payload that fits one packet of TCP's segmentation offload at any usual MTU. A little more would cost a second
+ * packet.
+ */
 const PACKET = 61 * KIB;
-/** One rail is bound by the processor, so a segment is as long as the cache allows: fewer trips into the kernel. */
+/** With one rail the processor is the limit, so segments are as long as the cache allows, to save system calls. */
 const ONE_RAIL: Pipeline = { segmentBytes: 6 * PACKET, depth: 3 };
 /** Where a core's cache is under 1 MiB, those segments would push each other out of it. */
 const SMALL_CACHE: Pipeline = { segmentBytes: 2 * PACKET, depth: 6 };
@@ -27,11 +30,14 @@ const STRIPED: Pipeline = { segmentBytes: 2 * PACKET, depth: 48 };
 const OVER_MPI: Pipeline = { segmentBytes: 60 * KIB, depth: 8 };
 /** Past this round trip, three slices would not keep a link of 10 Gbit/s busy. */
 const LONG_ROUND_TRIP_SECONDS = 0.5e-3;
-/** All that a rank may hold. The kernel decides how much of it is on the wire, from the bandwidth and delay that it measures. */
+/**
+ * As much in flight as a rank may hold. TCP decides how much of it is on the wire, from the bandwidth and delay that it
+ * measures.
+ */
 const LONG_LINK: Pipeline = { segmentBytes: 3 * PACKET, depth: 48 };
 const ONE_HOST: Pipeline = { segmentBytes: 128 * KIB, depth: 8 };
 
-/** What buffers must hold, which is settled before the rails are known. */
+/** The longest segment that buffers must hold. They are allocated before the rails, and so the pipeline, are known. */
 export function largestSegment({ segmentBytes }: { segmentBytes?: number }): number {
   return Math.max(ONE_RAIL.segmentBytes, segmentBytes ?? 0);
 }

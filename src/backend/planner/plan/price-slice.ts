@@ -6,7 +6,7 @@ import type { Tally } from './tally.js';
 export interface Resources {
   readonly rails: number;
   readonly encrypted: boolean;
-  /** The ranks that share `cores`. They are more than one host's where hosts are emulated. */
+  /** How many ranks share `cores`. Where hosts are emulated, these belong to several hosts. */
   readonly machineRanks?: number;
   readonly cores?: number;
 }
@@ -14,16 +14,16 @@ export interface Resources {
 export interface SampleRank {
   /** In blocks. */
   readonly tally: Tally;
-  /** How many of its host's ranks do the same, itself included. */
+  /** How many ranks of its host do the same work, including this one. */
   readonly standsFor: number;
 }
 
 export interface SliceSizes {
   readonly blockBytes: number;
-  /** The bytes of a frame over those of its blocks. */
+  /** A frame's size as a share of the size of its blocks. */
   readonly wireShare: number;
   readonly segmentBytes: number;
-  /** A longer frame costs an acknowledgement of its own. */
+  /** The size of one packet. A frame that is longer costs an acknowledgement of its own. */
   readonly packetBytes?: number;
 }
 
@@ -44,7 +44,7 @@ function processorTime(tally: Tally, sizes: SliceSizes, parameters: Parameters, 
   const { blockBytes, wireShare, segmentBytes, packetBytes = Number.POSITIVE_INFINITY } = sizes;
   const messageTime = (blocks: number): number => {
     const bytes = blocks * blockBytes * wireShare;
-    // TCP lets the acknowledgement of one packet ride on the answer. That of more is a message of its own.
+    // TCP sends the acknowledgement of a single packet along with the answer. Several packets get a separate one.
     const acknowledgements = bytes > packetBytes ? 1 : 0;
     return microseconds(parameters.messaging, bytes, Math.max(1, Math.ceil(bytes / segmentBytes)) + acknowledgements);
   };
@@ -65,7 +65,7 @@ function processorTime(tally: Tally, sizes: SliceSizes, parameters: Parameters, 
   );
 }
 
-/** Each round costs a latency, and where ranks share a core, a turn of each of the others. */
+/** Each round costs a latency. Where ranks share a core, it also costs a turn on that core for each of the others. */
 function waitingTime(tally: Tally, parameters: Parameters, hostRanks: number, othersOnCore: number): number {
   const { networkRounds, allRounds, relayedRecvs } = tally;
   // A rank whose last act is to signal leaves its neighbours with one more round to wait for.

@@ -16,13 +16,13 @@ import type { Algorithm, Job, Shape } from './steps.js';
 import { Tally } from './tally.js';
 
 export interface Cluster extends Resources {
-  /** That of the running job. The default is what a job with these hosts and rails would get. */
+  /** The running job's pipeline. The default is what a job with these hosts and rails would get. */
   readonly pipeline?: Pipeline;
   /** The links' MTU, where frames go by TCP. */
   readonly packetBytes?: number;
 }
 
-/** The root's host, the one after it if data flows from or to the root, and a largest and a smallest host. */
+/** The hosts to simulate: the root's, the next one if data flows from or to the root, a largest and a smallest. */
 function sampleHosts({ collective }: Algorithm, { topology, root }: Job): (readonly number[])[] {
   const { hosts, hostOf } = topology;
   const bySize = hosts.toSorted((a, b) => a.length - b.length);
@@ -61,7 +61,10 @@ export class Simulation {
     this.blocksInInput = regionsInInput(algorithm.collective, size) * this.shape.split;
   }
 
-  /** µs for a call whose largest input is `bytes`, and whose frames have `wireShare` of their elements' bytes. */
+  /**
+   * The µs that a call takes whose largest input is `bytes`. Its frames are `wireShare` times the size of their
+   * elements.
+   */
   time(bytes: number, parameters: Parameters, cluster: Cluster, wireShare = 1): number {
     const pipeline = cluster.pipeline ?? pipelineFor({ ...cluster, hosts: this.hostCount });
     const blockBytes = bytes / this.blocksInInput;

@@ -5,9 +5,9 @@ export interface SlicedCall {
   /** The blocks that one rank may hold at a time. */
   readonly regionsTimesSplit: number;
   readonly sharedSlots: number;
-  /** The bytes of a frame over those of its blocks. */
+  /** A frame's size as a share of the size of its blocks. */
   readonly wireShare?: number;
-  /** Slices are whole multiples of this where they can be, so that no scale of a narrow frame is cut. */
+  /** Slices are whole multiples of this where they can be, so that elements which share an int8 scale stay together. */
   readonly grainBytes?: number;
 }
 
@@ -29,7 +29,7 @@ export interface Slicing {
 
 /** Bounds the blocks in flight, and so a rank's scratch and frames, whatever the length of the call. */
 const BYTES_IN_FLIGHT = 16 * 2 ** 20;
-/** Slices shrink to keep this many in flight, before depth is given up. */
+/** When memory is short, slices get smaller first, so that this many stay in flight. Only then does the depth drop. */
 const LEAST_DEPTH = 3;
 /** As `kMostSlicesInFlight` in native/engine/call.h. */
 const MOST_DEPTH = 48;

@@ -15,13 +15,13 @@ export { defaultProfilePath, loadProfile, type Profile, parseProfile, profileFit
 export interface ClusterFacts extends Cluster, LinkFacts {
   /** Ignored unless it was measured on this topology. */
   readonly profile?: Profile;
-  /** Overrides the profile and equation 1. */
+  /** Overrides the profile, and equation 1 of the multi-HCA paper. */
   readonly offloadShare?: number;
   /** Overrides the profile and the facts of the link. */
   readonly parameters?: Parameters;
 }
 
-/** Two classes to each doubling. */
+/** Sizes are sorted into classes, two for each doubling. */
 const sizeClass = (bytes: number): number => Math.round(2 * Math.log2(Math.max(1, bytes)));
 const typicalBytes = (bytes: number): number => 2 ** (sizeClass(bytes) / 2);
 
@@ -35,7 +35,10 @@ function fastest(candidates: readonly Algorithm[], time: (algorithm: Algorithm) 
   return tied.reduce((best, next) => ((next.preference ?? 0) > (best.preference ?? 0) ? next : best));
 }
 
-/** Interpolates between measured sizes; beyond them the nearest stands, which keeps its ranking. */
+/**
+ * Interpolates between the measured sizes. Outside their range it uses the nearest one, so the algorithms keep their
+ * ranking.
+ */
 function measuredTime(timings: readonly Timing[], name: string, bytes: number): number {
   const above = timings.find((timing) => timing.bytes >= bytes) ?? timings[timings.length - 1];
   const below = timings.findLast((timing) => timing.bytes <= bytes) ?? timings[0];
@@ -64,8 +67,8 @@ export class Selector {
   }
 
   /**
-   * The fastest algorithm for a call whose largest input is `bytes`: as measured by `tune`, or else as simulated.
-   * `wireShare` is the bytes of a frame over those of its elements.
+   * The fastest algorithm for a call whose largest input is `bytes`, as measured by `tune` or else as simulated. Its
+   * frames are `wireShare` times the size of their elements.
    */
   choose(collective: Collective, bytes: number, wireShare = 1): Algorithm {
     const key = `${collective} ${sizeClass(bytes)} ${wireShare}`;
@@ -117,7 +120,8 @@ export class Selector {
     if (tuned.length > 0) return tuned.findLast((row) => row.bytes <= bytes)?.share ?? 0;
     const transfers = largestHost(this.topology) - 1;
     if (!this.parameters.rdma || transfers === 0) return 0;
-    // Rounded down: too much for the adapters costs P times what too little does.
+    // Rounded down, because giving the adapters too much costs P times more than giving them too little, where P is the
+    // ranks on a host.
     return (
       Math.floor((OFFLOAD_STEPS * this.mhaModel.offloadedTransfers(typicalBytes(bytes))) / transfers) / OFFLOAD_STEPS
     );

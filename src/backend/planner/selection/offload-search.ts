@@ -1,6 +1,6 @@
 /**
- * The tuning of the multi-HCA paper's §3.1: give the adapters everything, then less and less, until the time that was
- * falling with their load rises with the processors'.
+ * The tuning of the multi-HCA paper's §3.1. It starts by offloading everything, and then offloads less and less. The
+ * time falls while the adapters are the bottleneck, and the search stops when it rises because the processors are.
  */
 
 import { OFFLOAD_STEPS } from '../algorithms/pieces/mha.js';
@@ -15,7 +15,7 @@ export async function searchOffload(
 ): Promise<{ bytes: number; share: number }[]> {
   const searches = sizes.map((bytes) => ({ bytes, share: 1, time: Number.POSITIVE_INFINITY, turned: false }));
   for (let step = OFFLOAD_STEPS; step >= 0; step--) {
-    // No offload is always tried, since it alone saves the sealing and the messages altogether.
+    // A share of zero is always tried, because only it avoids the sealing and the messages altogether.
     const open = searches.filter(({ turned }) => !turned || step === 0);
     if (open.length === 0) continue;
     const share = step / OFFLOAD_STEPS;

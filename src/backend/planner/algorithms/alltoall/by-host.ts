@@ -8,7 +8,7 @@ import type { Algorithm, Frame, Place } from '../../plan/steps.js';
 import { type Blocks, INPUT, OUTPUT, planned, range, sharedAt, tag } from '../pieces/builder.js';
 import { rotate, slotsIfShared } from '../pieces/subgroups.js';
 
-/** Blocks keep their distances in shared memory, so a host needs a slot for each rank from its first to its last. */
+/** A block's slot follows from its rank number, so a host needs a slot for every rank from its first to its last. */
 const spanOf = (ranks: readonly number[]): number => ranks[ranks.length - 1] - ranks[0] + 1;
 
 export const alltoallByHost: Algorithm = {

@@ -19,7 +19,10 @@ export const range = (count: number, first = 0): number[] => {
 /** The phases of a plan, in the order in which they may run. */
 const PHASES = { arrive: 0, local: 1, reduce: 2, offload: 3, gather: 4, release: 5, presence: 6 };
 
-/** Names a round alike on every rank, without counting what came before. Serves as a stage and as a frame id. */
+/**
+ * A number for one round of one phase, which every rank computes alike without counting earlier rounds. It serves as a
+ * stage and as a frame id.
+ */
 export const tag = (phase: keyof typeof PHASES, round = 0): number => PHASES[phase] * 2 ** 17 + round + 1;
 
 /** Collects one rank's steps, and leaves out those that would do nothing. */
@@ -54,7 +57,10 @@ export class Builder {
     if (blocks.length > 0 && !samePlace(from, to)) this.steps.push({ kind: 'copy', blocks, from, to });
   }
 
-  /** Rounds blocks to what a peer would get from a frame, if that differs. Returns where they then lie. */
+  /**
+   * With narrow frames, rounds the blocks to the values that a peer would get from a frame. Returns where they then
+   * lie.
+   */
   narrow(blocks: Blocks, from: Place, to: Place): Place {
     if (!this.narrowFrames) return from;
     this.steps.push({ kind: 'copy', blocks, from, to, narrows: true });

@@ -18,7 +18,7 @@ function gatherTeam(b: Builder, pattern: Pattern, teams: number): void {
   allGather(b, team, { pattern, framing: forwarded, to: resultPlace(b), ...own });
 }
 
-/** Each block is in shared memory already, so to pass one on is only to signal. */
+/** Every block is in shared memory already, so passing one on takes only a signal. */
 function gatherHost(b: Builder, pattern: Pattern, teams: number): void {
   const wanted = (team: number): Blocks =>
     team < teams ? allBlocks(teamSubgroup(b.topology, teams, team)).filter((block) => block !== b.rank) : [];
@@ -37,7 +37,7 @@ function gatherHost(b: Builder, pattern: Pattern, teams: number): void {
   });
 }
 
-/** C-Ring or C-RD, as `pattern` is a ring or recursive doubling. */
+/** C-Ring if `pattern` is a ring, and C-RD if it is recursive doubling. */
 export function concurrent(pattern: Pattern): Body {
   return {
     shape: ({ topology }) => ({ split: 1, sharedSlots: slotsIfShared(topology, topology.size) }),

@@ -16,7 +16,10 @@ export function hostsFromRoot(topology: Topology, root: number): (readonly numbe
   return hosts;
 }
 
-/** A frame without data. To open it is to hear from its origin, and from all whom that had heard from. */
+/**
+ * A frame without data. A rank that opens it has heard from its origin, and from every rank that the origin had heard
+ * from.
+ */
 export const presence = (origin: number, round = 0): Frame => ({ origin, id: tag('presence', round), blocks: [] });
 
 /** An edge of the tree, by positions in `hostsFromRoot`. */
@@ -31,7 +34,7 @@ export interface Edge {
 export interface Cargo {
   readonly direction: 'from root' | 'to root';
   frames(edge: Edge): readonly Frame[];
-  /** One of the frames is sealed and opened on this very edge, so no `presence` needs to go with them. */
+  /** Whether one of the frames is sealed and opened on this edge itself. If so, no `presence` frame is needed. */
   showsPresence(edge: Edge): boolean;
   /** Before the frames are sent: seals those that are this rank's. */
   load(frames: readonly Frame[], edge: Edge): void;

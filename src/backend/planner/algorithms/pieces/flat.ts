@@ -38,7 +38,8 @@ export function flatAllreduce(pattern: Pattern, order: (ranks: number[]) => numb
     plan: planned((b, { topology }) => {
       const { outbox } = outboxes(topology, pattern);
       const subgroup = evenSubgroup(order(range(topology.size)), range(topology.size));
-      // Run backwards, a ring would turn the other way; over the mirrored subgroup both halves turn alike.
+      // A reduce-scatter runs its pattern backwards, which would reverse a ring. Mirroring the subgroup makes both
+      // halves of the allreduce go round in the same direction.
       const mirrored: Subgroup = {
         members: subgroup.members.toReversed(),
         piece: (i) => subgroup.piece(topology.size - 1 - i),

@@ -1,4 +1,4 @@
-/** How an all-gather packs pieces into frames. Sender and receiver work this out alike, each for itself. */
+/** How an all-gather packs pieces into frames. Sender and receiver each compute the same packing for themselves. */
 
 import type { Frame } from '../../plan/steps.js';
 import type { Topology } from '../../plan/topology.js';

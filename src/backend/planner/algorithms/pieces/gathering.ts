@@ -21,7 +21,10 @@ export interface Gathering {
   readonly opened?: (round: number, blocks: Blocks) => void;
 }
 
-/** Frames between hosts, shared memory within one. A frame is passed on before it is opened, where it can be. */
+/**
+ * An all-gather that uses frames between hosts, and shared memory within one. Where it can, it passes a frame on before
+ * it opens it.
+ */
 export function allGather(b: Builder, subgroup: Subgroup, how: Gathering): void {
   const { members } = subgroup;
   const { from, to, outbox = () => SHARED } = how;

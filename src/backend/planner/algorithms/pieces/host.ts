@@ -18,8 +18,8 @@ export interface HostSum {
 }
 
 /**
- * One round. Row d holds what comes from the rank d + 1 places after the one that sums it. The sum grows in row 0,
- * whose cache lines that rank has just fetched anyway.
+ * Sums in one round. For each share, row d holds the contribution of the rank that is d + 1 places after the share's
+ * owner. The owner accumulates in row 0, because it has just fetched those cache lines anyway.
  */
 export const sumAtOnce: HostSum = {
   rows: (topology) => Math.max(1, largestHost(topology) - 1),

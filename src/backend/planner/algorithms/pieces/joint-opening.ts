@@ -21,7 +21,10 @@ export function parkingSlots({ topology }: Builder): number[] {
   });
 }
 
-/** Every rank has put its own block at `resultPlace`, and each leader holds `framesOf` its host. */
+/**
+ * Gathers the frames among the leaders, and opens them jointly. Beforehand, every rank must have put its own block at
+ * `resultPlace`, and each leader must hold the `framesOf` its host.
+ */
 export function exchangeAndOpen(b: Builder, framesOf: (host: number) => readonly Frame[]): void {
   const parked = parkingSlots(b).flatMap((first, host) =>
     host === b.host ? [] : framesOf(host).map((frame, i) => ({ frame, slot: first + i * frame.blocks.length })),

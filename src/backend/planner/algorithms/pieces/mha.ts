@@ -16,7 +16,9 @@ export interface Offload {
   readonly offloaded: number;
 }
 
-/** The nearest share in as few blocks as will do. A share above zero always offloads something. */
+/**
+ * The share nearest to `share`, expressed in as few blocks as possible. A share above zero always offloads something.
+ */
 export function offloadOf(share: number): Offload {
   let split = OFFLOAD_STEPS;
   let offloaded = share > 0 ? Math.max(1, Math.round(share * split)) : 0;

@@ -19,7 +19,7 @@ export function blocksOf(subgroup: Subgroup, { first, count }: Handover): Blocks
   return blocks;
 }
 
-/** Run `index` of `blocks` cut into `runs` near-equal runs. */
+/** Cuts `blocks` into `runs` runs of nearly equal length, and returns the one at `index`. */
 export function runOf(blocks: Blocks, runs: number, index: number): Blocks {
   const edge = (i: number): number => Math.floor((blocks.length * i) / runs);
   return blocks.slice(edge(index), edge(index + 1));
@@ -39,8 +39,8 @@ export function worldSubgroup(topology: Topology): Subgroup {
 export const largestHost = ({ hosts }: Topology): number => hosts.reduce((most, h) => Math.max(most, h.length), 1);
 
 /**
- * A team is a subgroup of one leader from every host. The smallest host has to seal everything with the ranks it has,
- * so more teams than that would not shorten the call.
+ * A team is a subgroup with one leader from every host. There are as many teams as the smallest host has ranks. That
+ * host must seal all its data with those ranks, so more teams would not shorten the call.
  */
 export const teamCount = ({ hosts, size }: Topology): number => hosts.reduce((few, h) => Math.min(few, h.length), size);
 

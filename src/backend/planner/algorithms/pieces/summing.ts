@@ -41,7 +41,7 @@ export function reduceScatter(b: Builder, subgroup: Subgroup, how: Scattering): 
   const { from, to, outbox = () => SHARED } = how;
   const me = members.indexOf(b.rank);
   const rounds = how.pattern(members.length, me).reverse();
-  // Sums that a neighbour will read are made where it reads them.
+  // If a rank on this host will read the partial sums, they are computed in the shared memory where it reads them.
   const givesLocally = rounds.some(({ recvs }) => recvs.some(({ peer }) => b.isLocal(members[peer])));
   const work = givesLocally ? outbox(b.rank) : how.work;
   const placeOfPiece: Place[] = members.map(() => from);
@@ -71,7 +71,7 @@ export type SubgroupAllreduce = (
   to: Place,
 ) => void;
 
-/** Whether any frame passes between the two halves that meet in this round of recursive doubling, one being ours. */
+/** Whether any frame passes between our half and the other half that it meets in this round of recursive doubling. */
 function halvesSwapFrames(b: Builder, members: readonly number[], round: number): boolean {
   const roundsOf = (member: number) => doubling(members.length, member);
   const me = members.indexOf(b.rank);
@@ -91,7 +91,8 @@ export function exchangeSums(outbox: (rank: number, round: number) => Place = ()
       round < rounds.length && rounds[round].sends.some(({ peer }) => b.isLocal(members[peer]));
     let sum = from;
     rounds.forEach(({ sends, recvs }, round) => {
-      // If one rank gets a rounded sum, then all that make the same addition must round both of its terms.
+      // If one rank gets a rounded sum, every rank that makes the same addition must round both terms, or their bits
+      // would differ.
       if (b.narrowFrames && halvesSwapFrames(b, members, round)) {
         sum = b.narrow(blocks, sum, givesLocally(round) ? outbox(b.rank, round) : to);
       }

@@ -1,4 +1,7 @@
-/** Runs all ranks' plans symbolically. A rank runs until it blocks; the clocks make the verdict hold for any order. */
+/**
+ * Runs all ranks' plans symbolically, each until it blocks. Vector clocks make the verdict hold for any order in which
+ * the ranks could really run.
+ */
 
 import { isReduction, regionCount } from '../blocks.js';
 import { describeFrame, describeStep } from '../describe.js';
@@ -15,7 +18,7 @@ class Sealed extends Moment {
   contents?: number[];
 }
 
-/** In `held`, a frame that is not in shared memory. */
+/** The slot that `held` gives for a frame that is not in shared memory. */
 const PRIVATE = -1;
 
 class Rank {
@@ -103,7 +106,7 @@ export class Machine {
     return `rank ${clock.rank}, step ${clock.now} (${describeStep(plan.at(clock.now - 1))})`;
   }
 
-  /** First pass: the moments that there will be. */
+  /** First pass: creates a `Moment` for every signal and seal. */
   private declare(rank: Rank, step: Step): undefined {
     const me = rank.clock.rank;
     if (step.kind === 'signal') {
@@ -128,7 +131,7 @@ export class Machine {
     }
   }
 
-  /** Second pass: who will learn of each. */
+  /** Second pass: notes which steps will learn of each `Moment`. */
   private subscribe(_rank: Rank, step: Step): undefined {
     let moment: Moment | undefined;
     if (step.kind === 'wait') moment = this.ranks[step.peer].signalFor(step.stage);

@@ -1,4 +1,4 @@
-/** Symbolic contents of blocks. Two values have one number exactly when they would have the same bits. */
+/** The symbolic contents of blocks. Two values get the same number exactly when they would have the same bits. */
 
 import { PlanFault } from './fault.js';
 
