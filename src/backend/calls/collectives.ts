@@ -48,7 +48,10 @@ export function afterLengths<Result>(
   return { spec, input: Float64Array.from(lengths), output, next: () => next(Array.from(output, checked)) };
 }
 
-/** An `out` that turns out not to fit is refused only after the call, as the other ranks are in it already. */
+/**
+ * If `out` turns out to have the wrong length, it is refused only after the call, as the other ranks are in that call
+ * already.
+ */
 function outputFor<T extends TypedArray>(data: T, out: T | undefined, length: number): { output: T; refusal?: Error } {
   if (out?.length === length) return { output: out };
   return {
@@ -128,7 +131,7 @@ export function gatherKnown<T extends TypedArray>(
   return { spec, input: apartFrom(output, data, before), output, result: output, refusal };
 }
 
-/** The lengths and then the data, unless `out` shows that all lengths are equal. */
+/** Two transfers, the lengths and then the data. It is one if `out` shows that all lengths are equal. */
 export function allgather<T extends TypedArray>(member: Member, data: T, options: AllgatherOptions<T>): Transfer<T> {
   const type = elementTypeOf(data, 'data');
   const known = {
@@ -141,7 +144,7 @@ export function allgather<T extends TypedArray>(member: Member, data: T, options
   );
 }
 
-/** The lengths, and then the data. */
+/** Two transfers: the lengths, and then the data. */
 export function gather<T extends TypedArray>(member: Member, data: T, options: RootOptions & Output<T>): Transfer<T> {
   const type = elementTypeOf(data, 'data');
   const known = {
@@ -153,7 +156,7 @@ export function gather<T extends TypedArray>(member: Member, data: T, options: R
   );
 }
 
-/** The root's length, and then the data. */
+/** Two transfers: the root's length, and then the data. */
 export function scatter<T extends TypedArray>(member: Member, data: T, options: RootOptions & Output<T>): Transfer<T> {
   const type = elementTypeOf(data, 'data');
   const root = checkRank(options.root ?? 0, 'root', member.size);
@@ -203,7 +206,7 @@ export function splitsOf(length: number, size: number, given: ArrayLike<number> 
   return splits;
 }
 
-/** The splits and then the data, unless `out` shows that all parts are equal. */
+/** Two transfers, the splits and then the data. It is one if `out` shows that all parts are equal. */
 export function alltoall<T extends TypedArray>(
   member: Member,
   data: T,

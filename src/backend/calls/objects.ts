@@ -11,7 +11,10 @@ import { type Member, mapResult, type Transfer } from './transfer.js';
 
 export const LARGEST_OBJECT_BYTES = 2 ** 30;
 
-/** A value that cannot be sent still takes part, as this length, so that all ranks fail the call and only that one. */
+/**
+ * A rank whose value cannot be sent still takes part, and gives this as its length. All ranks then fail that call, and
+ * no other.
+ */
 const UNSENDABLE = Number.MAX_SAFE_INTEGER;
 
 interface Packed {

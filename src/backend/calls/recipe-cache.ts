@@ -6,7 +6,7 @@ interface Entry<Key, Value> {
 
 const CAPACITY = 2048;
 
-/** Things that the engine holds, by a cheap hash of their key, so that a repeated call builds no string or table. */
+/** Caches the engine's handles under a cheap hash of their key, so that a repeated call builds no string or table. */
 export class RecipeCache<Key, Value = number> {
   /** Changes whenever entries are freed. */
   generation = 0;

@@ -1,6 +1,6 @@
 /**
- * `join`. A joined rank starts no call of its own, which could time out during its peers' long tail; it only answers
- * theirs. A token passes from rank 0 through the joined ranks, and when the last has it, all have joined.
+ * `join`. A rank that has joined only answers its peers' calls. It starts none of its own, as that could time out while
+ * they work on. A token passes from rank 0 through the joined ranks, and when the last rank has it, all have joined.
  */
 
 import { setTimeout as sleep } from 'node:timers/promises';
