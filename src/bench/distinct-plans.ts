@@ -1,4 +1,7 @@
-/** To time two algorithms with the same plans is to compare noise. `mha-rd` and `mha-ring` are so on two hosts. */
+/**
+ * Finds algorithms that have the same plans, as `mha-rd` and `mha-ring` do on two hosts. Timing both would only compare
+ * noise.
+ */
 
 import { findAlgorithm, Topology } from '../backend/planner/index.js';
 import { layoutText } from './results/format.js';
@@ -23,7 +26,7 @@ export function setsOfSamePlans(
     const algorithm = findAlgorithm(collective, name);
     const jobs = OFFLOAD_SHARES.map((offloadShare) => ({ topology, root: 0, offloadShare }));
     const plans = jobs.map((job) => hostOfRank.map((_, rank) => algorithm.plan(job, rank)));
-    // The numbers of frames and stages only tell them apart, and cost nothing.
+    // Frame ids and stage numbers are only labels and do not affect the time, so they are left out.
     return JSON.stringify(plans, (key, value) => (key === 'id' || key === 'stage' ? undefined : value));
   };
   return [...groupBy([...new Set(names)], plansOf).values()];

@@ -10,7 +10,7 @@ export interface SuiteStep {
   /** Its hosts and links, unless the user names others. */
   layout: string;
   links?: Emulation;
-  /** It is another step on fewer ranks, so it has no place on hosts that the user names. */
+  /** It repeats another step on fewer ranks, so it is left out on hosts that the user names. */
   scalesDown?: boolean;
 }
 

@@ -10,7 +10,7 @@ export type TunedCollective = (typeof TUNED_COLLECTIVES)[number];
 
 export interface TuneOptions {
   readonly sizes: readonly number[];
-  /** To spend on each algorithm at each size. */
+  /** The time to spend on each algorithm at each size. */
   readonly seconds: number;
   readonly onProgress?: (task: string) => void;
 }
@@ -21,7 +21,9 @@ const FINALIST_RATIO = 1.3;
 const FINAL_ROUNDS = 16;
 const LARGEST_GATHERED_BYTES = 256 * 2 ** 20;
 
-/** Whole floats, rising, and without those whose all-gather would be too large. */
+/**
+ * The sizes to time: rounded to whole floats, in rising order, and without those whose all-gather would be too large.
+ */
 export function sizesFor(collective: TunedCollective, world: Communicator, sizes: readonly number[]): number[] {
   const floats = [...new Set(sizes.map((bytes) => Math.max(4, Math.ceil(bytes / 4) * 4)))].sort((a, b) => a - b);
   return floats.filter((bytes) => collective === 'allreduce' || bytes * world.size <= LARGEST_GATHERED_BYTES);
@@ -50,7 +52,10 @@ export async function timeAlgorithms(
   return Object.fromEntries(rows.map(({ series, medianUs }) => [series, medianUs]));
 }
 
-/** A heat of all algorithms, then a final of the fastest, which `guests` join. Equal plans share one time. */
+/**
+ * Times all algorithms once, and then times the fastest again, along with `guests`. Algorithms with equal plans share
+ * one time.
+ */
 export async function raceAlgorithms(
   world: Communicator,
   collective: TunedCollective,
@@ -65,7 +70,8 @@ export async function raceAlgorithms(
   const heatBest = Math.min(...Object.values(heat));
   const finalists = names.filter((name) => heat[name] <= FINALIST_RATIO * heatBest);
   const final = await timeAlgorithms(world, collective, [...finalists, ...guests], bytes, seconds, FINAL_ROUNDS);
-  // The machine's pace may have changed between the two, so the others keep their distance rather than their time.
+  // The machine's speed may have changed between the two stages, so the other algorithms' times are scaled by that
+  // change.
   const pace = Math.min(...finalists.map((name) => final[name])) / heatBest;
   const times = sets.flatMap((set) => set.map((name) => [name, final[set[0]] ?? heat[set[0]] * pace]));
   return { ...Object.fromEntries(times), ...final };

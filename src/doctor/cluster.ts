@@ -36,7 +36,7 @@ export async function examineCluster(spec: LaunchSpec): Promise<HostFindings[]> 
     const later = at < 0 ? [] : inJob.splice(at, 1)[0].findings;
     return { host, findings: [...findings, ...later.filter(({ topic }) => topic !== 'versions')] };
   });
-  // After a failed start, every rank of a host has told the same.
+  // After a failed start, every rank of a host has reported the same findings.
   const told = new Set(before.map(({ hostName }) => hostName));
   return [...merged, ...inJob.filter(({ host }) => !told.has(host))];
 }

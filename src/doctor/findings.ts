@@ -27,14 +27,14 @@ export const problem = (topic: string, text: string, remedy: string): Finding =>
 export const hasProblem = (hosts: readonly HostFindings[]): boolean =>
   hosts.some(({ findings }) => findings.some(({ state }) => state === 'problem'));
 
-/** The problem that an error tells of. Our errors end in their remedy, after a semicolon. */
+/** Turns an error into a finding. Our errors end in their remedy, after a semicolon. */
 export function failure(topic: string, error: unknown, fallback: string): Finding {
   const [text, ...remedy] = (error as Error).message.split(/; (?![^(]*\))/);
   return problem(topic, text, remedy.join('; ') || fallback);
 }
 
 export function renderFindings(hosts: readonly HostFindings[]): string {
-  // Names come from other machines, and must not steer the terminal.
+  // Names come from other machines, so control characters are removed before they reach the terminal.
   const plain = (text: string): string => text.replace(/\p{Cc}+/gu, ' ');
   const width = Math.max(...hosts.flatMap(({ findings }) => findings.map(({ topic }) => topic.length)));
   const lines = ({ topic, state, text, remedy }: Finding): string[] => [

@@ -9,7 +9,7 @@ import { type Finding, type HostFindings, ok, problem, warning } from './finding
 import { type Probe, startProbe } from './probe.js';
 import { compareVersions, copyCommand, ownVersions } from './versions.js';
 
-/** For advice, where the user has fixed none. */
+/** The port that the advice suggests if the user has not chosen one. */
 const SUGGESTED_PORT = 7300;
 
 interface Host {
@@ -101,7 +101,7 @@ export async function examineReach(job: JobHosts): Promise<(HostFindings & { hos
       try {
         const agent = agents[index];
         if (agent.status === 'rejected') throw agent.reason;
-        // Two names may lead to one machine, whose ranks then count on from each other.
+        // Two names may lead to one machine. The second one's ports then follow on from the first one's.
         const taken = portsTaken.get(agent.value.facts.machine) ?? 0;
         portsTaken.set(agent.value.facts.machine, taken + host.ranks);
         const ports = port ? Array.from({ length: host.ranks }, (_, rank) => port + taken + rank) : [0];

@@ -1,11 +1,11 @@
-/** Whether the kernel's TCP settings suit the links that were measured. */
+/** Whether Linux's TCP settings suit the links that were measured. */
 
 import { readFileSync } from 'node:fs';
 import { type Finding, ok, warning } from './findings.js';
 
 export interface TcpSettings {
   congestion: string;
-  /** The most that the kernel lets a socket's buffers grow to, in bytes. */
+  /** The largest size, in bytes, that Linux lets a socket's buffers grow to. */
   sendBuffer: number;
   receiveBuffer: number;
   slowStartAfterIdle: boolean;
@@ -14,10 +14,10 @@ export interface TcpSettings {
 const MIB = 2 ** 20;
 const SHORT_ROUND_TRIP_SECONDS = 0.001;
 const LONG_ROUND_TRIP_SECONDS = 0.01;
-/** Buffers are called small if they would hold a link below this. */
+/** Buffers count as too small if they would limit a link to less than this. */
 const AMPLE_BITS_PER_SECOND = 2e9;
 
-/** Nothing where /proc hides them, as some sandboxes do. */
+/** Undefined if /proc hides the settings, as it does in some sandboxes. */
 function readTcpSettings(): TcpSettings | undefined {
   const read = (name: string): string => readFileSync(`/proc/sys/net/ipv4/tcp_${name}`, 'utf8').trim();
   const most = (name: string): number => Number(read(name).split(/\s+/)[2]);
@@ -59,7 +59,7 @@ export function examineTcp(roundTrip?: number, settings: TcpSettings | undefined
   if (congestion !== 'bbr' && isLong && slowStartAfterIdle) {
     findings.push(warning('TCP', 'connections start slowly again after each pause', sysctl('slow_start_after_idle=0')));
   }
-  // The kernel keeps about half of a buffer for its own books, and sends at most the rest in a round trip.
+  // Linux uses about half of a buffer for bookkeeping, and sends at most the other half in one round trip.
   const ceiling = (4 * Math.min(sendBuffer, receiveBuffer)) / roundTrip;
   if (ceiling < AMPLE_BITS_PER_SECOND) {
     const bytes = 2 ** Math.ceil(Math.log2((AMPLE_BITS_PER_SECOND / 4) * roundTrip));

@@ -95,7 +95,10 @@ export class Joiner {
     this.runtime.engine.noteWait(this.ordered.id, seconds, report);
   }
 
-  /** The last to join answered the fewest calls, and of those waited the least. That needs no common clock. */
+  /**
+   * Finds the rank that joined last, without a common clock. It is the one that answered the fewest calls, and among
+   * those the one that waited the least.
+   */
   private findLast(answered: number, waited: number): Promise<number> {
     return this.ordered.start(
       afterLengths(this.member, [answered, Math.round(1000 * waited)], { call: 'join' }, (all) => {

@@ -89,7 +89,7 @@ export class Packer {
     return spec.algorithm === 'auto' && spec.arithmetic.compression === 'none';
   }
 
-  /** The spec of a batch that has this call first, but for its length. */
+  /** The spec, apart from its length, of a batch that begins with this call. */
   specFor(transfer: Transfer<unknown>): CallSpec {
     const { spec } = transfer;
     const pinned = this.settings.deterministic && spec.arithmetic && this.isPackable(transfer);

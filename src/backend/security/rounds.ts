@@ -6,9 +6,9 @@ import { ERROR_CODES, SealringError } from '../../common/errors.js';
 export type Exchange = (mine: Uint8Array, seconds?: number) => Promise<Uint8Array[]>;
 
 const CARRY_ON = 0xff;
-/** One round to tell the others, and one in which all have heard. */
+/** A failure takes two rounds: one to tell the others, and one to learn that all have heard. */
 const PARTING_ROUNDS = 2;
-/** The others may have left the rounds already, if it was the last one that failed here. */
+/** A short wait, because if the last round failed only on this rank, the others have finished and will not answer. */
 const PARTING_SECONDS = 5;
 
 export class Rounds {
@@ -26,7 +26,7 @@ export class Rounds {
     this.broken = false;
     const quitter = messages.findIndex((message) => message[0] !== CARRY_ON);
     if (quitter >= 0) {
-      // The code is not authenticated, and may only choose among ways to fail.
+      // The error code is not authenticated, so it may only decide which error is thrown.
       const code =
         messages[quitter].length === 1 && ERROR_CODES[messages[quitter][0]] === 'ERR_CONFIG'
           ? 'ERR_CONFIG'
@@ -38,8 +38,8 @@ export class Rounds {
   }
 
   /**
-   * Says that this rank has failed, until all say so, so that no rank waits for it. A rank that has only heard of a
-   * failure says so too: the network may have told it alone.
+   * Reports this rank's failure in each round until all ranks report one, so that no rank is left waiting. A rank that
+   * has only heard of a failure reports it too, because an attacker may have told that rank alone.
    */
   async abort(error: unknown): Promise<void> {
     const code = Uint8Array.of(ERROR_CODES.indexOf(error instanceof SealringError ? error.code : 'ERR_CONFIG'));

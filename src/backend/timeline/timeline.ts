@@ -69,7 +69,10 @@ export class Timeline {
     this.recorder.waited(name, submitted, decided);
   }
 
-  /** For scripts that never call `close`. A rank that fails must not wait for others, so rank 0 then writes its own. */
+  /**
+   * Writes the timeline at exit, for scripts that never call `close`. A rank that fails must not wait for the others,
+   * so after a failure rank 0 writes only its own events.
+   */
   closeAtExit(before: () => void): void {
     this.onExit = (code) => {
       try {
@@ -109,7 +112,7 @@ export class Timeline {
       for (const peer of withPeers ? this.peers : []) {
         const { theirRecording, last } = yield* this.collect(peer);
         const first = this.firstMoments[peer - 1];
-        // Clocks drift apart over a long run; over a short one the readings' error would pass for drift.
+        // Clocks drift apart over a long run. In a short run, the error of the readings would be mistaken for drift.
         const rate = last.ours - first.ours > 10 ? (last.ours - first.ours) / (last.theirs - first.theirs) : 1;
         file.addRank(peer, hostOf(peer), theirRecording, (time) => last.ours + rate * (time - last.theirs) - origin);
       }
@@ -144,7 +147,7 @@ export class Timeline {
     return { theirRecording: { texts: JSON.parse(text.toString()), events, truncated: truncated === 1 }, last };
   }
 
-  /** The quickest of several round trips is the one whose middle is best known. */
+  /** Reads a peer's clock several times, and keeps the quickest round trip, whose midpoint is known most exactly. */
   private readClock(peer: number): Moment {
     const samples = Array.from({ length: CLOCK_SAMPLES }, () => {
       const sent = clockSeconds();

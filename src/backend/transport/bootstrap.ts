@@ -32,7 +32,10 @@ export interface Bootstrap {
   afterStart?(): void;
   /** Polled once all ranks have left, until none of the bootstrap's messages is still on its way. */
   drain?(): boolean;
-  /** All ranks have `left`, or all know that the start was `refused`, or one may be out of reach. */
+  /**
+   * `ending` is `left` if all ranks have left, `refused` if all know that the start was refused, and `lost` if a rank
+   * may be out of reach.
+   */
   close?(ending: 'left' | 'refused' | 'lost'): void;
   /** Runs once when the process ends without an error, after its worlds. */
   readonly atExit?: () => void;

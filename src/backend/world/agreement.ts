@@ -1,4 +1,7 @@
-/** What ranks must settle after the handshake so that they choose and cut alike. Rank 0's word holds. */
+/**
+ * What ranks must agree on after the handshake, so that they choose the same algorithms and cut calls alike. Rank 0
+ * decides.
+ */
 
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';

@@ -28,7 +28,10 @@ function lookFor(flavour?: Mpi['flavour']): InstalledMpi | undefined {
   }
 }
 
-/** The MPI of that flavour, or with none the one that Sealring uses, if it is installed with its compiler. */
+/**
+ * The installed MPI of that flavour or, without a flavour, the one that Sealring uses. Undefined unless its compiler is
+ * installed too.
+ */
 export function installedMpi(flavour?: Mpi['flavour']): InstalledMpi | undefined {
   if (!installed.has(flavour)) installed.set(flavour, lookFor(flavour));
   return installed.get(flavour);
@@ -50,7 +53,10 @@ export function bestFlags({ flavour }: Mpi, testbed: Testbed): string[] {
   return ['--bind-to', 'none', ...(outnumbersCores(testbed) ? ['--mca', 'mpi_yield_when_idle', '1'] : [])];
 }
 
-/** A core for each rank, as MPI binds them on real hosts. Where there are too few, its ranks get what ours get. */
+/**
+ * One core for each rank, as MPI binds them on real hosts. If there are too few cores, its ranks get the same cores as
+ * Sealring's.
+ */
 export function bestCores(testbed: Testbed): number[][] | undefined {
   const cores = allowedCores();
   return outnumbersCores(testbed) ? coresOfRanks(testbed) : testbed.hostOfRank.map((_, rank) => [cores[rank]]);

@@ -10,7 +10,7 @@ import { ranksOfEachHost, type Testbed } from '../testbed.js';
 /** The interface that libexec/peers/wireguard.sh makes on each host. */
 export const TUNNEL = 'wg0';
 
-/** WireGuard wants a key's 32 bytes alone, and they are the last of its DER form. */
+/** WireGuard wants only the key's raw 32 bytes, which are the last bytes of its DER form. */
 const bare = (key: KeyObject, type: 'pkcs8' | 'spki'): string =>
   key.export({ type, format: 'der' }).subarray(-32).toString('base64');
 

@@ -15,7 +15,10 @@ export function formatOfFile(path: string): OutputFormat {
   return format;
 }
 
-/** A JSON file that holds `field`. A slip of the hand then cannot replace package.json, or a result by a profile. */
+/**
+ * A kind of JSON file, recognised by `field`. A mistyped path then cannot overwrite package.json, or replace a result
+ * by a profile.
+ */
 export function jsonKind(name: string, field: RegExp): FileKind {
   return { name, recognises: (start) => field.test(decodeText(start)) };
 }

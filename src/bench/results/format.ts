@@ -3,7 +3,7 @@ export const FORMAT_VERSION = 1;
 
 const UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
 
-/** Three digits where there are fewer before the point, and thousands grouped. */
+/** A number with at least three significant digits, and with its thousands grouped. */
 export function figure(value: number): string {
   const digits = Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
   return value.toLocaleString('en-US', digits);

@@ -21,7 +21,8 @@ function summarise(rows: readonly Row[], { model, epochs }: TrainingOptions): Fi
     const accuracies = group.map((row) => row.accuracy);
     return { method, group, mean: mean(accuracies), range: [Math.min(...accuracies), Math.max(...accuracies)] };
   });
-  // Each run is set beside the lossless one of its own seed, since a study that was stopped has fewer of some.
+  // Each run is compared with the lossless run of the same seed, because a study that was stopped has fewer runs of
+  // some methods.
   const pointsOver = ({ seed, accuracy }: Row): number =>
     100 * (accuracy - Number(rows.find((row) => row.method === 'lossless' && row.seed === seed)?.accuracy));
   const table = tabulate(`${model} after ${counted(epochs, 'epoch')}`, byMethod, [

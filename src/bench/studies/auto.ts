@@ -20,7 +20,9 @@ export interface AutoOptions {
   rounds: number;
 }
 
-/** Roughly what `tune --check` spends on one size: so many calls at the least, and so many times `seconds`. */
+/**
+ * For estimating how long `tune --check` spends on one size: the least number of calls, and a multiple of `seconds`.
+ */
 const CALLS_PER_SIZE = 280;
 const SPELLS_PER_SIZE = 10;
 

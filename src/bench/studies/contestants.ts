@@ -35,7 +35,7 @@ export interface Contestant {
   suits?(testbed: Testbed): boolean;
   /** Roughly how many times as long as MPI it takes here. One that is much slower makes fewer calls. */
   slowdown?(testbed: Testbed): number;
-  /** It runs in every so-manieth round only, because no headline rests on it. */
+  /** It runs in only one round out of this many, because no headline figure depends on it. */
   roundsApart?: number;
   /** Resolves to the output of its timing program. */
   start(job: Job): Promise<string>;

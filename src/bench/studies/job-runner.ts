@@ -30,7 +30,7 @@ export class JobRunner {
   readonly notes = new Set<string>();
   /** Whether a job failed, although the study went on. */
   failed = false;
-  /** What every job gets, whoever's it is. */
+  /** The environment of every job, whichever contestant runs it. */
   readonly env: Environment = {
     ...ALLOCATOR,
     // The testbed sets the congestion control, for all alike.
@@ -80,13 +80,13 @@ export class JobRunner {
     this.recorded.set(subject, (this.recorded.get(subject) ?? new Set<string>()).add(value));
   }
 
-  /** Says something once, now and in the result. */
+  /** Prints a note once, and keeps it for the result. */
   note(text: string): void {
     if (!this.notes.has(text)) this.progress(text);
     this.notes.add(text);
   }
 
-  /** Reports a failure that the study outlives. An interruption is thrown again. */
+  /** Reports a failure, after which the study goes on. An interruption is thrown again. */
   goOnAfter(error: Error, note: string): void {
     if (this.interruption.aborted) throw error;
     this.failed = true;

@@ -1,4 +1,4 @@
-/** How much of the rails' sum one large call uses, between two hosts of one rank. */
+/** How much of the rails' total rate one large call uses, between two hosts of one rank each. */
 
 import { type CongestionControl, parseLayout } from '../../launch/index.js';
 import { figure, percent, sizeText } from '../results/format.js';
@@ -68,7 +68,8 @@ export function lineRateStudy(options: LineRateOptions): Study<Row> {
       return {
         title: 'Line rate',
         tables: [table],
-        // Programs of the first release compare `share` with `must`. Nothing is demanded any more.
+        // `must` is kept for programs that were written for the first release and compare `share` with it. The study
+        // itself sets no target.
         rows: rows.map(({ times, ...row }) =>
           measuredOnly({ ...row, ...times, share: row.limitUs / Number(times.sealring), must: 0 }),
         ),

@@ -11,7 +11,8 @@ import { decodePoint } from './points.js';
 const points = process.argv.slice(2).map(decodePoint);
 const longest = (lengths: number[]): Float32Array => new Float32Array(Math.max(0, ...lengths)).fill(1);
 
-// The caller's arrays are resident before the first reading, or are taken off, so that the rest is the library's.
+// Memory readings must show only the library's use. So the caller's arrays are either resident before the first
+// reading, or subtracted.
 const dataSpace = longest(points.map(({ bytes }) => bytes / 4));
 const memoryBefore = process.memoryUsage.rss();
 const start = performance.now();

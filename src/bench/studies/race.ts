@@ -24,7 +24,10 @@ export type Times = Partial<Record<string, number>>;
 export const BASELINES = ['openmpi', 'mpich'] as const;
 export const NOT_RUN = '–';
 
-/** An MPI that takes this many times as long as the other at every point cannot become the faster by noise. */
+/**
+ * If one MPI takes this many times as long as the other at every point, noise cannot explain it, and it is not timed
+ * again.
+ */
 const HOPELESS = 2;
 const SLOW = 4;
 
@@ -33,7 +36,9 @@ const suited = ({ invited, testbed }: Race): ContestantName[] =>
 
 const runsIn = (who: ContestantName, round: number): boolean => round % (CONTESTANTS[who].roundsApart ?? 1) === 0;
 
-/** What one job of a contestant times, each with the place of its point and the name that its time goes by. */
+/**
+ * What one job of a contestant times. Each entry has the index of its point, and the name under which its time is kept.
+ */
 function entriesOf(who: ContestantName, { points, variants, testbed }: Race) {
   const isSlow = (CONTESTANTS[who].slowdown?.(testbed) ?? 1) >= SLOW;
   return points.flatMap((point, index) =>
@@ -62,7 +67,7 @@ export async function race(runner: JobRunner, course: Race): Promise<Times[]> {
       runner.jobLimitSeconds = 90 + 20 * jobSeconds(who, course);
       const timed = entries.map(({ point }) => point);
       const { microseconds } = await timeContestant(runner, who, testbed, timed).catch((error: Error) => {
-        // No headline rests on such a peer, so it need not cost the user the whole study.
+        // No headline figure depends on such a contestant, so its failure need not end the study.
         if (!CONTESTANTS[who].roundsApart) throw error;
         runner.goOnAfter(error, `${where}: ${CONTESTANTS[who].label} is left out, because its job failed.`);
         field = field.filter((other) => other !== who);
@@ -118,7 +123,7 @@ export function fasterMpi(times: Times): number | undefined {
   return Number.isFinite(time) ? time : undefined;
 }
 
-/** Stops a study that is nothing without a baseline, before it has measured anything. */
+/** Stops a study that needs a baseline and has none, before it has measured anything. */
 export function requireBaseline(baselines: readonly ContestantName[] = BASELINES): void {
   if (baselines.some((who) => !CONTESTANTS[who].missing?.())) return;
   throw new SealringError(

@@ -56,7 +56,10 @@ export interface RatioOptions {
   rows: readonly RatioRow[];
   /** In place of each row's own. */
   sizes?: readonly number[];
-  /** The first gives the headline, and is the only one for the second launcher and the further contestants. */
+  /**
+   * The first congestion control gives the headline. The second launcher and the further contestants run under that one
+   * only.
+   */
   congestion: readonly CongestionControl[];
   launchers: readonly (keyof typeof UNDER_LAUNCHER)[];
   baselines: readonly (typeof BASELINES)[number][];
@@ -98,7 +101,7 @@ function planRaces(options: RatioOptions): (Race & { congestion: CongestionContr
 
 const placeText = (row: Row): string => testbedText(namedTestbed(row.testbed));
 
-/** An allreduce goes without saying. */
+/** Names the call of a row. Allreduce is the usual one, and is not named. */
 function callText({ collective, sizes }: Row): string {
   const range = [...new Set([Math.min(...sizes), Math.max(...sizes)])].map(sizeText).join(' to ');
   return collective === 'allreduce' ? range : `${range}, ${collective}`;

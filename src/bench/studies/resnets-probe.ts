@@ -35,8 +35,8 @@ let [current] = turns;
 let switchedCalls = 0;
 
 /**
- * The world of whoever's turn it is. A replica keeps one world and one algorithm, and a replica for each turn would
- * need its own copy of the gradients and its own compiled model.
+ * Forwards to the world whose turn it is. A replica is tied to one world and one algorithm, and a replica for each turn
+ * would need its own copy of the gradients and its own compiled model.
  */
 const switchingWorld = new Proxy(world, {
   get(_, key: keyof Communicator) {

@@ -39,7 +39,7 @@ interface Run {
   reached?: number;
 }
 
-/** So many steps warm a job up, and as many again are timed. */
+/** This many steps warm a job up, and the same number are then timed. */
 const TIMED_STEPS = 6;
 
 /** The jobs of one method: the run itself, and for a projected method the few steps that time it. */
@@ -65,7 +65,7 @@ async function curveOf(runner: JobRunner, [run, timing]: [Testbed, RunSettings][
   return curve.map((point) => ({ ...point, seconds: point.step * stepSeconds }));
 }
 
-/** Trains once with each method, and takes the accuracy at even distances on the way. */
+/** Trains once with each method, and measures the accuracy at regular intervals. */
 export function timeToAccuracyStudy(options: TimeToAccuracyOptions): Study<Run> {
   const { rate, latency, congestion, target } = options;
   const slow = { hostOfRank: parseLayout('2x1'), rate, latency, tcp: congestion };

@@ -43,7 +43,10 @@ export function narrowed(period: Float32Array): Float32Array {
   return period.map((value) => value * NARROW_SCALE);
 }
 
-/** How far a right sum of narrowed periods can be off: it is rounded once for each rank at most, and once more. */
+/**
+ * The largest error of a correct sum of narrowed periods. It is rounded at most once for each rank, and once more at
+ * the end.
+ */
 export function roundingLimit(format: NarrowFormat, ranks: number): number {
   return (ranks + 1) * ROUNDING[format] * ranks * PERIOD * NARROW_SCALE;
 }

@@ -16,7 +16,7 @@ export interface SweepOptions {
   /** Timed calls per size and contender. The default is as many as fit in `seconds`. */
   iterations?: number;
   seconds: number;
-  /** Turns that each contender gets, of two calls at the least. */
+  /** The turns that each contender gets. A turn has at least two calls. */
   rounds?: number;
   onSize?(bytes: number): void;
 }

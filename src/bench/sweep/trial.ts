@@ -1,4 +1,4 @@
-// The global of this name is a getter, whose time would count as the call's.
+// Imported because the global `performance` is a getter, whose time would count as part of the call.
 import { performance } from 'node:perf_hooks';
 import { sumOverRanks } from '../../kernels/accounts.js';
 import type { Operation, Setting } from './operations.js';
@@ -28,7 +28,7 @@ export class Trial {
   async run(calls: number): Promise<Float64Array> {
     const { world, out } = this.setting;
     const times = new Float64Array(calls);
-    // Trials share `out`, and another's answer must not pass for this one's.
+    // Trials share `out`, so it is cleared in case another trial's answer passes for this one's.
     out.fill(Number.NaN);
     for (let i = 0; i < calls; i++) {
       this.writers[i % 2]();

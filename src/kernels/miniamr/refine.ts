@@ -14,7 +14,8 @@ function nextInnerNodes(mesh: Mesh, marks: Uint8Array, levels: number): Set<numb
     if (inner.has(key)) return;
     inner.add(key);
     if (node.level === 0) return;
-    // Its children may border nothing coarser than itself. Three of its neighbours are siblings; three are cousins.
+    // Its children must not border a block coarser than this node. Three of its neighbours are siblings, and three are
+    // cousins.
     require(parentOf(node));
     for (let axis = 0; axis < 3; axis++) {
       const cousin = mesh.across(node, axis, node.at[axis] & 1);
@@ -48,7 +49,7 @@ export function adapt(
   const inner = nextInnerNodes(mesh, network.allreduce('refinement marks', marks, 'max'), levels);
   const merges = (block: Block): boolean => block.level > 0 && !inner.has(keyOf(parentOf(block)));
 
-  // A family that merges first meets on the rank of its eldest.
+  // Eight siblings that merge are first moved to the rank of the first of them.
   const owners = Int32Array.from(mesh.blocks, (block, index) =>
     merges(block) ? mesh.blocks[index - octantOf(block)].owner : block.owner,
   );

@@ -16,7 +16,7 @@ import { makeStencil, type Stencil } from './stencil.js';
 const PHASES = ['stencil', 'ghost copy', 'ghost exchange', 'checksum', 'refinement', 'balancing'] as const;
 export type MiniAmrPhase = (typeof PHASES)[number];
 
-/** The values in the blocks that are worked on together. With their neighbours' faces, they fit a core's own cache. */
+/** How many values the blocks of one batch hold. With their neighbours' faces, that many fit a core's own cache. */
 const BATCH_VALUES = 16_000;
 
 /** The mesh after one refinement. Counts are over all ranks. */

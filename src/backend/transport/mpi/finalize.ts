@@ -5,8 +5,8 @@ import { mpiLauncherOf } from './launcher.js';
 import { loadMpi } from './plugin.js';
 
 /**
- * Before 4.2, MPICH over UCX can hang in MPI_Finalize. It waits there for each peer's acknowledgement, and a rank that
- * has all of its own answers no more.
+ * Before 4.2, MPICH over UCX can hang in MPI_Finalize. A rank waits there for each peer's acknowledgement, but a peer
+ * that has received all of its own has stopped answering.
  */
 const HANGS_IN_FINALIZE = /^MPICH Version:\s*(3\.|4\.[01]\b).*ch4:ucx/s;
 /** Such a build speaks another protocol to its launcher. */

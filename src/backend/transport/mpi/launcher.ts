@@ -4,7 +4,7 @@ import { SealringError } from '../../../common/errors.js';
 
 export interface MpiLauncher {
   readonly name: 'Open MPI' | 'MPICH' | 'another launcher';
-  /** Where the launcher says. */
+  /** The number of ranks, if the launcher gives it. */
   readonly size: number | undefined;
 }
 
