@@ -1,6 +1,6 @@
 /** Writes out operators that ONNX defines by simpler ones, so that they need no gradient rules of their own. */
 import { floatAttribute, intAttribute, type Node } from './graph.js';
-import type { Upgrade } from './upgrade.js';
+import type { Upgrade } from './old-node.js';
 
 /** The last step of a written-out node, which takes over its name and its output. */
 const endingIn = (node: Node, op: string, inputs: string[]): Node => ({ ...node, op, inputs, attributes: {} });

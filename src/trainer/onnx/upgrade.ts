@@ -1,5 +1,4 @@
 /** Rewrites the nodes of opsets from 7 on in the forms of the newest. Most changes made an attribute an input. */
-import type { GraphBuilder } from './builder.js';
 import { groupNormalization } from './composites.js';
 import {
   type Attributes,
@@ -11,19 +10,8 @@ import {
   intsAttribute,
   type Node,
   stringAttribute,
-  type Tensor,
 } from './graph.js';
-
-export interface OldNode {
-  g: GraphBuilder;
-  node: Node;
-  opset: number;
-  /** A tensor that the file holds. */
-  stored(name: string): Tensor | undefined;
-}
-
-/** Returns the node that takes the old one's place, after emitting any others that it needs. */
-export type Upgrade = (old: OldNode) => Node;
+import type { OldNode, Upgrade } from './old-node.js';
 
 const without = ({ attributes }: Node, names: readonly string[]): Attributes =>
   Object.fromEntries(Object.entries(attributes).filter(([name]) => !names.includes(name)));
