@@ -6,7 +6,7 @@ import type { LaunchSpec, Placement } from '../launch/index.js';
 import { ELASTIC_FLAGS } from './elastic-flags.js';
 import type { LaunchFlags } from './launch-flags.js';
 
-/** The launcher's one-time secret cannot be that of a job which is under way. */
+/** A rank that joins a running job needs that job's key, so the launcher's one-time secret will not do. */
 function keyFileForJoining(env: LaunchSpec['env']): string {
   const file = env?.SEALRING_KEY_FILE || process.env.SEALRING_KEY_FILE;
   if (file || existsSync(configPath('key'))) return file || configPath('key');

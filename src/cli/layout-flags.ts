@@ -11,7 +11,7 @@ import { layoutText } from '../bench/results/format.js';
 import { parseLayout } from '../launch/hosts.js';
 import { choice, decimal, integer } from './arguments.js';
 
-/** A job that is only imagined. */
+/** Describes a job that is planned or simulated, and not run. */
 export interface LayoutFlags {
   hosts?: number;
   ranksPerHost?: number;

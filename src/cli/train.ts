@@ -46,7 +46,7 @@ function summary(result: TrainResult): string {
   return rows.map(([name, value]) => `${name.padEnd(15)}${value}`).join('\n');
 }
 
-/** Undefined on a rank that leaves it to the first to report a mistake that all have met. */
+/** Resolves to undefined if all ranks have met the same error and this one leaves the report to the first rank. */
 async function trainAsRank(flags: Flags): Promise<{ result: TrainResult; rank: number } | undefined> {
   const { init } = await import('../backend/index.js');
   const { isElastic } = await import('../elastic/index.js');

@@ -60,7 +60,7 @@ export async function runTune(flags: TuneFlags): Promise<void> {
   const path = resolve(named ?? defaultProfilePath());
   const checkPath = (): void =>
     checkOutput(path, { inputs: { ...inputsOf(flags), 'the profile': undefined }, kind: PROFILE, concurrent: true });
-  // Rank 0 writes the profile. Where that will be on this machine, a bad path need not cost a job.
+  // Rank 0 writes the profile. If that rank will run on this machine, the path is checked before the job starts.
   const onThisMachine = (flags.numProc ?? flags.emulate) !== undefined && !(flags.hosts ?? flags.hostfile);
   if (onThisMachine && !flags.check && !flags.dryRun) checkPath();
   if (await relaunch(flags)) return;

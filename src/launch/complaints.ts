@@ -1,7 +1,8 @@
-// An error of our own command line, with the indented lines that go on from it. The backend's log is not one.
+// Matches an error of our own command line, with the indented lines that continue it. It does not match the backend's
+// log.
 const COMPLAINT = /^sealring: (?!warning: |info: |debug: )(?:on rank 0, )?(.*\n(?: {2}.*\n)*)/gm;
 
-/** A mistake in a flag strikes every rank alike. This lets each complaint through once. */
+/** A mistake in a flag makes every rank print the same error. This prints each such error only once. */
 export class Complaints {
   readonly #heard = new Set<string>();
   #repeated = false;
@@ -16,7 +17,9 @@ export class Complaints {
     return Buffer.from(text, 'latin1');
   }
 
-  /** Whether one complaint speaks for the whole job, so that naming the rank that failed first would add nothing. */
+  /**
+   * Whether one error explains the whole job's failure, so that naming the rank that failed first would add nothing.
+   */
   speakForJob(failedRank?: number): boolean {
     return this.#heard.size === 1 && (this.#repeated || failedRank === 0);
   }

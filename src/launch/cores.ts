@@ -1,12 +1,15 @@
 /**
- * Real hosts share no core. Emulated ones that do are fast or slow by which ranks the kernel happens to put together,
- * and the best algorithm then changes from job to job.
+ * Gives each emulated host its own cores, as real hosts have. Otherwise their speed would depend on which ranks Linux
+ * happens to put on one core, and the best algorithm would change from job to job.
  */
 
 import { allowedCores } from '../common/cores.js';
 import type { Placement } from './spec.js';
 
-/** Each rank's cores: those of its host. Nothing, unless ranks must share cores and equal hosts can split them evenly. */
+/**
+ * Each rank's cores, which are those of its host. Undefined unless ranks must share cores and hosts of equal size can
+ * split them evenly.
+ */
 export function coresOfEachRank(placement: Placement, allowed?: readonly number[]): number[][] | undefined {
   if (placement.kind !== 'emulated' || placement.sharedCores) return undefined;
   const { hostOfRank } = placement;

@@ -3,7 +3,10 @@ import { Complaints } from './complaints.js';
 import { LineMerger } from './line-merger.js';
 import { type LaunchSpec, type Stream, say, write } from './spec.js';
 
-/** The survivors' errors can overtake the news of a rank's death, so tagged standard error waits this long. */
+/**
+ * The other ranks' errors can arrive before the news of the death that caused them, so tagged standard error is delayed
+ * this long.
+ */
 const ERROR_DELAY_MS = 500;
 const MOST_DELAYED_CHUNKS = 256;
 
@@ -42,7 +45,7 @@ export class JobOutput {
     if (chunk.length > 0) this.#inTurn(stream, () => write(this.#spec, stream, chunk));
   }
 
-  /** A line in the launcher's own voice. It goes ahead of delayed errors. */
+  /** Prints a message of the launcher itself, ahead of any delayed errors. */
   say(message: string): void {
     this.#mergers.stderr.endLine();
     say(this.#spec, message);

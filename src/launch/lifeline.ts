@@ -2,7 +2,9 @@ import { spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import type { Environment } from './programs.js';
 
-/** A process that keeps something alive until its standard input closes, as that does even when we are killed. */
+/**
+ * A process that keeps something alive until its standard input closes. That happens even if this process is killed.
+ */
 export interface Lifeline {
   pid: number;
   /** What it printed before "ready". */
@@ -35,7 +37,7 @@ export async function startLifeline(
   options: LifelineOptions,
 ): Promise<Lifeline> {
   options.signal?.throwIfAborted();
-  // In a session of its own, Ctrl-C cannot take it away before the job that needs it.
+  // It gets a session of its own, so that Ctrl-C does not end it before the job that needs it.
   const child = spawn(program, args, { env: options.env, detached: true });
   let complaint = '';
   child.stderr.on('data', (chunk) => {

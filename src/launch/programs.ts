@@ -31,7 +31,9 @@ export function libexec(name: string): string {
   return packageFile(`libexec/${name}`);
 }
 
-/** The user's temporary folder, or /tmp if its path has a space or a colon, at which MPI and the PATH split a path. */
+/**
+ * The user's temporary folder, or /tmp if its path has a space or a colon. MPI and the PATH would split the path there.
+ */
 export function plainTemporaryFolder(): string {
   const folder = resolve(tmpdir());
   return /^[\w/.+-]+$/.test(folder) ? folder : '/tmp';

@@ -27,7 +27,7 @@ export class Supervisor {
   readonly #timers: NodeJS.Timeout[] = [];
   #giveUp = (): void => {};
   #outcome: Outcome | undefined;
-  /** The line that names the failure, until it is said. */
+  /** The message that names the failure, until it has been printed. */
   #verdict: string | undefined;
   #stopping = false;
   /** Set while a rank is known to have left early, but the news of which one is still on its way. */
@@ -69,7 +69,8 @@ export class Supervisor {
     this.output.rankEnded(rank);
     if (status === 0) this.#finished.push(rank);
     if (status === 0 && this.#awaitsLeaver) this.blameEarlyLeaver({ overVictims: true });
-    // A rank that exits unannounced may be only a victim. Its own error names the cause, and so goes first.
+    // A rank that exits without announcing its failure may be only a victim. Its own error names the cause, so that is
+    // printed first.
     if (status) this.#blame(rank, status, status > 128);
     if (this.#outcome && this.#running.size + this.#unstarted.size === 0) this.#giveUp();
   }
@@ -85,8 +86,8 @@ export class Supervisor {
   }
 
   /**
-   * For when the job breaks though no rank has failed: one must have left while the others still ran.
-   * With `overVictims`, a rank that has failed but is not yet named counts as its victim.
+   * Blames a rank that exited with 0 while the others still ran. It is for a job that breaks although no rank has
+   * failed. With `overVictims`, a rank that has failed but is not yet named counts as a victim of the one that left.
    */
   blameEarlyLeaver({ overVictims = false } = {}): void {
     this.#awaitsLeaver = overVictims && this.#finished.length === 0;
@@ -116,7 +117,8 @@ export class Supervisor {
 
   #fail(outcome: Outcome, verdict: string, isCertain: boolean): void {
     if (this.#stopping) return;
-    // News of the cause can arrive after a victim's exit, from a slower host. It then takes the victim's place.
+    // News of the real cause can arrive from a slower host after a victim has exited. The blame then moves to the
+    // cause.
     if (this.#outcome && !(isCertain && this.#verdict && outcome.exitCode > 128)) return;
     if (!this.#outcome) this.#after(this.#spec.failureGrace ?? DEFAULT_FAILURE_GRACE, () => this.#stop());
     this.#outcome = outcome;
@@ -134,7 +136,7 @@ export class Supervisor {
     this.#verdict = undefined;
   }
 
-  /** Ranks hear first, and have a moment to save their work. */
+  /** Ranks are told to stop first, and have a moment to save their work. */
   #stop(): void {
     if (this.#stopping) return;
     this.#stopping = true;

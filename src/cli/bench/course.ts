@@ -1,4 +1,4 @@
-/** The course of events that the `bench` commands share: check the output, start the job, measure, publish. */
+/** The steps that the `bench` commands share: check the output, start the job, measure, publish. */
 
 import { fileURLToPath } from 'node:url';
 import type { Communicator } from '../../backend/index.js';

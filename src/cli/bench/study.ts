@@ -16,7 +16,8 @@ const durationText = (seconds: number): string =>
 
 async function run(name: string, plan: Study, flags: StudyFlags): Promise<void> {
   if (flags.estimate) return console.log(String(Math.ceil(plan.seconds)));
-  // Parts go to a file of their own, so that a study which is stopped does not replace an earlier, whole result.
+  // Progress is saved to a separate file, so that a study which is stopped does not replace an earlier, complete
+  // result.
   const unfinished = flags.output?.replace(/\.\w+$/, '.unfinished.json');
   await checkOutput(flags);
   await checkOutput({ output: unfinished });

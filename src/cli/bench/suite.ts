@@ -25,7 +25,10 @@ function flagsOfStep(step: SuiteStep, flags: LaunchFlags): LaunchFlags {
   return namesHosts(flags) ? flags : { ...flags, emulate: step.layout, ...(ownLinks ? {} : links) };
 }
 
-/** A rank sees no launch flags. They join the recorded command, so that it can be repeated and emulation shows. */
+/**
+ * A rank does not see the launch flags. They are added to the recorded command, so that it can be repeated and shows
+ * any emulation.
+ */
 function withPlacement(json: string, flags: LaunchFlags): string {
   const { numProc, hosts, hostfile, emulate, emulateRails, emulateRate, emulateLatency, emulateLoss, emulateTcp } =
     flags;

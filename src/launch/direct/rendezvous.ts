@@ -9,8 +9,9 @@ import { resolveDestination } from '../ssh.js';
 const LOOPBACK = /^(localhost$|127\.|::1$)/;
 
 /**
- * The addresses at which `others` should try `first`, the best one first. One that another machine has too, as a
- * container bridge's, leads nowhere. `knownAs` is what ssh connects to, which behind NAT is on none of its devices.
+ * The addresses at which `others` should try to reach `first`, the best one first. An address that another machine has
+ * too, such as a container bridge's, is left out. `knownAs` is the address that ssh connects to. Behind NAT, none of
+ * the host's devices has it.
  */
 export function addressesOf(
   first: HostFacts,

@@ -15,7 +15,10 @@ export class Rests {
     return this.now() < (this.#last.get(host)?.until ?? 0);
   }
 
-  /** The seconds of the rest that now begins. Ranks that fail together count once, so there may be none. */
+  /**
+   * Starts a rest, and returns its length in seconds. Ranks that fail together count as one failure, so it may return
+   * undefined.
+   */
   noteFailure(host: string): number | undefined {
     if (this.isResting(host)) return undefined;
     const [shortest, longest] = this.range;

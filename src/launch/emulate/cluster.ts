@@ -19,7 +19,7 @@ export interface Cluster {
   on(host: number | string, command: readonly string[], cwd?: string): string[];
   /** Puts the cluster's own `ssh` on the PATH, and lets plain mpirun work inside. */
   env: Environment;
-  /** Parts these hosts from all others. They still reach each other, and no link goes down: packets just vanish. */
+  /** Cuts these hosts off from all others. They still reach each other, and no link goes down: packets just vanish. */
   cut(...hosts: number[]): Promise<void>;
   /** Joins these hosts, or all that were cut off, to the others again. */
   heal(...hosts: number[]): Promise<void>;
@@ -48,7 +48,7 @@ export async function startCluster(
   const missing = ['unshare', 'nsenter', 'ip'].find((tool) => !findProgram(tool, path));
   if (missing) throw new EmulationUnavailable(`${missing} is missing: install util-linux and iproute2`);
 
-  // Root in a container often may make namespaces only inside a user namespace, like anybody else.
+  // Root in a container can often make namespaces only inside a user namespace, as other users must.
   if (process.geteuid?.() === 0) {
     try {
       return await build(hosts, links, { ...base, PATH: path }, false);

@@ -1,4 +1,4 @@
-/** Reads what the links of an emulated cluster are to be like. */
+/** Parses the rates, latency and loss of an emulated cluster's links. */
 import { CONGESTION_CONTROLS, type Emulation } from '../spec.js';
 
 const MAX_RAILS = 16;
@@ -59,7 +59,7 @@ export function checkLinks(emulation: Emulation): Links {
   return { rates, tcp, delayInMicroseconds: delayInMicroseconds(latency), lossPerMillion: lossPerMillion(loss) };
 }
 
-/** Whether anything is asked of the links, which pretend hosts could not give. */
+/** Whether the links have any setting at all. Pretend hosts could not honour one. */
 export function hasShapedLinks({ rails, rate, tcp, latency, loss }: Emulation): boolean {
   return [rails, rate, tcp, latency, loss].some(Boolean);
 }

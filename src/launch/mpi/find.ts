@@ -45,8 +45,8 @@ export function findMpi(env: Environment = process.env): Mpi {
 }
 
 /**
- * The same, or nothing where ranks could not use it, as when mpirun is there but nothing to build our plug-in with.
- * An MPI that the user has named must exist.
+ * Like `findMpi`, but undefined if ranks could not use that MPI, as when mpirun is there without a compiler for our
+ * plug-in. It still throws if the user has named an MPI that does not exist.
  */
 export function findUsableMpi(env: Environment): Mpi | undefined {
   if (env.SEALRING_MPIRUN || env.MPICC) return findMpi(env);

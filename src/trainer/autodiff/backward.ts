@@ -27,8 +27,8 @@ export function emitBackward(pass: Pass, output: string, seed: string): void {
 
   for (const node of nodes.toReversed()) {
     g.scope = `/${node.name}`;
-    // Each node waits for the weight gradients of the one before. Left alone, the runtime would put those off to
-    // the end, which keeps every activation alive and leaves no time to hide communication in.
+    // Each node waits for the weight gradients of the one before. Otherwise the runtime would put those off to the end,
+    // which would keep every activation alive and leave no computation for communication to overlap.
     const incoming = node.outputs.map((value) => {
       const gradient = gradients.get(value);
       return gradient && g.shaped(heldBack(g, gradient, shape(value), token), shape(value));

@@ -51,7 +51,8 @@ export function emitBatchNorm(g: GraphBuilder, node: Node, dims: Dims): void {
 
 /** `own` holds the mean, variance and count of this rank's batch. */
 function emitSynchronised(g: GraphBuilder, node: Node, dims: Dims, own: readonly string[]): void {
-  // In float64, a mean of squares less a squared mean loses nothing that float32 holds.
+  // The variance is the mean of squares minus the squared mean. In float64, that difference keeps all the digits that
+  // float32 holds.
   const [ownMean, ownVariance, weight] = own.map((value) => asDouble(g, value));
   const ownSquares = g.times(g.plus(ownVariance, g.times(ownMean, ownMean)), weight);
   const [sum, squares, count] = sumOverRanks(g, [g.times(ownMean, weight), ownSquares, weight], dims[1]);

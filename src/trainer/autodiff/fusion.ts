@@ -4,7 +4,9 @@ import { type Dims, intAttribute, type Node, OWN_DOMAIN, readersOf, sameDims } f
 import { convolutionOf } from './conv/method.js';
 import { NORMALIZED_CONV, suitsNormalized } from './conv/normalized.js';
 
-/** A convolution scales its weights in place of its output's gradient only if they are this many times fewer. */
+/**
+ * A convolution scales its weights, and not its output's gradient, only if there are this many outputs for each weight.
+ */
 const LEAST_OUTPUTS_PER_WEIGHT = 8;
 
 interface Context {

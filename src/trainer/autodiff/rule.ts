@@ -45,7 +45,10 @@ export function broadcasting(gradient: Gradient): Gradient {
 /** For a function of one element, given its derivative. */
 export const bySlope = (slope: (site: Site) => string): Rule => [(site) => site.g.times(site.dy, slope(site))];
 
-/** 1 where `x` is positive, else 0: a ramp so steep that no normal float lies on it, and one vectorised pass. */
+/**
+ * 1 where `x` is positive, and 0 elsewhere. It is computed in one vectorised pass, as a ramp so steep that no normal
+ * float lies on its slope.
+ */
 export function positive(g: GraphBuilder, x: string): string {
   return g.op('HardSigmoid', [x], { alpha: { float: 3e38 }, beta: { float: 0 } });
 }

@@ -6,7 +6,7 @@ import { gradientOf, ruleFor } from './rules/index.js';
 /** Their rules take bounds, fill values and statistics as given, so those must not follow from parameters. */
 const WITH_FLOAT_SETTINGS = ['Clip', 'Pad', 'BatchNormalization'];
 
-/** An operator without a rule is taken to depend smoothly on all its inputs, so that none is passed over in silence. */
+/** An operator without a rule is assumed to pass a gradient to all its inputs, so that its missing rule is reported. */
 function passesGradient(node: Node, index: number): boolean {
   const rule = ruleFor(node);
   return rule === undefined || gradientOf(rule, index) !== undefined;

@@ -69,7 +69,8 @@ export class RunFiles {
   ) {
     const { checkpoint, checkpointKey, resume, weights } = options;
     if (resume === true && !checkpoint) throw new TypeError('resume needs a file, or a checkpoint to look for');
-    // An empty path comes from an unset shell variable. Taken for none, it would lose the run or leave it unsealed.
+    // An empty path comes from an unset shell variable. If it counted as no path, the run would not be saved, or be
+    // saved unsealed.
     const paths = {
       checkpoint,
       'checkpoint key': checkpointKey,
@@ -107,7 +108,10 @@ export class RunFiles {
     }
   }
 
-  /** The name under which the file at the checkpoint's path must live on, unless this run has come from it. */
+  /**
+   * The name under which to keep the file that is already at the checkpoint's path. It is not kept if this run resumed
+   * from it.
+   */
   nameForOldFile(state: RunState): string | undefined {
     const { path, lastGood } = this;
     if (!path || !statSync(path, { throwIfNoEntry: false })?.size) return undefined;
@@ -152,7 +156,7 @@ export class RunFiles {
   }
 }
 
-/** A second name and not a rename, so that `path` holds a checkpoint at every moment. */
+/** Makes a hard link and not a rename, so that `path` holds a checkpoint at every moment. */
 function keepAs(path: string, name: string): void {
   try {
     try {

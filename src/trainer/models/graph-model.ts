@@ -120,7 +120,7 @@ export class GraphModel implements Model {
         return { loss: standIn ? 0 : await compiled.run(arrays), gradients: new Map(gradients) };
       });
     } finally {
-      // Whatever the runtime did or failed to do, nothing may be left waiting.
+      // Opens every gate, so that no call is left waiting even if the runtime failed.
       for (const flag of flags) flag[0] = gateValue;
     }
   }

@@ -94,7 +94,7 @@ export class StagedSession {
       hints: this.graph.hints?.filter(({ name }) => made.has(name)),
     };
     if (this.stages.length === 1) return createInPlaceSession(graph, this.options);
-    // With an arena each, the stages would all keep their working memory.
+    // If each stage had the runtime's memory arena, they would all keep their working memory.
     return createSession(graph, { ...this.options, arena: false });
   }
 }

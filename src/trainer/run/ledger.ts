@@ -12,8 +12,8 @@ export interface CurvePoint {
 }
 
 /**
- * All that a run knows beside its tensors. These are plain values, so that an elastic commit holds them, and a new world
- * goes on with whatever was due, be it a step, a test or a checkpoint.
+ * All that a run knows apart from its tensors. These are plain values, so that an elastic commit can hold them. A new
+ * world then goes on with whatever was due: a step, a test or a checkpoint.
  */
 export interface Ledger {
   state: RunState;

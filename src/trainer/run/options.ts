@@ -38,7 +38,7 @@ const checkKeys = optionCheck<TrainOptions>('train', TRAIN_OPTIONS, {
   aliases: { lr: 'learningRate', outerLr: 'outerLearningRate' },
 });
 
-/** Checks what is no part of the recipe. */
+/** Checks the options that are not hyperparameters. */
 export function checkTrainOptions(options: TrainOptions): void {
   checkKeys(options);
   for (const name of ['checkpointEvery', 'testEvery'] as const) checkInteger(name, options[name] ?? 1, 1);
@@ -54,7 +54,10 @@ export type Output = keyof typeof OUTPUT_FLAGS;
 export const outputsOf = (options: TrainOptions): Output[] =>
   (Object.keys(OUTPUT_FLAGS) as Output[]).filter((name) => options[name] !== undefined);
 
-/** In an elastic run, a rank without one of these would lose a file, or leave it unsealed, once it is the first. */
+/**
+ * In an elastic run, any rank may become the first. One that lacks these options would then lose a file, or leave it
+ * unsealed.
+ */
 export function checkCanBeFirst(options: TrainOptions, outputs: readonly Output[]): void {
   const missing = outputs.find((name) => options[name] === undefined);
   if (!missing) return;

@@ -90,8 +90,8 @@ export class Replica {
   }
 
   /**
-   * A collective that ends the ranks' steps alone early, so that their copies agree. Resolves to the mean loss of those
-   * steps, or to undefined if there were none.
+   * A collective that ends the period of local steps early, so that the ranks' copies agree. Resolves to the mean loss
+   * of those steps, or to undefined if there were none.
    */
   async finishPeriod(): Promise<number | undefined> {
     if (this.optimizer.replicasAgree) return undefined;

@@ -1,4 +1,7 @@
-/** Short accounts of a task's data and graph, by which ranks, and a run and its checkpoint, see whether they agree. */
+/**
+ * Short summaries of a task's data and graph. Ranks compare them with each other, and a run compares them with its
+ * checkpoint's.
+ */
 import { createHash } from 'node:crypto';
 import { bytesOf } from '../arrays.js';
 import type { Data, Dataset } from '../data/dataset.js';

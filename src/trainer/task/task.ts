@@ -1,4 +1,4 @@
-/** Opens a recipe's model and data, and fits them to each other. */
+/** Opens the model and the data that the hyperparameters name, and fits them to each other. */
 import { existsSync } from 'node:fs';
 import { permutation, seededRandom } from '../../optimizer/index.js';
 import { checkBatchOptions } from '../data/batches.js';
@@ -25,7 +25,7 @@ export interface Task {
 
 export interface TaskOptions {
   threads: number;
-  /** What a program gave in place of the recipe's names. */
+  /** What a program passed in place of the names in the hyperparameters. */
   model?: Model;
   data?: Data;
   /** Whether `facts` must tell the graph, for which its file is read again. */

@@ -58,8 +58,8 @@ function gathered(g: GraphBuilder, x: Shaped, rows: number, { taps, dilation, st
 }
 
 /**
- * One matrix product of shifted copies of the input and of the output's gradient.
- * As a `Conv` with the gradient for a kernel, it would be several times slower.
+ * The weight gradient, as one matrix product of shifted copies of the input and of the output's gradient. A `Conv` that
+ * used the gradient as its convolution kernel would be several times slower.
  */
 function weightGradient(g: GraphBuilder, conv: Convolution, { x: input, dy }: Pick<Backward, 'x' | 'dy'>): string {
   const { batch, groups, channels, filters, axes } = conv;
@@ -67,8 +67,8 @@ function weightGradient(g: GraphBuilder, conv: Convolution, { x: input, dy }: Pi
   const taps = product(kernel);
   const pixels = product(outputSpace(conv));
 
-  // Large images get one product each, and a sum. Where those products would outweigh the images, the batch is
-  // moved next to the pixels for a single product.
+  // Large images get one product each, and the products are summed. If those would be larger than the images, the batch
+  // axis is moved next to the pixels for a single product.
   const perImage = taps * filters * channels < pixels * (filters + channels);
   const rows = perImage ? 2 : 1;
   const arrange = (name: string, width: number, space: Dims): Shaped => {

@@ -17,7 +17,10 @@ import type { Convolution } from './method.js';
 
 export const NORMALIZED_CONV = 'NormalizedConv';
 
-/** The extra products may cost this many multiplications for each element of the output. More lose on slow cores. */
+/**
+ * The most multiplications that the extra products may cost for each element of the output. With more, this method is
+ * the slower one on slow cores.
+ */
 const MOST_EXTRA_PRODUCTS = 64;
 /** With fewer pixels in the batch for each channel, the work on the small matrices outweighs what is saved. */
 const LEAST_PIXELS_PER_CHANNEL = 16;

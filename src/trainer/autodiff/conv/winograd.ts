@@ -17,7 +17,9 @@ const PATCH = TILE + 2;
 const PRODUCTS = PATCH * PATCH;
 /** With infinity, the six points of interpolation. Reciprocal pairs round less than the usual 0, ±1, ±2. */
 const POINTS = [0, 2 / 3, -2 / 3, 3 / 2, -3 / 2];
-/** With fewer channels the transforms cost more than they save; with fewer tiles, that of the weights does. */
+/**
+ * With fewer channels, the transforms cost more than they save. With fewer tiles, the transform of the weights does.
+ */
 const LEAST_CHANNELS = 32;
 const LEAST_TILES = 32;
 

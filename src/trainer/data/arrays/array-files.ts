@@ -24,7 +24,7 @@ interface Candidate {
   path: string;
   /** For messages. */
   title: string;
-  /** What tells its part. */
+  /** The name that says which input, or the labels, it holds. */
   name: string;
   split: Split;
   read(): Promise<StoredArray>;

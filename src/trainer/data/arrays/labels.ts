@@ -9,7 +9,7 @@ import type { DataOptions } from '../options.js';
 
 /** float32 holds no larger whole number exactly. */
 const MOST_CLASSES = 2 ** 24;
-/** So many classes without an example may be chance, in a small data set. */
+/** In a small data set, up to this many classes may have no example by chance. */
 const FEW_EMPTY_CLASSES = 20;
 
 type Options = DataOptions & { /** Whether the format says so. */ areClasses: boolean };

@@ -1,4 +1,4 @@
-/** Formats that people keep data in and that are not read, each with the way to one that is. */
+/** Common data formats that are not read, each with advice on converting it to one that is. */
 
 const SAVE = 'numpy.savez("data.npz", x=examples, y=labels)';
 const viaPandas = (reader: string): string => `convert it with pandas.${reader}(path).to_csv("data.csv", index=False)`;

@@ -88,7 +88,10 @@ async function decodeImage(sharp: Decoder, path: string, [channels, height, widt
   return transpose({ shape: [height, width, channels], values }, [2, 0, 1]).values;
 }
 
-/** The class of each pixel, cut as `decodeImage` cuts. Pixels are picked and not blended, as a mean of classes is none. */
+/**
+ * The class of each pixel, cropped as `decodeImage` crops. Pixels are picked and not blended, because the mean of two
+ * classes is not a class.
+ */
 export async function decodeMask(sharp: Decoder, path: string, [, height, width]: ImageShape): Promise<Uint8Array> {
   if (!/\.(png|tiff?|gif|webp)$/i.test(path))
     throw badFile(path, 'is a mask in a format that blurs classes: save it as PNG');

@@ -12,7 +12,10 @@ export interface SplitFolders {
 }
 
 const NAME_THEM = 'give the two folders to --data and --test-data';
-/** A run that began by holding out a tenth, as it knew no other names, must keep that training set. */
+/**
+ * The only names of a test folder that state version 1 knew. A run that held out a tenth for lack of one must keep its
+ * training set.
+ */
 const VERSION_1_TEST = /^(test(ing)?|val(id(ation)?)?)$/i;
 
 /** Archives often wrap a folder in another, as in `seg_train/seg_train/`. */
@@ -67,7 +70,7 @@ export function findSplitFolders(given: string, settings: DataSettings, notes: s
   return { train: unwrap(join(root, train)), test: ownTest || (test && unwrap(join(root, test))) };
 }
 
-/** Splits that are taken for classes are easy to tell apart or hard, and either way the accuracy means nothing. */
+/** Refuses folders of splits that would be taken for classes, as the accuracy would then mean nothing. */
 function checkAreClasses(root: string, folders: string[], isFew: boolean): void {
   const goOn = `; if the folders are classes, give --classes ${folders.length}`;
   const others = folders.filter((name) => (splitOf(name) ?? 'training') !== 'training');

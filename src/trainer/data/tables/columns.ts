@@ -5,7 +5,7 @@ import type { DataSettings } from '../options.js';
 import type { Csv } from './csv.js';
 
 const LABEL_NAMES = ['label', 'labels', 'target', 'class', 'category'];
-/** A table that is sorted by class would give its labels away through these. */
+/** Names of columns that only number the rows. In a table that is sorted by class, they would give the labels away. */
 const ROW_NUMBER = /^(|id|index|unnamed: \d+)$/;
 
 /** Column numbers, from 0. */

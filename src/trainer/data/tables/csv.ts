@@ -18,7 +18,7 @@ export interface Csv {
   eachRow(visit: (cells: string[], line: number) => void): void;
 }
 
-/** The comma is late, as a file with another delimiter may have one in every number. */
+/** The comma is tried late, as a file with another delimiter may have a comma in every number. */
 const DELIMITERS = ['\t', ';', '|', ',', ' '];
 const SAMPLE_ROWS = 100;
 
