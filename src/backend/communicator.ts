@@ -25,16 +25,18 @@ import * as collectives from './calls/collectives.js';
 import { allgatherObject, broadcastObject } from './calls/objects.js';
 import { type CallName, OPTION_CHECKS } from './calls/options.js';
 import { usesOf } from './calls/overlap.js';
+import { type HasPlaces, inPlace, PLACE_OF, type Place } from './calls/place.js';
 import type { Group } from './calls/recipes.js';
 import { sparseAllreduce } from './calls/sparse.js';
 import { NOTHING, type Transfer } from './calls/transfer.js';
-import type { Lane } from './engine/lane.js';
+import type { Lane, Repeat } from './engine/lane.js';
 import { pin } from './engine/pin.js';
 import { Repeats } from './engine/repeats.js';
 import { Messages, message } from './messages/messages.js';
-import { type Collective, callsOfGrouped, runGrouped, startGrouped } from './named/grouped-calls.js';
+import { arraysAmong, type Collective, callsOfGrouped, runGrouped, startGrouped } from './named/grouped-calls.js';
 import { Joiner } from './named/joiner.js';
-import { checkName, type NamedCall, Negotiator } from './named/negotiator.js';
+import { checkName, NamedCalls } from './named/named-calls.js';
+import { type NamedCall, Negotiator } from './named/negotiator.js';
 import { Packer } from './named/packer.js';
 import { broadcastParameters } from './named/parameters.js';
 import { loadAddon } from './native/addon.js';
@@ -52,17 +54,7 @@ type Refusal = readonly [ErrorCode, string];
 const CLOSED: Refusal = ['ERR_CLOSED', 'this communicator is closed'];
 const JOINED: Refusal = ['ERR_INPUT', 'this rank has joined; await join() before the next call'];
 
-/** If `begin` throws, the refused call still takes its place on the lane, so that peers never pair with a later one. */
-function orSkip<Spec, Begun>(lane: Lane<Spec>, begin: (lane: Lane<Spec>) => Begun): Begun {
-  try {
-    return begin(lane);
-  } catch (error) {
-    lane.skip();
-    throw error;
-  }
-}
-
-export class LaneCommunicator implements Communicator {
+export class LaneCommunicator implements Communicator, HasPlaces {
   readonly rank: number;
   readonly size: number;
   readonly localRank: number;
@@ -74,11 +66,19 @@ export class LaneCommunicator implements Communicator {
   private readonly messages: Messages;
   private readonly packer: Packer;
   private readonly negotiator: Negotiator;
+  private readonly named: NamedCalls;
   private readonly joiner: Joiner;
   private readonly splitter: Splitter;
   private readonly children = new Set<Promise<Communicator>>();
   private readonly repeats = new Repeats();
   private readonly barrierRepeat = { spec: collectives.BARRIER.spec, recipe: 0, generation: -1 };
+  /** The place of a call whose options cannot be read, so that its peers may have given a name or none. */
+  private readonly unknownPlace: Place = {
+    skip: () => {
+      this.lanes.ordered.skip();
+      this.named.lostNames++;
+    },
+  };
   /** Why no call may be made now. */
   private refusal: Refusal | undefined;
   private joining: Promise<number> | undefined;
@@ -125,6 +125,7 @@ export class LaneCommunicator implements Communicator {
     this.messages = new Messages(runtime, group, id);
     this.packer = new Packer(runtime.settings);
     this.negotiator = new Negotiator(runtime, this, lanes.named, this.packer, timeline);
+    this.named = new NamedCalls(this, this.negotiator);
     this.joiner = new Joiner(runtime, group, id, lanes.ordered, this.negotiator);
     this.splitter = new Splitter(runtime, group, id);
   }
@@ -134,13 +135,13 @@ export class LaneCommunicator implements Communicator {
   }
 
   allreduce<T extends TypedArray>(data: T, options: AllreduceOptions<T> & Placing = NO_OPTIONS): Promise<T> {
-    const repeat = this.refusal === undefined ? this.repeats.find(data, options) : undefined;
+    const repeat = this.repeatOf(data, options);
     const started = repeat && this.lanes.ordered.startAgain(repeat, data, options.out ?? data);
     return started ?? this.start('allreduce', options, () => this.buildAllreduce(data, options), data);
   }
 
   allreduceSync<T extends TypedArray>(data: T, options: AllreduceOptions<T> = NO_OPTIONS): T {
-    const repeat = this.refusal === undefined ? this.repeats.find(data, options) : undefined;
+    const repeat = this.repeatOf(data, options);
     if (repeat !== undefined) return this.lanes.ordered.runAgain(repeat, data, options.out ?? data);
     return this.run('allreduce', options, () => this.buildAllreduce(data, options));
   }
@@ -205,7 +206,7 @@ export class LaneCommunicator implements Communicator {
   }
 
   async barrier(): Promise<void> {
-    return orSkip(this.ordered, (lane) => lane.start(collectives.BARRIER));
+    return inPlace(this.ordered, () => this.ordered.start(collectives.BARRIER));
   }
 
   barrierSync(): void {
@@ -214,24 +215,26 @@ export class LaneCommunicator implements Communicator {
 
   async send(data: TypedArray, to: number): Promise<void> {
     this.checkOpen();
-    await orSkip(this.messages.to(to), (lane) => lane.start(message(data)));
+    const lane = this.messages.to(to);
+    await inPlace(lane, () => lane.start(message(data)));
   }
 
   sendSync(data: TypedArray, to: number): void {
     this.checkOpen();
     const lane = this.messages.to(to);
-    lane.run(orSkip(lane, () => message(data)));
+    lane.run(inPlace(lane, () => message(data)));
   }
 
   async recv<T extends TypedArray>(data: T, from: number): Promise<T> {
     this.checkOpen();
-    return orSkip(this.messages.from(from), (lane) => lane.start(message(data)));
+    const lane = this.messages.from(from);
+    return inPlace(lane, () => lane.start(message(data)));
   }
 
   recvSync<T extends TypedArray>(data: T, from: number): T {
     this.checkOpen();
     const lane = this.messages.from(from);
-    return lane.run(orSkip(lane, () => message(data)));
+    return lane.run(inPlace(lane, () => message(data)));
   }
 
   groupedAllreduce<T extends TypedArray>(
@@ -301,9 +304,9 @@ export class LaneCommunicator implements Communicator {
   }
 
   async broadcastParameters(parameters: ParameterArrays, options: RootOptions = NO_OPTIONS): Promise<void> {
-    await orSkip(this.ordered, (lane) => {
+    await inPlace(this.ordered, () => {
       this.check('broadcastParameters', options);
-      return lane.start(broadcastParameters(this, this.packer, parameters, options, true));
+      return this.ordered.start(broadcastParameters(this, this.packer, parameters, options, true));
     });
   }
 
@@ -316,13 +319,15 @@ export class LaneCommunicator implements Communicator {
     this.refusal = JOINED;
     this.joining = this.joiner.join().finally(() => {
       this.joining = undefined;
+      // This rank has not seen its peers' calls meanwhile, and none of them waits under any name now.
+      this.named.lostNames = 0;
       if (this.refusal === JOINED) this.refusal = undefined;
     });
     return this.joining;
   }
 
   async split(color: number, key: number = this.rank): Promise<Communicator> {
-    const opened = orSkip(this.ordered, (lane) => this.splitter.split(lane, color, key));
+    const opened = inPlace(this.ordered, () => this.splitter.split(this.ordered, color, key));
     const child = opened.then(({ group, lanes, id }) => {
       const forget = async (): Promise<void> => void this.children.delete(child);
       return new LaneCommunicator(this.runtime, group, lanes, id, this.timeline, forget);
@@ -349,6 +354,12 @@ export class LaneCommunicator implements Communicator {
     return this.closing;
   }
 
+  /** A rank that is closed or has joined counts no calls. */
+  [PLACE_OF](call: string): Place {
+    const refusal = { ...collectives.REFUSAL.spec, context: `in ${call}` };
+    return { skip: () => this.refusal ?? this.lanes.ordered.skip(refusal) };
+  }
+
   /** Tells peers that still call that this rank is gone, without waiting for anything. */
   closeLanes(): void {
     for (const part of [this.lanes, this.negotiator, this.messages, this.joiner]) part.close();
@@ -367,6 +378,26 @@ export class LaneCommunicator implements Communicator {
     OPTION_CHECKS[call](options, this.runtime.log);
   }
 
+  private repeatOf(data: TypedArray, options: AllreduceOptions<TypedArray> & Placing): Repeat | undefined {
+    try {
+      return this.refusal === undefined ? this.repeats.find(data, options) : undefined;
+    } catch {
+      // The usual way meets the same error, and keeps the call's place.
+      return undefined;
+    }
+  }
+
+  /** The name by which an asynchronous call is matched. If it has none, its options have been checked. */
+  private nameOf(call: CallName, options: Named): string | undefined {
+    this.checkOpen();
+    return inPlace(this.unknownPlace, () => {
+      const name = options?.name;
+      if (name === undefined) this.check(call, options);
+      else checkName(name);
+      return name;
+    });
+  }
+
   private buildAllreduce<T extends TypedArray>(data: T, options: AllreduceOptions<T> & Placing): Transfer<T> {
     const transfer = collectives.allreduce(this, data, options);
     const plain = !transfer.next && options.name === undefined && options.after === undefined;
@@ -380,7 +411,7 @@ export class LaneCommunicator implements Communicator {
   }
 
   private buildBlocking<Built>(call: CallName, options: object, build: () => Built): Built {
-    return orSkip(this.ordered, () => {
+    return inPlace(this.ordered, () => {
       this.check(call, options);
       checkBlocking(options);
       return build();
@@ -394,23 +425,21 @@ export class LaneCommunicator implements Communicator {
     build: () => Transfer<Result>,
     data?: TypedArray,
   ): Promise<Result> {
-    const { ordered } = this;
-    const name = options?.name;
-    const after = call === 'allreduce' ? options?.after : undefined;
+    const name = this.nameOf(call, options);
+    const gateOf = (): After | undefined => (call === 'allreduce' ? options.after : undefined);
     const prepare = (): Transfer<Result> => {
-      this.check(call, options);
       const transfer = build();
       // A call of several transfers reads these only later.
       if (data && transfer.next) for (const array of [data, options.out]) if (array) pin(array);
       return transfer;
     };
-    if (name === undefined) return orSkip(ordered, () => ordered.start(prepare(), after));
-    checkName(name);
-    const [result] = this.negotiator.submit([name], () => {
-      if (after) throw new TypeError('a call takes a name or a gate, not both');
-      return [{ transfer: prepare(), uses: data ? usesOf(call, data, options, JSON.stringify(name)) : [] }];
-    });
-    return result;
+    if (name === undefined) return inPlace(this.ordered, () => this.ordered.start(prepare(), gateOf()));
+    const prepareNamed = (): NamedCall<Result> => {
+      this.check(call, options);
+      if (gateOf()) throw new TypeError('a call takes a name or a gate, not both');
+      return { transfer: prepare(), uses: data ? usesOf(call, data, options, JSON.stringify(name)) : [] };
+    };
+    return inPlace(this.named.placeOf(name), () => this.named.start(name, prepareNamed));
   }
 
   private runGrouped<T extends TypedArray>(
@@ -420,7 +449,7 @@ export class LaneCommunicator implements Communicator {
     options: { out?: readonly T[] },
   ): T[] {
     const calls = this.buildBlocking(call, options, () => callsOfGrouped(this, call, collective, arrays, options));
-    return runGrouped(this.ordered, this.packer, calls);
+    return arraysAmong(runGrouped(this.ordered, this.packer, calls));
   }
 
   private async startGrouped<T extends TypedArray>(
@@ -429,18 +458,18 @@ export class LaneCommunicator implements Communicator {
     arrays: readonly T[],
     options: { out?: readonly T[] } & Named,
   ): Promise<T[]> {
-    const { ordered } = this;
-    const name = options?.name;
-    const prepare = (): NamedCall<T>[] => {
-      this.check(call, options);
+    const name = this.nameOf(call, options);
+    const prepare = (): NamedCall[] => {
+      if (name !== undefined) this.check(call, options);
       const calls = callsOfGrouped(this, call, collective, arrays, options);
       for (const array of [...arrays, ...(options.out ?? [])]) if (array) pin(array);
       return calls;
     };
-    if (name === undefined) return orSkip(ordered, () => startGrouped(ordered, this.packer, prepare()));
-    checkName(name);
-    const names = Array.from({ length: Array.isArray(arrays) ? arrays.length : 1 }, (_, i) => `${name}[${i}]`);
-    return Promise.all(this.negotiator.submit(names, prepare));
+    const results =
+      name === undefined
+        ? inPlace(this.ordered, () => startGrouped(this.ordered, this.packer, prepare()))
+        : inPlace(this.named.placeOfGrouped(name), () => this.named.startGrouped(name, prepare));
+    return arraysAmong(await results);
   }
 
   private checkOpen(): void {

@@ -3,6 +3,7 @@
 export { type ErrorCode, SealringError } from '../common/errors.js';
 export type * from './api.js';
 export { type BuildInfo, buildInfo } from './build-info.js';
+export { keepPlace } from './calls/place.js';
 export { roundToInt8 } from './calls/round-to-int8.js';
 export { routines } from './engine/routines.js';
 export { init } from './init.js';

@@ -2,7 +2,7 @@
 
 import { hostname } from 'node:os';
 import { setImmediate as nextTurnOfLoop } from 'node:timers/promises';
-import { type Communicator, type InitOptions, SealringError } from '../backend/index.js';
+import { type Communicator, type InitOptions, keepPlace, SealringError } from '../backend/index.js';
 import { type OpenedWorld, openWorld } from '../backend/init.js';
 import { formatAddress } from '../backend/links/index.js';
 import { readJobSecret } from '../backend/security/key-file.js';
@@ -83,7 +83,7 @@ export class ElasticRank<Result> {
     const { turn, world } = this.running;
     // Signals are handled only between turns of the event loop, which a loop of short calls seldom allows.
     await nextTurnOfLoop();
-    await this.commits.stage();
+    await keepPlace(world, 'commit', () => this.commits.stage());
     const wishes = Uint8Array.of(Number(this.hasNotice), Atomics.load(turn.arrivalFlag, 0));
     const [someoneLeaves, someoneWaits] = await world.allreduce(wishes, { op: 'max' });
     this.commits.confirm();

@@ -1,15 +1,17 @@
 import { deserialize, serialize } from 'node:v8';
-import { SealringError, type SyncCollectives } from '../backend/index.js';
+import { keepPlace, SealringError, type SyncCollectives } from '../backend/index.js';
 
 /** Every rank's value, in rank order. It blocks, because constructors and TensorFlow.js optimizers cannot wait. */
 export function allgatherValueSync<V>(world: SyncCollectives, value: V): V[] {
-  const mine = new Uint8Array(serialize(value));
-  const lengths = world.allgatherSync(Float64Array.of(mine.length), { out: new Float64Array(world.size) });
-  const all = world.allgatherSync(mine);
-  let end = 0;
-  return Array.from(lengths, (length) => {
-    end += length;
-    return deserialize(all.subarray(end - length, end)) as V;
+  return keepPlace(world, 'allgatherValueSync', () => {
+    const mine = new Uint8Array(serialize(value));
+    const lengths = world.allgatherSync(Float64Array.of(mine.length), { out: new Float64Array(world.size) });
+    const all = world.allgatherSync(mine);
+    let end = 0;
+    return Array.from(lengths, (length) => {
+      end += length;
+      return deserialize(all.subarray(end - length, end)) as V;
+    });
   });
 }
 
@@ -50,12 +52,14 @@ export function throwOnAnyComplaint(world: SyncCollectives, complaint: string | 
  * Otherwise every rank throws an `ERR_MISMATCH` that names the first difference.
  */
 export function agreeSync(world: SyncCollectives, facts: ReadonlyMap<string, string>): ReadonlyMap<string, string> {
-  const reference = broadcastValueSync(world, facts, 0);
-  const subject = [...reference.keys(), ...facts.keys()].find((key) => reference.get(key) !== facts.get(key));
-  const complaint =
-    subject &&
-    `ranks disagree on ${subject}: rank 0 has ${reference.get(subject) ?? 'none'}, ` +
-      `rank ${world.rank} has ${facts.get(subject) ?? 'none'}`;
-  throwOnAnyComplaint(world, complaint);
-  return reference;
+  return keepPlace(world, 'agreeSync', () => {
+    const reference = broadcastValueSync(world, facts, 0);
+    const subject = [...reference.keys(), ...facts.keys()].find((key) => reference.get(key) !== facts.get(key));
+    const complaint =
+      subject &&
+      `ranks disagree on ${subject}: rank 0 has ${reference.get(subject) ?? 'none'}, ` +
+        `rank ${world.rank} has ${facts.get(subject) ?? 'none'}`;
+    throwOnAnyComplaint(world, complaint);
+    return reference;
+  });
 }

@@ -1,4 +1,4 @@
-import type { Communicator, Gate, RootOptions } from '../backend/index.js';
+import { type Communicator, type Gate, keepPlace, type RootOptions } from '../backend/index.js';
 import { checkOnAllRanks } from './agreement.js';
 import { type Bucket, makeBuckets } from './buckets.js';
 import { typeOf } from './checks.js';
@@ -48,16 +48,16 @@ export class DistributedOptimizer<T extends FloatArray = Float32Array> {
     if (typeof world?.allreduce !== 'function') {
       throw new TypeError(`the first argument must be the result of \`await init()\`, got ${typeOf(world)}`);
     }
-    const { options, parameters, shapes } = agreeOnSetup(world, optimizer, given);
     this.world = world;
+    this.sender = new Sender(world);
+    const { options, parameters, shapes } = this.collective('constructor', () => agreeOnSetup(world, optimizer, given));
     this.optimizer = optimizer;
     this.options = options;
     this.parameters = parameters;
-    this.buckets = makeBuckets([...parameters], options.bucketBytes);
+    this.buckets = this.collective('constructor', () => makeBuckets([...parameters], options.bucketBytes));
     this.intake = new GradientIntake(this.buckets, options);
     this.gradients = this.intake.views;
     this.slowLinkState = options.slowLinkState ?? new SlowLinkState();
-    this.sender = new Sender(world);
     const { sender, buckets, gradients, slowLinkState: state } = this;
     const context = { sender, hosts: world.info.hosts.length, buckets, gradients, shapes, options, state };
     // Restored state may be unfit on one rank alone.
@@ -99,10 +99,12 @@ export class DistributedOptimizer<T extends FloatArray = Float32Array> {
 
   /** Gives every rank the root's parameters, optimizer state and shared `slowLinkState`, as after it has loaded them. */
   broadcastState(options: RootOptions = {}): void {
-    const root = rootOf(options);
-    broadcastArrays(this.world, this.parameters, root);
-    broadcastOptimizerState(this.world, this.optimizer, { root });
-    broadcastOptimizerState(this.world, { state: this.slowLinkState.shared }, { root });
+    this.collective('broadcastState', () => {
+      const root = rootOf(options);
+      broadcastArrays(this.world, this.parameters, root);
+      broadcastOptimizerState(this.world, this.optimizer, { root });
+      broadcastOptimizerState(this.world, { state: this.slowLinkState.shared }, { root });
+    });
   }
 
   /**
@@ -110,8 +112,10 @@ export class DistributedOptimizer<T extends FloatArray = Float32Array> {
    * A bucket leaves once it is full and the buckets before it have left.
    */
   push(name: string, gradient?: T): void {
-    this.accept([[name, (gradient ?? this.gradients.get(name)) as T]]);
-    while (!this.local && this.intake.isFull(this.exchange.sent)) this.exchange.sendNext();
+    this.collective('push', () => {
+      this.accept([[name, (gradient ?? this.gradients.get(name)) as T]]);
+      while (!this.local && this.intake.isFull(this.exchange.sent)) this.exchange.sendNext();
+    });
   }
 
   /**
@@ -119,13 +123,16 @@ export class DistributedOptimizer<T extends FloatArray = Float32Array> {
    * per bucket. Each bucket leaves when its gate opens, or in `step` if the method does not overlap.
    */
   pushWhen(gates: readonly Gate[]): void {
-    if (gates.length !== this.buckets.length) {
-      throw new RangeError(`expected one gate for each of ${this.buckets.length} buckets, got ${gates.length}`);
-    }
-    if (this.intake.accumulator.passesPerStep > 1) throw new RangeError('pushWhen needs backwardPassesPerStep to be 1');
-    this.accept([...this.gradients]);
-    if (this.overlaps) for (const gate of gates) this.exchange.sendNext(gate);
-    else this.heldGates = gates;
+    this.collective('pushWhen', () => {
+      if (gates.length !== this.buckets.length) {
+        throw new RangeError(`expected one gate for each of ${this.buckets.length} buckets, got ${gates.length}`);
+      }
+      if (this.intake.accumulator.passesPerStep > 1)
+        throw new RangeError('pushWhen needs backwardPassesPerStep to be 1');
+      this.accept([...this.gradients]);
+      if (this.overlaps) for (const gate of gates) this.exchange.sendNext(gate);
+      else this.heldGates = gates;
+    });
   }
 
   /**
@@ -133,16 +140,80 @@ export class DistributedOptimizer<T extends FloatArray = Float32Array> {
    * With `localSteps` they are this rank's own.
    */
   async synchronize(gradients?: Gradients<T>): Promise<Map<string, T>> {
-    this.acceptAll(gradients);
-    if (!this.intake.accumulator.onLastPass) {
-      throw new RangeError('synchronize belongs to the last backward pass of a step');
-    }
-    return this.sender.run(this.reduce(true), this.heldGates);
+    return this.collective('synchronize', () => {
+      this.acceptAll(gradients);
+      if (!this.intake.accumulator.onLastPass) {
+        throw new RangeError('synchronize belongs to the last backward pass of a step');
+      }
+      return this.sender.run(this.reduce(true), this.heldGates);
+    });
   }
 
   /** Ends a backward pass. On the last pass of a step, it reduces, clips, updates and resolves to true. */
   async step(gradients?: Gradients<T>): Promise<boolean> {
-    this.acceptAll(gradients);
+    return this.collective('step', () => {
+      this.acceptAll(gradients);
+      return this.finishPass();
+    });
+  }
+
+  /** `step` for callers that cannot wait. Nothing overlaps, and the wrapped optimizer must not be asynchronous. */
+  stepSync(gradients: Gradients<T>): boolean {
+    return this.collective('step', () => {
+      if (this.sender.hasCallsInFlight || this.heldGates.length > 0) {
+        throw new TypeError('buckets are in flight after push: use `await step()`');
+      }
+      this.acceptAll(gradients);
+      const reduced = this.intake.accumulator.onLastPass ? this.sender.runSync(this.reduce(true)) : undefined;
+      this.endPass();
+      if (!reduced) return false;
+      this.local?.beforeStep();
+      this.optimizer.step(reduced);
+      if (this.local) this.sender.runSync(this.local.afterStep());
+      return true;
+    });
+  }
+
+  /**
+   * Ends the ranks' steps alone early, by moving their parameters to the mean: call it on every rank before an
+   * evaluation, a checkpoint or the end. It does nothing while `replicasAgree`.
+   */
+  async finishPeriod(): Promise<void> {
+    await this.collective(
+      'finishPeriod',
+      () => this.local && this.sender.run(this.betweenSteps(this.local).finishPeriod()),
+    );
+  }
+
+  /** `finishPeriod` for callers that cannot wait. */
+  finishPeriodSync(): void {
+    this.collective(
+      'finishPeriod',
+      () => this.local && this.sender.runSync(this.betweenSteps(this.local).finishPeriod()),
+    );
+  }
+
+  /**
+   * For uneven data: every rank calls this after its last step. Until all have, this rank contributes zeros and
+   * applies the others' updates. Resolves to the number of those updates.
+   */
+  async join(): Promise<number> {
+    // Its peers may be in a step, and so fail there.
+    return this.collective('step', () => {
+      this.acceptAll({});
+      return this.followPeers();
+    });
+  }
+
+  /** Every public method that may make calls runs through this, with its checks before anything is awaited. */
+  private collective<Result>(method: string, work: () => Result): Result {
+    return keepPlace(this.world, `DistributedOptimizer.${method}`, () => {
+      if (this.sender.failure) throw this.sender.failure;
+      return work();
+    });
+  }
+
+  private async finishPass(): Promise<boolean> {
     const { onLastPass } = this.intake.accumulator;
     const reduced = onLastPass
       ? (this.reduced ?? (await this.sender.run(this.reduce(true), this.heldGates)))
@@ -155,41 +226,8 @@ export class DistributedOptimizer<T extends FloatArray = Float32Array> {
     return true;
   }
 
-  /** `step` for callers that cannot wait. Nothing overlaps, and the wrapped optimizer must not be asynchronous. */
-  stepSync(gradients: Gradients<T>): boolean {
-    if (this.sender.hasCallsInFlight || this.heldGates.length > 0) {
-      throw new TypeError('buckets are in flight after push: use `await step()`');
-    }
-    this.acceptAll(gradients);
-    const reduced = this.intake.accumulator.onLastPass ? this.sender.runSync(this.reduce(true)) : undefined;
-    this.endPass();
-    if (!reduced) return false;
-    this.local?.beforeStep();
-    this.optimizer.step(reduced);
-    if (this.local) this.sender.runSync(this.local.afterStep());
-    return true;
-  }
-
-  /**
-   * Ends the ranks' steps alone early, by moving their parameters to the mean: call it on every rank before an
-   * evaluation, a checkpoint or the end. It does nothing while `replicasAgree`.
-   */
-  async finishPeriod(): Promise<void> {
-    if (this.local) await this.sender.run(this.betweenSteps(this.local).finishPeriod());
-  }
-
-  /** `finishPeriod` for callers that cannot wait. */
-  finishPeriodSync(): void {
-    if (this.local) this.sender.runSync(this.betweenSteps(this.local).finishPeriod());
-  }
-
-  /**
-   * For uneven data: every rank calls this after its last step. Until all have, this rank contributes zeros and
-   * applies the others' updates. Resolves to the number of those updates.
-   */
-  async join(): Promise<number> {
+  private async followPeers(): Promise<number> {
     const { accumulator, received, flags } = this.intake;
-    this.acceptAll({});
     if (!accumulator.onLastPass) received.clear();
     for (let updates = 0; ; updates++) {
       const hasGradients = !accumulator.isEmpty || received.size > 0;
@@ -203,7 +241,7 @@ export class DistributedOptimizer<T extends FloatArray = Float32Array> {
         this.endPass();
         return updates;
       }
-      await this.step();
+      await this.finishPass();
     }
   }
 

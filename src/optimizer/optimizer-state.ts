@@ -1,4 +1,10 @@
-import type { Communicator, RootOptions, SyncCollectives, TypedArray } from '../backend/index.js';
+import {
+  type Communicator,
+  keepPlace,
+  type RootOptions,
+  type SyncCollectives,
+  type TypedArray,
+} from '../backend/index.js';
 import { optionCheck } from '../common/options.js';
 import { broadcastValueSync, checkOnAllRanks, throwOnAnyComplaint } from './agreement.js';
 import { typeOf } from './checks.js';
@@ -42,6 +48,14 @@ export function broadcastOptimizerState(
   world: SyncCollectives,
   optimizer: Pick<Optimizer, 'state' | 'learningRate'>,
   options: RootOptions = {},
+): void {
+  keepPlace(world, 'broadcastOptimizerState', () => copyFromRoot(world, optimizer, options));
+}
+
+function copyFromRoot(
+  world: SyncCollectives,
+  optimizer: Pick<Optimizer, 'state' | 'learningRate'>,
+  options: RootOptions,
 ): void {
   const { root, mine, described } = checkOnAllRanks(world, () => {
     const mine = new Map(entriesOf(optimizer.state ?? {}, "the optimizer's state"));

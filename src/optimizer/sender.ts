@@ -1,5 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { After, AllreduceOptions, Communicator, Gate, TypedArray } from '../backend/index.js';
+import {
+  type After,
+  type AllreduceOptions,
+  type Communicator,
+  type Gate,
+  SealringError,
+  type TypedArray,
+} from '../backend/index.js';
 
 /** Work that makes calls through a `Sender`. It yields wherever it needs the results of all calls so far. */
 export type Stages<Result = void> = Generator<void, Result, void>;
@@ -10,6 +17,8 @@ export class Sender {
   waitedSeconds = 0;
   /** Whether `run` is under way. */
   running = false;
+  /** Set once a call has failed, which leaves the buckets half reduced. */
+  failure: SealringError | undefined;
   private blocking = false;
   private inFlight: Promise<unknown>[] = [];
 
@@ -46,6 +55,8 @@ export class Sender {
         this.inFlight = [];
         this.waitedSeconds += (performance.now() - start) / 1000;
       }
+    } catch (error) {
+      throw this.note(error);
     } finally {
       this.running = false;
     }
@@ -58,8 +69,15 @@ export class Sender {
         const stage = stages.next();
         if (stage.done) return stage.value;
       }
+    } catch (error) {
+      throw this.note(error);
     } finally {
       this.blocking = false;
     }
+  }
+
+  private note(error: unknown): unknown {
+    if (error instanceof SealringError) this.failure ??= error;
+    return error;
   }
 }

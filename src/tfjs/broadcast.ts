@@ -1,5 +1,5 @@
 import type * as tf from '@tensorflow/tfjs';
-import type { Communicator, RootOptions } from '../backend/index.js';
+import { type Communicator, keepPlace, type RootOptions } from '../backend/index.js';
 import { checkOnAllRanks } from '../optimizer/agreement.js';
 import { agreeSync, broadcastOptimizerState as broadcastState } from '../optimizer/index.js';
 import { broadcastArrays, rootOf } from '../optimizer/optimizer-state.js';
@@ -15,11 +15,13 @@ import {
 
 /** Gives every rank the root's weights, trainable or not. They are matched by position. It blocks. */
 export function broadcastVariables(world: Communicator, source: Variables, options: RootOptions = {}): void {
-  const [root, variables] = checkOnAllRanks(world, () => [rootOf(options), variablesOf(source)] as const);
-  agreeSync(world, new Map(variables.map(({ dtype, shape }, index) => [`variable ${index}`, `${dtype}[${shape}]`])));
-  const values = variables.map((variable) => variable.dataSync().slice());
-  broadcastArrays(world, new Map(values.map((array, index) => [`variable ${index}`, array])), root);
-  for (const [index, variable] of variables.entries()) assign(variable, values[index]);
+  keepPlace(world, 'broadcastVariables', () => {
+    const [root, variables] = checkOnAllRanks(world, () => [rootOf(options), variablesOf(source)] as const);
+    agreeSync(world, new Map(variables.map(({ dtype, shape }, index) => [`variable ${index}`, `${dtype}[${shape}]`])));
+    const values = variables.map((variable) => variable.dataSync().slice());
+    broadcastArrays(world, new Map(values.map((array, index) => [`variable ${index}`, array])), root);
+    for (const [index, variable] of variables.entries()) assign(variable, values[index]);
+  });
 }
 
 /**
@@ -31,6 +33,10 @@ export async function broadcastOptimizerState(
   optimizer: tf.Optimizer,
   options: RootOptions = {},
 ): Promise<void> {
+  await keepPlace(world, 'broadcastOptimizerState', () => copyOptimizer(world, optimizer, options));
+}
+
+async function copyOptimizer(world: Communicator, optimizer: tf.Optimizer, options: RootOptions): Promise<void> {
   const [root, { reducer }] = checkOnAllRanks(world, () => [rootOf(options), distributionOf(optimizer)] as const);
   agreeSync(world, new Map([['the optimizer', String(optimizer.getClassName())]]));
   const own = world.rank === root ? await saveOptimizer(optimizer).catch((error: Error) => error) : undefined;

@@ -1,5 +1,5 @@
 import * as tf from '@tensorflow/tfjs';
-import type { Communicator } from '../backend/index.js';
+import { type Communicator, keepPlace } from '../backend/index.js';
 import { optionCheck } from '../common/options.js';
 import { checkInteger } from '../optimizer/checks.js';
 import { averageMetrics, warmupLearningRate } from '../optimizer/index.js';
@@ -12,15 +12,19 @@ import { learningRateOf, setLearningRate } from './snapshots.js';
 export function averageMetricsCallback(world: Communicator): FitCallback {
   return fitCallback({
     async onEpochEnd(_epoch, logs = {}) {
-      // Validation metrics arrive as tensors, which the first callback to read them must free.
-      for (const [name, value] of Object.entries<number | tf.Scalar>(logs)) {
-        if (!(value instanceof tf.Tensor)) continue;
-        logs[name] = value.dataSync()[0];
-        value.dispose();
-      }
+      keepPlace(world, 'averageMetricsCallback', () => readTensors(logs));
       Object.assign(logs, await averageMetrics(world, logs));
     },
   });
+}
+
+/** Validation metrics arrive as tensors, which the first callback to read them must free. */
+function readTensors(logs: tf.Logs): void {
+  for (const [name, value] of Object.entries<number | tf.Scalar>(logs)) {
+    if (!(value instanceof tf.Tensor)) continue;
+    logs[name] = value.dataSync()[0];
+    value.dispose();
+  }
 }
 
 /** With `localSteps`, makes the ranks' variables the same after each epoch. Put it before callbacks that save them. */

@@ -1,5 +1,5 @@
 import type * as tf from '@tensorflow/tfjs';
-import type { Communicator } from '../backend/index.js';
+import { type Communicator, keepPlace } from '../backend/index.js';
 import { checkGradientOptions, type GradientOptions, SlowLinkState } from '../optimizer/index.js';
 import { type Distribution, GradientReducer, type VariableGradients } from './gradient-reducer.js';
 
@@ -28,13 +28,16 @@ export function distributeOptimizer<O extends tf.Optimizer>(
   optimizer: O,
   options: GradientOptions = {},
 ): O {
-  const distribution = distributionOf(optimizer);
-  if (distribution.reducer?.world === world) throw new TypeError('this optimizer is distributed already');
-  checkGradientOptions(options);
-  const reducer = new GradientReducer(world, distribution, options);
-  distribution.reducer = reducer;
-  optimizer.applyGradients = (gradients: VariableGradients): void => reducer.apply(gradients);
-  return optimizer;
+  return keepPlace(world, 'distributeOptimizer', () => {
+    const distribution = distributionOf(optimizer);
+    if (distribution.reducer?.world === world) throw new TypeError('this optimizer is distributed already');
+    checkGradientOptions(options);
+    const reducer = new GradientReducer(world, distribution, options);
+    distribution.reducer = reducer;
+    optimizer.applyGradients = (gradients: VariableGradients): void =>
+      keepPlace(world, 'applyGradients', () => reducer.apply(gradients));
+    return optimizer;
+  });
 }
 
 /**
@@ -44,5 +47,5 @@ export function distributeOptimizer<O extends tf.Optimizer>(
 export function finishPeriod(optimizer: tf.Optimizer): void {
   const { reducer } = distributionOf(optimizer);
   if (!reducer) throw new TypeError('this optimizer is not distributed: give it to distributeOptimizer first');
-  reducer.finishPeriod();
+  keepPlace(reducer.world, 'finishPeriod', () => reducer.finishPeriod());
 }

@@ -5,6 +5,7 @@ import type { AllreduceOptions, TypedArray } from '../../src/backend/api.js';
 import { allreduce } from '../../src/backend/calls/collectives.js';
 import { describeCall, recordOf } from '../../src/backend/calls/record.js';
 import type { CallSpec } from '../../src/backend/calls/spec.js';
+import { NamedCalls } from '../../src/backend/named/named-calls.js';
 import { MOST_PENDING_NAMES, Negotiator } from '../../src/backend/named/negotiator.js';
 import { neutralCall } from '../../src/backend/named/neutral-call.js';
 import { Packer } from '../../src/backend/named/packer.js';
@@ -21,8 +22,9 @@ function negotiators(network: Network, cycleTime = 0): Submit[] {
     const settings = { fusionThreshold: 2 ** 22, cycleTime, deterministic: false };
     const runtime = { engine: network.engines[rank], dispatcher: network.dispatchers[rank], settings } as Runtime;
     const negotiator = new Negotiator(runtime, member, network.lane(rank), new Packer(settings), undefined);
+    const named = new NamedCalls(member, negotiator);
     return (name, data = Int32Array.of(rank + 1), options = {}) =>
-      negotiator.submit([name], () => [{ transfer: allreduce(member, data, { op: 'sum', ...options }), uses: [] }])[0];
+      named.start(name, () => ({ transfer: allreduce(member, data, { op: 'sum', ...options }), uses: [] }));
   });
 }
 
@@ -145,9 +147,9 @@ describe('what a peer sends', () => {
 describe('a record', () => {
   const MEMBER = { rank: 1, size: 3 };
   const arithmetic = { op: 'min', compression: 'bf16', prescale: 1, postscale: 1e-7 } as const;
-  const purpose = { call: 'group', arrays: 2, lengths: '5+7' } as const;
+  const context = 'in a groupedAllreduce of 2 arrays with lengths 5+7';
   const SPECS: CallSpec[] = [
-    { collective: 'allreduce', type: 'float32', counts: 12, algorithm: 'ml-rs', arithmetic, purpose },
+    { collective: 'allreduce', type: 'float32', counts: 12, algorithm: 'ml-rs', arithmetic, context },
     { collective: 'reduceScatter', type: 'bfloat16', counts: [4, 3, 3], algorithm: 'auto', arithmetic },
     { collective: 'broadcast', type: 'uint8 (clamped)', counts: 0, algorithm: 'auto', root: 2 },
   ];
@@ -164,7 +166,7 @@ describe('a record', () => {
       ...[{ op: 'max' }, { compression: 'none' }, { prescale: 2 }, { postscale: 1 }].map((change) => ({
         arithmetic: { ...arithmetic, ...change },
       })),
-      ...[undefined, { ...purpose, arrays: 3 }, { ...purpose, lengths: '7+5' }].map((other) => ({ purpose: other })),
+      ...[undefined, context.replace('2', '3'), context.replace('5+7', '7+5')].map((other) => ({ context: other })),
     ];
     const wordings = changes.map((change) => describeCall(recordOf({ ...SPECS[0], ...change }, 3)));
     expect(new Set(wordings).size).toBe(changes.length);

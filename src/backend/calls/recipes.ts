@@ -127,7 +127,7 @@ export class Recipes {
       spec.algorithm === 'auto'
         ? selector.choose(collective, inputBytes, wireShare)
         : selector.resolve(collective, spec.algorithm, inputBytes);
-    if (spec.algorithm === 'auto' && !spec.purpose) this.announce(algorithm, inputBytes);
+    if (spec.algorithm === 'auto' && !spec.purpose && !spec.context) this.announce(algorithm, inputBytes);
 
     const offloadShare = selector.offloadShareOf(algorithm, inputBytes);
     const plan = this.planOf(algorithm, { topology, root: spec.root ?? 0, offloadShare, narrowFrames });

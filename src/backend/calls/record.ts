@@ -52,8 +52,6 @@ export function describePurpose(purpose: Purpose): string {
       return 'the end of join';
     case 'adasum':
       return `adasum of ${purpose.length} ${purpose.type} times ${purpose.scale}`;
-    case 'group':
-      return `a group of ${purpose.arrays} arrays${purpose.lengths ? ` with lengths ${purpose.lengths}` : ''}`;
     case 'split':
       return `split ${purpose.number}`;
     case 'negotiation':
@@ -67,6 +65,10 @@ export function describePurpose(purpose: Purpose): string {
 
 /** The record in words. Ranks compare these to find a mismatch, so every argument must show. */
 export function describeCall(record: CallRecord): string {
+  return record.context === undefined ? describeTransfer(record) : `${describeTransfer(record)}, ${record.context}`;
+}
+
+function describeTransfer(record: CallRecord): string {
   const { collective, type, length, parts, algorithm, arithmetic, root, purpose } = record;
   if (collective === 'barrier') return purpose ? describePurpose(purpose) : 'barrier';
   const perRank = collective === 'allgather' || collective === 'gather' || collective === 'alltoall';

@@ -14,7 +14,6 @@ export type Purpose =
   | { readonly call: 'allgatherObject' | 'join' }
   // These do not.
   | { readonly call: 'adasum'; readonly type: ElementType; readonly length: number; readonly scale: number }
-  | { readonly call: 'group'; readonly arrays: number; readonly lengths?: string }
   | { readonly call: 'split'; readonly number: number }
   | { readonly call: 'negotiation' | 'fusion' | 'refusal' };
 
@@ -28,6 +27,8 @@ export interface CallSpec {
   readonly root?: number;
   readonly arithmetic?: Arithmetic;
   readonly purpose?: Purpose;
+  /** What else the ranks must agree on, in words, such as the grouped call that this is a part of. */
+  readonly context?: string;
 }
 
 /** Whether two transfers have the same arguments. */
@@ -41,6 +42,7 @@ export function sameKind(a: CallSpec, b: CallSpec): boolean {
     a.type === b.type &&
     a.algorithm === b.algorithm &&
     a.root === b.root &&
+    a.context === b.context &&
     sameFields(a.arithmetic, b.arithmetic) &&
     sameFields(a.purpose, b.purpose)
   );

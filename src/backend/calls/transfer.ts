@@ -47,3 +47,9 @@ export function mapResult<A, B>(transfer: Transfer<A>, map: (result: A) => B): T
   if (transfer.next) return { spec, input, output, next: () => mapResult(transfer.next(), map) };
   return { spec, input, output, finish: () => map(resultOf(transfer)) };
 }
+
+/** The same call, which pairs only with one that has this `context` too. */
+export function inContext<Result>(transfer: Transfer<Result>, context: string): Transfer<Result> {
+  const { spec } = transfer;
+  return { ...transfer, spec: { ...spec, context: spec.context ? `${spec.context}, ${context}` : context } };
+}

@@ -120,9 +120,9 @@ export class Lane<Spec = CallSpec> {
    * Takes the place of a call whose arguments this rank has refused. If every rank refused it, the lane goes on.
    * If not, the others fail with `ERR_MISMATCH`, and never pair their call with this rank's next.
    */
-  skip(): void {
+  skip(refusal: Spec = this.recipes.refusal): void {
     if (this.unfinished < 2 * MOST_PENDING_CALLS) {
-      this.enqueue({ spec: this.recipes.refusal, input: NOTHING, output: NOTHING, result: undefined }, IGNORED);
+      this.enqueue({ spec: refusal, input: NOTHING, output: NOTHING, result: undefined }, IGNORED);
     } else {
       this.fail(new SealringError('ERR_INPUT', `${MOST_PENDING_CALLS} calls were refused while as many were pending`));
     }

@@ -100,7 +100,12 @@ export class Forms {
       return { handle: add(0, transfer.next ? undefined : this.recipes.for(spec)), bytes: 0 };
     }
     const bytes = record.length * bytesOf(spec.type);
-    const batchSpec: CallSpec = { ...this.packer.specFor(transfer), counts: 0, purpose: { call: 'fusion' } };
+    const batchSpec: CallSpec = {
+      ...this.packer.specFor(transfer),
+      counts: 0,
+      purpose: { call: 'fusion' },
+      context: undefined,
+    };
     const key = describeCall(recordOf(batchSpec, this.ranks));
     return { handle: add(bytes), bytes, batch: { spec: batchSpec, key } };
   }

@@ -1,25 +1,26 @@
 /** One collective over several arrays. */
 
 import type { TypedArray } from '../api.js';
+import { BARRIER } from '../calls/collectives.js';
 import type { CallName } from '../calls/options.js';
 import { MemoryInUse, usesOf } from '../calls/overlap.js';
+import { inPlace } from '../calls/place.js';
 import { listLengths } from '../calls/record.js';
-import type { Purpose } from '../calls/spec.js';
-import type { Member, Transfer } from '../calls/transfer.js';
+import { inContext, type Member, type Transfer } from '../calls/transfer.js';
 import type { Lane } from '../engine/lane.js';
 import type { NamedCall } from './negotiator.js';
 import type { Packer } from './packer.js';
 
 export type Collective<T> = (member: Member, data: T, options: { out?: T }) => Transfer<T>;
 
-/** Checks every array before any is sent. */
+/** Checks every array before any is sent. An empty list still makes one call, whose result the caller drops. */
 export function callsOfGrouped<T extends TypedArray>(
   member: Member,
   call: CallName,
   collective: Collective<T>,
   arrays: readonly T[],
   options: { out?: readonly T[]; name?: string },
-): NamedCall<T>[] {
+): NamedCall[] {
   const { out, name } = options;
   if (!Array.isArray(arrays)) throw new TypeError('a grouped call takes a list of typed arrays');
   if (out !== undefined && !Array.isArray(out)) throw new TypeError('out must be a list of typed arrays');
@@ -27,8 +28,10 @@ export function callsOfGrouped<T extends TypedArray>(
     throw new RangeError(`out must list ${arrays.length} arrays, not ${out.length}`);
   }
   // Ranks whose lists of arrays differ must find out. Packing hides where an array ends, unless each has a name.
-  const lengths = name === undefined ? listLengths(arrays.map((data) => data?.length)) : undefined;
-  const purpose: Purpose = { call: 'group', arrays: arrays.length, lengths };
+  const isPacked = name === undefined && call === 'groupedAllreduce' && arrays.length > 0;
+  const lengths = isPacked ? ` with lengths ${listLengths(arrays.map((data) => data?.length))}` : '';
+  const context = `in a ${call} of ${arrays.length} arrays${lengths}`;
+  if (arrays.length === 0) return [{ transfer: inContext(BARRIER, context), uses: [] }];
   const memory = new MemoryInUse();
   return Array.from(arrays, (data, index) => {
     const own = { ...options, out: out?.[index] };
@@ -40,8 +43,7 @@ export function callsOfGrouped<T extends TypedArray>(
       `array ${index} of ${name === undefined ? 'the group' : JSON.stringify(name)}`,
     );
     memory.claim(uses);
-    const { spec } = transfer;
-    return { transfer: spec.collective === 'allreduce' ? { ...transfer, spec: { ...spec, purpose } } : transfer, uses };
+    return { transfer: inContext(transfer, context), uses };
   });
 }
 
@@ -49,16 +51,16 @@ function batchesOf(packer: Packer, calls: readonly NamedCall[]) {
   return packer.batch(calls.map(({ transfer }, index) => ({ transfer, index })));
 }
 
-function inOrder<T>(batches: ReturnType<typeof batchesOf>, outcomes: readonly unknown[][]): T[] {
-  const results: T[] = [];
+function inOrder(batches: ReturnType<typeof batchesOf>, outcomes: readonly unknown[][]): unknown[] {
+  const results: unknown[] = [];
   for (const [batch, { items }] of batches.entries()) {
-    for (const [item, { index }] of items.entries()) results[index] = outcomes[batch][item] as T;
+    for (const [item, { index }] of items.entries()) results[index] = outcomes[batch][item];
   }
   return results;
 }
 
 /** Starts an unnamed grouped call, whose batches follow each other on the lane. */
-export function startGrouped<T>(lane: Lane, packer: Packer, calls: readonly NamedCall<T>[]): Promise<T[]> {
+export function startGrouped(lane: Lane, packer: Packer, calls: readonly NamedCall[]): Promise<unknown[]> {
   const batches = batchesOf(packer, calls);
   const outcomes = batches.map((batch) => {
     const outcome = lane.start(packer.pack(batch));
@@ -70,8 +72,15 @@ export function startGrouped<T>(lane: Lane, packer: Packer, calls: readonly Name
 }
 
 /** `startGrouped`, blocking until it is done. */
-export function runGrouped<T>(lane: Lane, packer: Packer, calls: readonly NamedCall<T>[]): T[] {
+export function runGrouped(lane: Lane, packer: Packer, calls: readonly NamedCall[]): unknown[] {
   const batches = batchesOf(packer, calls);
-  const outcomes = batches.map((batch) => lane.run(packer.pack(batch)));
+  const outcomes = batches.map((batch, index) => {
+    const transfer = inPlace(lane, () => packer.pack(batch));
+    // A transfer that has run and then throws, for an `out` that does not fit, owes the peers only those after it.
+    return index + 1 < batches.length ? inPlace(lane, () => lane.run(transfer)) : lane.run(transfer);
+  });
   return inOrder(batches, outcomes);
 }
+
+/** The results of the calls that `callsOfGrouped` gave, without that of an empty list's. */
+export const arraysAmong = <T>(results: readonly unknown[]): T[] => results.filter(ArrayBuffer.isView) as T[];

@@ -4,7 +4,6 @@
  */
 
 import { SealringError } from '../../common/errors.js';
-import { REFUSAL } from '../calls/collectives.js';
 import { MemoryInUse, type Use } from '../calls/overlap.js';
 import { type Member, resultOf, type Transfer } from '../calls/transfer.js';
 import type { Done } from '../engine/dispatcher.js';
@@ -17,7 +16,6 @@ import { Forms, LARGEST_BATCH_BYTES } from './forms.js';
 import { neutralCall } from './neutral-call.js';
 import type { Packer } from './packer.js';
 
-const LONGEST_NAME = 1024;
 export const MOST_PENDING_NAMES = 2 ** 16;
 /** As a patience, this does not wake the progress thread: the flush will, or else its next look at the queue. */
 const NO_HURRY = -1;
@@ -25,34 +23,32 @@ const NO_HURRY = -1;
 export interface NamedCall<Result = unknown> {
   readonly transfer: Transfer<Result>;
   readonly uses: readonly Use[];
+  /** Set if it only keeps the ranks in step, as a refusal does, so that its name may be used again meanwhile. */
+  readonly standsIn?: boolean;
 }
 
-interface Request extends NamedCall {
+export interface Settlement<Result> {
+  resolve(result: Result): void;
+  reject(error: unknown): void;
+}
+
+interface Request extends NamedCall, Settlement<unknown> {
   /** The name as JSON, which is how the engine knows it. */
   readonly key: string;
   /** Undoes what `begin` reserved. */
   leave?: () => void;
-  resolve(result: unknown): void;
-  reject(error: unknown): void;
-}
-
-/** Throws unless `name` can name a call. */
-export function checkName(name: string): void {
-  if (typeof name !== 'string') throw new TypeError(`name must be a string, not ${typeof name}`);
-  if (name === '' || name.length > LONGEST_NAME) {
-    throw new RangeError(`name must have 1 to ${LONGEST_NAME} characters, not ${name.length}`);
-  }
 }
 
 const ignore = (): void => {};
 
 export class Negotiator {
+  /** The calls that are pending. */
+  count = 0;
   private readonly forms: Forms;
   private readonly fusionBytes: number;
   private readonly memory = new MemoryInUse();
   /** By key. Only the first of a list is with the engine. A list is longer only behind the places of refused calls. */
   private pending = new Map<string, Request[]>();
-  private count = 0;
   /** Handed-over batches that are running, and votes of this rank as a joined one. */
   private duties = 0;
   private unflushedBytes: number | undefined;
@@ -74,34 +70,42 @@ export class Negotiator {
     return this.count === 0 && this.duties === 0;
   }
 
-  /**
-   * Submits one call under each name, all or none. If `build` throws, the refusal takes the calls' place, so that
-   * peers cannot pair theirs with a later call of the same name.
-   */
-  submit<Result>(names: readonly string[], build: () => NamedCall<Result>[]): Promise<Result>[] {
-    const keys = names.map((name) => JSON.stringify(name));
-    const busy = keys.find((key) => this.pending.get(key)?.some(({ transfer }) => transfer !== REFUSAL));
-    if (busy) throw new SealringError('ERR_DUPLICATE_NAME', `${busy} is in flight already; await it first`);
-    const claimed: NamedCall<Result>[] = [];
+  isInFlight(name: string): boolean {
+    return this.pending.get(JSON.stringify(name))?.some(({ standsIn }) => !standsIn) ?? false;
+  }
+
+  /** Reserves the arrays of calls that will be submitted, all or none. */
+  claim(calls: readonly NamedCall[]): void {
+    if (this.count + calls.length > MOST_PENDING_NAMES) {
+      const message = `at most ${MOST_PENDING_NAMES} named calls may be pending; await some first`;
+      throw new SealringError('ERR_INPUT', message);
+    }
+    let claimed = 0;
     try {
-      if (this.count + keys.length > MOST_PENDING_NAMES) {
-        const message = `at most ${MOST_PENDING_NAMES} named calls may be pending; await some first`;
-        throw new SealringError('ERR_INPUT', message);
-      }
-      for (const call of build()) {
-        pinBoth(call.transfer);
-        this.memory.claim(call.uses);
-        claimed.push(call);
+      for (const { transfer, uses } of calls) {
+        pinBoth(transfer);
+        this.memory.claim(uses);
+        claimed++;
       }
     } catch (error) {
-      for (const { uses } of claimed) this.memory.release(uses);
-      this.skip(keys);
+      for (const { uses } of calls.slice(0, claimed)) this.memory.release(uses);
       throw error;
     }
-    return claimed.map(
-      ({ transfer, uses }, index) =>
-        new Promise((resolve, reject) => this.accept({ key: keys[index], transfer, uses, resolve, reject })),
-    );
+  }
+
+  /** The call goes behind any others of its name. Its arrays must have been claimed. */
+  submit<Result>(name: string, call: NamedCall<Result>, { resolve, reject }: Settlement<Result>): void {
+    const { transfer, uses, standsIn } = call;
+    const request: Request = { key: JSON.stringify(name), transfer, uses, standsIn, resolve, reject };
+    // Even a blocking call must flush, and run what the engine hands over.
+    if (this.count++ === 0) this.runtime.dispatcher.chores.add(this.flush);
+    const earlier = this.pending.get(request.key);
+    if (earlier) {
+      earlier.push(request);
+    } else {
+      this.pending.set(request.key, [request]);
+      this.begin(request);
+    }
   }
 
   /** For a rank that has joined: says so in the next round. True if a peer has begun that round. */
@@ -126,24 +130,12 @@ export class Negotiator {
     if (this.voteLadder !== undefined) this.runtime.engine.release(this.voteLadder);
   }
 
-  private skip(keys: readonly string[]): void {
-    if (this.count < 2 * MOST_PENDING_NAMES) {
-      for (const key of keys) this.accept({ key, transfer: REFUSAL, uses: [], resolve: ignore, reject: ignore });
-    } else {
-      this.lane.fail(new SealringError('ERR_INPUT', `${MOST_PENDING_NAMES} named calls were refused for the limit`));
-    }
-  }
-
-  private accept(request: Request): void {
-    // Even a blocking call must flush, and run what the engine hands over.
-    if (this.count++ === 0) this.runtime.dispatcher.chores.add(this.flush);
-    const earlier = this.pending.get(request.key);
-    if (earlier) {
-      earlier.push(request);
-    } else {
-      this.pending.set(request.key, [request]);
-      this.begin(request);
-    }
+  /** The peers cannot know what went wrong here, so the lane ends on every rank. */
+  fail(cause: unknown): SealringError {
+    const failure =
+      cause instanceof SealringError ? cause : new SealringError('ERR_INPUT', (cause as Error).message, { cause });
+    if (failure.code !== 'ERR_CLOSED') this.lane.fail(failure);
+    return failure;
   }
 
   private begin(request: Request): void {
@@ -265,13 +257,5 @@ export class Negotiator {
 
   private wakeIfIdle(): void {
     if (this.isIdle) for (const resolve of this.whenIdle.splice(0)) resolve();
-  }
-
-  /** The peers cannot know what went wrong here, so the lane ends on every rank. */
-  private fail(cause: unknown): SealringError {
-    const failure =
-      cause instanceof SealringError ? cause : new SealringError('ERR_INPUT', (cause as Error).message, { cause });
-    if (failure.code !== 'ERR_CLOSED') this.lane.fail(failure);
-    return failure;
   }
 }

@@ -18,7 +18,7 @@ import { broadcastObject } from '../calls/objects.js';
 import { type CallRecord, describeCall } from '../calls/record.js';
 import { sparseAllreduce } from '../calls/sparse.js';
 import { type CallSpec, uniform } from '../calls/spec.js';
-import type { Member, Transfer } from '../calls/transfer.js';
+import { inContext, type Member, type Transfer } from '../calls/transfer.js';
 import { algorithmNames } from '../planner/algorithms/index.js';
 import { evenParts } from '../planner/plan/lengths.js';
 
@@ -75,7 +75,6 @@ function answerTo(member: Member, record: CallRecord): Transfer<unknown> {
   const { purpose } = record;
   switch (purpose?.call) {
     case undefined:
-    case 'group':
       return singleTransfer(member, record);
     case 'refusal':
       return collectives.REFUSAL;
@@ -107,7 +106,8 @@ export function neutralCall(member: Member, json: string, name?: string): Transf
   try {
     const record: CallRecord = JSON.parse(json);
     description = describeCall(record);
-    return answerTo(member, record);
+    const answer = answerTo(member, record);
+    return record.context === undefined ? answer : inContext(answer, String(record.context));
   } catch (cause) {
     const call = name === undefined ? description : `${name}, ${description}`;
     const message = `rank ${member.rank} has joined and cannot answer ${call}: ${(cause as Error).message}`;
