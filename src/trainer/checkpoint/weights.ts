@@ -35,7 +35,7 @@ export function loadWeights(
   model: Weighted,
   path: string,
   key: Uint8Array | undefined,
-  recipe: Pick<Hyperparameters, 'mean' | 'std'> = {},
+  hyperparameters: Pick<Hyperparameters, 'mean' | 'std'> = {},
 ): string[] {
   const file = readWeights(path, key);
   const { tensors, run } = file;
@@ -84,7 +84,11 @@ export function loadWeights(
   }
   if (unused.length > 0) notes.push(`not used from ${path}: ${listed(unused)}`);
   for (const [i, name] of wanted.entries()) live.get(name)?.set(values[i]);
-  return [`starting from ${wanted.length} tensors of ${path}`, ...notes, ...normalisationNotes(model, run, recipe)];
+  return [
+    `starting from ${wanted.length} tensors of ${path}`,
+    ...notes,
+    ...normalisationNotes(model, run, hyperparameters),
+  ];
 }
 
 /** Weights are of little use on inputs that are scaled in another way than those they were trained on. */

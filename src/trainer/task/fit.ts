@@ -17,9 +17,12 @@ export interface ModelBatch {
 export type Adapter = (batch: LabelledBatch) => ModelBatch;
 
 /** Throws if the data cannot be made to fit the model. */
-export function fitData(model: Model, data: Data, recipe: Hyperparameters): Adapter {
+export function fitData(model: Model, data: Data, hyperparameters: Hyperparameters): Adapter {
   const { train } = data;
-  if (takesIntegers(model.inputs[0]) && (recipe.mean || recipe.std || (recipe.divideBy ?? 1) !== 1)) {
+  if (
+    takesIntegers(model.inputs[0]) &&
+    (hyperparameters.mean || hyperparameters.std || (hyperparameters.divideBy ?? 1) !== 1)
+  ) {
     throw new RangeError(`the input "${model.inputs[0].name}" takes integers, so mean, std and divideBy do not apply`);
   }
   const fitLabels = labelFitter(model, data);
@@ -27,10 +30,10 @@ export function fitData(model: Model, data: Data, recipe: Hyperparameters): Adap
     const input = i === 0 ? train : train.otherInputs?.get(info.name);
     if (!input)
       throw badFile(
-        recipe.data,
+        hyperparameters.data,
         `has nothing for the input "${info.name}": give a .npz file with an array of that name`,
       );
-    return fitShape(input.shape, info, model, recipe.data);
+    return fitShape(input.shape, info, model, hyperparameters.data);
   });
   return ({ batch, others = {}, labels }) => {
     const entries = model.inputs.map(({ name }, i): [string, Batch] => {

@@ -37,29 +37,31 @@ export function defaultImageSize(model: string): number {
   return RESNETS.get(model)?.small ? 32 : 224;
 }
 
-export async function openTask(recipe: Hyperparameters, given: TaskOptions): Promise<Task> {
-  const { loss, freeze, seed } = recipe;
-  const isBuiltIn = MODEL_NAMES.includes(recipe.model);
-  if (!given.model && !isBuiltIn && !existsSync(recipe.model)) {
-    throw badFile(recipe.model, `no such file; the model is an ONNX file or one of ${MODEL_NAMES.join(', ')}`);
+export async function openTask(hyperparameters: Hyperparameters, given: TaskOptions): Promise<Task> {
+  const { loss, freeze, seed } = hyperparameters;
+  const isBuiltIn = MODEL_NAMES.includes(hyperparameters.model);
+  if (!given.model && !isBuiltIn && !existsSync(hyperparameters.model)) {
+    throw badFile(hyperparameters.model, `no such file; the model is an ONNX file or one of ${MODEL_NAMES.join(', ')}`);
   }
   const options = { loss, freeze, seed, threads: given.threads, onNote() {} };
   const loaded =
     given.model ??
-    (isBuiltIn ? undefined : await loadModel(recipe.model, { ...options, asStored: recipe.version1Rules }));
-  const data = limit(given.data ?? (await readData(recipe, loaded)), recipe.maxExamples);
+    (isBuiltIn
+      ? undefined
+      : await loadModel(hyperparameters.model, { ...options, asStored: hyperparameters.version1Rules }));
+  const data = limit(given.data ?? (await readData(hyperparameters, loaded)), hyperparameters.maxExamples);
 
   const { shape } = data.train;
-  checkBatchOptions(data.train, recipe);
+  checkBatchOptions(data.train, hyperparameters);
   if (!loaded && shape.length !== 3) {
     throw badFile(
-      recipe.data,
-      `${recipe.model} takes images, but the examples have shape [${shape}]; give an ONNX file to --model`,
+      hyperparameters.data,
+      `${hyperparameters.model} takes images, but the examples have shape [${shape}]; give an ONNX file to --model`,
     );
   }
   const classes = data.classes ?? labelsPerExample(data.train);
-  const model = loaded ?? (await buildModel(recipe.model, { ...options, channels: shape[0], classes }));
-  const adapt = fitData(model, data, recipe);
+  const model = loaded ?? (await buildModel(hyperparameters.model, { ...options, channels: shape[0], classes }));
+  const adapt = fitData(model, data, hyperparameters);
 
   // A program's own `read` may be random or costly, so it is not called here.
   const isOurs = !given.data;
@@ -67,18 +69,28 @@ export async function openTask(recipe: Hyperparameters, given: TaskOptions): Pro
     train: await describeSet(data.train, isOurs),
     test: await describeSet(data.test, isOurs),
     classes: classNamesOf(data),
-    graph: given.model || !given.needsGraph ? undefined : isBuiltIn ? recipe.model : await graphDigest(recipe.model),
+    graph:
+      given.model || !given.needsGraph
+        ? undefined
+        : isBuiltIn
+          ? hyperparameters.model
+          : await graphDigest(hyperparameters.model),
   };
-  const inputNotes = isOurs ? await describeInputs(data, model, recipe) : [];
+  const inputNotes = isOurs ? await describeInputs(data, model, hyperparameters) : [];
   const notes = [...(data.notes ?? []), ...describeLabels(data, model), ...inputNotes, ...model.notes];
   return { model, data, adapt, facts, notes };
 }
 
-function readData(recipe: Hyperparameters, model: Model | undefined): Promise<Data> {
-  const side = defaultImageSize(recipe.model);
+function readData(hyperparameters: Hyperparameters, model: Model | undefined): Promise<Data> {
+  const side = defaultImageSize(hyperparameters.model);
   const [channels = 3, height = side, width = side] = model?.inputShape.length === 3 ? model.inputShape : [];
-  const imageShape = [channels, recipe.imageSize ?? height, recipe.imageSize ?? width] as const;
-  return loadData(recipe.data, { ...pick(recipe, DATA_SETTINGS), imageShape, loss: recipe.loss, model });
+  const imageShape = [channels, hyperparameters.imageSize ?? height, hyperparameters.imageSize ?? width] as const;
+  return loadData(hyperparameters.data, {
+    ...pick(hyperparameters, DATA_SETTINGS),
+    imageShape,
+    loss: hyperparameters.loss,
+    model,
+  });
 }
 
 /** Files are often sorted by class, so the examples kept are a fixed random choice. */
