@@ -36,8 +36,13 @@ template <class T, Op op>
     return static_cast<T>(static_cast<Wrapping>(a) + static_cast<Wrapping>(b));
   } else if constexpr (op == Op::kProduct) {
     return static_cast<T>(static_cast<Wrapping>(a) * static_cast<Wrapping>(b));
-  } else {
+  } else if constexpr (op == Op::kMin || op == Op::kMax) {
     return (op == Op::kMin) == (a < b) ? a : b;
+  } else {
+    if constexpr (op >= Op::kLogicalAnd) a = a != 0, b = b != 0;
+    if constexpr (op == Op::kBitwiseAnd || op == Op::kLogicalAnd) return static_cast<T>(a & b);
+    if constexpr (op == Op::kBitwiseOr || op == Op::kLogicalOr) return static_cast<T>(a | b);
+    return static_cast<T>(a ^ b);
   }
 }
 
@@ -47,8 +52,25 @@ template <class T, Op op>
   for (size_t i = 0; i < count; i++) Write(to, i, Combine<T, op>(Read<T>(a, i), Read<T>(b, i)));
 }
 
+// These ops do not care for signs, so `T` is unsigned.
+template <class T>
+ReduceKernel BitKernelFor(Op op) {
+  switch (op) {
+    case Op::kBitwiseAnd: return Dispatch<ReduceLoop<T, Op::kBitwiseAnd>>::Best();
+    case Op::kBitwiseOr: return Dispatch<ReduceLoop<T, Op::kBitwiseOr>>::Best();
+    case Op::kBitwiseXor: return Dispatch<ReduceLoop<T, Op::kBitwiseXor>>::Best();
+    case Op::kLogicalAnd: return Dispatch<ReduceLoop<T, Op::kLogicalAnd>>::Best();
+    case Op::kLogicalOr: return Dispatch<ReduceLoop<T, Op::kLogicalOr>>::Best();
+    case Op::kLogicalXor: return Dispatch<ReduceLoop<T, Op::kLogicalXor>>::Best();
+    default: return nullptr;
+  }
+}
+
 template <class T>
 ReduceKernel KernelFor(Op op) {
+  if constexpr (std::is_integral_v<T> && sizeof(T) <= 8) {
+    if (op > Op::kProduct) return BitKernelFor<std::make_unsigned_t<T>>(op);
+  }
   switch (op) {
     case Op::kSum: return Dispatch<ReduceLoop<T, Op::kSum>>::Best();
     case Op::kMin: return Dispatch<ReduceLoop<T, Op::kMin>>::Best();

@@ -8,7 +8,18 @@ namespace sealring {
 
 // The orders are those of ELEMENT_TYPES and NATIVE_OPS in src/backend/calls/element-types.ts.
 enum class Type { kI8, kU8, kU8Clamped, kI16, kU16, kI32, kU32, kI64, kU64, kF32, kF64, kF16, kBf16, kI128, kCount };
-enum class Op { kSum, kMin, kMax, kProduct };
+enum class Op {
+  kSum,
+  kMin,
+  kMax,
+  kProduct,
+  kBitwiseAnd,
+  kBitwiseOr,
+  kBitwiseXor,
+  kLogicalAnd,
+  kLogicalOr,
+  kLogicalXor
+};
 
 __extension__ using Int128 = __int128;
 __extension__ using Uint128 = unsigned __int128;

@@ -20,7 +20,8 @@ export type TypedArray =
   | Float32Array
   | Float64Array;
 
-export type ReduceOp = 'average' | 'sum' | 'min' | 'max' | 'product' | 'adasum';
+export type ReduceOp =
+  'average' | 'sum' | 'min' | 'max' | 'product' | 'adasum' | 'band' | 'bor' | 'bxor' | 'land' | 'lor' | 'lxor';
 export type Compression = 'none' | 'fp16' | 'bf16' | 'int8';
 export type HalfType = 'float16' | 'bfloat16';
 export type Cipher = (typeof CIPHERS)[number];

@@ -1,7 +1,7 @@
 /** Checks of the arguments that several collectives share. */
 
 import type { After, Compression, Gate, Named, ReductionOptions, TypedArray } from '../api.js';
-import { type Arithmetic, type ElementType, elementTypeOf, isFloat, NATIVE_OPS } from './element-types.js';
+import { type Arithmetic, BIT_OPS, type ElementType, elementTypeOf, isFloat, NATIVE_OPS } from './element-types.js';
 
 export const NO_OPTIONS: Readonly<Record<string, never>> = Object.freeze({});
 
@@ -27,6 +27,11 @@ export function arithmeticOf(type: ElementType, options: ReductionOptions & { co
   const { op = 'average', compression = 'none', prescale = 1, postscale = 1 } = options;
   if (op === 'adasum' || !OPS.includes(op))
     throw new RangeError(`op must be one of ${OPS.join(', ')} here, not ${String(op)}`);
+  if ((BIT_OPS as readonly string[]).includes(op)) {
+    if (isFloat(type) || type === 'uint8 (clamped)')
+      throw new TypeError(`op ${op} is for plain integers, but data holds ${type}`);
+    if (prescale !== 1 || postscale !== 1) throw new RangeError(`op ${op} takes no prescale or postscale`);
+  }
   if (compression !== 'none') {
     if (!COMPRESSIONS.includes(compression)) {
       throw new RangeError(`compression must be one of ${COMPRESSIONS.join(', ')}, not ${String(compression)}`);

@@ -19,7 +19,9 @@ export const ELEMENT_TYPES = [
   'bfloat16',
   'int128',
 ] as const;
-export const NATIVE_OPS = ['sum', 'min', 'max', 'product'] as const;
+/** Bitwise and logical and, or and xor, under MPI's names. */
+export const BIT_OPS = ['band', 'bor', 'bxor', 'land', 'lor', 'lxor'] as const;
+export const NATIVE_OPS = ['sum', 'min', 'max', 'product', ...BIT_OPS] as const;
 
 export type ElementType = (typeof ELEMENT_TYPES)[number];
 export type NativeOp = (typeof NATIVE_OPS)[number];

@@ -34,15 +34,15 @@ function zeros(type: ElementType, count: number): TypedArray {
 
 function neutral(type: ElementType, count: number, { op, prescale }: Arithmetic): TypedArray {
   const array = zeros(type, count);
-  if (op === 'sum' || op === 'average') return array;
+  if (op !== 'product' && op !== 'min' && op !== 'max' && op !== 'band' && op !== 'land') return array;
   if (prescale !== 1) throw new RangeError(`op ${op} has no neutral value under a prescale`);
   if (isFloat(type)) {
-    const value = { product: 1, min: Number.POSITIVE_INFINITY, max: Number.NEGATIVE_INFINITY }[op];
+    const value = op === 'product' ? 1 : op === 'min' ? Number.POSITIVE_INFINITY : Number.NEGATIVE_INFINITY;
     return (array as Float64Array).fill(type === 'float16' || type === 'bfloat16' ? halfBits(value, type) : value);
   }
   const span = 1n << BigInt(8 * bytesOf(type));
   const least = type.startsWith('u') ? 0n : -span / 2n;
-  const value = { product: 1n, min: least + span - 1n, max: least }[op];
+  const value = { product: 1n, min: least + span - 1n, max: least, band: -1n, land: 1n }[op];
   return bytesOf(type) === 8 ? (array as BigInt64Array).fill(value) : (array as Int32Array).fill(Number(value));
 }
 
