@@ -85,7 +85,7 @@ uint32_t CallTable::AddRecipe(Napi::Object settings, size_t largest_message) {
       .stored = ChoiceOf(get("stored"), Type::kI128),
       .working = ChoiceOf(get("working"), Type::kI128),
       .wire = ChoiceOf(get("wire"), Type::kI128),
-      .op = ChoiceOf(get("op"), Op::kProduct),
+      .op = ChoiceOf(get("op"), Op::kLogicalXor),
       .prescale = NumberOf(get("prescale")),
       .postscale = {NumberOf(get("divisor")), NumberOf(get("postscale"))},
       .description = TextOf(get("description")),
@@ -140,13 +140,14 @@ void CallTable::Negotiate(const Napi::CallbackInfo& info, Driver& driver) {
   const Entry& entry = Find(info[0]);
   const Driver::Access access(driver);
   const auto size = static_cast<uint32_t>(entry.lane->membership().members.size());
-  entry.lane->Negotiate({IndexOf(info[1], size), size, NumberOf(info[2]), CountOf(info[3]), As<Rung>(entry)});
+  NegotiatorSettings settings{IndexOf(info[1], size), size, NumberOf(info[2]), CountOf(info[3]), As<Rung>(entry)};
+  entry.lane->SetSource(std::make_unique<Negotiator>(std::move(settings), access->services()));
 }
 
 bool CallTable::Submit(const Napi::CallbackInfo& info, Driver& driver) {
   auto request = std::make_shared<Request>();
   request->lane = Find(info[0]).lane;
-  Require(request->lane && request->lane->negotiator(), "this lane takes no named calls");
+  Require(request->lane && request->lane->source(), "this lane takes no named calls");
   request->kind = ChoiceOf(info[1], Request::Kind::kResume);
   request->ticket = IndexOf(info[2]);
   request->submitted_at = Now();

@@ -5,6 +5,7 @@
 
 #include "binding/values.h"
 #include "engine/driver.h"
+#include "named/negotiator.h"
 
 namespace sealring {
 

@@ -57,6 +57,12 @@ std::unique_ptr<Gcm> Keyring::Derive(const SegmentHeader& header) const {
   return gcm;
 }
 
+Keyring::Stream& Keyring::StreamOf(const SegmentHeader& header) {
+  const auto [entry, is_new] = streams_.try_emplace({header.lane, header.origin});
+  if (is_new) entry->second.sealing_epoch = first_epoch_;
+  return entry->second;
+}
+
 Gcm& Keyring::KeyFor(Stream& stream, const SegmentHeader& header) const {
   EpochKey& key = stream.keys[header.epoch % 2];
   if (!key.gcm || key.epoch != header.epoch) key = {header.epoch, Derive(header)};
@@ -65,7 +71,7 @@ Gcm& Keyring::KeyFor(Stream& stream, const SegmentHeader& header) const {
 
 Gcm& Keyring::BeginSeal(SegmentHeader& header, const Signature& signature, uint8_t* segment) {
   if (header.slice >= kSliceLimit) throw Failure(Code::kClosed, "this communicator has used up its nonces");
-  Stream& stream = streams_[{header.lane, header.origin}];
+  Stream& stream = StreamOf(header);
   const uint64_t bytes = sizeof signature + header.payload_bytes;
   const bool worn = stream.sealed_bytes + bytes >= settings_.lifetime_bytes ||
                     stream.sealed_segments + 1 >= settings_.lifetime_segments;
@@ -75,7 +81,8 @@ Gcm& Keyring::BeginSeal(SegmentHeader& header, const Signature& signature, uint8
   }
   stream.sealed_bytes += bytes;
   stream.sealed_segments++;
-  header.epoch = stream.sealing_epoch;
+  if (stream.sealing_epoch > UINT32_MAX) throw Failure(Code::kClosed, "this rank has used up its keys");
+  header.epoch = static_cast<uint32_t>(stream.sealing_epoch);
 
   std::memcpy(segment, &header, sizeof header);
   Gcm& gcm = KeyFor(stream, header);
@@ -85,7 +92,7 @@ Gcm& Keyring::BeginSeal(SegmentHeader& header, const Signature& signature, uint8
 }
 
 Gcm& Keyring::BeginOpen(const Segment& segment, Signature& signature) {
-  Gcm& gcm = KeyFor(streams_[{segment.header.lane, segment.header.origin}], segment.header);
+  Gcm& gcm = KeyFor(StreamOf(segment.header), segment.header);
   OpenSignature(gcm, segment, signature);
   return gcm;
 }
@@ -116,7 +123,11 @@ std::optional<Signature> Keyring::Authenticate(const Segment& segment) {
 }
 
 void Keyring::Forget(uint64_t lane) {
-  streams_.erase(streams_.lower_bound({lane, 0}), streams_.upper_bound({lane, UINT32_MAX}));
+  const auto first = streams_.lower_bound({lane, 0}), end = streams_.upper_bound({lane, UINT32_MAX});
+  for (auto entry = first; entry != end; ++entry) {
+    if (entry->second.sealed_segments > 0) first_epoch_ = std::max(first_epoch_, entry->second.sealing_epoch + 1);
+  }
+  streams_.erase(first, end);
 }
 
 }  // namespace sealring

@@ -39,6 +39,7 @@ class Keyring {
   // The signature of a segment whose tag is right. The payload is thrown away, and no new key is kept.
   std::optional<Signature> Authenticate(const Segment& segment);
 
+  // Wipes a lane's keys. Should a lane of that id be opened again, it seals under later epochs, and so under new keys.
   void Forget(uint64_t lane);
 
  private:
@@ -48,17 +49,19 @@ class Keyring {
   };
   struct Stream {
     std::array<EpochKey, 2> keys;  // Around a roll-over, segments of two epochs are in flight.
-    uint32_t sealing_epoch = 0;
+    uint64_t sealing_epoch = 0;
     uint64_t sealed_bytes = 0;
     uint64_t sealed_segments = 0;
   };
 
+  Stream& StreamOf(const SegmentHeader& header);
   std::unique_ptr<Gcm> Derive(const SegmentHeader& header) const;
   Gcm& KeyFor(Stream& stream, const SegmentHeader& header) const;
 
   const KeySettings settings_;
   std::array<uint8_t, 32> extracted_key_;
   std::map<std::pair<uint64_t, uint32_t>, Stream> streams_;
+  uint64_t first_epoch_ = 0;  // Above every epoch in which a forgotten lane has sealed.
 };
 
 }  // namespace sealring

@@ -9,6 +9,8 @@ namespace {
 
 constexpr double kTickSeconds = 0.002;
 constexpr size_t kMostLanes = 1 << 16;
+// The lanes that were closed last are kept, to ignore their late segments and to tell peers that wait on them.
+constexpr size_t kClosedLanesKept = 1 << 11;
 constexpr int kMostPollsPerTick = 64;
 // After a failure, a rank that does not answer is likely the cause of it, and is not waited for long.
 constexpr double kPatienceAfterFailure = 3;
@@ -37,7 +39,8 @@ Engine::Engine(const EngineSettings& settings, std::span<const uint8_t> job_key)
 
 Lane& Engine::LaneFor(uint64_t id) {
   if (const auto found = lanes_.find(id); found != lanes_.end()) return found->second;
-  if (lanes_.size() >= kMostLanes) {
+  Require(id != kMessageLane, "no such lane");
+  if (lanes_.size() - closed_.size() >= kMostLanes) {
     throw Failure(Code::kInput, "this rank has " + std::to_string(kMostLanes) + " lanes, which is the limit");
   }
   Lane& lane = lanes_.try_emplace(id, id, services_).first->second;
@@ -45,7 +48,7 @@ Lane& Engine::LaneFor(uint64_t id) {
   return lane;
 }
 
-// Lanes are never forgotten, so only an authentic segment may add one.
+// A lane stays until it is closed, so only an authentic segment may add one.
 Lane& Engine::LaneNamedBy(HeldSegment& held) {
   if (const auto found = lanes_.find(held.segment.header.lane); found != lanes_.end()) return found->second;
   Audit(keys_, held);
@@ -53,12 +56,25 @@ Lane& Engine::LaneNamedBy(HeldSegment& held) {
 }
 
 void Engine::CloseLane(Lane& lane) {
+  if (lane.is_closed()) return;
   lane.Close();
   watchdog_.Forget(lane);
+  closed_.push_back(&lane);
+  if (closed_.size() <= kClosedLanesKept) return;
+  const auto oldest = std::ranges::find_if_not(closed_, &Lane::has_unsent);
+  if (oldest == closed_.end() || *oldest == &lane) return;
+  std::erase(busy_, *oldest);
+  lanes_.erase((*oldest)->id());
+  closed_.erase(oldest);
+}
+
+void Engine::SetCourier(std::unique_ptr<Courier> courier) {
+  Require(!courier_, "an engine has one courier, or its nonces would repeat");
+  courier_ = std::move(courier);
 }
 
 void Engine::Leave() {
-  for (auto& [id, lane] : lanes_) CloseLane(lane);
+  for (auto& [id, lane] : lanes_) lane.Close();
   if (!loss_) parting_.Leave();
 }
 
@@ -80,14 +96,16 @@ void Engine::Enqueue(Call& call) {
   if (std::ranges::find(busy_, call.lane) == busy_.end()) busy_.push_back(call.lane);
 }
 
-bool Engine::is_running() const { return std::ranges::any_of(busy_, &Lane::is_running); }
+bool Engine::is_running() const { return has_messages() || std::ranges::any_of(busy_, &Lane::is_running); }
 
 bool Engine::awaits_only_sockets() const {
-  return rails_.IsAwaitable() &&
+  return rails_.IsAwaitable() && !(has_messages() && courier_->needs_neighbours()) &&
          std::ranges::all_of(busy_, [](const Lane* lane) { return lane->is_running() && !lane->membership().host; });
 }
 
-bool Engine::awaits_only_gates() const { return std::ranges::all_of(busy_, &Lane::has_prerequisites); }
+bool Engine::awaits_only_gates() const {
+  return !has_messages() && std::ranges::all_of(busy_, &Lane::has_prerequisites);
+}
 
 template <class Work>
 bool Engine::Guard(Lane* lane, Work work) {
@@ -102,14 +120,19 @@ bool Engine::Guard(Lane* lane, Work work) {
 }
 
 bool Engine::Turn(double now) {
+  const bool was_busy = is_busy();
   bool moved = false, needs_rails = false;
   for (Lane* lane : busy_) {
     moved |= Guard(lane, [&] { return lane->Advance(); });
     needs_rails |= lane->needs_rails();
   }
   std::erase_if(busy_, [](const Lane* lane) { return !lane->has_calls(); });
+  if (has_messages()) {
+    moved |= Guard(nullptr, [&] { return courier_->Advance(); });
+    needs_rails |= courier_->needs_rails();
+  }
   if (needs_rails) moved |= Guard(nullptr, [&] { return rails_.PollFrames(); });
-  if (is_busy() && now >= next_tick_) moved |= Tick(now);
+  if (was_busy && now >= next_tick_) moved |= Tick(now);
   return moved;
 }
 
@@ -117,9 +140,14 @@ bool Engine::Tick(double now) {
   next_tick_ = now + kTickSeconds;
   if (abort_flag_ && __atomic_load_n(abort_flag_, __ATOMIC_RELAXED)) GiveUp("the job has lost or gained a rank");
   int polls = 0;
-  while (polls < kMostPollsPerTick && Guard(nullptr, [&] { return rails_.PollAll(); })) polls++;
+  const auto poll = [&] {
+    const bool moved = rails_.PollAll();
+    return (courier_ && courier_->Advance()) || moved;
+  };
+  while (polls < kMostPollsPerTick && Guard(nullptr, poll)) polls++;
   Guard(nullptr, [&] {
     CheckHeartbeats(now);
+    if (has_messages()) courier_->Inspect(now);
     return false;
   });
   for (Lane* lane : busy_) {
@@ -189,6 +217,9 @@ void Engine::OnMessage(const Rail& rail, int from, Message message) {
       if (segment->header.origin == services_.rank) throw Tampering(held, "was reflected or changed");
       if (segment->header.lane == kControlLane) {
         OnControl(rail, held);
+      } else if (segment->header.lane == kMessageLane) {
+        if (!courier_) throw Tampering(held, kForged);
+        if (!failure_) courier_->Accept(std::move(held));
       } else if (!parting_.is_leaving()) {
         LaneNamedBy(held).Accept(std::move(held));
       }
@@ -210,6 +241,10 @@ void Engine::OnControl(const Rail& rail, const HeldSegment& held) {
     case Kind::kAllLeft:
     case Kind::kAcknowledgement: return parting_.Receive(from, message->kind);
     default: break;
+  }
+  if (message->kind != Kind::kFailure && message->lane != kControlLane && !lanes_.contains(message->lane)) {
+    // Talk of a lane that is long forgotten must not bring it back.
+    return watchdog_.Receive(Lane(message->lane, services_), from, *message, parting_.is_leaving());
   }
   Lane* lane = message->lane == kControlLane ? nullptr : &LaneFor(message->lane);
   if (message->kind == Kind::kFailure) return OnFailureNotice(from, lane, {message->code, message->text});

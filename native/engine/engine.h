@@ -1,7 +1,9 @@
 #pragma once
 
+#include <deque>
 #include <map>
 
+#include "engine/courier.h"
 #include "engine/parting.h"
 #include "engine/watchdog.h"
 
@@ -28,14 +30,18 @@ class Engine final : public RailListener {
   Services& services() { return services_; }
   Watchdog& watchdog() { return watchdog_; }
   Lane& LaneFor(uint64_t id);
+  // The lane is freed some time later, so the caller must drop its pointers to it.
   void CloseLane(Lane& lane);
+  ControlChannel& control() { return control_; }
+  Courier* courier() const { return courier_.get(); }
+  void SetCourier(std::unique_ptr<Courier> courier);
 
   void Enqueue(Call& call);
   // Does what can be done now. True if anything happened.
   bool Turn(double now);
   // Looks at every rail and checks for stalls. Turn() does so every few milliseconds.
   bool Tick(double now);
-  bool is_busy() const { return !busy_.empty(); }
+  bool is_busy() const { return !busy_.empty() || has_messages(); }
   bool is_running() const;
   // Whether only a socket can let a call move on: no gate, no clock and no neighbour.
   bool awaits_only_sockets() const;
@@ -70,6 +76,7 @@ class Engine final : public RailListener {
  private:
   template <class Work>
   bool Guard(Lane* lane, Work work);
+  bool has_messages() const { return courier_ && courier_->is_busy(); }
   Lane& LaneNamedBy(HeldSegment& held);
   void FailHere(Lane* lane, const Failure& failure);
   void Announce(Lane* lane, const Failure& failure, bool to_all);
@@ -78,10 +85,11 @@ class Engine final : public RailListener {
   void CheckHeartbeats(double now);
   void LosePeer(uint32_t peer, const Failure& failure);
 
-  // Declared so that rails are destroyed first, as their messages point into lanes and the pool.
+  // Declared so that rails are destroyed first, as their messages point into lanes, the courier and the pool.
   Keyring keys_;
   BufferPool pool_;
   Trace trace_;
+  std::unique_ptr<Courier> courier_;
   std::map<uint64_t, Lane> lanes_;
   RailSet rails_;
   Services services_;
@@ -92,6 +100,7 @@ class Engine final : public RailListener {
   const double timeout_, heartbeat_timeout_;
 
   std::vector<Lane*> busy_;
+  std::deque<Lane*> closed_;  // Oldest first.
   std::vector<Ping> pings_;
   std::map<uint32_t, ControlMessage> untold_;  // A failure for each peer that is told of it only if it connects.
   std::optional<Failure> failure_;

@@ -12,18 +12,18 @@ void Lane::Open(Membership membership) {
   for (const uint32_t member : membership_.members) member_bits_ |= MemberBit(member);
 }
 
-void Lane::Negotiate(NegotiatorSettings settings) {
-  Require(!negotiator_, "a lane has one negotiator");
-  negotiator_ = std::make_unique<Negotiator>(std::move(settings), services_);
+void Lane::SetSource(std::unique_ptr<CallSource> source) {
+  Require(!source_, "a lane has one source of calls");
+  source_ = std::move(source);
 }
 
 void Lane::Close() {
   closed_ = true;
   Fail({Code::kClosed, "this communicator is closed"});
   membership_.host.reset();
-  negotiator_.reset();
+  source_.reset();
   history_ = {};
-  slices_.clear();
+  slices_ = std::vector<Slice>();
   scratch_ = {};
 }
 
@@ -33,12 +33,12 @@ void Lane::Fail(const Failure& failure) {
   for (Slice& slice : slices_) slice.DropFrames();
   early_.Clear();
   while (first_) EndCall(failure_);
-  if (negotiator_) negotiator_->Fail(failure);
+  if (source_) source_->Fail(failure);
   services_.keys.Forget(id_);
 }
 
 void Lane::Enqueue(Call& call) {
-  if (!call.recipe && !failure_) return negotiator_->Accept(static_cast<Request&>(call));
+  if (!call.recipe && !failure_) return source_->Accept(call);
   (first_ ? last_->next : first_) = &call;
   last_ = &call;
   if (failure_) EndCall(failure_);
@@ -46,7 +46,7 @@ void Lane::Enqueue(Call& call) {
 
 bool Lane::HasRunnableCall() {
   if (dissenter_) return false;
-  if (!first_ && negotiator_) first_ = last_ = negotiator_->NextCall();
+  if (!first_ && source_) first_ = last_ = source_->NextCall();
   return first_ != nullptr;
 }
 

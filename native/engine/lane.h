@@ -2,9 +2,9 @@
 
 #include <array>
 
+#include "engine/call_source.h"
 #include "engine/early_segments.h"
 #include "engine/slice.h"
-#include "named/negotiator.h"
 
 namespace sealring {
 
@@ -21,8 +21,8 @@ class Lane {
   Lane(uint64_t id, Services& services) : id_(id), services_(services) {}
 
   void Open(Membership membership);
-  // From now on the lane also takes named calls.
-  void Negotiate(NegotiatorSettings settings);
+  // From now on the lane also takes calls that have no recipe, such as named calls or messages.
+  void SetSource(std::unique_ptr<CallSource> source);
   // Later calls fail, and peers that wait for one are told so.
   void Close();
   void Fail(const Failure& failure);
@@ -38,8 +38,10 @@ class Lane {
   bool is_open() const { return !membership_.members.empty(); }
   bool is_closed() const { return closed_; }
   const std::optional<Failure>& failure() const { return failure_; }
-  bool has_calls() const { return first_ != nullptr || (negotiator_ && negotiator_->has_work()); }
-  const Negotiator* negotiator() const { return negotiator_.get(); }
+  bool has_calls() const { return first_ != nullptr || (source_ && source_->has_work()); }
+  CallSource* source() const { return source_.get(); }
+  // A rail still points at the lane while this holds.
+  bool has_unsent() const { return unsent_ > 0; }
   bool is_running() const { return context_.call != nullptr; }
   bool has_prerequisites() const { return first_ && first_->prerequisites_met < first_->prerequisites.size(); }
   bool needs_rails() const { return is_running() && !context_.call->recipe->plan->frames.empty(); }
@@ -57,7 +59,7 @@ class Lane {
  private:
   static constexpr size_t kMostScratchBytes = size_t{1} << 30;
 
-  // Whether there is a call to work on. If the queue is empty, the negotiator may fill it.
+  // Whether there is a call to work on. If the queue is empty, the source may fill it.
   bool HasRunnableCall();
   // Takes the first call past its next gate or routine. False if the gate is closed.
   bool MeetPrerequisite();
@@ -78,7 +80,7 @@ class Lane {
   std::optional<uint32_t> dissenter_;
   std::optional<uint32_t> straggler_;  // A neighbour that still uses the shared memory that the next slice needs.
   uint64_t activity_ = 0;
-  std::unique_ptr<Negotiator> negotiator_;
+  std::unique_ptr<CallSource> source_;
 
   Call *first_ = nullptr, *last_ = nullptr;
   uint64_t calls_begun_ = 0, calls_completed_ = 0;

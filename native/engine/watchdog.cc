@@ -17,12 +17,12 @@ const std::string& CurrentCall(const Lane& lane) { return lane.RecipeOf(lane.cal
 
 }  // namespace
 
-template <class Describe>
-void Watchdog::Judge(const Lane& lane, double seconds, size_t& warnings, Describe describe) const {
+void Watchdog::Judge(const Lane& lane, double seconds, size_t& warnings,
+                     const std::function<std::string()>& describe) const {
   if (seconds >= settings_.timeout) throw Failure(Code::kTimeout, describe());
   const auto due = static_cast<size_t>(std::clamp(seconds / settings_.stall_warning, 0.0, 1e18));
   if (due <= std::exchange(warnings, due) || settings_.quiet) return;
-  const std::string names = lane.negotiator() ? lane.negotiator()->ListWaiting() : "";
+  const std::string names = lane.source() ? lane.source()->ListWaiting() : "";
   std::fprintf(stderr, "sealring: warning: stalled: %s%s\n", describe().c_str(), names.c_str());
 }
 
@@ -31,9 +31,9 @@ void Watchdog::NoteWait(const Lane& lane, double seconds, const std::string& rep
 }
 
 bool Watchdog::Inspect(const Lane& lane, double now) {
-  if (const Negotiator* negotiator = lane.negotiator()) {
-    Judge(lane, negotiator->LongestWait(), watches_[lane.id()].wait_warnings,
-          [&] { return negotiator->DescribeWaits(std::min(settings_.stall_warning, settings_.timeout)); });
+  if (const CallSource* source = lane.source()) {
+    Judge(lane, source->LongestWait(), watches_[lane.id()].wait_warnings,
+          [&] { return source->DescribeWaits(std::min(settings_.stall_warning, settings_.timeout)); });
   }
   if (!lane.is_running()) return false;
   Watch& watch = watches_[lane.id()];

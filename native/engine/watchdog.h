@@ -14,7 +14,7 @@ struct WatchSettings {
   bool quiet = false;
 };
 
-// The one place where waiting turns into a warning and then an error: for a call, for a name, and for `join`.
+// The one place where waiting turns into a warning and then an error: for a call, a name, a message and `join`.
 // When a call stands still, it asks other ranks what they are doing, so as to name a different call,
 // a rank that has left, or the ranks that are missing. A call that moves costs it nothing.
 class Watchdog {
@@ -33,6 +33,11 @@ class Watchdog {
   std::optional<std::string> Peek(const Lane& lane);
   void Forget(const Lane& lane) { watches_.erase(lane.id()); }
 
+  // The seconds between questions to a rank that is waited for.
+  double ProbeInterval() const { return std::min({1.0, settings_.timeout / 4, settings_.stall_warning / 4}); }
+  // Warns once for each `stall_warning` in `seconds`, and throws at the timeout.
+  void Judge(const Lane& lane, double seconds, size_t& warnings, const std::function<std::string()>& describe) const;
+
  private:
   struct Answer {
     double at;
@@ -48,10 +53,6 @@ class Watchdog {
     std::optional<std::pair<uint64_t, std::string>> peeked;
   };
 
-  double ProbeInterval() const { return std::min({1.0, settings_.timeout / 4, settings_.stall_warning / 4}); }
-  // Warns once for each `stall_warning` in `seconds`, and throws at the timeout.
-  template <class Describe>
-  void Judge(const Lane& lane, double seconds, size_t& warnings, Describe describe) const;
   void Probe(const Lane& lane, bool everyone);
   void AnswerProbe(const Lane& lane, uint32_t from, const ControlMessage& probe, bool leaving);
   std::string Report(const Lane& lane, const Watch& watch, double now) const;

@@ -12,7 +12,8 @@ constexpr size_t kMostNamesListed = 12;
 
 }  // namespace
 
-void Negotiator::Accept(Request& request) {
+void Negotiator::Accept(Call& call) {
+  auto& request = static_cast<Request&>(call);
   using enum Request::Kind;
   switch (request.kind) {
     case kNamed:

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "engine/call_source.h"
 #include "engine/services.h"
 #include "named/batch.h"
 #include "named/name_table.h"
@@ -20,26 +21,24 @@ struct NegotiatorSettings {
 // A rank that has calls waiting takes part in rounds. All ranks see each other's votes, and so reach the same verdict
 // without a coordinator. The decided calls then run, small ones fused. A call of several transfers needs JavaScript,
 // and so does any call that a joined rank must answer: those are handed over, and the next round waits for them.
-class Negotiator {
+class Negotiator final : public CallSource {
  public:
   // Marks the transfers of a round in the trace. No call from JavaScript has this ticket.
   static constexpr uint32_t kRoundTicket = 1 << 30;
 
   Negotiator(NegotiatorSettings settings, Services& services) : settings_(std::move(settings)), services_(services) {}
 
-  void Accept(Request& request);
-  // The lane asks this whenever its queue is empty, which also says that the last answer has run.
-  Call* NextCall();
-  // Ends every request.
-  void Fail(const Failure& failure);
-  bool has_work() const;
+  // `call` is a Request.
+  void Accept(Call& call) override;
+  Call* NextCall() override;
+  void Fail(const Failure& failure) override;
+  bool has_work() const override;
 
   // How long the oldest call had waited when the last counted round began, which did not decide it.
-  double LongestWait() const;
+  double LongestWait() const override;
   // The calls that had waited at least `seconds` by then, each with the ranks that lack it.
-  std::string DescribeWaits(double seconds) const;
-  // A clause to end a message with. It is empty if no call waits.
-  std::string ListWaiting() const;
+  std::string DescribeWaits(double seconds) const override;
+  std::string ListWaiting() const override;
 
  private:
   enum class Phase { kResting, kBallots, kNews, kRunning, kHandedOver };
