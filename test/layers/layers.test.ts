@@ -7,7 +7,6 @@ const IMPORTS = new Map(FILES.map((file) => [file, importsOf(file)]));
 
 /** Imports that break the rules and have yet to be mended. Add none. */
 const UNMENDED = [
-  'native/engine/lane.h → native/named/negotiator.h',
   'native/transport/plugin_side.h → native/binding/values.h',
   'native/transport/rail_set.h → native/engine/trace.h',
   'native/transport/mpi/plugin.cc → native/binding/error_maker.h',
