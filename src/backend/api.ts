@@ -3,7 +3,7 @@
 import type { LogLevel } from '../common/log.js';
 import type { CIPHERS, RAIL_POLICIES } from './options/table.js';
 
-/** `Float16Array` where the program's types have it, as those for Node 24 do. */
+/** `Float16Array`, if the program's type definitions have it, as those for Node 24 do. */
 type HalfArray = typeof globalThis extends { Float16Array: { prototype: infer Halves } } ? Halves : never;
 
 export type TypedArray =
@@ -84,8 +84,8 @@ export interface Routines {
 }
 
 /**
- * What a call goes through, in order, between the end of the call before it and its own start. The rank sends no
- * heartbeat during a routine, so one in such a list should take under a second.
+ * The gates to wait for and routines to run, in order, after the previous call has ended and before this one starts.
+ * The rank sends no heartbeat during a routine, so each should take under a second.
  */
 export type After = Gate | readonly (Gate | Routine)[];
 
@@ -156,7 +156,7 @@ export interface Stats {
   rails: { name: string; sentBytes: number }[];
 }
 
-/** What `init` settled on. */
+/** The settings that `init` chose. */
 export interface WorldInfo {
   /** The job's name, or `unnamed` if nothing gave it one. */
   job: string;
@@ -211,7 +211,7 @@ export interface Communicator extends SyncCollectives {
   readonly crossRank: number;
   /** How many hosts have a rank with its `localRank`. */
   readonly crossSize: number;
-  /** What `init` settled on. */
+  /** The settings that `init` chose. */
   readonly info: WorldInfo;
 
   /** Combines the ranks' arrays element by element, in place or into `out`. The default `op` is `average`. */

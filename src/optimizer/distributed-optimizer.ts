@@ -40,7 +40,7 @@ export class DistributedOptimizer<T extends FloatArray = Float32Array> {
   private readonly sender: Sender;
   private readonly exchange: Exchange;
   private readonly local: LocalSteps | undefined;
-  /** Gates that no call waits behind, as the method cannot overlap. The step waits for them itself. */
+  /** Gates that hold back no call, because this method cannot overlap. The step itself waits for them. */
   private heldGates: readonly Gate[] = [];
   private reduced: Map<string, T> | undefined;
 
@@ -175,8 +175,8 @@ export class DistributedOptimizer<T extends FloatArray = Float32Array> {
   }
 
   /**
-   * Ends the ranks' steps alone early, by moving their parameters to the mean: call it on every rank before an
-   * evaluation, a checkpoint or the end. It does nothing while `replicasAgree`.
+   * Ends the current period of local steps early, by moving every rank's parameters to the mean. Call it on every rank
+   * before an evaluation, a checkpoint or the end. It does nothing while `replicasAgree`.
    */
   async finishPeriod(): Promise<void> {
     await this.collective(
@@ -245,7 +245,7 @@ export class DistributedOptimizer<T extends FloatArray = Float32Array> {
     }
   }
 
-  /** Checks all before it takes any, so that a refused call changes nothing. */
+  /** Checks every gradient before it takes any, so that a refused call changes nothing. */
   private accept(gradients: [string, T][]): void {
     const late = this.reduced !== undefined || this.sender.running;
     for (const [name, gradient] of gradients) this.intake.check(name, gradient, late);

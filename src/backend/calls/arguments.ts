@@ -8,7 +8,7 @@ export const NO_OPTIONS: Readonly<Record<string, never>> = Object.freeze({});
 const OPS: readonly unknown[] = ['average', ...NATIVE_OPS];
 const COMPRESSIONS: readonly unknown[] = ['none', 'fp16', 'bf16', 'int8'];
 
-/** A blocking call cannot wait for a negotiation, and nothing could open its gate. */
+/** Refuses `name` and `after`. A blocking call cannot wait for a negotiation, and nothing could open its gate. */
 export function checkBlocking({ name, after }: Named & { after?: After }): void {
   if (name !== undefined) {
     throw new TypeError('a Sync call takes no name, as it is matched by its order; use the asynchronous call');
@@ -58,7 +58,10 @@ export function checkOut<T extends TypedArray>(out: T, data: T, length?: number)
   return out;
 }
 
-/** `data`, or a copy if it overlaps `out` anywhere but at element `alias`, which plans allow for. */
+/**
+ * `data`, or a copy of it if it overlaps `out`. Plans allow for one overlap: `data` may start at element `alias` of
+ * `out`.
+ */
 export function apartFrom<T extends TypedArray>(out: T, data: T, alias?: number): T {
   if (out.buffer !== data.buffer) return data;
   const shift = data.byteOffset - out.byteOffset;

@@ -113,12 +113,13 @@ export function nativeArithmetic(
     postscale,
   } as const;
   if (compression !== 'none' && mayNarrow) {
-    // Partial sums cross the wire as float16, so an average is shrunk first, exactly, to stay below 65,504.
+    // Partial sums cross the wire as float16, whose largest value is 65,504. To stay below it, an average is first
+    // divided by a power of two, which loses nothing.
     const headroom = compression === 'fp16' ? 2 ** Math.ceil(Math.log2(scaling.divisor)) : 1;
     const wire = WIRE_TYPES[compression];
     return { ...scaling, working: 'float32', wire, prescale: prescale / headroom, postscale: postscale * headroom };
   }
-  // An integer sum wraps, as typed arrays do, but what is then divided or scaled must not.
+  // An integer sum wraps, as typed arrays do. A sum that is then divided or scaled must not wrap.
   const scaled = op === 'average' || prescale !== 1 || postscale !== 1;
   const working = scaled || isFloat(type) || type === 'uint8 (clamped)' ? TYPES[type].wide : type;
   return { ...scaling, working, wire: working };

@@ -174,7 +174,7 @@ export class Recipes {
     return plan;
   }
 
-  /** Once for each choice and doubling of size. */
+  /** Logs what `auto` chose, once for each algorithm and each doubling of the size. */
   private announce({ collective, name }: Algorithm, bytes: number): void {
     const key = `${collective} ${name} ${Math.floor(Math.log2(bytes))}`;
     if (this.group.rank !== 0 || !this.log.shows('info') || this.announced.has(key)) return;

@@ -1,7 +1,7 @@
 /**
- * The record of a transfer: its spec at a bounded size. All that other ranks learn of a call is derived from it. Its
- * wording names the call in errors, the signature in every sealed segment is a hash of that wording, and a rank that
- * has joined gets the record itself as JSON. No sentence is ever parsed.
+ * The record of a transfer is its spec, shortened to a bounded size. Everything that other ranks learn of a call is
+ * derived from it. Errors describe the call in the record's words, and the signature in every sealed segment is a hash
+ * of those words. A rank that has joined gets the record itself as JSON, so the words are never parsed.
  */
 
 import { createHash } from 'node:crypto';
@@ -81,7 +81,7 @@ function describeTransfer(record: CallRecord): string {
     arithmetic && arithmetic.postscale !== 1 && `postscale ${arithmetic.postscale}`,
     `algorithm ${algorithm}`,
   ];
-  // These two run recipes that are cut down to the length at hand.
+  // These two kinds reuse a longer recipe for shorter data, so their length is only an upper bound.
   const bound = purpose?.call === 'negotiation' || purpose?.call === 'fusion' ? 'up to ' : '';
   const transfer = `${collective} of ${bound}${amount} (${details.filter(Boolean).join(', ')})`;
   return purpose ? `${describePurpose(purpose)}, by ${transfer}` : transfer;

@@ -9,20 +9,29 @@ import type { RecipeSource } from '../engine/lane.js';
 import type { NativeEngine } from '../native/addon.js';
 import type { Packer } from './packer.js';
 
-/** A rank's ballot or news, up to `kMostNewsBytes` of native/named/votes.h. */
+/**
+ * The sizes, in bytes, at which a rank's ballot or news can be sent. The largest is `kMostNewsBytes` of
+ * native/named/votes.h.
+ */
 const VOTE_RUNGS = [64, 2 ** 12, 2 ** 16, 2 ** 20];
 const LOWEST_RUNG_BYTES = 256;
-/** Past this many, the ladders that no call uses are freed, as when every step has a scale of its own. */
+/**
+ * Beyond this many ladders, those that no call uses are freed. That happens if every step has a scale factor of its
+ * own.
+ */
 const MOST_LADDERS = 256;
 /** Bounds the buffer in which a batch is fused, whatever the threshold. */
 export const LARGEST_BATCH_BYTES = 2 ** 30;
 
-/** The recipes for batches of one kind of call, with a rung at each power of two; see native/named/ladder.h. */
+/**
+ * The recipes for batches of one kind of call: one recipe, or rung, for each power of two in length. See
+ * native/named/ladder.h.
+ */
 export interface Ladder {
   handle: number | undefined;
   reach: number;
   calls: number;
-  /** The sum over its pending calls. No batch can be longer. */
+  /** The total bytes of its pending calls. No batch can be longer. */
   bytes: number;
 }
 
@@ -65,7 +74,10 @@ export class Forms {
     return this.forms.get(hashOf(transfer.spec), transfer.spec, () => this.makeForm(transfer));
   }
 
-  /** Makes sure that the ladder reaches any batch with this call in it. Pass it to `leave` when the call has ended. */
+  /**
+   * Makes sure that the ladder has a rung for any batch that may hold this call. Pass the ladder to `leave` when the
+   * call has ended.
+   */
   enter({ batch, bytes }: Form): Ladder | undefined {
     if (!batch) return undefined;
     const ladder = this.ladders.get(batch.key) ?? this.addLadder(batch.key);

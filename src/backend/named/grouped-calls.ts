@@ -27,7 +27,8 @@ export function callsOfGrouped<T extends TypedArray>(
   if (out && out.length !== arrays.length) {
     throw new RangeError(`out must list ${arrays.length} arrays, not ${out.length}`);
   }
-  // Ranks whose lists of arrays differ must find out. Packing hides where an array ends, unless each has a name.
+  // Ranks must notice if their lists of arrays differ. Packing hides where each array ends, so an unnamed call carries
+  // the lengths.
   const isPacked = name === undefined && call === 'groupedAllreduce' && arrays.length > 0;
   const lengths = isPacked ? ` with lengths ${listLengths(arrays.map((data) => data?.length))}` : '';
   const context = `in a ${call} of ${arrays.length} arrays${lengths}`;

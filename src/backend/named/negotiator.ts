@@ -17,7 +17,10 @@ import { neutralCall } from './neutral-call.js';
 import type { Packer } from './packer.js';
 
 export const MOST_PENDING_NAMES = 2 ** 16;
-/** As a patience, this does not wake the progress thread: the flush will, or else its next look at the queue. */
+/**
+ * A value for `patience` that does not wake the progress thread. The flush will wake it, or it will find the call when
+ * it next looks at the queue.
+ */
 const NO_HURRY = -1;
 
 export interface NamedCall<Result = unknown> {
@@ -47,9 +50,14 @@ export class Negotiator {
   private readonly forms: Forms;
   private readonly fusionBytes: number;
   private readonly memory = new MemoryInUse();
-  /** By key. Only the first of a list is with the engine. A list is longer only behind the places of refused calls. */
+  /**
+   * Pending calls by key. Only the first of each list is with the engine. A list has more than one only if refused
+   * calls still hold their places in it.
+   */
   private pending = new Map<string, Request[]>();
-  /** Handed-over batches that are running, and votes of this rank as a joined one. */
+  /**
+   * Counts the running batches that the engine handed over, and the votes that this rank is casting as a joined rank.
+   */
   private duties = 0;
   private unflushedBytes: number | undefined;
   private voteLadder: number | undefined;
@@ -177,12 +185,16 @@ export class Negotiator {
     else this.pending.delete(request.key);
     if (--this.count > 0) return;
     this.runtime.dispatcher.chores.delete(this.flush);
-    // A long-lived map's outgrown tables would keep ended calls alive through every young collection.
+    // A map that lives long keeps its outgrown tables, and so the ended calls in them, alive through every
+    // young-generation collection. So it is replaced.
     this.pending = new Map();
     this.wakeIfIdle();
   }
 
-  /** Runs once the caller's code has ended, as no more calls can come from it. */
+  /**
+   * Tells the engine that the batch is complete. It runs once the caller's code has returned, when no more calls can
+   * come from it.
+   */
   private readonly flush = (): void => {
     if (this.unflushedBytes === undefined) return;
     const { dispatcher } = this.runtime;
@@ -191,7 +203,10 @@ export class Negotiator {
     if (this.command('flush', patience, ignore)) dispatcher.collect();
   };
 
-  /** True if it has ended already. A failed lane ends a command too, but the error belongs to the calls. */
+  /**
+   * Sends the engine a command, and returns true if it has ended already. A command also ends when the lane fails, but
+   * only the calls report that error.
+   */
   private command(kind: (typeof REQUESTS)[number], patience: number, done: Done): boolean {
     const { dispatcher, engine } = this.runtime;
     const ticket = dispatcher.issueTicket(this.lane.id);

@@ -1,4 +1,7 @@
-/** From the record of a call that peers are making, the call with which a joined rank changes nothing. */
+/**
+ * Builds the call with which a joined rank takes part without changing the result, from the record of the call that its
+ * peers are making.
+ */
 
 import { SealringError } from '../../common/errors.js';
 import type { AllgatherAlgorithm, Sparse, SparseOptions, TypedArray } from '../api.js';
@@ -22,7 +25,7 @@ import { inContext, type Member, type Transfer } from '../calls/transfer.js';
 import { algorithmNames } from '../planner/algorithms/index.js';
 import { evenParts } from '../planner/plan/lengths.js';
 
-/** A peer's word decides how much is allocated here. */
+/** A limit is needed because a peer's record decides how much is allocated here. */
 const LARGEST_NEUTRAL_BYTES = 2 ** 32;
 
 function zeros(type: ElementType, count: number): TypedArray {
@@ -70,7 +73,10 @@ function singleTransfer(member: Member, record: CallRecord): Transfer<unknown> {
 
 const needsEveryRank = (): Error => new RangeError('it needs every rank');
 
-/** A call of several transfers is known by the purpose of its first, and is made afresh with nothing to give. */
+/**
+ * A call of several transfers is recognised by the purpose of its first transfer. This rank then makes the same call
+ * with nothing to contribute.
+ */
 function answerTo(member: Member, record: CallRecord): Transfer<unknown> {
   const { purpose } = record;
   switch (purpose?.call) {
@@ -98,8 +104,8 @@ function answerTo(member: Member, record: CallRecord): Transfer<unknown> {
 }
 
 /**
- * The answer to a peer's record, given as JSON, as the `name` is. Throws `ERR_MISMATCH` for a call that needs this
- * rank's data, or whose result would be lost with it.
+ * The answer to a peer's record. The record and `name` are both JSON. Throws `ERR_MISMATCH` for a call that needs this
+ * rank's data, or whose result would go only to this rank.
  */
 export function neutralCall(member: Member, json: string, name?: string): Transfer<unknown> {
   let description = 'a call that cannot be read';
