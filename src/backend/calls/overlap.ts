@@ -1,4 +1,4 @@
-/** Finds calls that run in no fixed order and yet share memory, as their result would depend on how they are fused. */
+/** Finds calls that run in no fixed order and yet share memory. Their result would depend on how they are fused. */
 
 import type { TypedArray } from '../api.js';
 import type { CallName } from './options.js';
@@ -71,7 +71,7 @@ class Row {
     if (chunks.length === 0) this.longest = 0;
   }
 
-  /** A use that overlaps this one and may not. */
+  /** A use whose memory overlaps this one's, and is not allowed to. */
   conflictWith({ start, end, sharing }: Use): Use | undefined {
     const { chunks } = this;
     for (let index = this.firstChunkReaching(start - this.longest + 1); index < chunks.length; index++) {

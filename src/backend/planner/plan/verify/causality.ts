@@ -11,7 +11,7 @@ interface Knowledge {
   holders: number;
 }
 
-/** A signal or a seal. It keeps what its rank knew only as long as some step is yet to learn it. */
+/** A signal or a seal. It holds a copy of its rank's knowledge, until every step that waits for it has learnt that. */
 export class Moment {
   listeners = 0;
   rank = -1;
@@ -22,7 +22,7 @@ export class Moment {
 
 function merge(a: Int32Array, b: Int32Array, into: Int32Array): void {
   for (let i = 0; i < into.length; i++) {
-    // The larger, without a branch to mispredict.
+    // Takes the larger of the two, without a branch that could be mispredicted.
     const difference = (a[i] - b[i]) | 0;
     into[i] = a[i] - (difference & (difference >> 31));
   }
@@ -32,7 +32,10 @@ export class Clock {
   /** The number of the step that is running, from 1. */
   now = 1;
   private known: Knowledge;
-  /** The one rank that all was learnt from, as on a ring, or -1. Its news then include all that is known here. */
+  /**
+   * The only rank that this one has learnt from, as on a ring, or -1. Whatever that rank sends next includes all that
+   * is known here.
+   */
   private onlySource?: number;
   private knowsEnough = false;
 
