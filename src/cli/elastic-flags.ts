@@ -67,8 +67,12 @@ export function addElasticFlags(command: Command): Command {
     .option('--max-np <n>', 'admit no more ranks than this', RANKS)
     .addOption(new Option('--host-discovery-script <script>', script).conflicts(['hosts', 'hostfile']))
     .option('--slots-per-host <n>', 'slots of a host that the script lists without any (default: 1)', RANKS)
-    .option('--blacklist-cooldown-range <min,max>', 'seconds that a failing host rests (default: 5,300)', secondsRange)
+    .option(
+      '--blacklist-cooldown-range <min,max>',
+      'seconds before a failing host is tried again (default: 5,300)',
+      secondsRange,
+    )
     .option('--elastic-timeout <seconds>', 'how long to wait for enough ranks (default: 600)', SECONDS)
-    .option('--reset-limit <n>', 'end the job when ranks have come or gone more often', integer())
+    .option('--reset-limit <n>', 'end the job when ranks have come or gone more than n times', integer())
     .addOption(new Option('--join <host:port>', join).argParser(address).conflicts(['minNp', 'maxNp', 'resetLimit']));
 }

@@ -119,7 +119,7 @@ export function addLaunchFlags(command: Command): Command {
     .optionsGroup('Backend settings:')
     .option('--job <name>', "the job's name; ranks of different jobs never meet (default: a random one)", jobName)
     .option('--fusion-threshold-mb <MiB>', 'largest fused batch', decimal(0, 1 << 20))
-    .option('--cycle-time-ms <ms>', 'how long named tensors wait for company', decimal(0, 60_000))
+    .option('--cycle-time-ms <ms>', 'how long a named call waits, to be fused with later ones', decimal(0, 60_000))
     .option('--timeline-filename <file>', 'write a timeline in Chrome trace format')
     .option('--rails <devices>', 'auto, tcp, mpi, or devices such as tcp:eth0,tcp:eth1 or mlx5_0:1')
     .option('--cipher <name>', 'aes-256-gcm, aes-128-gcm or none', choice(CIPHERS))

@@ -93,7 +93,7 @@ export function register(program: Command): void {
       'fashion-mnist (the default), a .npz or CSV file, or a folder of IDX, .npy or CIFAR-10 files, or of images',
       nameOrPath(['fashion-mnist']),
     )
-    .option('--test-data <path>', 'the test set (default: by its name, else a tenth of the data)')
+    .option('--test-data <path>', 'the test set (default: found by its name, else a tenth of the data)')
     .option('--label-column <names>', "a CSV file's columns of labels, by name or by number from 1", list(String))
     .option('--ignore-columns <names>', "a CSV file's columns that are not features", list(String))
     .option(
@@ -122,12 +122,16 @@ export function register(program: Command): void {
     .option('--lr <rate>', 'peak learning rate (default: by optimizer, model and batch size)', decimal(0))
     .option('--momentum <share>', "for sgd, or adamw's beta1 (default: 0.9)", decimal(0, 1))
     .option('--nesterov', "use Nesterov's momentum")
-    .option('--weight-decay <rate>', '(default: 0.0005 for sgd, 0.01 for adamw)', decimal(0))
+    .option(
+      '--weight-decay <rate>',
+      'how strongly weights are pulled towards 0 (default: 0.0005 for sgd, 0.01 for adamw)',
+      decimal(0),
+    )
     .option('--schedule <name>', `${SCHEDULE_NAMES.join(', ')} (default: one-cycle)`, choice(SCHEDULE_NAMES))
     .option('--warmup-epochs <n>', 'how long the rate rises (default: a fifth of a one-cycle run, else 0)', decimal(0))
     .option('--clip-norm <norm>', 'limit the norm of the averaged gradients', decimal(0))
     .option('--sync-batch-norm', "normalise over all ranks' examples, not over each rank's own")
-    .option('--test-every <steps>', 'test this often, beside the end of each epoch', integer(1))
+    .option('--test-every <steps>', 'test this often, and at the end of each epoch', integer(1))
     .option('--target-accuracy <share>', 'stop at the first test that reaches this, such as 0.88', decimal(0, 1))
     .option('--seed <n>', 'for weights, order, augmentation and dropout (default: 0)', integer())
     .option('--threads <n>', 'compute threads per rank (default: cores ÷ ranks on the machine)', integer(1, 1024))
@@ -135,7 +139,7 @@ export function register(program: Command): void {
     .option('--no-overlap', 'send gradients only after the backward pass')
     .optionsGroup('Files and output:')
     .option('--checkpoint <file>', 'keep the state of the run here, on rank 0')
-    .option('--checkpoint-every <steps>', 'beside the end of each epoch (default: 100)', integer(1))
+    .option('--checkpoint-every <steps>', 'save this often, and at the end of each epoch (default: 100)', integer(1))
     .option('--checkpoint-key <file>', 'seal checkpoints with this key from `sealring keygen`')
     .option('--resume [file]', 'go on from this checkpoint, or from --checkpoint if it exists')
     .option('--export <file>', 'write the trained model as ONNX, for inference')
