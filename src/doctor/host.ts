@@ -5,6 +5,7 @@ import { type BuildInfo, buildInfo, measureCipher, readKeyFile } from '../backen
 import { listDevices } from '../backend/links/index.js';
 import { defaultKeyPath } from '../backend/security/key-file.js';
 import { findMpi } from '../launch/mpi/find.js';
+import { ipsecMbPackage } from '../setup/system-packages.js';
 import { type Finding, failure, ok, problem, warning } from './findings.js';
 
 const MIB = 2 ** 20;
@@ -36,7 +37,7 @@ function examineCipher({ cipherLibraries }: BuildInfo): Finding {
   const text = `AES-256-GCM on one core: ${speeds.join(', ')}`;
   if (cipherLibraries.includes('ipsec-mb') || process.arch !== 'x64' || OPENSSL_USES_VAES) return ok('cipher', text);
   const cost = 'without ipsec-mb, sealing is slower on processors with VAES';
-  return warning('cipher', `${text}; ${cost}`, install('libipsec-mb1', 'intel-ipsec-mb'));
+  return warning('cipher', `${text}; ${cost}`, install(ipsecMbPackage(), 'intel-ipsec-mb'));
 }
 
 function examineUcx({ ucx }: BuildInfo): Finding {

@@ -44,6 +44,14 @@ function hasMpi(env) {
   return header('mpi.h', '$CXX $("$MPICC" -show | cut -s -d" " -f2-)')(env);
 }
 
+/** @param {string} name */
+const aptOffers = (name) => succeeds(`apt-cache show ${name} | grep -q .`);
+
+/** The name has the library's major version, which is 2 from Debian 13 on. The core loads either. */
+export function ipsecMbPackage() {
+  return aptOffers('libipsec-mb2') ? 'libipsec-mb2' : 'libipsec-mb1';
+}
+
 /** @type {readonly Need[]} */
 const NEEDS = [
   {
@@ -87,7 +95,9 @@ const NEEDS = [
   {
     what: 'ipsec-mb',
     level: 'optional',
-    apt: ['libipsec-mb1'],
+    get apt() {
+      return [ipsecMbPackage()];
+    },
     dnf: ['intel-ipsec-mb'],
     present: () => process.arch !== 'x64' || succeeds('ldconfig -p | grep -q libIPSec_MB'),
     without: "AES-GCM comes from Node's OpenSSL, which gives the same bytes, but more slowly before Node 24",
@@ -124,6 +134,13 @@ const NEEDS = [
     apt: ['openssh-server'],
     dnf: ['openssh-server'],
     present: programs('sshd', 'ssh'),
+  },
+  {
+    what: 'fish and tcsh',
+    level: 'test',
+    apt: ['fish', 'tcsh'],
+    dnf: ['fish', 'tcsh'],
+    present: programs('fish', 'tcsh'),
   },
   {
     what: 'Perl',
@@ -180,9 +197,9 @@ export function installWithApt(needs, log) {
     const all = [...apt.slice(1), '-o', 'DPkg::Lock::Timeout=300', ...args];
     return spawnSync(apt[0], all, { stdio: ['ignore', 'ignore', 'inherit'] });
   };
-  log(`installing with apt: ${needs.flatMap((need) => need.apt).join(' ')}`);
   run('update');
+  log(`installing with apt: ${needs.flatMap((need) => need.apt).join(' ')}`);
   // One package that this release lacks would make apt refuse them all.
-  const offered = needs.flatMap((need) => need.apt).filter((name) => succeeds(`apt-cache show ${name} | grep -q .`));
+  const offered = needs.flatMap((need) => need.apt).filter(aptOffers);
   if (offered.length > 0) run('install', '--yes', '--no-install-recommends', ...offered);
 }
