@@ -41,4 +41,4 @@ spec:
         - name: key
           secret:
             secretName: sealring-key
-            defaultMode: 0400 # Sealring refuses a key that other users can read, so set no fsGroup.
+            defaultMode: 0400 # The default, 0644, is refused. A pod that does not run as root also needs an fsGroup.

@@ -1,7 +1,18 @@
-/** A key file holds the job's secret as 64 hexadecimal digits, and only its owner may read it. */
+/** A key file holds the job's secret as 64 hexadecimal digits, and only its owner, or a group that root chose, may read it. */
 
 import { randomBytes } from 'node:crypto';
-import { closeSync, constants, existsSync, fstatSync, openSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  fstatSync,
+  openSync,
+  readFileSync,
+  type Stats,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname } from 'node:path';
 import { quote } from 'shlex';
 import { configPath } from '../../common/config-path.js';
@@ -21,19 +32,52 @@ function refuse(path: string, problem: string, cause?: unknown): never {
   throw new SealringError('ERR_CONFIG', `the key file ${path} ${problem}`, { cause });
 }
 
+const KUBERNETES_ADVICE = 'give a Kubernetes secret `defaultMode: 0400`, with an `fsGroup` unless the pod runs as root';
+
+/** Whether this process could make the file private, as it cannot on a read-only mount or in another user's file. */
+function canChangeMode(path: string, { uid }: Stats): boolean {
+  try {
+    accessSync(path, constants.W_OK);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'EROFS') return false;
+  }
+  return [0, uid].includes(process.geteuid?.() ?? 0);
+}
+
+/** A pod's secret is root's and read-only, and `fsGroup` opens it to the pod's group, whatever mode was asked for. */
+function isLentByRoot(path: string, status: Stats): boolean {
+  const { uid, gid, mode } = status;
+  const isReadOnly = (mode & constants.S_IWUSR) === 0 || !canChangeMode(path, status);
+  return (
+    uid === 0 && (mode & 0o077) === constants.S_IRGRP && isReadOnly && Boolean(process.getgroups?.().includes(gid))
+  );
+}
+
+function checkPrivate(path: string, status: Stats): void {
+  if ((status.mode & 0o077) === 0 || isLentByRoot(path, status)) return;
+  const mode = (status.mode & 0o777).toString(8).padStart(4, '0');
+  const remedy = canChangeMode(path, status) ? `run: chmod 600 ${quote(path)}` : 'mount or copy it with mode 0400';
+  refuse(
+    path,
+    `is open to other users (mode ${mode}); ${status.uid === 0 ? `${KUBERNETES_ADVICE}; elsewhere, ` : ''}${remedy}`,
+  );
+}
+
 function readPrivately(path: string): Buffer {
   let descriptor: number;
   try {
     descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
   } catch (cause) {
     const { code } = cause as NodeJS.ErrnoException;
+    if (code === 'EACCES')
+      refuse(path, `cannot be read (EACCES) by this user; in a Kubernetes pod, set an \`fsGroup\``, cause);
     if (code !== 'ENOENT') refuse(path, `cannot be read (${code})`, cause);
     refuse(path, `does not exist; run \`sealring keygen ${quote(path)}\` and copy the file to every host`, cause);
   }
   try {
     const status = fstatSync(descriptor);
     if (!status.isFile() || status.size > LONGEST_FILE) refuse(path, 'is not a small regular file');
-    if ((status.mode & 0o077) !== 0) refuse(path, `is open to other users; run: chmod 600 ${quote(path)}`);
+    checkPrivate(path, status);
     return readFileSync(descriptor);
   } finally {
     closeSync(descriptor);
