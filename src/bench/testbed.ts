@@ -1,4 +1,4 @@
-import { availableParallelism } from 'node:os';
+import { usableCoreCount } from '../common/cores.js';
 import {
   coresOfEachRank,
   delayInMicroseconds,
@@ -39,7 +39,7 @@ export function ranksOfEachHost({ hostOfRank }: Testbed): number[] {
 export const hasNetwork = (testbed: Testbed): boolean => ranksOfEachHost(testbed).length > 1;
 
 /** Whether ranks must take turns on this machine's cores. */
-export const outnumbersCores = ({ hostOfRank }: Testbed): boolean => hostOfRank.length > availableParallelism();
+export const outnumbersCores = ({ hostOfRank }: Testbed): boolean => hostOfRank.length > usableCoreCount();
 
 /** Bits per second over all of a host's rails, or infinity if one of them is unshaped. */
 export function totalRate(links: Emulation): number {

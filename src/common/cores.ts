@@ -1,12 +1,13 @@
 /** How many ranks compete for the same cores. Emulated hosts and containers do, although MPI takes them for machines. */
 
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { availableParallelism, hostname } from 'node:os';
+import { join } from 'node:path';
 
 const BOOT_ID = '/proc/sys/kernel/random/boot_id';
 
 export interface CoreSet {
-  /** Equal for ranks that run on the same cores of one kernel. */
+  /** Equal for ranks that run on the same cores of one kernel, under the same CPU quota. */
   readonly name: string;
   readonly count: number;
 }
@@ -25,10 +26,51 @@ export function coreCacheBytes(): number | undefined {
   return existsSync(path) ? 1024 * Number.parseInt(readFileSync(path, 'utf8'), 10) : undefined;
 }
 
+/** A control group's limit on processor time. */
+interface CpuQuota {
+  readonly cores: number;
+  /** Equal for the processes that share it. */
+  readonly group: number;
+}
+
+/** Where each version of control groups lists a process's group, keeps its folder, and states quota and period. */
+const CGROUP_VERSIONS = [
+  { listing: /^0::(.*)/m, mount: 'sys/fs/cgroup', files: ['cpu.max'] },
+  {
+    listing: /^\d+:(?:[^:]*,)?cpu(?:,[^:]*)?:(.*)/m,
+    mount: 'sys/fs/cgroup/cpu',
+    files: ['cpu.cfs_quota_us', 'cpu.cfs_period_us'],
+  },
+];
+
+const readIfPresent = (path: string): string => (existsSync(path) ? readFileSync(path, 'utf8') : '');
+
+/** The tightest quota of this process's control group and of those above it. A container may see only the top one. */
+export function cpuQuota(root = '/'): CpuQuota | undefined {
+  const groups = readIfPresent(join(root, 'proc/self/cgroup'));
+  const quotas = CGROUP_VERSIONS.flatMap(({ listing, mount, files }) => {
+    const steps = (listing.exec(groups)?.[1] ?? '/').split('/');
+    return steps.flatMap((_, depth) => {
+      const folder = join(root, mount, ...steps.slice(0, depth + 1));
+      const [quota, period] = files.flatMap((file) => readIfPresent(join(folder, file)).split(' ')).map(Number);
+      return quota > 0 && period > 0 ? [{ cores: quota / period, group: statSync(folder).ino }] : [];
+    });
+  });
+  return quotas.sort((a, b) => a.cores - b.cores)[0];
+}
+
+/** How many threads can run at once without being throttled. Node 20 counts cores, but ignores a CPU quota. */
+export function usableCoreCount(): number {
+  const quota = cpuQuota()?.cores ?? Number.POSITIVE_INFINITY;
+  return Math.max(1, Math.min(availableParallelism(), Math.floor(quota)));
+}
+
 export function ownCores(): CoreSet {
   const kernel = existsSync(BOOT_ID) ? readFileSync(BOOT_ID, 'utf8').trim() : hostname();
   const mask = allowedCores().reduce((bits, core) => bits | (1n << BigInt(core)), 0n);
-  return { name: `${kernel} ${mask.toString(16)}`, count: availableParallelism() };
+  const quota = cpuQuota();
+  const limitedBy = quota && quota.cores < allowedCores().length ? ` ${quota.group}` : '';
+  return { name: `${kernel} ${mask.toString(16)}${limitedBy}`, count: usableCoreCount() };
 }
 
 /** Given every rank's cores. Rank 0's stand for all. */

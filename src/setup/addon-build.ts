@@ -4,10 +4,10 @@ import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { availableParallelism } from 'node:os';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { split } from 'shlex';
+import { usableCoreCount } from '../common/cores.js';
 import { SealringError } from '../common/errors.js';
 import { canUsePlugin } from './addon-path.js';
 import { findPrebuilt } from './prebuilt.js';
@@ -106,7 +106,7 @@ export async function buildStepsOf(part: Part, variant: Variant): Promise<BuildS
         await produce(join(workspace, unit.object), [...flags, ...includeFlags(), '-c', unit.source]);
       }
     };
-    await Promise.all(Array.from({ length: Math.min(8, availableParallelism()) }, work));
+    await Promise.all(Array.from({ length: Math.min(8, usableCoreCount()) }, work));
     return [...units.map(({ object }) => join(workspace, object)), ...linkFlags];
   };
   return { stamp: digestOf(units, linkFlags), compile };

@@ -1,6 +1,6 @@
 /** Rough costs of training, from which the studies tell how long they will take. No figure rests on them. */
 
-import { availableParallelism } from 'node:os';
+import { usableCoreCount } from '../../common/cores.js';
 import { defaultImageSize } from '../../trainer/index.js';
 import { roundTripSeconds, type Testbed, totalRate } from '../testbed.js';
 import type { Method } from './names.js';
@@ -38,7 +38,7 @@ export interface Workload {
 export function stepSeconds(testbed: Testbed, { model, batchSize, imageSize }: Workload, method: Method = 'lossless') {
   const [perImage, millions] = MODELS[model] ?? MODELS.resnet50;
   const area = imageSize ? (imageSize / defaultImageSize(model)) ** 2 : 1;
-  const ranksPerCore = Math.max(1, testbed.hostOfRank.length / availableParallelism());
+  const ranksPerCore = Math.max(1, testbed.hostOfRank.length / usableCoreCount());
   const [share, roundTrips] = TRAFFIC[method];
   const onLinks = (32e6 * millions * share) / totalRate(testbed) + roundTrips * roundTripSeconds(testbed);
   return ranksPerCore * (perImage * area * batchSize + 0.004 * millions) + onLinks;

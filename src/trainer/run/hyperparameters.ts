@@ -1,5 +1,5 @@
-import { availableParallelism } from 'node:os';
 import type { Communicator } from '../../backend/index.js';
+import { usableCoreCount } from '../../common/cores.js';
 import { checkGradientOptions, type GradientOptions } from '../../optimizer/index.js';
 import type { Augmentation, Normalisation } from '../data/batches.js';
 import { DATA_SETTINGS, type DataSettings } from '../data/options.js';
@@ -158,5 +158,5 @@ export function makeOptimizer(
 /** The cores, shared among this machine's ranks. Emulated hosts are one machine, which only the launcher knows. */
 export function defaultThreads(world: Pick<Communicator, 'localSize'>): number {
   const ranks = Number(process.env.SEALRING_MACHINE_RANKS) || world.localSize;
-  return Math.max(1, Math.floor(availableParallelism() / ranks));
+  return Math.max(1, Math.floor(usableCoreCount() / ranks));
 }
