@@ -138,6 +138,7 @@ bool Engine::Turn(double now) {
 
 bool Engine::Tick(double now) {
   next_tick_ = now + kTickSeconds;
+  watchdog_.NoteRunning(now);
   if (abort_flag_ && __atomic_load_n(abort_flag_, __ATOMIC_RELAXED)) GiveUp("the job has lost or gained a rank");
   int polls = 0;
   const auto poll = [&] {

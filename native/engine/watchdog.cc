@@ -3,6 +3,7 @@
 #include <cmath>
 #include <cstdio>
 
+#include "clock.h"
 #include "engine/listing.h"
 
 namespace sealring {
@@ -12,6 +13,8 @@ using Kind = ControlMessage::Kind;
 
 // How long a rank in a different call gets to say how it differs.
 constexpr double kExplanationSeconds = 3;
+// A running engine ticks many times a second.
+constexpr double kStoppedSeconds = 2;
 
 const std::string& CurrentCall(const Lane& lane) { return lane.RecipeOf(lane.calls_begun() - 1)->description; }
 
@@ -19,6 +22,7 @@ const std::string& CurrentCall(const Lane& lane) { return lane.RecipeOf(lane.cal
 
 void Watchdog::Judge(const Lane& lane, double seconds, size_t& warnings,
                      const std::function<std::string()>& describe) const {
+  seconds = std::min(seconds, last_running_ - running_since_);
   if (seconds >= settings_.timeout) throw Failure(Code::kTimeout, describe());
   const auto due = static_cast<size_t>(std::clamp(seconds / settings_.stall_warning, 0.0, 1e18));
   if (due <= std::exchange(warnings, due) || settings_.quiet) return;
@@ -26,7 +30,12 @@ void Watchdog::Judge(const Lane& lane, double seconds, size_t& warnings,
   std::fprintf(stderr, "sealring: warning: stalled: %s%s\n", describe().c_str(), names.c_str());
 }
 
+void Watchdog::NoteRunning(double now) {
+  if (now - std::exchange(last_running_, now) > kStoppedSeconds) running_since_ = now;
+}
+
 void Watchdog::NoteWait(const Lane& lane, double seconds, const std::string& report) {
+  NoteRunning(Now());
   Judge(lane, seconds, watches_[lane.id()].wait_warnings, [&] { return report; });
 }
 

@@ -26,6 +26,9 @@ class Watchdog {
   bool Inspect(const Lane& lane, double now);
   void Receive(const Lane& lane, uint32_t from, const ControlMessage& message, bool leaving);
 
+  // Called at every tick. A long gap means that this process was stopped, as by Ctrl-Z, and all waits begin anew.
+  void NoteRunning(double now);
+
   // For a wait with no call under way, which only JavaScript can time. It may warn, or throw.
   void NoteWait(const Lane& lane, double seconds, const std::string& report);
 
@@ -61,6 +64,7 @@ class Watchdog {
   Services& services_;
   ControlChannel& control_;
   std::map<uint64_t, Watch> watches_;
+  double last_running_ = 0, running_since_ = 0;
 };
 
 }  // namespace sealring
