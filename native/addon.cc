@@ -2,6 +2,7 @@
 #include "binding/error_maker.h"
 #include "binding/kernels.h"
 #include "engine/host_memory.h"
+#include "process_one.h"
 #include "reduce/dispatch.h"
 
 namespace sealring {
@@ -14,6 +15,8 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   ExportKernels(env, exports);
   exports.Set("vectorInstructions", kVectorNames[static_cast<int>(ActiveVectors())]);
   exports.Set("counterBytesPerRank", HostMemory::CounterBytes(1));
+  exports.Set("endProcessOneOnSignals",
+              Napi::Function::New(env, [](const Napi::CallbackInfo&) { EndProcessOneOnSignals(); }));
   return exports;
 }
 

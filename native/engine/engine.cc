@@ -1,4 +1,5 @@
 #include "engine/engine.h"
+#include "process_one.h"
 
 #include <algorithm>
 #include <cmath>
@@ -35,6 +36,7 @@ Engine::Engine(const EngineSettings& settings, std::span<const uint8_t> job_key)
       timeout_(settings.watch.timeout),
       heartbeat_timeout_(settings.heartbeat_timeout) {
   Require(settings.rank < settings.size && settings.size <= kFrameIdLimit, "the rank is out of range");
+  EndProcessOneOnSignals();
 }
 
 Lane& Engine::LaneFor(uint64_t id) {

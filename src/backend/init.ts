@@ -5,6 +5,7 @@ import { Timeline } from './timeline/timeline.js';
 import type { Bootstrap } from './transport/bootstrap.js';
 import { openBootstrap } from './transport/open-bootstrap.js';
 import { Presence, tidyUpAtExit } from './world/leave.js';
+import { endProcessOneOnSignals } from './world/process-one.js';
 import { resolveSettings, type Settings } from './world/settings.js';
 import { startWorld, WORLD_ID } from './world/start.js';
 
@@ -58,6 +59,7 @@ async function open(settings: Settings): Promise<Communicator> {
 
 /** Starts a world over the caller's own bootstrap. The caller ends it too: nothing waits for its ranks at exit. */
 export async function openWorld(bootstrap: Bootstrap, options?: InitOptions): Promise<OpenedWorld> {
+  endProcessOneOnSignals();
   const [world, presence] = await assemble(bootstrap, resolveSettings(options));
   return {
     world,
@@ -75,6 +77,7 @@ export async function openWorld(bootstrap: Bootstrap, options?: InitOptions): Pr
  */
 export async function init(options?: InitOptions): Promise<Communicator> {
   const settings = resolveSettings(options);
+  endProcessOneOnSignals();
   const seat = JSON.stringify([settings.rendezvous, settings.rank]);
   const world = Promise.resolve(latestStart.get(seat)).then(() => open(settings));
   latestStart.set(

@@ -128,6 +128,8 @@ export interface NativeEngine extends NativeCalls {
 export interface Addon {
   Engine: new (settings: EngineSettings, jobKey: Uint8Array, onFinished: () => void) => NativeEngine;
   measureCipher(cipher: number, library: number, opening: boolean, bytes: number, seconds: number): number;
+  /** For each of SIGTERM and SIGINT that has no handler. */
+  endProcessOneOnSignals(): void;
   readonly hasIpsecMb: boolean;
   readonly vectorInstructions: string;
   readonly counterBytesPerRank: number;

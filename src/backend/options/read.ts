@@ -1,6 +1,7 @@
 /** Reads one setting, from an option or from the environment, and checks it. */
 
 import { SealringError } from '../../common/errors.js';
+import { variableText } from '../../common/variables.js';
 import type { Kind } from './kinds.js';
 
 const fits = <T>(kind: Kind<T, never>, value: unknown): value is T =>
@@ -17,7 +18,7 @@ export function readOption<T, Given>(kind: Kind<T, Given>, name: string, given: 
 /** The value of the first variable that is set and not blank. */
 export function readVariables<T>(kind: Kind<T, never>, ...variables: readonly string[]): T | undefined {
   for (const variable of variables) {
-    const text = process.env[variable]?.trim();
+    const text = variableText(variable);
     if (!text) continue;
     const value = kind.fromText(text);
     if (fits(kind, value)) return value;

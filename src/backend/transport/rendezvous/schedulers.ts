@@ -1,6 +1,7 @@
 /** The variables by which a launcher that is not MPI's tells a process its place in the job. */
 
 import { SealringError } from '../../../common/errors.js';
+import { variableText } from '../../../common/variables.js';
 import { isPort, parseAddress, type RendezvousAddress } from '../../links/address.js';
 
 /** A rank that joins an elastic job late has neither a number nor a size. */
@@ -25,7 +26,7 @@ function refuse(env: Variables, name: string, expected: string): never {
 }
 
 export function wholeNumber(env: Variables, name: string): number | undefined {
-  const text = env[name]?.trim();
+  const text = variableText(name, env);
   if (!text) return undefined;
   return /^\d{1,7}$/.test(text) ? Number(text) : refuse(env, name, 'a whole number');
 }
