@@ -14,7 +14,8 @@ export function sshCommand(
   // By its full path, because Open MPI puts its own folder first on the PATH.
   const ssh = findProgram('ssh', env.PATH) ?? 'ssh';
   const command = [ssh, '-T', '-o', 'BatchMode=yes', '-o', `ConnectTimeout=${Math.ceil(startTimeout)}`];
-  command.push('-o', 'ServerAliveInterval=15');
+  // ssh refuses a command for a host whose configuration has one, such as a terminal multiplexer.
+  command.push('-o', 'ServerAliveInterval=15', '-o', 'RemoteCommand=none');
   if (placement.kind === 'ssh' && placement.port) command.push('-p', String(placement.port));
   if (placement.kind === 'ssh' && placement.identityFile) command.push('-i', resolve(placement.identityFile));
   return command;

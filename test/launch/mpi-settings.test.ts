@@ -76,6 +76,13 @@ it('gives MPI plain host names, and ssh the destinations', () => {
   const wrapper = sshWrapper(['printf', '<%s>'], destinations);
   for (const [index, name] of names.entries()) {
     const { stdout } = spawnSync('bash', ['-c', wrapper, 'ssh', '-x', '-o', 'alpha', name, 'alpha', 'a b']);
-    expect(String(stdout)).toBe(`<-x><-o><alpha><${destinations[index]}><alpha><a b>`);
+    expect(String(stdout)).toBe(`<-x><-o><alpha><${destinations[index]}><exec bash --norc -c 'alpha a b'>`);
   }
+});
+
+it.each(['sh', 'bash', 'fish', 'tcsh'])("gets MPI's command past %s as the login shell, unchanged", (shell) => {
+  const wrapper = sshWrapper(['sh', '-c', `exec ${shell} -c "$2"`, 'ssh'], ['alpha']);
+  const command = String.raw`A=${'$'}{UNSET:-1}; export A; printf '<%s>' "$A" 'a\\b' "it's" 'x!y' "$(echo c)"`;
+  const { stdout, stderr } = spawnSync('bash', ['-c', wrapper, 'ssh', 'alpha', command], { encoding: 'utf8' });
+  expect(stdout, stderr).toBe(String.raw`<1><a\\b><it's><x!y><c>`);
 });

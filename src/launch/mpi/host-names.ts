@@ -4,6 +4,8 @@ import { quote, join as shellLine } from 'shlex';
 import { hostOfDestination, isThisMachine } from '../ssh.js';
 
 const PLAIN_NAME = /^[a-z][a-z\d-]*(\.[a-z\d-]+)*$/i;
+// Between single quotes, fish still reads a backslash and tcsh an exclamation mark.
+const ESCAPE_OUTSIDE_QUOTES = String.raw`s/['\!]/'\\&'/g`;
 
 /** The name by which MPI knows each destination. It is the host's own wherever MPI will read that rightly. */
 export function namesForMpi(destinations: readonly string[]): string[] {
@@ -17,7 +19,10 @@ export function namesForMpi(destinations: readonly string[]): string[] {
   });
 }
 
-/** A script that MPI runs as its ssh. The first argument that is no option is the host. */
+/**
+ * A script that MPI runs as its ssh. The first argument that is no option is the host. MPI writes its commands for a
+ * Bourne shell, so the script has the login shell pass them to bash, in quotes that fish and tcsh read as sh does.
+ */
 export function sshWrapper(ssh: readonly string[], destinations: readonly string[]): string {
   const cases = namesForMpi(destinations).map((name, index) => `  ${name}) host=${quote(destinations[index])} ;;\n`);
   return `#!/usr/bin/env bash
@@ -29,6 +34,10 @@ done
 host=$1
 case $host in
 ${cases.join('')}esac
-exec ${shellLine([...ssh])} "\${options[@]}" "$host" "\${@:2}"
+command=\${*:2}
+# This is how Open MPI asks for which shell it should write.
+if [[ $command == 'echo $SHELL' ]]; then exec echo /bin/bash; fi
+quoted=$(sed ${quote(ESCAPE_OUTSIDE_QUOTES)} <<<"$command")
+exec ${shellLine([...ssh])} "\${options[@]}" "$host" "exec bash --norc -c '$quoted'"
 `;
 }

@@ -1,16 +1,24 @@
 /** The mpirun command line of a job. */
-import { availableParallelism } from 'node:os';
+
 import { join, resolve } from 'node:path';
 import { join as shellLine } from 'shlex';
+import { usableCoreCount } from '../../common/cores.js';
 import { coresOfEachRank } from '../cores.js';
 import { forwardedVariables, rankVariables } from '../environment.js';
 import type { NetworkSurvey } from '../interfaces.js';
 import type { Environment } from '../programs.js';
 import { DEFAULT_FAILURE_GRACE, hostNames, hostOfEachRank, type LaunchSpec, STOP_GRACE } from '../spec.js';
-import { sshCommand } from '../ssh.js';
+import { isThisMachine, sshCommand } from '../ssh.js';
 import type { Mpi } from './find.js';
 import { namesForMpi, sshWrapper } from './host-names.js';
-import { type Circumstances, mayCopyBetweenProcesses, mpiSettings } from './settings.js';
+import {
+  type Circumstances,
+  hasCShell,
+  isInAllocation,
+  mayCopyBetweenProcesses,
+  mpiSettings,
+  WRAPPER_ON_PATH,
+} from './settings.js';
 
 export interface MpiJob extends Pick<Circumstances, 'jobFolder' | 'scratch'> {
   spec: LaunchSpec;
@@ -39,12 +47,15 @@ function runs(hostOfRank: readonly string[]): string[] {
 function openMpiArguments({ spec, scratch }: MpiJob, forwarded: string[], hostOfRank?: string[]): string[] {
   const ranks = hostOfEachRank(spec.placement).length;
   const hosts = hostOfRank ? runs(hostOfRank) : [`localhost:${ranks}`];
-  const interleaved = hostOfRank && hosts.length > new Set(hostOfRank).size;
   // Open MPI refuses a second mapping, so the user's own replaces ours.
   const userMaps = spec.mpiArgs?.some((word) => /^--?(map-by|rankfile|rf)(=|$)/.test(word));
+  const interleaved = hostOfRank && hosts.length > new Set(hostOfRank).size;
+  // Mapping by slot begins with mpirun's own host, wherever that is in the list.
+  const isOwnHostLater = hostOfRank && [...new Set(hostOfRank)].findIndex(isThisMachine) > 0;
+  const rankByRank = interleaved || (isOwnHostLater && !userMaps);
   return [
-    ...(interleaved ? ['--hostfile', join(scratch, 'hosts'), '--map-by', 'seq'] : ['-H', hosts.join()]),
-    ...(hostOfRank && !interleaved && !userMaps ? ['--map-by', 'slot'] : []),
+    ...(rankByRank ? ['--hostfile', join(scratch, 'hosts'), '--map-by', 'seq'] : ['-H', hosts.join()]),
+    ...(hostOfRank && !rankByRank && !userMaps ? ['--map-by', 'slot'] : []),
     ...forwarded.flatMap((name) => ['-x', name]),
   ];
 }
@@ -85,8 +96,10 @@ export function mpirunCall(mpi: Mpi, job: MpiJob): MpirunCall {
   const circumstances: Circumstances = {
     ...job,
     hosts,
-    hasMoreRanksThanCores: ranks > availableParallelism(),
+    hasMoreRanksThanCores: ranks > usableCoreCount(),
     mayCopyBetweenProcesses: mayCopyBetweenProcesses(),
+    isInAllocation: isInAllocation(env),
+    hasCShell: hasCShell(env),
     interfaces: spec.networkInterfaces,
   };
   const cores = coresOfEachRank(placement);
@@ -110,5 +123,8 @@ export function mpirunCall(mpi: Mpi, job: MpiJob): MpirunCall {
   ];
   if (!hostOfRank) return { argv, variables, files: {} };
   const ssh = sshWrapper(sshCommand(spec, env), hostNames(placement));
-  return { argv, variables, files: { hosts: `${hostOfRank.join('\n')}\n`, ssh } };
+  const files = { hosts: `${hostOfRank.join('\n')}\n`, ssh };
+  if (!circumstances.hasCShell) return { argv, variables, files };
+  const PATH = `${env.PATH}:${job.scratch}`;
+  return { argv, variables: { ...variables, PATH }, files: { ...files, [WRAPPER_ON_PATH]: ssh } };
 }

@@ -1,5 +1,6 @@
 /** MPI's settings for a job. They are variables, not arguments, so that the user's own win. */
 import { readFileSync } from 'node:fs';
+import { userInfo } from 'node:os';
 import type { NetworkSurvey } from '../interfaces.js';
 import type { Environment } from '../programs.js';
 import type { Mpi } from './find.js';
@@ -10,6 +11,10 @@ export interface Circumstances {
   hosts: 'local' | 'emulated' | 'ssh';
   hasMoreRanksThanCores: boolean;
   mayCopyBetweenProcesses: boolean;
+  /** Whether the launcher runs inside a job of Slurm, PBS, LSF or Grid Engine. */
+  isInAllocation?: boolean;
+  /** Whether the user's shell on this machine is csh or tcsh. */
+  hasCShell?: boolean;
   /** The job's private folder in memory. */
   jobFolder: string;
   /** A folder on this machine, which holds the ssh wrapper. */
@@ -20,6 +25,9 @@ export interface Circumstances {
 
 /** A setting as Open MPI 4 and Open MPI 5 spell it; `undefined` where that version must not get it. */
 type Spellings = readonly [four: string | undefined, five: string | undefined];
+
+/** A second name for the ssh wrapper. To ask for a host's shell, Open MPI looks the wrapper's name up on the PATH. */
+export const WRAPPER_ON_PATH = 'sealring-ssh';
 
 const ALLOW_ROOT = { OMPI_ALLOW_RUN_AS_ROOT: '1', OMPI_ALLOW_RUN_AS_ROOT_CONFIRM: '1' };
 
@@ -37,6 +45,14 @@ function openMpiTable(job: Circumstances): [applies: unknown, ...settings: Spell
     [true, launching('hwloc_base_binding_policy=none', 'hwloc_default_binding_policy=none')],
     // The launcher gives ranks their time to stop. Open MPI would add two seconds for each host in turn.
     [true, launching('odls_base_sigkill_timeout=0')],
+    // The launcher has placed the ranks, and reaches the hosts by ssh. Open MPI would count a slot for each of the
+    // scheduler's tasks, however many cores that has, and would start its daemons through the scheduler.
+    [
+      job.isInAllocation,
+      launching('ras=^slurm,tm,lsf,gridengine', 'ras=^slurm,pbs,lsf,gridengine'),
+      launching('plm=^slurm,tm,lsf', 'plm=^slurm,tm,lsf'),
+      launching('plm_rsh_disable_qrsh=1', 'plm_ssh_disable_qrsh=1'),
+    ],
     // Left to itself Open MPI spends a quarter of a second looking for adapters that these jobs cannot use.
     [hosts !== 'ssh', same('pml=ob1'), [`OMPI_MCA_btl=self,vader${tcp}`, `OMPI_MCA_btl=self,sm${tcp}`]],
     [hosts !== 'ssh' && job.hasMoreRanksThanCores, same('mpi_yield_when_idle=1')],
@@ -56,6 +72,12 @@ function openMpiTable(job: Circumstances): [applies: unknown, ...settings: Spell
       // Open MPI would cut a name at its first dot, and version 4 garbles some names when it compresses the list.
       launching('orte_keep_fqdn_hostnames=1', 'prte_keep_fqdn_hostnames=1'),
       launching('regx=naive'),
+    ],
+    // Open MPI would write its commands for the local shell. Now it asks, and the ssh wrapper answers with bash.
+    [
+      hosts !== 'local' && job.hasCShell,
+      launching('plm_rsh_assume_same_shell=0', 'plm_ssh_assume_same_shell=0'),
+      launching(`plm_rsh_agent=${scratch}/${WRAPPER_ON_PATH}`, `plm_ssh_agent=${scratch}/${WRAPPER_ON_PATH}`),
     ],
     [
       hosts !== 'local' && included,
@@ -92,6 +114,23 @@ function ucxSettings({ hosts, interfaces, network, mayCopyBetweenProcesses }: Ci
   else if (network?.ambiguous.length) settings.UCX_NET_DEVICES = network.usable.join();
   if (!mayCopyBetweenProcesses) settings.UCX_TLS = '^cma';
   return settings;
+}
+
+const SCHEDULER_JOB_IDS = ['SLURM_JOBID', 'SLURM_JOB_ID', 'PBS_JOBID', 'LSB_JOBID', 'PE_HOSTFILE'];
+
+export function isInAllocation(env: Environment): boolean {
+  return SCHEDULER_JOB_IDS.some((name) => env[name]);
+}
+
+/** Open MPI goes by the user's entry in the password file, and by SHELL where that is missing or unknown to it. */
+export function hasCShell(env: Environment): boolean {
+  const shells = [env.SHELL];
+  try {
+    shells.push(userInfo().shell ?? undefined);
+  } catch {
+    // Containers often run under a user id that has no entry.
+  }
+  return shells.some((shell) => shell?.endsWith('csh'));
 }
 
 const CAP_SYS_PTRACE = 19n;
