@@ -31,6 +31,8 @@ const WITHOUT_EFFECT: Record<string, string[]> = {
     '--no-hierarchical-allreduce',
     '--hierarchical-allgather',
     '--no-hierarchical-allgather',
+    '--torus-allreduce',
+    '--no-torus-allreduce',
   ],
   'there is no limit on tensor names to set': ['--cache-capacity <n>'],
   'the timeline has no marks for cycles': ['--timeline-mark-cycles'],

@@ -23,7 +23,8 @@ it('accepts the flags that have no meaning here, and gives each a reason', () =>
   const line = `--cache-capacity 9 --hierarchical-allreduce --no-hierarchical-allreduce --hierarchical-allgather
     --no-hierarchical-allgather --autotune --autotune-log-file f --autotune-warmup-samples 1 --autotune-steps-per-sample 1
     --autotune-bayes-opt-max-samples 1 --autotune-gaussian-process-noise 0.5 --timeline-mark-cycles --mpi-threads-disable
-    --no-mpi-threads-disable --num-nccl-streams 2 --thread-affinity 0 --log-with-timestamp --no-log-hide-timestamp --jsrun`;
+    --no-mpi-threads-disable --num-nccl-streams 2 --thread-affinity 0 --log-with-timestamp --no-log-hide-timestamp --jsrun
+    --torus-allreduce --no-torus-allreduce`;
   const { notes, settings } = parse(line);
   const named = notes.flatMap((note) => /^(.*) do(?:es)? nothing here: \S/.exec(note)?.[1].split(', '));
   expect(named.sort()).toEqual(line.match(/--\S+/g)?.sort());
