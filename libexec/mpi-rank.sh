@@ -21,6 +21,8 @@ exec {out}>"$folder/$$.stdout" {err}>"$folder/$$.stderr" {records}>"$folder/$$.r
 record() { printf '\036sealring %s %s\n' "$rank" "$*" >&"$records"; }
 # Through this the backend says that its rank is failing, before its peers can notice and fail too.
 export SEALRING_RECORDS=$records:$rank:$$
+# And here it leaves word that it has joined.
+export SEALRING_JOB_FOLDER=$folder
 
 stopped=0
 trap 'stopped=1' INT TERM HUP

@@ -47,7 +47,8 @@ function placementOf(flags: LaunchFlags): Placement {
   }
   if (flags.hosts === undefined && flags.hostfile === undefined) return { kind: 'local', ranks: numProc ?? 1 };
   if (identityFile && !existsSync(identityFile)) throw new TypeError(`there is no ssh identity file ${identityFile}`);
-  const hosts = flags.hostfile === undefined ? parseHostList(flags.hosts ?? '') : readHostFile(flags.hostfile);
+  const hosts =
+    flags.hostfile === undefined ? parseHostList(flags.hosts ?? '') : readHostFile(flags.hostfile, logToStderr);
   return { kind: 'ssh', ...fillSlots(hosts, numProc), port: flags.sshPort, identityFile };
 }
 
@@ -64,7 +65,10 @@ export function buildForRanks({ dryRun, env }: LaunchFlags = {}): void {
   if (!dryRun) locateAddon({ ...process.env, ...env });
 }
 
-type Extra = Pick<LaunchSpec, 'env' | 'tagOutput' | 'timestampOutput' | 'explainsItself' | 'onOutput'>;
+type Extra = Pick<
+  LaunchSpec,
+  'env' | 'tagOutput' | 'timestampOutput' | 'explainsItself' | 'expectsJoining' | 'onOutput'
+>;
 
 /** The job that the launch flags ask for. */
 export function specOf(command: readonly string[], flags: LaunchFlags, extra: Extra): LaunchSpec {
@@ -76,6 +80,7 @@ export function specOf(command: readonly string[], flags: LaunchFlags, extra: Ex
     tagOutput: extra.tagOutput,
     timestampOutput: extra.timestampOutput,
     explainsItself: extra.explainsItself,
+    expectsJoining: extra.expectsJoining,
     onOutput: extra.onOutput,
     outputFolder: flags.outputFilename,
     networkInterfaces: flags.networkInterfaces,

@@ -1,5 +1,8 @@
 #!/usr/bin/env node
+import { outliveHangUpUnlessOnTerminal } from '../launch/interruption.js';
 import { program } from './program.js';
+
+outliveHangUpUnlessOnTerminal();
 
 // A reader that has seen enough, such as `head`, is no failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

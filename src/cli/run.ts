@@ -34,6 +34,6 @@ Examples:
       const ignored = configFile ? (await import('./horovodrun-config.js')).applyConfigFile(run, configFile) : [];
       for (const line of [...ignored, ...flagsWithoutEffect(run)]) console.error(`sealring: ${line}`);
       const output = { tagOutput: flags.tagOutput, timestampOutput: flags.prefixOutputWithTimestamp };
-      await runJob(command, asLaunchFlags(run.opts()), output);
+      await runJob(command, asLaunchFlags(run.opts()), { ...output, expectsJoining: true });
     });
 }

@@ -19,6 +19,11 @@ export function jobEnvironment(spec: LaunchSpec): Environment {
   return { ...Object.fromEntries(inherited), ...spec.env };
 }
 
+/** Whether the job's log level lets the launcher warn. */
+export function showsWarnings(env: Environment): boolean {
+  return !/^(error|silent)$/i.test(env.SEALRING_LOG_LEVEL ?? '');
+}
+
 /** What the launcher tells all ranks of a host. `jobFolder` is where that host's agent keeps the one-time secret. */
 export function rankVariables(spec: LaunchSpec, env: Environment, jobFolder: string, restarts: number): Environment {
   const { placement } = spec;

@@ -1,7 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
 import { SealringError } from '../common/errors.js';
-import { decodeText } from '../common/text-file.js';
+import { hostOfDestination } from './ssh.js';
 
 export interface HostSlots {
   name: string;
@@ -18,17 +17,78 @@ const DESTINATIONS = [
   USER + NAME,
   USER + IPV6,
 ];
-const SLOTS = String.raw`(?:\s*:\s*(\d+)|\s+slots\s*=\s*(\d+))?(?:\s+max[-_]slots\s*=\s*\d+)?`;
-const ENTRY = new RegExp(`^(${DESTINATIONS.join('|')})${SLOTS}$`, 'iu');
+const SETTING = /\s+([\w-]+)\s*=\s*(\S+)/g;
+const ENTRY = new RegExp(String.raw`^(${DESTINATIONS.join('|')})(?:\s*:\s*(\d+))?((?:\s+[\w-]+\s*=\s*\S+)*)$`, 'iu');
+const LOGIN = new RegExp(`^${USER}$`, 'u');
+const MOST_SLOTS = 65536;
 
-/** Reads one ssh destination with its slots. `where` names its source in an error. */
-export function parseHostEntry(entry: string, where: string): HostSlots {
+const isFromOneTo = (most: number) => (text: string) => /^\d+$/.test(text) && +text >= 1 && +text <= most;
+
+/** What may follow a host, by the names that Open MPI and MPICH give it. */
+const SETTINGS = [
+  { meaning: 'slots', names: /^(slots|count|cpu)$/i, accepts: isFromOneTo(MOST_SLOTS) },
+  {
+    meaning: 'mostSlots',
+    names: /^(max[-_](slots|count|cpu)|(slots|count|cpu)[-_]max)$/i,
+    accepts: (text: string) => /^\d+$/.test(text),
+  },
+  { meaning: 'port', names: /^port$/i, accepts: isFromOneTo(65535) },
+  { meaning: 'user', names: /^user([-_]?name)?$/i, accepts: (text: string) => LOGIN.test(`${text}@`) },
+] as const;
+
+/** Their settings that have no meaning here, each with the reason. */
+const WITHOUT_EFFECT: readonly [names: RegExp, reason: string][] = [
+  [/^ifhn$/i, 'ranks try every address of a host, unless --network-interfaces or --rails chooses'],
+  [/^(binding|boards|sockets([-_]per[-_]board)?|cores([-_]per[-_]socket)?|cpu[-_]set)$/i, 'no rank is pinned'],
+];
+
+type HostSettings = Partial<Record<(typeof SETTINGS)[number]['meaning'], string>>;
+
+/** Nothing, if a name is unknown or its value is wrong. */
+function readSettings(text: string, notes?: Set<string>): HostSettings | undefined {
+  const settings: HostSettings = {};
+  for (const [, name, value] of text.matchAll(SETTING)) {
+    const setting = SETTINGS.find(({ names }) => names.test(name));
+    const reason = WITHOUT_EFFECT.find(([names]) => names.test(name))?.[1];
+    if (reason) notes?.add(`${name}= does nothing here: ${reason}`);
+    else if (setting?.accepts(value) && !settings[setting.meaning]) settings[setting.meaning] = value;
+    else return undefined;
+  }
+  return settings;
+}
+
+/** The destination with the user and port of its settings. Only a URI can hold a port. */
+function withLogin(destination: string, { user, port }: HostSettings): string {
+  if (!user && !port) return destination;
+  const isUri = destination.startsWith('ssh://');
+  const host = hostOfDestination(destination);
+  const login = user ?? /^(?:ssh:\/\/)?(.*)@/.exec(destination)?.[1];
+  if (!port && !isUri) return `${login}@${host}`;
+  const portPart = port ? `:${port}` : (/:\d+(?=\/?$)/.exec(destination)?.[0] ?? '');
+  return `ssh://${login ? `${encodeURIComponent(login)}@` : ''}${isIPv6(host) ? `[${host}]` : host}${portPart}`;
+}
+
+interface EntryOptions {
+  /** For an entry that gives no number. */
+  defaultSlots?: number;
+  /** Gains a line for each setting that does nothing here. */
+  notes?: Set<string>;
+}
+
+/** Reads one ssh destination with its slots and other settings. `where` names its source in an error. */
+export function parseHostEntry(
+  entry: string,
+  where: string,
+  { defaultSlots = 1, notes }: EntryOptions = {},
+): HostSlots {
   const match = ENTRY.exec(entry);
-  const slots = Number(match?.[2] ?? match?.[3] ?? 1);
-  if (!match || slots < 1 || slots > 65536) {
+  const settings = match && readSettings(match[3], notes);
+  const slots = Number(match?.[2] ?? settings?.slots ?? settings?.mostSlots ?? defaultSlots);
+  if (!settings || (match[2] && settings.slots) || slots < 1 || slots > MOST_SLOTS) {
     throw new SealringError(
       'ERR_INPUT',
-      `${where}: expected "host", "host:2" or "host slots=2" with 1 to 65536 slots, got ${JSON.stringify(entry.slice(0, 80))}`,
+      `${where}: expected "host", "host:2" or "host slots=2" with 1 to ${MOST_SLOTS} slots, ` +
+        `then any of max_slots=, port= and user=, got ${JSON.stringify(entry.slice(0, 80))}`,
     );
   }
   // Brackets part an IPv6 address from its slots. ssh takes them only in a URI.
@@ -36,11 +96,11 @@ export function parseHostEntry(entry: string, where: string): HostSlots {
   if (name === match[1] && !name.startsWith('ssh://') && name.includes(':') && !isIPv6(name.replace(/.*@/, ''))) {
     throw new SealringError('ERR_INPUT', `${where}: expected a host or an IPv6 address, got ${JSON.stringify(name)}`);
   }
-  return { name, slots };
+  return { name: withLogin(name, settings), slots };
 }
 
 /** A host named several times gets the sum of its slots, as in a PBS node file. */
-function merge(entries: HostSlots[], source: string): HostSlots[] {
+export function mergeHosts(entries: HostSlots[], source: string): HostSlots[] {
   if (entries.length === 0) throw new SealringError('ERR_INPUT', `${source} names no host`);
   const totals = new Map<string, number>();
   for (const { name, slots } of entries) totals.set(name, (totals.get(name) ?? 0) + slots);
@@ -50,25 +110,10 @@ function merge(entries: HostSlots[], source: string): HostSlots[] {
 /** `a:2,b:2`, as after `-H`. */
 export function parseHostList(list: string): HostSlots[] {
   const entries = list.split(',').map((entry) => entry.trim());
-  return merge(
+  return mergeHosts(
     entries.filter(Boolean).map((entry) => parseHostEntry(entry, '-H')),
     '-H',
   );
-}
-
-/** Reads the host files of Open MPI, MPICH and Horovod alike. */
-export function readHostFile(file: string): HostSlots[] {
-  let text: string;
-  try {
-    text = decodeText(readFileSync(file));
-  } catch (cause) {
-    throw new SealringError('ERR_INPUT', `cannot read the host file ${file}: ${(cause as Error).message}`, { cause });
-  }
-  const entries = text
-    .split('\n')
-    .map((line) => line.replace(/#.*/, '').trim())
-    .flatMap((entry, index) => (entry ? [parseHostEntry(entry, `${file}, line ${index + 1}`)] : []));
-  return merge(entries, file);
 }
 
 /** Fills the hosts' slots in order. Hosts that get no rank are left out. */

@@ -1,7 +1,8 @@
 export { coresOfEachRank } from './cores.js';
 export { type Cluster, EmulationUnavailable, startCluster } from './emulate/cluster.js';
 export { delayInMicroseconds, railRates } from './emulate/links.js';
-export { fillSlots, parseHostList, parseLayout, readHostFile, spread } from './hosts.js';
+export { readHostFile } from './host-file.js';
+export { fillSlots, parseHostList, parseLayout, spread } from './hosts.js';
 export { interruptible } from './interruption.js';
 export { describeLaunch, launch } from './launch.js';
 export { findMpi, type Mpi } from './mpi/find.js';

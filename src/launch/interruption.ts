@@ -1,6 +1,14 @@
 import { constants } from 'node:os';
+import { isatty } from 'node:tty';
 
 const INTERRUPTIONS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+/** Taken at the start, because a terminal that has hung up no longer counts as one. */
+const HAS_TERMINAL = [0, 1, 2].some((descriptor) => isatty(descriptor));
+
+/** Node undoes what `nohup` does to SIGHUP. The other mark of `nohup` is that no standard stream is a terminal. */
+export function outliveHangUpUnlessOnTerminal(): void {
+  if (!HAS_TERMINAL) process.on('SIGHUP', () => {});
+}
 
 /** The status that a shell gives to a process ended by this signal. */
 export function statusOfSignal(signal: unknown): number {
@@ -21,7 +29,9 @@ export function wasInterrupted(exitCode: number): boolean {
 /** While `work` runs, Ctrl-C and its like abort `signal`, with their name as the reason, and leave this process alive. */
 export async function interruptible<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
   const interruption = new AbortController();
-  const interrupt = (name: NodeJS.Signals): void => interruption.abort(name);
+  const interrupt = (name: NodeJS.Signals): void => {
+    if (name !== 'SIGHUP' || HAS_TERMINAL) interruption.abort(name);
+  };
   for (const name of INTERRUPTIONS) process.on(name, interrupt);
   try {
     return await work(interruption.signal);

@@ -8,6 +8,7 @@ import { SealringError } from '../common/errors.js';
 import { type AgentOptions, HostAgent, type RankHandlers, type RankProcess } from './agent/host-agent.js';
 import type { Cluster } from './emulate/cluster.js';
 import { forwardedVariables, jobEnvironment, rankVariables } from './environment.js';
+import { JoinWatch } from './join-watch.js';
 import { type Environment, plainTemporaryFolder } from './programs.js';
 import { DEFAULT_START_TIMEOUT, type LaunchSpec } from './spec.js';
 import { isThisMachine, sshCommand } from './ssh.js';
@@ -38,6 +39,7 @@ export function nameJobFolder({ placement }: LaunchSpec): string {
 export class JobHosts {
   /** The environment of the processes that the launcher starts on this machine. */
   readonly env: Environment;
+  readonly joinWatch: JoinWatch;
   readonly #secret: string | undefined;
   readonly #agents = new Set<HostAgent>();
   #drained: Promise<unknown> | undefined;
@@ -49,6 +51,7 @@ export class JobHosts {
     readonly cluster?: Cluster,
   ) {
     this.env = { ...jobEnvironment(spec), ...cluster?.env };
+    this.joinWatch = new JoinWatch(spec, this.env);
     // Every host that is being connected listens for an interruption.
     if (spec.signal) setMaxListeners(0, spec.signal);
     this.#secret = this.env.SEALRING_KEY_FILE ? undefined : randomBytes(32).toString('hex');
@@ -68,6 +71,7 @@ export class JobHosts {
       ...overrides,
     });
     this.#agents.add(agent);
+    this.joinWatch.follow(agent);
     void agent.lost.then(() => this.#agents.delete(agent));
     if (!spec.onOutput) agent.onRankEvent(() => this.#keepPace(agent));
     return agent;

@@ -17,6 +17,7 @@ import { mpiLauncher } from './mpi/launcher.js';
 import { type Environment, findProgram } from './programs.js';
 import { hostNames, hostOfEachRank, LAUNCHERS, type LaunchResult, type LaunchSpec, type Outcome, say } from './spec.js';
 import { isThisMachine, sshCommand } from './ssh.js';
+import { followSuspension } from './suspension.js';
 
 /** Throws, before anything starts, for a job that cannot run. */
 export function checkSpec(spec: LaunchSpec): void {
@@ -97,11 +98,24 @@ export async function withJobHosts<T>(
     return withJobHosts({ ...spec, placement: { kind: 'pretend', hostOfRank: placement.hostOfRank } }, body, restarts);
   }
   const hosts = new JobHosts(spec, restarts, cluster);
+  const stopFollowing = followSuspension((signal) => hosts.signalRanks(signal));
   try {
     return await body(hosts);
   } finally {
+    stopFollowing();
     await hosts.close();
     await cluster?.stop();
+  }
+}
+
+async function runOnce(launcher: Launcher, hosts: JobHosts): Promise<Outcome> {
+  let outcome: Outcome | undefined;
+  try {
+    outcome = await launcher.run(hosts);
+    await hosts.close();
+    return outcome;
+  } finally {
+    hosts.joinWatch.conclude(outcome?.exitCode === 0);
   }
 }
 
@@ -114,7 +128,7 @@ export async function launch(spec: LaunchSpec): Promise<LaunchResult> {
   for (let restarts = 0; ; restarts++) {
     let outcome: Outcome;
     try {
-      outcome = await withJobHosts(named, launcher.run, restarts);
+      outcome = await withJobHosts(named, (hosts) => runOnce(launcher, hosts), restarts);
     } catch (error) {
       if (signal?.aborted) return { exitCode: statusOfSignal(signal.reason), restarts };
       // A host that went down with the last attempt may be back for the next.

@@ -50,6 +50,8 @@ export interface LaunchSpec {
   timestampOutput?: boolean;
   /** The command is `sealring` itself. An error that its ranks share is then the only line about their failure. */
   explainsItself?: boolean;
+  /** The command is the user's own, so the launcher warns if none of its ranks joins Sealring. */
+  expectsJoining?: boolean;
   /** Each rank also writes `rank.N/stdout` and `rank.N/stderr` here, on its own host. */
   outputFolder?: string;
   /** The only interfaces that the job may use. */

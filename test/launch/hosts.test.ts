@@ -9,9 +9,9 @@ import { surveyNetworks } from '../../src/launch/interfaces.js';
 const folder = mkdtempSync(join(tmpdir(), 'sealring-test-'));
 afterAll(() => rmSync(folder, { recursive: true }));
 
-function read(content: string | Buffer) {
+function read(content: string | Buffer, note?: (message: string) => void) {
   writeFileSync(join(folder, 'hosts'), content);
-  return readHostFile(join(folder, 'hosts'));
+  return readHostFile(join(folder, 'hosts'), note);
 }
 
 describe('host files', () => {
@@ -41,6 +41,36 @@ describe('host files', () => {
     ['ssh://bob@alpha:2222', 'ssh://bob@alpha:2222', 1],
     ['ssh://[fd00::1]:2222:4', 'ssh://[fd00::1]:2222', 4],
   ])('reads the destination %s', (entry, name, slots) => expect(read(entry)).toEqual([{ name, slots }]));
+
+  it.each([
+    ['alpha max_slots=4', 'alpha', 4],
+    ['alpha max-slots = 8 slots=2', 'alpha', 2],
+    ['alpha slots_max=3', 'alpha', 3],
+    ['alpha cpu=2', 'alpha', 2],
+    ['alpha count=5 max_count=9', 'alpha', 5],
+    ['alpha port=2222', 'ssh://alpha:2222', 1],
+    ['bob@alpha port=2222 slots=2', 'ssh://bob@alpha:2222', 2],
+    ['fd00::1 slots=2 port=22 username=bob', 'ssh://bob@[fd00::1]:22', 2],
+    ['DOMAIN\\bob@alpha port=22', 'ssh://DOMAIN%5Cbob@alpha:22', 1],
+    ['alpha:2 user=bob', 'bob@alpha', 2],
+    ['ssh://eve@alpha:2222 user=bob', 'ssh://bob@alpha:2222', 1],
+    ['alpha slots=2 // fast\n/* beta\ngamma */', 'alpha', 2],
+    ['alpha\nbob@beta slots=2\n^beta', 'alpha', 1],
+  ])('reads %j as its MPI does', (text, name, slots) => expect(read(text)).toEqual([{ name, slots }]));
+
+  it('says once which settings do nothing', () => {
+    const notes = [];
+    const text = 'alpha:2 ifhn=alpha-ib binding=user:0,1\n10.0.0.2 ifhn=10.1.0.2';
+    expect(read(text, (note) => notes.push(note))).toEqual(hosts);
+    expect(notes).toEqual(['ifhn', 'binding'].map((name) => expect.stringContaining(`: ${name}= does nothing here: `)));
+  });
+
+  it.each([
+    ...['alpha slot=2', 'alpha port=70000', 'alpha user=-oOption', 'alpha user=$(id)', 'alpha:2 slots=3'],
+    ...['alpha slots=2 cpu=3', 'alpha max_slots=0'],
+  ])('refuses the settings of %j', (entry) => {
+    expect(() => read(`/* two\nlines */\n${entry}\n`)).toThrow(/hosts, line 3: expected/);
+  });
 
   it.each(['abc:2:3', '$(id)@a', 'alpha slots=0', 'alpha:two', '-oOption=1', 'a;b', 'alpha beta'])(
     'names the line of %j',

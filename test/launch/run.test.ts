@@ -73,7 +73,7 @@ describe.each(LAUNCHERS)('sealring run under %s', (launcher) => {
   it.skipIf(!canEmulate || process.geteuid?.() !== 0)('emulates hosts for an ordinary user', async () => {
     // The checkout and node may lie where that user cannot read.
     const home = join(folder, `home of ${launcher}`);
-    const modules = ['shlex'].map((name) => `node_modules/${name}`);
+    const modules = ['shlex', 'encoding-japanese', 'iconv-lite', 'safer-buffer'].map((name) => `node_modules/${name}`);
     for (const part of ['dist/launch', 'dist/setup', 'dist/common', 'libexec', 'package.json', ...modules]) {
       cpSync(join(ROOT, part), join(home, part), { recursive: true });
     }
@@ -108,7 +108,9 @@ it('falls back on pretend hosts where namespaces are forbidden, and says so', as
     },
   );
   expect(exitCode).toBe(0);
-  expect(stderr).toMatch(/^sealring: cannot make network namespaces here .* using pretend hosts.*\n$/);
+  expect(stderr).toMatch(
+    /^sealring: cannot make network namespaces here .* using pretend hosts.*\n.*no rank has joined.*\n$/,
+  );
   expect(lines(stdout)).toEqual(['[0] 0,0,1', '[1] 0,0,1', '[2] 0,0,1']);
 });
 

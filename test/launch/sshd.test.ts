@@ -1,8 +1,9 @@
 // Jobs through real ssh servers, and what a capture of the links then holds.
-import { mkdirSync, readFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { join as shellLine } from 'shlex';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { findProgram } from '../../src/launch/programs.js';
 import { openCluster, type TestCluster } from '../support/cluster.js';
 import { SEALRING } from '../support/command.js';
 import { canRunSshd, startSshServers } from '../support/sshd.js';
@@ -16,6 +17,8 @@ Host worker.2.test
   HostName 10.77.0.3
 Host gpu_a
   HostName 10.77.0.5
+  RemoteCommand tmux attach
+  RequestTTY force
 Host 10.77.0.4 fd77::7
   User nobody-of-that-name
 Host n5
@@ -114,6 +117,29 @@ describe.skipIf(!canRunSshd)('through real ssh servers', () => {
     const { exitCode, stdout, stderr } = await start(args, launcherVariables(launcher)).result;
     expect([exitCode, stderr.replace(new RegExp(MPI_WARNING), '')]).toEqual([0, '']);
     expect(reportsIn(stdout)).toMatchObject(['n1', 'n2', 'n1', 'n1'].map((host) => ({ host, seen: '0,1,2,3' })));
+  });
+
+  it.each(LAUNCHERS)('logs in to fish and tcsh, as a host file says, under %s', async (launcher) => {
+    // Each host has mounts of its own, so each can give root another shell.
+    const shells = { 5: 'fish', 6: 'tcsh' };
+    const passwords = readFileSync('/etc/passwd', 'utf8');
+    for (const [host, shell] of Object.entries(shells)) {
+      const file = join(folder, `passwd-${shell}`);
+      writeFileSync(file, passwords.replace(/^(root:.*:).*/m, `$1${findProgram(shell)}`));
+      expect((await cluster.run(['mount', '--bind', file, '/etc/passwd'], { host: Number(host) })).exitCode).toBe(0);
+    }
+    const hostFile = join(folder, 'hosts');
+    writeFileSync(hostFile, 'n5 port=2222 user=root max_slots=2\nn6:1\n');
+    const script = 'set -- $SSH_CONNECTION; echo $(hostname) $4 $(basename $SHELL)';
+    const line = `PATH=${bin}:$PATH exec ${shellLine([...SEALRING, 'run', '--hostfile', hostFile, 'sh', '-c', script])}`;
+    // From n6, the launcher's own user has tcsh too, for which Open MPI would write its commands.
+    for (const host of launcher === 'openmpi' ? [0, 6] : [0]) {
+      const { stdout, stderr } = await cluster.run(line, { host, env: launcherVariables(launcher) });
+      expect(stderr).not.toMatch(/ssh:|probe/);
+      const last = host === 0 ? '[2] n6 22 tcsh' : expect.stringMatching(/^\[2\] n6/);
+      expect(lines(stdout), stderr).toEqual(['[0] n5 2222 fish', '[1] n5 2222 fish', last]);
+    }
+    for (const host of Object.keys(shells)) await cluster.run('umount /etc/passwd', { host: Number(host) });
   });
 
   it('names a host whose connection breaks, and ends the frozen rank there', async () => {

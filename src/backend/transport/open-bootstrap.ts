@@ -1,6 +1,7 @@
 /** Picks the bootstrap that the settings and the environment call for. */
 
 import { SealringError } from '../../common/errors.js';
+import { markJoined } from '../../common/join-mark.js';
 import { ALONE, type Bootstrap } from './bootstrap.js';
 import { findIdentity } from './identity.js';
 import { MpiBootstrap } from './mpi/bootstrap.js';
@@ -9,10 +10,10 @@ import type { Settings } from './settings.js';
 
 export async function openBootstrap(settings: Settings, quiet: boolean): Promise<Bootstrap> {
   const { rendezvous, rank, size } = settings;
-  if (!rendezvous) {
-    const identity = findIdentity();
-    return identity && 'mpi' in identity ? new MpiBootstrap(identity.mpi) : ALONE;
-  }
+  const identity = rendezvous ? undefined : findIdentity();
+  // Both bootstraps wait for the slowest rank, and meanwhile the launcher must not take this one for a stranger.
+  if (rendezvous || identity) markJoined();
+  if (!rendezvous) return identity && 'mpi' in identity ? new MpiBootstrap(identity.mpi) : ALONE;
   if (rank === undefined || size === undefined) {
     const missing = rank === undefined ? 'rank (SEALRING_RANK)' : 'size (SEALRING_SIZE)';
     throw new SealringError('ERR_CONFIG', `a rendezvous is set, but no ${missing}`);

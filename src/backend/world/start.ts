@@ -1,6 +1,7 @@
 /** Brings a world up: the handshake, the engine and its rails, and the first lanes. */
 
 import { SealringError } from '../../common/errors.js';
+import { markJoined } from '../../common/join-mark.js';
 import { Log } from '../../common/log.js';
 import type { Group } from '../calls/recipes.js';
 import { Dispatcher } from '../engine/dispatcher.js';
@@ -162,6 +163,7 @@ async function assemble(
 
 /** All of the bootstrap's ranks call this together. If it fails, it closes the bootstrap. */
 export async function startWorld(bootstrap: Bootstrap, settings: Settings): Promise<StartedWorld> {
+  if (bootstrap.kind !== 'alone') markJoined();
   const usualSeconds = Math.max(30, settings.timeout);
   const rounds = new Rounds(bootstrap.rank, bootstrap.size, (mine, seconds) =>
     bootstrap.exchange(mine, seconds ?? usualSeconds),

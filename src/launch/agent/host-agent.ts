@@ -69,6 +69,8 @@ export class HostAgent {
   readonly facts: HostFacts;
   /** Resolves with the reason if the connection breaks before `close`. */
   readonly lost: Promise<string>;
+  /** Resolves if a rank of this host joins Sealring, by the end of `close` at the latest. */
+  readonly joined: Promise<unknown>;
   readonly #lifeline: Lifeline;
   readonly #replies: EventEmitter;
   /** How to end each rank that `startRank` began and that still runs. */
@@ -101,6 +103,7 @@ export class HostAgent {
     this.#lifeline = lifeline;
     this.#replies = replies;
     this.facts = JSON.parse(/^facts (.*)$/m.exec(lifeline.report)?.[1] ?? '');
+    this.joined = once(replies, 'joined');
     this.lost = new Promise((resolve) => {
       void lifeline.ended.then((reason) => {
         this.#end = this.#closing ? { status: 137 } : { status: CONNECTION_LOST, lost: reason };

@@ -28,6 +28,7 @@ const ranks = new Map<number, Rank>();
 const groups = new Set<number>();
 /** Each open pipe, with a function that passes on at once whatever it holds. */
 const pipes = new Map<Socket, () => void>();
+let joinCheck: NodeJS.Timeout | undefined = setInterval(lookForJoin, 250);
 
 function send(reply: Reply): void {
   if (!process.stdout.write(`${JSON.stringify(reply)}\n`)) for (const pipe of pipes.keys()) pipe.pause();
@@ -177,6 +178,14 @@ function describeHost(): HostFacts {
   return { machine: `${hostname()} ${kernel} ${fs.statSync('/proc/self/ns/net').ino}`, addresses };
 }
 
+/** The backend leaves this file when its rank joins the job. */
+function lookForJoin(): void {
+  if (!joinCheck || !fs.existsSync(`${folder}/joined`)) return;
+  clearInterval(joinCheck);
+  joinCheck = undefined;
+  send({ type: 'joined' });
+}
+
 function killRanks(): void {
   for (const pid of groups) signalGroup(pid, 'SIGKILL');
 }
@@ -202,6 +211,7 @@ createInterface({ input: process.stdin })
   .on('line', (line) => serve(JSON.parse(line)))
   .on('close', () => {
     for (const drain of pipes.values()) drain();
+    lookForJoin();
     killRanks();
     process.stdout.write('', () => process.exit());
   });

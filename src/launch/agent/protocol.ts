@@ -39,4 +39,6 @@ export type RankEvent =
   | { type: 'elastic'; rank: number; text: string }
   | { type: 'output'; rank: number; stream: Stream; bytes: string };
 
-export type Reply = RankEvent | { type: 'port'; port: number } | { type: 'input-taken' } | { type: 'alive' };
+/** `joined` comes once, when a rank of the host has begun to use Sealring. */
+export type Reply =
+  RankEvent | { type: 'joined' } | { type: 'port'; port: number } | { type: 'input-taken' } | { type: 'alive' };

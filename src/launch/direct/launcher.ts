@@ -1,13 +1,13 @@
 /** The direct launcher: each host's agent starts its ranks, so everything between hosts travels inside ssh. */
 import { coresOfEachRank } from '../cores.js';
 import { commandLine, jobEnvironment, rankVariables } from '../environment.js';
+import { forwardInput } from '../input.js';
 import { type JobHosts, nameJobFolder } from '../job-hosts.js';
 import type { Launcher } from '../launcher.js';
 import type { Environment } from '../programs.js';
 import { hostNames, hostOfEachRank, type LaunchSpec, type Outcome, say } from '../spec.js';
 import { hostOfDestination } from '../ssh.js';
 import { Supervisor } from '../supervisor.js';
-import { forwardInput } from './input.js';
 import { rendezvousOn } from './rendezvous.js';
 
 /** The rails that `--network-interfaces` asks for, unless the user has chosen rails. */
@@ -41,7 +41,7 @@ function describe(spec: LaunchSpec): string {
   const env = jobEnvironment(spec);
   const names = nameOfEachRanksHost(spec);
   const shared = { ...spec.env, ...rankVariables(spec, env, nameJobFolder(spec), 0) };
-  const rendezvous = `${hostOfDestination(names[0])}:${spec.port ?? env.SEALRING_PORT ?? 'PORT'}`;
+  const rendezvous = `${hostOfDestination(names[0])}:${spec.port || Number(env.SEALRING_PORT) || 'PORT'}`;
   return placeVariables(spec, env, rendezvous, names)
     .map((own, rank) => `# rank ${rank} on ${names[rank]}\n${commandLine({ ...shared, ...own }, spec.command)}`)
     .join('\n');

@@ -11,7 +11,6 @@ import type { Environment } from '../programs.js';
 import type { Discovery } from './spec.js';
 
 const SCRIPT_SECONDS = 60;
-const NAMES_SLOTS = /(^[^:]*|\]|:\d+\/?)\s*:\s*\d+(\s|$)|\sslots\s*=/i;
 
 /** Reads lines as in a host file. There may be none, and as in Horovod a host that is repeated counts once. */
 export function parseDiscovered(output: Uint8Array, source: string, defaultSlots = 1): HostSlots[] {
@@ -19,8 +18,8 @@ export function parseDiscovered(output: Uint8Array, source: string, defaultSlots
   for (const [index, line] of decodeText(output).split('\n').entries()) {
     const entry = line.replace(/#.*/, '').trim();
     if (!entry) continue;
-    const { name, slots } = parseHostEntry(entry, `line ${index + 1} of the output of ${source}`);
-    slotsOf.set(name, Math.max(slotsOf.get(name) ?? 0, NAMES_SLOTS.test(entry) ? slots : defaultSlots));
+    const { name, slots } = parseHostEntry(entry, `line ${index + 1} of the output of ${source}`, { defaultSlots });
+    slotsOf.set(name, Math.max(slotsOf.get(name) ?? 0, slots));
   }
   return [...slotsOf].map(([name, slots]) => ({ name, slots }));
 }

@@ -4,8 +4,11 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Writable } from 'node:stream';
+import { isatty } from 'node:tty';
 import type { HostAgent } from '../agent/host-agent.js';
-import { commandLine, jobEnvironment } from '../environment.js';
+import { commandLine, jobEnvironment, showsWarnings } from '../environment.js';
+import { forwardInput } from '../input.js';
 import { surveyNetworks } from '../interfaces.js';
 import { statusOfSignal } from '../interruption.js';
 import { type JobHosts, nameJobFolder } from '../job-hosts.js';
@@ -46,16 +49,25 @@ function follow(agent: HostAgent, supervisor: Supervisor): void {
   });
 }
 
+function forwardInputTo(pipe: Writable, closed: Promise<unknown>): void {
+  pipe.on('error', () => {}); // A job need not read its input.
+  const input = (bytes?: Buffer): Promise<unknown> =>
+    new Promise((resolve) => (bytes ? pipe.write(bytes, resolve) : resolve(pipe.end())));
+  forwardInput({ input, ended: closed.catch(() => {}) });
+}
+
 /** Runs mpirun to its end, and resolves to its status and to the notices that were kept from its output. */
 async function runMpirun(argv: string[], env: Environment, spec: LaunchSpec, supervisor: Supervisor) {
   // Should this process be killed outright, the kernel tells mpirun to end the job.
   const [program, ...args] = findProgram('setpriv', env.PATH) ? ['setpriv', '--pdeathsig', 'TERM', ...argv] : argv;
+  // Given the terminal itself, mpirun would go on taking what is typed after Ctrl-Z.
+  const input = spec.onOutput ? 'ignore' : isatty(0) ? 'pipe' : 'inherit';
   // In a session of its own, mpirun hears of Ctrl-C once, from us. Twice makes it leave without cleaning up.
   const child = spawn(program, args, {
     env,
     cwd: spec.cwd,
     detached: true,
-    stdio: [spec.onOutput ? 'ignore' : 'inherit', 'pipe', 'pipe'],
+    stdio: [input, 'pipe', 'pipe'],
   });
   let notices = '';
   child.stdout?.on('data', (chunk: Buffer) => supervisor.output.untagged('stdout', chunk));
@@ -77,6 +89,7 @@ async function runMpirun(argv: string[], env: Environment, spec: LaunchSpec, sup
     }
   };
   const closed = once(child, 'close');
+  if (child.stdin) forwardInputTo(child.stdin, closed);
   let timer: NodeJS.Timeout | undefined;
   if (!(await Promise.race([closed, supervisor.givenUp]))) {
     signalGroup('SIGTERM');
@@ -109,8 +122,7 @@ async function run(mpi: Mpi, hosts: JobHosts): Promise<Outcome> {
       alsoRemove: name === own ? scratch : undefined,
     }));
     spec.signal?.throwIfAborted();
-    const isQuiet = /^(error|silent)$/i.test(env.SEALRING_LOG_LEVEL ?? '');
-    if (!cluster && remote.length > 0 && restarts === 0 && !isQuiet) say(spec, UNPROTECTED);
+    if (!cluster && remote.length > 0 && restarts === 0 && showsWarnings(env)) say(spec, UNPROTECTED);
     const network = surveyNetworks(agents.map((agent) => agent.report));
     const machines = names.map((name) => (agents.find((agent) => agent.name === name) ?? agents[0]).facts.machine);
     const call = mpirunCall(mpi, { spec, env, restarts, jobFolder, scratch, network, machines });
