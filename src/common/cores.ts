@@ -1,4 +1,7 @@
-/** How many ranks compete for the same cores. Emulated hosts and containers do, although MPI takes them for machines. */
+/**
+ * How many ranks compete for the same cores. Emulated hosts and containers share cores, although MPI takes them for
+ * separate machines.
+ */
 
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { availableParallelism, hostname } from 'node:os';
@@ -20,7 +23,7 @@ export function allowedCores(): number[] {
   });
 }
 
-/** The size of a core's own cache, where the kernel tells it. */
+/** The size of a core's own cache, if Linux reports it. */
 export function coreCacheBytes(): number | undefined {
   const path = '/sys/devices/system/cpu/cpu0/cache/index2/size';
   return existsSync(path) ? 1024 * Number.parseInt(readFileSync(path, 'utf8'), 10) : undefined;
@@ -73,7 +76,7 @@ export function ownCores(): CoreSet {
   return { name: `${kernel} ${mask.toString(16)}${limitedBy}`, count: usableCoreCount() };
 }
 
-/** Given every rank's cores. Rank 0's stand for all. */
+/** Counts the ranks that share rank 0's cores, and those cores. They are taken as typical of the whole job. */
 export function coreSharing(sets: readonly CoreSet[]): { machineRanks: number; cores: number } {
   return { machineRanks: sets.filter(({ name }) => name === sets[0].name).length, cores: sets[0].count };
 }

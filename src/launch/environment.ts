@@ -8,7 +8,7 @@ import { hostNames, hostOfEachRank, type LaunchSpec } from './spec.js';
 
 const FORWARDED =
   /^(SEALRING_|HOROVOD_|UCX_|MPIR_CVAR_|MALLOC_|OMP_)|^(PATH|LD_LIBRARY_PATH|NODE_(OPTIONS|PATH)|MPICC)$/;
-// mpirun sends variables across the network in clear.
+// Variables that look like secrets are not forwarded, because mpirun sends variables across the network in clear.
 const SECRET = /^(SEALRING|HOROVOD)_.*(SECRET|KEY$)/;
 // A launcher that is itself a rank of another job must not pass its own place on.
 const PLACE_IN_JOB = /^SEALRING_(RENDEZVOUS|RANK|SIZE|LOCAL_RANK|RANK_CORES|RECORDS|JOB_FOLDER)$/;

@@ -21,12 +21,15 @@ export function describeStatus(status: number): string {
   return signal ? `was killed by ${signal}` : `exited with code ${status}`;
 }
 
-/** Whether an exit code is that of Ctrl-C or its like. */
+/** Whether an exit code is that of Ctrl-C or a similar signal. */
 export function wasInterrupted(exitCode: number): boolean {
   return INTERRUPTIONS.some((name) => statusOfSignal(name) === exitCode);
 }
 
-/** While `work` runs, Ctrl-C and its like abort `signal`, with their name as the reason, and leave this process alive. */
+/**
+ * While `work` runs, Ctrl-C and similar signals do not end this process. They abort `signal`, with their name as the
+ * reason.
+ */
 export async function interruptible<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
   const interruption = new AbortController();
   const interrupt = (name: NodeJS.Signals): void => {

@@ -111,7 +111,7 @@ export class JobHosts {
     return isThisMachine(name) ? command : [...sshCommand(this.spec, this.env), name, shellLine(command)];
   }
 
-  /** When our own output is read slowly the ranks wait, so that it does not pile up in memory. */
+  /** If our own output is read slowly, this makes the ranks wait, so that their output does not pile up in memory. */
   #keepPace(agent: HostAgent): void {
     const full = [process.stdout, process.stderr].find((stream) => stream.writableNeedDrain);
     if (!full) return;

@@ -104,7 +104,7 @@ export function write(spec: LaunchSpec, stream: Stream, chunk: Buffer): void {
   else process[stream].write(chunk);
 }
 
-/** A line in the launcher's own voice. */
+/** Prints a message of the launcher itself. */
 export function say(spec: LaunchSpec, message: string): void {
   write(spec, 'stderr', Buffer.from(`sealring: ${message}\n`));
 }

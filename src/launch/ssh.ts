@@ -27,7 +27,10 @@ export function hostOfDestination(destination: string): string {
   return destination.startsWith('ssh://') ? host.replace(/(:\d+)?\/?$/, '').replace(/^\[(.*)\]$/, '$1') : host;
 }
 
-/** Ranks start on these hosts without ssh, as they do under mpirun. A destination with a user or a port is not one. */
+/**
+ * Whether the destination is this machine, where ranks start without ssh, as they do under mpirun. A destination with a
+ * user or a port never is.
+ */
 export function isThisMachine(destination: string): boolean {
   const addresses = Object.values(networkInterfaces()).flatMap((list) => list?.map(({ address }) => address) ?? []);
   return ['localhost', hostname(), hostname().split('.')[0], ...addresses].includes(destination);

@@ -92,7 +92,7 @@ export function readKeyFile(path: string): Uint8Array {
   const bytes = readPrivately(path);
   const digits = decodeText(bytes).trim();
   bytes.fill(0);
-  // The message must not quote the file, which may be all but a key.
+  // The message must not quote the file, which may hold a key with only a small mistake in it.
   if (!/^[0-9a-f]{64}$/i.test(digits)) {
     const found = digits.length === 64 ? 'other characters' : `${digits.length} characters`;
     refuse(path, `must hold 64 hexadecimal digits, but holds ${found}; \`sealring keygen\` makes one`);

@@ -22,7 +22,7 @@ export interface AgentOptions extends Omit<LifelineOptions, 'input' | 'onLine'> 
 }
 
 export interface RankEnd {
-  /** As a shell gives it. */
+  /** The exit status, as a shell gives it. */
   status: number;
   /** Why the connection to the host broke, if that is all we know of the rank's end. */
   lost?: string;
@@ -60,7 +60,7 @@ function startScript({ folder, secret, outputFolder, adoptsRanks, alsoRemove, en
     also_remove: alsoRemove,
   };
   const assignments = Object.entries(values).map(([name, value]) => `${name}=${quote(value ?? '')}\n`);
-  // A variable that the user's environment exports under one of these names would carry our value to the ranks.
+  // These names are unset first. If the user's environment exported one of them, our value would reach the ranks.
   const unset = `unset ${Object.keys(values).join(' ')}\n`;
   return [unset, ...assignments, readFileSync(libexec('host-agent.sh'), 'utf8')].join('');
 }
@@ -83,7 +83,7 @@ export class HostAgent {
     const input = startScript(options);
     const replies = new EventEmitter().setMaxListeners(0);
     const onLine = (line: string): void => {
-      // Only a broken connection cuts a line short, and that is reported by itself.
+      // Only a broken connection cuts a line short, and that is reported separately.
       if (!line.endsWith('}')) return;
       const reply = JSON.parse(line) as Reply;
       replies.emit('rank' in reply ? 'rank' : reply.type, reply);
@@ -167,7 +167,7 @@ export class HostAgent {
     return port;
   }
 
-  /** Takes no more output until `moment`. Ranks that go on writing then wait. */
+  /** Stops reading output until `moment`. Ranks that go on writing are then blocked. */
   pauseUntil(moment: Promise<unknown>): void {
     this.#lifeline.pauseUntil(moment);
   }

@@ -68,7 +68,7 @@ function watch(rank: number, stem: string): () => void {
       try {
         if (copying) fs.writeFileSync(file as number, chunk);
       } catch (error) {
-        // A full disk should cost the copy, not the job.
+        // A full disk stops the copy, but must not end the job.
         copying = false;
         const warning = `sealring: warning: the copy of ${stream} stops here: ${(error as Error).message}\n`;
         send({ type: 'output', rank, stream: 'stderr', bytes: btoa(warning) });
@@ -83,7 +83,7 @@ function watch(rank: number, stem: string): () => void {
     for (const [, text] of records.matchAll(ELASTIC_RECORD)) send({ type: 'elastic', rank, text });
     for (const [, type, status] of records.matchAll(RECORD)) {
       if (type !== 'failing') for (const drain of drains) drain();
-      // A rank of mpirun that has ended is a script that lingers, and must not be woken by a signal.
+      // Under mpirun, a rank that has ended leaves a wrapper script that lingers. A signal must not wake that script.
       if (type !== 'failing') ranks.delete(rank);
       if (type === 'ended' && status === '0') forget(Number(stem.slice(folder.length + 1)));
       send({ type, rank, status: Number(status) } as Reply);
@@ -128,7 +128,7 @@ function start({ rank, command, cwd, variables, takesInput }: RankCommand): void
     SEALRING_JOB_FOLDER: folder,
     SEALRING_RECORDS: `3:${rank}:${process.pid}`,
   };
-  // The shell says in the usual words what cannot be found, and then becomes the rank.
+  // The shell reports a missing folder or program in its usual words. Otherwise it is replaced by the rank.
   const script = `cd -- "$1" && shift && exec "$@" ${takesInput ? '< <(exec cat 2>/dev/null 3>&-)' : ''}`;
   const child = spawn('bash', ['--norc', '-c', script, 'sealring', cwd, ...command], { env, stdio, detached: true });
   for (const fd of outputs) fs.closeSync(fd);
@@ -149,7 +149,7 @@ function start({ rank, command, cwd, variables, takesInput }: RankCommand): void
   });
 }
 
-/** The port lies below the range that the kernel gives to outgoing connections, so none can take it meanwhile. */
+/** The port lies below the range that Linux gives to outgoing connections, so none of those can take it meanwhile. */
 function findPort(attempts = 100): void {
   const port = randomInt(20_000, 32_000);
   const server = createServer((socket) => socket.destroy());

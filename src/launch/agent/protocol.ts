@@ -23,7 +23,7 @@ export interface RankCommand {
 
 export type Request =
   | ({ type: 'start' } & RankCommand)
-  /** Without a rank it goes to all. */
+  /** Without a `rank`, the signal goes to all ranks. */
   | { type: 'signal'; signal: NodeJS.Signals; rank?: number }
   /** Without bytes it ends the input. Otherwise the answer is `input-taken`. */
   | { type: 'input'; rank: number; bytes?: string }

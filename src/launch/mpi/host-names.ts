@@ -1,4 +1,7 @@
-/** MPI takes fewer names than ssh does. It gets a plain name for each host, and an ssh that turns it back. */
+/**
+ * MPI accepts fewer forms of host name than ssh does. So it gets a plain name for each host, and an ssh wrapper that
+ * turns that name back into the destination.
+ */
 import { isIPv4 } from 'node:net';
 import { quote, join as shellLine } from 'shlex';
 import { hostOfDestination, isThisMachine } from '../ssh.js';
@@ -7,7 +10,9 @@ const PLAIN_NAME = /^[a-z][a-z\d-]*(\.[a-z\d-]+)*$/i;
 // Between single quotes, fish still reads a backslash and tcsh an exclamation mark.
 const ESCAPE_OUTSIDE_QUOTES = String.raw`s/['\!]/'\\&'/g`;
 
-/** The name by which MPI knows each destination. It is the host's own wherever MPI will read that rightly. */
+/**
+ * The name by which MPI knows each destination. It is the host's own name wherever MPI would understand that correctly.
+ */
 export function namesForMpi(destinations: readonly string[]): string[] {
   const hosts = destinations.map(hostOfDestination);
   return hosts.map((host, index) => {

@@ -21,7 +21,8 @@ import type { Mpi } from './find.js';
 import { mpirunCall } from './mpirun.js';
 
 const KILL_AFTER_MS = 2000;
-// Open MPI's boxes about a rank's end. The launcher's own line says the same, and names the right rank.
+// Matches the boxed notices that Open MPI prints when a rank ends. The launcher's own message says the same, and names
+// the right rank.
 const END_OF_RANK_NOTICE =
   /^-{74}\n(?:An MPI communication peer|(?:mpirun|prterun)\S* (?:has exited|noticed|detected)|Primary job).*?^-{74}\n/gms;
 // Open MPI warns when it loses a harmless race with its own child, which has set its process group already.
@@ -58,11 +59,12 @@ function forwardInputTo(pipe: Writable, closed: Promise<unknown>): void {
 
 /** Runs mpirun to its end, and resolves to its status and to the notices that were kept from its output. */
 async function runMpirun(argv: string[], env: Environment, spec: LaunchSpec, supervisor: Supervisor) {
-  // Should this process be killed outright, the kernel tells mpirun to end the job.
+  // If this process is killed outright, Linux signals mpirun to end the job.
   const [program, ...args] = findProgram('setpriv', env.PATH) ? ['setpriv', '--pdeathsig', 'TERM', ...argv] : argv;
   // Given the terminal itself, mpirun would go on taking what is typed after Ctrl-Z.
   const input = spec.onOutput ? 'ignore' : isatty(0) ? 'pipe' : 'inherit';
-  // In a session of its own, mpirun hears of Ctrl-C once, from us. Twice makes it leave without cleaning up.
+  // In a session of its own, mpirun gets Ctrl-C only once, from us. A second one would make it exit without cleaning
+  // up.
   const child = spawn(program, args, {
     env,
     cwd: spec.cwd,
