@@ -3,7 +3,7 @@
  * noise.
  */
 
-import { findAlgorithm, Topology } from '../backend/planner/index.js';
+import { ALGORITHMS, Topology } from '../backend/planner/index.js';
 import { layoutText } from './results/format.js';
 import { groupBy } from './statistics.js';
 
@@ -22,8 +22,9 @@ export function setsOfSamePlans(
 ): string[][] {
   const topology = new Topology(hostOfRank);
   const plansOf = (name: string): string => {
-    if (name === 'auto' || hostOfRank.length > MOST_RANKS) return name;
-    const algorithm = findAlgorithm(collective, name);
+    const algorithm = ALGORITHMS[collective].find((each) => each.name === name);
+    // `auto` and a family such as `mha` choose an algorithm for each size, so they have no plans of their own.
+    if (!algorithm || hostOfRank.length > MOST_RANKS) return name;
     const jobs = OFFLOAD_SHARES.map((offloadShare) => ({ topology, root: 0, offloadShare }));
     const plans = jobs.map((job) => hostOfRank.map((_, rank) => algorithm.plan(job, rank)));
     // Frame ids and stage numbers are only labels and do not affect the time, so they are left out.
