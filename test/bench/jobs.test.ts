@@ -10,6 +10,7 @@ import { CONTESTANTS } from '../../src/bench/studies/contestants.js';
 import { scratchFolder } from '../launch/fixtures.js';
 import { canEmulate } from '../support/cluster.js';
 import { ROOT, runCli, runCommand } from '../support/command.js';
+import { writeImages } from '../support/images.js';
 
 const root = scratchFolder();
 const docs = join(root, 'docs');
@@ -21,19 +22,6 @@ async function study(line: string) {
   const { exitCode, stdout, stderr } = await runCli(args, { cwd: results, timeout: 110_000 });
   expect(exitCode, stderr).toBe(0);
   return JSON.parse(stdout);
-}
-
-/** IDX files in which an image's brightness gives its class. */
-function writeImages(folder: string): void {
-  mkdirSync(folder);
-  const labels = Array.from({ length: 1024 }, (_, index) => index % 4);
-  const idx = (dims: number[], values: number[]) =>
-    Buffer.from([0, 0, 8, dims.length, ...dims.flatMap((size) => [0, 0, size >> 8, size & 255]), ...values]);
-  const pixels = labels.flatMap((label) => Array.from({ length: 16 }, (_, pixel) => label * 70 + pixel));
-  for (const part of ['train', 't10k']) {
-    writeFileSync(join(folder, `${part}-images-idx3-ubyte`), idx([labels.length, 4, 4], pixels));
-    writeFileSync(join(folder, `${part}-labels-idx1-ubyte`), idx([labels.length], labels));
-  }
 }
 
 describe.skipIf(!canEmulate)('on emulated hosts', { timeout: 120_000 }, () => {
@@ -96,7 +84,7 @@ describe.skipIf(!canEmulate)('on emulated hosts', { timeout: 120_000 }, () => {
   });
 
   it('a run is tested on its way, and not only at its end', async () => {
-    writeImages(join(docs, 'images'));
+    writeImages(join(docs, 'images'), 1024);
     const { rows } = await study(
       'time-to-accuracy --model resnet8 --data ../images --methods int8 --epochs 4 --test-every 2 --rate 1gbit --latency 1ms',
     );

@@ -1,9 +1,8 @@
 // Preloaded into the command line, this prints its commands and flags as JSON in place of running it.
 import { createRequire } from 'node:module';
+import { SAMPLES } from './probes.js';
 
 const { Command } = createRequire(process.argv[1])('commander');
-
-const SAMPLES = ['0', '1', '2', '64', '0.5', '64k', '1,2', '4:64M:4', 'all', 'none', 'eth0', 'A=b', 'WARN'];
 
 /** Samples that the parser takes, and every name that it offers when it refuses a value. */
 function valuesTaken({ parseArg }, wanted) {

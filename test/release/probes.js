@@ -7,7 +7,11 @@ import { promisify } from 'node:util';
 
 export const ENTRY_POINTS = { sealring: 'index', 'sealring/trainer': 'trainer/index', 'sealring/tfjs': 'tfjs/index' };
 
-export const TRAIN = 'train --model net.onnx --data data --batch-size 8 --threads 1 --schedule constant';
+/** Tried on every flag, to record what kinds of value it takes. */
+export const SAMPLES = ['0', '1', '2', '64', '0.5', '64k', '1,2', '4:64M:4', 'all', 'none', 'eth0', 'A=b', 'WARN'];
+
+export const TRAINING = '--model net.onnx --data data --batch-size 8 --threads 1 --schedule constant';
+export const TRAIN = `train ${TRAINING}`;
 const BRIEFLY = '--sizes 64,64k --seconds 0.001';
 
 /** Each runs in a copy of the fixtures' folder, in this order. */

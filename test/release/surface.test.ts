@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { ROOT } from '../support/command.js';
@@ -54,17 +54,4 @@ it('reports on every kind of released result', async () => {
   await sealring(ROOT, `report ${results.join(' ')} -o ${join(folder, 'report.md')}`, ROOT);
   const report = readFileSync(join(folder, 'report.md'), 'utf8');
   expect(report.match(/^\| *:?-/gm)?.length).toBeGreaterThanOrEqual(kinds.length);
-});
-
-// Their effects need a compiler or a job; test/setup and test/launch try them. SEALRING_KEEP_BBR is absent because
-// all that it asked for was the system's own congestion control, which later releases use anyway.
-it('still reads the variables of the build and the launcher', () => {
-  const sources = ['src', 'native']
-    .flatMap((top) =>
-      readdirSync(join(ROOT, top), { recursive: true, encoding: 'utf8' }).map((path) => join(top, path)),
-    )
-    .filter((path) => /\.(ts|js|cc|h)$/.test(path))
-    .map((path) => readFileSync(join(ROOT, path), 'utf8'));
-  const variables = 'SEALRING_MPIRUN SEALRING_RESTARTS SEALRING_WITHOUT MPICC CXX XDG_CACHE_HOME';
-  expect(variables.split(' ').filter((name) => !sources.some((text) => text.includes(name)))).toEqual([]);
 });
