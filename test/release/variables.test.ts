@@ -1,7 +1,6 @@
 /** Every released variable, by what it does. program.js shows that bad values are refused by name. */
 
 import { chmodSync, existsSync, writeFileSync } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { ROOT, runCli, runCommand } from '../support/command.js';
@@ -13,13 +12,13 @@ vi.setConfig({ maxConcurrency: 2 });
 const folder = copyOfRelease();
 const inFolder = (name: string): string => join(folder, name);
 
-function freePort(): Promise<number> {
-  return new Promise((resolve) => {
-    const server = createServer().listen(0, '127.0.0.1', () => {
-      const { port } = server.address() as AddressInfo;
-      server.close(() => resolve(port));
-    });
-  });
+/** Below the ports that the kernel hands out, so that no connection of another test takes one meanwhile. */
+let lastPort = 12_000 + (process.pid % 80) * 100;
+
+/** The first of ten. */
+function nextPorts(): number {
+  lastPort += 10;
+  return lastPort;
 }
 
 /** What rank 0 of effects.js sees. */
@@ -59,7 +58,7 @@ describe('in a world', () => {
     const options = {
       layout: '2+1',
       launcher: 'mpi',
-      args: [folder, `${await freePort()}`],
+      args: [folder, `${nextPorts()}`],
       timeout: 110_000,
     } as const;
     const { exitCode, stderr, reports } = await runRanks<typeof seen>(join(ROOT, 'test/release/effects.js'), options);
@@ -88,9 +87,9 @@ const node = (program: string, env: object) =>
   });
 
 /** Starts ranks of a job of two by hand, each with variables of its own. */
-async function byHand(program: string, ...own: object[]) {
+function byHand(program: string, ...own: object[]) {
   const job = {
-    SEALRING_RENDEZVOUS: `127.0.0.1:${await freePort()}`,
+    SEALRING_RENDEZVOUS: `127.0.0.1:${nextPorts()}`,
     SEALRING_SIZE: 2,
     SEALRING_KEY_FILE: inFolder('test-only.key'),
   };
