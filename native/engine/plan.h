@@ -1,4 +1,4 @@
-// One rank's plan, as src/backend/plan/encode.ts writes it. Ranks are numbered as in the world.
+// One rank's plan, as src/backend/planner/plan/encode.ts writes it. Ranks are numbered as in the world.
 #pragma once
 
 #include <cstdint>

@@ -10,7 +10,7 @@
 
 namespace sealring {
 
-// INT8_SCALE_ELEMENTS in src/backend/plan/narrowing.ts says the same.
+// INT8_SCALE_ELEMENTS in src/backend/planner/plan/narrowing.ts says the same.
 constexpr size_t kElementsPerScale = 256;
 
 WireFormat Int8Format();

@@ -10,7 +10,7 @@ import { join } from 'node:path';
 const BOOT_ID = '/proc/sys/kernel/random/boot_id';
 
 export interface CoreSet {
-  /** Equal for ranks that run on the same cores of one kernel, under the same CPU quota. */
+  /** Equal for ranks that run on the same cores of one Linux kernel, under the same CPU quota. */
   readonly name: string;
   readonly count: number;
 }

@@ -53,7 +53,7 @@ function examineSharedMemory(): Finding {
   try {
     const limit = existsSync(ARENA_LIMIT) ? Number(readFileSync(ARENA_LIMIT, 'utf8')) : Number.POSITIVE_INFINITY;
     if (limit < AMPLE_SHARED_BYTES) {
-      const text = `a segment may have only ${mib(limit)}, so large calls will be slower`;
+      const text = `one piece of shared memory may have only ${mib(limit)}, so large calls will be slower`;
       return warning('shared memory', text, `run \`sudo sysctl -w kernel.shmmax=${1024 * MIB}\``);
     }
     const { bavail, bsize } = statfsSync('/dev/shm');

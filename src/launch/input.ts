@@ -6,7 +6,7 @@ import type { RankProcess } from './agent/host-agent.js';
 /** A shell's `fg` sends no signal to a job that is running, so a background job has to keep looking. */
 const FOREGROUND_CHECK_MS = 250;
 
-/** A background job that reads its terminal is stopped by the kernel. */
+/** A background job that reads its terminal is stopped by Linux. */
 function isBackgroundJob(): boolean {
   if (!isatty(0)) return false;
   const [, , group, , , foreground] = readFileSync('/proc/self/stat', 'utf8').replace(/.*\) /s, '').split(' ');

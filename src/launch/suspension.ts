@@ -5,7 +5,7 @@ type SignalRanks = (signal: NodeJS.Signals) => void;
 const jobs = new Set<SignalRanks>();
 
 function suspend(): void {
-  // The kernel drops SIGTSTP for a process group that no shell controls, but never SIGSTOP.
+  // Linux drops SIGTSTP for a process group that no shell controls, but never SIGSTOP.
   for (const signalRanks of jobs) signalRanks('SIGSTOP');
   process.kill(process.pid, 'SIGSTOP');
   // This process gets here when it is continued.

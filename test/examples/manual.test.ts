@@ -39,6 +39,14 @@ it('has no broken link or anchor', () => {
   expect(broken.map(({ page, link }) => `${page}: ${link}`)).toEqual([]);
 });
 
+it('names only source files that exist', () => {
+  const paths = [...MANUAL, 'CONTRIBUTING.md', 'SECURITY.md'].flatMap(
+    (page) => read(page).match(/(?<=[` ])(src|native|scripts|libexec|test)\/[\w./-]+\.\w+(?=[` ])/g) ?? [],
+  );
+  expect(paths.length).toBeGreaterThan(15);
+  expect(paths.filter((path) => !existsSync(join(ROOT, path)))).toEqual([]);
+});
+
 it('has the flags that the command line has', () => {
   expect(readFileSync(PAGE, 'utf8'), 'run `npm run build && node scripts/flag-tables.js`').toBe(renderPage(program));
 });

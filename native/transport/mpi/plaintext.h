@@ -6,7 +6,7 @@
 
 namespace sealring {
 
-// The order is that of PLAINTEXT_CALLS in src/bench/baseline/plaintext-mpi.ts.
+// The order is that of PLAINTEXT_CALLS in src/backend/plaintext-mpi.ts.
 enum class PlaintextKind { kAllreduce, kAllgather, kBroadcast, kReduceScatter, kAlltoall, kSend, kRecv, kBarrier };
 
 struct PlaintextCall {
