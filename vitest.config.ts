@@ -6,6 +6,13 @@ const workerEnv = JSON.parse(process.env.SEALRING_TEST_WORKER_ENV ?? '{}');
 // Node parses these certificates at every start, which can triple its start-up time. No test leaves this machine.
 delete process.env.NODE_EXTRA_CA_CERTS;
 
+// The released commands are in both tiers, and choose their lines by the same variable.
+const SLOW = 'test/**/*.slow.test.ts';
+const files =
+  process.env.SEALRING_TEST_PACE === 'slow'
+    ? { include: [SLOW, 'test/release/commands.test.ts'] }
+    : { include: ['test/**/*.test.ts'], exclude: [SLOW] };
+
 export default defineConfig({
-  test: { include: ['test/**/*.test.ts'], testTimeout: 120_000, hookTimeout: 120_000, maxWorkers: 2, env: workerEnv },
+  test: { ...files, testTimeout: 120_000, hookTimeout: 120_000, maxWorkers: 2, env: workerEnv },
 });

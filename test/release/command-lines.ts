@@ -3,7 +3,7 @@
 import { SAMPLES, TRAINING } from './probes.js';
 import { RELEASES } from './release.js';
 
-/** `quick` lines are a part of `npm test`, and `slow` ones of `npm run test:commands`. `huge` ones take minutes. */
+/** `quick` lines are a part of `npm test`, and `slow` ones of `npm run test:slow`. `huge` ones take minutes. */
 export type Pace = 'quick' | 'slow' | 'huge';
 
 export interface Line {
