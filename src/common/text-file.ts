@@ -8,13 +8,19 @@ import { badFile, reasonOf } from './file-errors.js';
 /** UTF-16 shows in the first characters. A zero byte further on is damage in text of another encoding. */
 const TELLING_BYTES = 64;
 
+/** The library judges by the first zero byte alone, and misses one beside an accented letter. So it is shown each. */
+function isUtf16(bytes: Uint8Array): boolean {
+  const head = bytes.subarray(0, TELLING_BYTES);
+  return head.some((byte, at) => (at === 0 || byte === 0) && encodings.detect(head.subarray(at), 'UTF16'));
+}
+
 /**
  * The text of a file, with no byte-order mark and with `\n` for every line ending.
  * Bytes that are neither UTF-8 nor UTF-16 are read as Windows-1252, which older Windows programs write.
  * Statistical detectors are no use here: they misjudge files as short as a list of two hosts.
  */
 export function decodeText(bytes: Uint8Array): string {
-  const encoding = encodings.detect(bytes.subarray(0, TELLING_BYTES), 'UTF16') || (isUtf8(bytes) ? 'utf8' : 'cp1252');
+  const encoding = isUtf16(bytes) ? 'utf16' : isUtf8(bytes) ? 'utf8' : 'cp1252';
   return iconv.decode(bytes, encoding).replace(/\r\n?/g, '\n');
 }
 

@@ -48,7 +48,7 @@ test.each(['webp', 'png', 'tiff'] as const)('a %s mask that is scaled down gains
   expect(new Set(await decodeMask(sharp, saved(`m.${format}`, bytes), [1, 12, 12]))).toEqual(new Set([0, 20]));
 });
 
-test.each(['n0\n', 'BMI,âge\n1,2\n', '名前,値\n1,2\n', '\x1b[31mé\n', `${'1,2\n'.repeat(9999)}é`])(
+test.each(['n0\n', 'BMI,âge\n1,2\n', 'âge,b\n', 'Äö,ü\n', '名前,値\n1,2\n', '\x1b[31mé\n', `${'1,2\n'.repeat(9999)}é`])(
   'text is the same in UTF-8 and in UTF-16 of either order, with or without a mark (%#)',
   (text) => {
     for (const marked of [text, `\ufeff${text}`]) {
