@@ -24,7 +24,22 @@ struct Failure : std::runtime_error {
   Code code;
 };
 
-// Guards what JavaScript hands over; it surfaces as a RangeError.
+// How an error crosses a C boundary, as in api/sealring.h: below 0, and one past the codes for any other exception.
+constexpr int StatusOf(Code code) { return -1 - static_cast<int>(code); }
+constexpr int kArgumentStatus = StatusOf(Code::kClosed) - 1;
+
+inline int StatusOf(const std::exception& error) {
+  const auto* failure = dynamic_cast<const Failure*>(&error);
+  return failure ? StatusOf(failure->code) : kArgumentStatus;
+}
+
+// The reverse of StatusOf.
+[[noreturn]] inline void ThrowStatus(int status, const std::string& message) {
+  if (status >= 0 || status <= kArgumentStatus) throw std::out_of_range(message);
+  throw Failure(static_cast<Code>(-1 - status), message);
+}
+
+// Guards what a client hands over. In Node it surfaces as a RangeError.
 inline void Require(bool holds, const char* what) {
   if (!holds) throw std::out_of_range(what);
 }

@@ -1,104 +1,50 @@
-// Each function checks its arrays once, and gives a routine that points into them. JavaScript keeps them alive.
-#include "binding/routines.h"
+// A routine points into its arrays. JavaScript keeps them alive.
+#include <cmath>
+#include <vector>
 
-#include <cstring>
-
-#include "reduce/int8.h"
-#include "reduce/low_rank.h"
-#include "reduce/orthonormalize.h"
+#include "binding/values.h"
 
 namespace sealring {
 namespace {
 
-std::span<float> FloatsOf(Napi::Value value) {
-  const auto bytes = BytesOf(value);
-  Require(value.As<Napi::TypedArray>().TypedArrayType() == napi_float32_array, "expected a Float32Array");
-  return {reinterpret_cast<float*>(bytes.data()), bytes.size() / sizeof(float)};
-}
-
-std::span<float> FloatsLike(std::span<float> first, Napi::Value value) {
-  const auto floats = FloatsOf(value);
-  Require(floats.size() == first.size(), "the last array must be as long as the first");
-  return floats;
-}
-
-// The arguments that all the products begin with.
-struct Factors {
-  explicit Factors(const Napi::CallbackInfo& info)
-      : matrix(FloatsOf(info[0])), p(FloatsOf(info[1])), q(FloatsOf(info[2])) {
-    const size_t rank = CountOf(info[3]);
-    Require(rank > 0 && p.size() % rank == 0 && q.size() % rank == 0, "p and q must each hold `rank` vectors");
-    shape = {p.size() / rank, q.size() / rank, rank};
-    size_t elements = 0;
-    Require(!__builtin_mul_overflow(shape.rows, shape.columns, &elements) && elements == matrix.size(),
-            "the matrix must have a row for each element of p's vectors, and a column for each of q's");
+// From (kind, arrays, rank or nothing).
+Napi::Value MakeRoutine(Info info) {
+  const auto list = info[1].As<Napi::Array>();
+  std::vector<sealring_floats> arrays;
+  for (uint32_t i = 0; i < list.Length(); i++) {
+    const auto bytes = BytesOf(list.Get(i));
+    Expect(info.Env(), list.Get(i).As<Napi::TypedArray>().TypedArrayType() == napi_float32_array,
+           "expected a Float32Array");
+    arrays.push_back({reinterpret_cast<float*>(bytes.data()), bytes.size() / sizeof(float)});
   }
-
-  std::span<float> matrix, p, q;
-  LowRankShape shape;
-};
-
-Routine MakeCopy(const Napi::CallbackInfo& info) {
-  const auto to = FloatsOf(info[0]), from = FloatsLike(to, info[1]);
-  return [=] {
-    if (!to.empty()) std::memmove(to.data(), from.data(), to.size_bytes());
-  };
+  const double rank = info[2].IsUndefined() ? 0 : NumberOf(info[2]);
+  Expect(info.Env(), rank >= 0 && rank < 0x1p53 && std::trunc(rank) == rank, "a whole number is out of range");
+  sealring_routine* routine = nullptr;
+  Check(info.Env(), sealring_routine_make(static_cast<int>(IndexOf(info[0])), arrays.data(), arrays.size(),
+                                          static_cast<size_t>(rank), &routine));
+  return Napi::External<sealring_routine>::New(info.Env(), routine,
+                                               [](Napi::Env, sealring_routine* it) { sealring_routine_free(it); });
 }
 
-Routine MakeRoundToInt8(const Napi::CallbackInfo& info) {
-  const auto values = FloatsOf(info[0]), remainder = FloatsLike(values, info[1]);
-  const auto bytes = [](std::span<float> floats) { return reinterpret_cast<uint8_t*>(floats.data()); };
-  return [=] { RoundWithRemainder(bytes(values), bytes(remainder), values.size()); };
+void RunRoutine(Info info) {
+  Check(info.Env(), sealring_routine_run(info[0].As<Napi::External<sealring_routine>>().Data()));
 }
 
-Routine MakeOrthonormalize(const Napi::CallbackInfo& info) {
-  const auto vectors = FloatsOf(info[0]);
-  const size_t rank = CountOf(info[1]);
-  Require(rank > 0 && vectors.size() % rank == 0 && vectors.size() / rank >= rank,
-          "the array must hold `rank` vectors of at least `rank` elements");
-  return [=] { Orthonormalize(vectors, rank); };
+// From (values, remainder or nothing).
+void RoundToInt8(Info info) {
+  const auto values = ElementsOf<float>(info[0]);
+  const auto remainder = info[1].IsUndefined() ? std::span<float>() : ElementsOf<float>(info[1]);
+  Expect(info.Env(), info[1].IsUndefined() || remainder.size() == values.size(),
+         "the remainder must be as long as the values");
+  Check(info.Env(), sealring_round_to_int8(values.data(), remainder.data(), values.size()));
 }
-
-Routine MakeAddAndMultiply(const Napi::CallbackInfo& info) {
-  const Factors of(info);
-  const auto addend = FloatsLike(of.matrix, info[4]);
-  return [=] { AddAndMultiply(of.shape, of.matrix.data(), addend.data(), of.q.data(), of.p.data()); };
-}
-
-Routine MakeMultiplyTransposed(const Napi::CallbackInfo& info) {
-  return [of = Factors(info)] { MultiplyTransposed(of.shape, of.matrix.data(), of.p.data(), of.q.data()); };
-}
-
-template <bool kSubtract>
-Routine MakeExpand(const Napi::CallbackInfo& info) {
-  return [of = Factors(info)] { Expand(of.shape, of.matrix.data(), of.p.data(), of.q.data(), kSubtract); };
-}
-
-template <Routine (*Make)(const Napi::CallbackInfo&)>
-Napi::Value Handle(const Napi::CallbackInfo& info) {
-  return Napi::External<Routine>::New(info.Env(), new Routine(Make(info)), [](Napi::Env, Routine* it) { delete it; });
-}
-
-void Run(const Napi::CallbackInfo& info) { RoutineOf(info[0])(); }
 
 }  // namespace
 
-const Routine& RoutineOf(Napi::Value handle) {
-  Require(handle.IsExternal(), "expected a routine");
-  return *handle.As<Napi::External<Routine>>().Data();
-}
-
-Napi::Object DefineRoutines(Napi::Env env) {
-  auto functions = Napi::Object::New(env);
-  functions.Set("copy", Napi::Function::New<Translated<Handle<MakeCopy>>>(env));
-  functions.Set("roundToInt8", Napi::Function::New<Translated<Handle<MakeRoundToInt8>>>(env));
-  functions.Set("orthonormalize", Napi::Function::New<Translated<Handle<MakeOrthonormalize>>>(env));
-  functions.Set("addAndMultiply", Napi::Function::New<Translated<Handle<MakeAddAndMultiply>>>(env));
-  functions.Set("multiplyTransposed", Napi::Function::New<Translated<Handle<MakeMultiplyTransposed>>>(env));
-  functions.Set("expand", Napi::Function::New<Translated<Handle<MakeExpand<false>>>>(env));
-  functions.Set("subtract", Napi::Function::New<Translated<Handle<MakeExpand<true>>>>(env));
-  functions.Set("run", Napi::Function::New<Translated<Run>>(env));
-  return functions;
+void ExportRoutines(Napi::Env env, Napi::Object exports) {
+  exports.Set("makeRoutine", Napi::Function::New<MakeRoutine>(env));
+  exports.Set("runRoutine", Napi::Function::New<RunRoutine>(env));
+  exports.Set("roundToInt8", Napi::Function::New<RoundToInt8>(env));
 }
 
 }  // namespace sealring

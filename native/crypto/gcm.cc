@@ -3,9 +3,11 @@
 #include <openssl/evp.h>
 
 #include <cstring>
+#include <optional>
 
 #include "crypto/ipsec_mb.h"
 #include "failure.h"
+#include "forks.h"
 
 namespace sealring {
 namespace {
@@ -15,6 +17,11 @@ class OpenSslGcm final : public Gcm {
   OpenSslGcm(Cipher cipher, const uint8_t* key) {
     const EVP_CIPHER* mode = cipher == Cipher::kAes128Gcm ? EVP_aes_128_gcm() : EVP_aes_256_gcm();
     Check(context_ && EVP_CipherInit_ex(context_.get(), mode, nullptr, key, nullptr, 1));
+    // Setting another key overwrites the expanded one, and takes no lock, as freeing the context would.
+    wipe_.emplace([this] {
+      const uint8_t zeros[32] = {};
+      EVP_CipherInit_ex(context_.get(), nullptr, nullptr, zeros, nullptr, 1);
+    });
   }
 
   void Begin(Direction direction, const uint8_t* nonce, std::span<const uint8_t> associated) override {
@@ -48,6 +55,7 @@ class OpenSslGcm final : public Gcm {
   }
 
   std::unique_ptr<EVP_CIPHER_CTX, decltype(&EVP_CIPHER_CTX_free)> context_{EVP_CIPHER_CTX_new(), EVP_CIPHER_CTX_free};
+  std::optional<WipeOnFork> wipe_;
 };
 
 // For `cipher: 'none'`: the same frames, in clear and with an empty tag.

@@ -1,4 +1,4 @@
-// AES-GCM, from Intel's ipsec-mb or from Node's OpenSSL. Both give the same bytes, so ranks may differ in their choice.
+// AES-GCM, from Intel's ipsec-mb or from OpenSSL. Both give the same bytes, so ranks may differ in their choice.
 #pragma once
 
 #include <cstddef>

@@ -7,12 +7,14 @@
 #include <openssl/crypto.h>
 
 #include <algorithm>
+#include <cstring>
 #include <numeric>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "failure.h"
+#include "forks.h"
 #include "reduce/dispatch.h"
 
 #ifdef __x86_64__
@@ -67,6 +69,7 @@ class IpsecMbGcm final : public Gcm {
   const Functions functions_;
   Functions::Update update_ = nullptr;
   State state_;
+  const WipeOnFork wipe_{[this] { explicit_bzero(&state_, sizeof state_); }};
 };
 
 // The endings of the library's function names that this processor can run, the fastest first.

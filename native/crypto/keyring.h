@@ -8,6 +8,7 @@
 
 #include "crypto/gcm.h"
 #include "crypto/segment.h"
+#include "forks.h"
 
 namespace sealring {
 
@@ -62,6 +63,7 @@ class Keyring {
   std::array<uint8_t, 32> extracted_key_;
   std::map<std::pair<uint64_t, uint32_t>, Stream> streams_;
   uint64_t first_epoch_ = 0;  // Above every epoch in which a forgotten lane has sealed.
+  const WipeOnFork wipe_{[this] { extracted_key_ = {}; }};
 };
 
 }  // namespace sealring

@@ -15,13 +15,19 @@ namespace sealring {
 // ready ends a sleep at once.
 class Backoff {
  public:
-  // For a caller that waits. With `has_own_core`, no other rank needs this core, so it spins for longer.
-  Backoff(Engine& engine, double yield_seconds, bool has_own_core)
-      : engine_(engine), spin_seconds_(has_own_core ? kLongSpinSeconds : kSpinSeconds), yield_seconds_(yield_seconds) {}
-  // For the progress thread. Each of its wake-ups interrupts computation, so it sleeps longer, until `alarm` rings.
-  Backoff(Engine& engine, double yield_seconds, Alarm& alarm) : Backoff(engine, yield_seconds, false) {
-    alarm_ = &alarm;
-  }
+  enum class Waiter {
+    kCaller,
+    kCallerWithOwnCore,  // No other rank needs its core, so it spins for longer.
+    kProgressThread,     // Each of its wake-ups interrupts computation, so it sleeps for longer.
+  };
+
+  // `alarm` ends a sleep, when another thread has a call for the engine or wants to hold it.
+  Backoff(Engine& engine, Alarm& alarm, Waiter waiter, double yield_seconds)
+      : engine_(engine),
+        alarm_(alarm),
+        waiter_(waiter),
+        spin_seconds_(waiter == Waiter::kCallerWithOwnCore ? kLongSpinSeconds : kSpinSeconds),
+        yield_seconds_(yield_seconds) {}
 
   double now() const { return now_; }
   // Whether a yield let another thread run.
@@ -53,16 +59,20 @@ class Backoff {
 
   void Sleep(double seconds) {
     RailSet& rails = engine_.services().rails;
-    if (!alarm_) return rails.Wait(std::min(seconds, kLongestSleepSeconds));
-    if (engine_.awaits_only_gates()) return SleepAtGates(seconds);
-    if (seconds > kLongestThreadSleepSeconds || engine_.awaits_only_sockets()) seconds = kLongestThreadSleepSeconds;
-    alarm_->SleepUnlessRung([&](int alarm) { rails.Wait(seconds, alarm); });
+    if (waiter_ != Waiter::kProgressThread) {
+      seconds = std::min(seconds, kLongestSleepSeconds);
+    } else if (engine_.awaits_only_gates()) {
+      return SleepAtGates(seconds);
+    } else if (seconds > kLongestThreadSleepSeconds || engine_.awaits_only_sockets()) {
+      seconds = kLongestThreadSleepSeconds;
+    }
+    alarm_.SleepUnlessRung([&](int alarm) { rails.Wait(seconds, alarm); });
   }
 
   // Sockets do not end this sleep: a peer that is ahead would keep waking this thread, for frames that can wait.
   void SleepAtGates(double seconds) {
     const auto milliseconds = 1e3 * std::clamp(seconds, kShortestGateSleepSeconds, kLongestGateSleepSeconds);
-    alarm_->SleepUnlessRung([&](int alarm) {
+    alarm_.SleepUnlessRung([&](int alarm) {
       pollfd ring{alarm, POLLIN, 0};
       poll(&ring, 1, static_cast<int>(milliseconds));
     });
@@ -80,7 +90,8 @@ class Backoff {
   }
 
   Engine& engine_;
-  Alarm* alarm_ = nullptr;
+  Alarm& alarm_;
+  const Waiter waiter_;
   const double spin_seconds_, yield_seconds_;
   double now_ = Now(), last_move_ = now_, yielded_in_vain_ = 0;
   bool shares_core_ = false, gave_way_ = false;

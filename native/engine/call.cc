@@ -6,16 +6,12 @@
 #include "crypto/segment.h"
 
 namespace sealring {
-namespace {
 
-// FNV-1a. It only has to tell honest ranks' arguments apart, and travels sealed.
 uint64_t Fingerprint(const std::string& text) {
   uint64_t hash = 0xcbf29ce484222325;
   for (const char letter : text) hash = (hash ^ static_cast<uint8_t>(letter)) * 0x100000001b3;
   return hash;
 }
-
-}  // namespace
 
 Recipe::Recipe(RecipeSettings settings, size_t largest_message) : RecipeSettings(std::move(settings)) {
   Require(stored < Type::kCount && working < Type::kCount && wire < Type::kCount, "no such element type");

@@ -15,6 +15,9 @@ namespace sealring {
 constexpr size_t kMostSlicesInFlight = 48;
 constexpr size_t kLongestDescription = 2048;
 
+// FNV-1a. It only has to tell honest ranks' arguments apart, and travels sealed.
+uint64_t Fingerprint(const std::string& text);
+
 // Where a block lies in the caller's arrays, in elements.
 struct Extent {
   size_t input, output, count;
@@ -74,6 +77,10 @@ struct Call {
   uint32_t ticket = 0;
   bool detached = false;  // Whether the engine reports its end, as nobody is blocked on it.
   bool done = false;
+  // The driver's own. A detached call keeps itself alive until its end is `published` to threads that do not hold the
+  // engine. One that is `collected` also comes out of TakeFinished().
+  std::shared_ptr<Call> self;
+  bool published = false, collected = false;
   std::optional<Failure> failure;
   Call* next = nullptr;
 };

@@ -1,13 +1,16 @@
 #include "engine/driver.h"
 
-#include <pthread.h>
-#include <signal.h>
 #include <sys/prctl.h>
 
+#include <cmath>
+
 #include "engine/backoff.h"
+#include "thread.h"
 
 namespace sealring {
 namespace {
+
+using Waiter = Backoff::Waiter;
 
 // An idle rank wakes this often to answer its peers and to send heartbeats.
 constexpr auto kIdleTick = std::chrono::milliseconds(20);
@@ -19,55 +22,87 @@ constexpr double kThreadYieldSeconds = 150e-6;
 constexpr int kMostTurnsWithoutClock = 256;
 // No tick is due at this time.
 constexpr double kUnknownTime = -1;
+// A longer limit would overflow the clock, and counts as none.
+constexpr double kLongestLimitSeconds = 1e9;
 
 }  // namespace
 
 Driver::Access::Access(Driver& driver) : driver_(driver) {
-  if (driver.engine_mutex_.try_lock()) return;
-  driver.caller_wants_engine_ = true;
-  driver.alarm_.Ring();
-  driver.engine_mutex_.lock();
-  driver.caller_wants_engine_ = false;
-}
-
-Driver::Access::~Access() {
-  driver_.Publish();
-  const bool work_is_left = driver_.engine_.is_busy() || driver_.has_submitted_;
-  driver_.engine_mutex_.unlock();
-  if (work_is_left) driver_.Wake();
+  driver.Hold();
+  if (driver.engine_) return;
+  driver.engine_mutex_.unlock();
+  throw *driver.stopped_;
 }
 
 Driver::Driver(const EngineSettings& settings, std::span<const uint8_t> job_key, bool has_own_core,
                std::function<void()> on_finished)
-    : engine_(settings, job_key),
+    : on_finished_(std::move(on_finished)),
+      engine_(std::in_place, settings, job_key),
       spin_(has_own_core),
-      on_finished_(std::move(on_finished)),
-      thread_([this] { Progress(); }) {}
+      thread_(StartThread("sealring", [this] { Progress(); })) {}
 
-Driver::~Driver() {
-  caller_wants_engine_ = true;
-  {
-    const std::lock_guard lock(queue_mutex_);
-    stopping_ = true;
+Driver::~Driver() { Stop(); }
+
+void Driver::Stop(const Failure& reason) {
+  std::call_once(stopping_, [&] {
+    {
+      const std::lock_guard lock(queue_mutex_);
+      stopped_ = reason;
+    }
+    wanting_++;
+    Wake();
+    thread_.join();
+    wanting_--;
+    Hold();
+    const std::lock_guard hold(engine_mutex_, std::adopt_lock);
+    engine_->Halt(reason);
+    Publish();
+    has_news_ = false;
+    engine_.reset();
+  });
+}
+
+// Queued calls go in first, so that they keep their order, and so that none outlives a lane that is closed next.
+void Driver::Hold() {
+  if (!engine_mutex_.try_lock()) {
+    wanting_++;
+    alarm_.Ring();
+    engine_mutex_.lock();
+    wanting_--;
   }
-  Wake();
-  thread_.join();
+  Admit();
+}
+
+bool Driver::TryToHold() {
+  if (!engine_mutex_.try_lock()) return false;
+  if (engine_) return true;
+  engine_mutex_.unlock();
+  return false;
+}
+
+void Driver::LetGo(bool wakes_thread) {
+  if (engine_) Publish();
+  const bool is_busy = engine_ && engine_->is_busy(), has_news = std::exchange(has_news_, false);
+  engine_mutex_.unlock();
+  if (has_news) on_finished_();
+  // The progress thread may have been woken, and have found the engine taken.
+  if ((is_busy || has_submitted_) && (wakes_thread || is_thread_due_)) Wake();
 }
 
 void Driver::Run(Call& call) {
-  const Access access(*this);
-  Admit();
-  engine_.Enqueue(call);
-  spin_.BeginCall();
-  if (FinishWithoutClock(call)) return;
-  Backoff backoff(engine_, kCallerYieldSeconds, spin_.spins_long());
-  for (bool moved = Turn(backoff.now()); !call.done; moved = Turn(backoff.now())) backoff.Pace(moved);
-  if (backoff.gave_way()) spin_.NoteSharedCore();
+  {
+    const Access access(*this);
+    engine_->Enqueue(call);
+    spin_.BeginCall();
+    if (FinishWithoutClock(call) || Work(call, INFINITY, kCallerYieldSeconds)) return;
+    call.detached = true;
+  }
+  Sleep(call, INFINITY);
 }
 
 // Reading the clock takes longer than a turn. Turns are counted across calls, so a run of short ones still ticks.
 bool Driver::FinishWithoutClock(const Call& call) {
-  if (!spin_.spins_long() || call.recipe->slices > 1) return false;
+  if (!spin_.spins_long() || (call.recipe && call.recipe->slices > 1)) return false;
   while (turns_without_clock_++ < kMostTurnsWithoutClock) {
     Turn(kUnknownTime);
     if (call.done) return true;
@@ -76,96 +111,187 @@ bool Driver::FinishWithoutClock(const Call& call) {
   return false;
 }
 
-bool Driver::Start(Call& call, double patience) {
-  if (patience > 0) {
-    const Access access(*this);
-    spin_.BeginCall();
-    Backoff backoff(engine_, patience, spin_.spins_long());
-    const double deadline = backoff.now() + patience;
-    Admit();
-    engine_.Enqueue(call);
-    for (bool moved = Turn(backoff.now()); !call.done && backoff.now() < deadline; moved = Turn(backoff.now())) {
-      backoff.Pace(moved);
+// True if the call has ended. It returns sooner if another thread wants the engine.
+bool Driver::Work(const Call& call, double seconds, double yield_seconds) {
+  Backoff backoff(*engine_, alarm_, spin_.spins_long() ? Waiter::kCallerWithOwnCore : Waiter::kCaller, yield_seconds);
+  const double deadline = backoff.now() + seconds;
+  for (;;) {
+    const bool moved = Turn(backoff.now());
+    if (call.done || backoff.now() >= deadline || is_wanted()) break;
+    if (std::exchange(has_news_, false)) {
+      engine_mutex_.unlock();
+      on_finished_();
+      Hold();
+      // If the driver has stopped meanwhile, that has ended the call.
+      if (call.done) break;
     }
-    if (backoff.gave_way()) spin_.NoteSharedCore();
-    call.detached = !call.done;
-    return call.done;
+    backoff.Pace(moved);
   }
-  call.detached = true;
-  {
-    const std::lock_guard lock(queue_mutex_);
-    submitted_.push_back(&call);
-    has_submitted_ = true;
+  if (backoff.gave_way()) spin_.NoteSharedCore();
+  return call.done;
+}
+
+bool Driver::Start(const std::shared_ptr<Call>& call, double patience) {
+  call->collected = true;
+  if (patience <= 0) {
+    Queue(call);
+    if (patience == 0) Wake();
+    return false;
   }
-  if (patience == 0) Wake();
+  const Access access(*this);
+  spin_.BeginCall();
+  engine_->Enqueue(*call);
+  if (Work(*call, patience, patience)) return true;
+  call->detached = true;
+  call->self = call;
   return false;
 }
 
-std::vector<Call*> Driver::TakeFinished() {
+std::vector<std::shared_ptr<Call>> Driver::TakeFinished() {
   const std::lock_guard lock(queue_mutex_);
   return std::exchange(finished_, {});
+}
+
+void Driver::Begin(const std::shared_ptr<Call>& call, bool is_short) {
+  Queue(call);
+  if (!is_short || !TryToHold()) return Wake();
+  Turn(kUnknownTime);
+  LetGo(false);
+}
+
+bool Driver::Wait(const Call& call, double seconds) {
+  if (HasEnded(call)) return true;
+  if (seconds <= 0) {
+    if (TryToHold()) {
+      Turn(Now());
+      LetGo(false);
+    }
+    return HasEnded(call);
+  }
+  const double deadline = Now() + seconds;
+  Hold();
+  if (!call.done) {
+    spin_.BeginCall();
+    Work(call, seconds, kCallerYieldSeconds);
+  }
+  LetGo(true);
+  return HasEnded(call) || Sleep(call, deadline - Now());
+}
+
+template <class Predicate>
+bool Driver::SleepUntil(std::unique_lock<std::mutex>& lock, double seconds, Predicate holds) {
+  if (seconds <= 0) return holds();
+  return ended_.wait_for(lock, std::chrono::duration<double>(std::min(seconds, kLongestLimitSeconds)), holds);
+}
+
+bool Driver::Sleep(const Call& call, double seconds) {
+  std::unique_lock lock(queue_mutex_);
+  return SleepUntil(lock, seconds, [&] { return HasEnded(call); });
+}
+
+bool Driver::AwaitAny(uint64_t& seen, double seconds) {
+  std::unique_lock lock(queue_mutex_);
+  const bool has_changed = SleepUntil(lock, seconds, [&] { return published_ != seen; });
+  seen = published_;
+  return has_changed;
+}
+
+void Driver::End(Call& call) {
+  const std::lock_guard lock(queue_mutex_);
+  __atomic_store_n(&call.published, true, __ATOMIC_RELEASE);
+  published_++;
+  ended_.notify_all();
+}
+
+void Driver::Queue(const std::shared_ptr<Call>& call) {
+  const std::lock_guard lock(queue_mutex_);
+  if (stopped_) throw *stopped_;
+  submitted_.push_back(call.get());
+  call->detached = true;
+  call->self = call;
+  has_submitted_ = true;
 }
 
 void Driver::Admit() {
   if (!has_submitted_) return;
   const std::lock_guard lock(queue_mutex_);
-  for (Call* call : submitted_) engine_.Enqueue(*call);
+  for (Call* call : submitted_) engine_->Enqueue(*call);
   submitted_.clear();
   has_submitted_ = false;
 }
 
 bool Driver::Turn(double now) {
-  const bool moved = engine_.Turn(now);
+  Admit();
+  const bool moved = engine_->Turn(now);
   Publish();
   return moved;
 }
 
 void Driver::Publish() {
-  std::vector<Call*>& ended = engine_.services().finished;
+  std::vector<Call*>& ended = engine_->services().finished;
   if (ended.empty()) return;
-  std::unique_lock lock(queue_mutex_);
-  const bool announced = !finished_.empty();
-  finished_.insert(finished_.end(), ended.begin(), ended.end());
+  {
+    const std::lock_guard lock(queue_mutex_);
+    for (Call* call : ended) {
+      const std::shared_ptr<Call> kept = std::move(call->self);
+      has_news_ |= call->collected && finished_.empty();
+      if (call->collected) finished_.push_back(kept);
+      // A blocked caller may free its call from here on.
+      __atomic_store_n(&call->published, true, __ATOMIC_RELEASE);
+    }
+    published_ += ended.size();
+  }
   ended.clear();
-  lock.unlock();
-  if (!announced) on_finished_();
+  ended_.notify_all();
 }
 
 void Driver::Wake() {
   {
     const std::lock_guard lock(queue_mutex_);
     woken_ = true;
+    is_thread_due_ = true;
   }
   wake_.notify_one();
   alarm_.Ring();
 }
 
 void Driver::Progress() {
-  sigset_t all;
-  sigfillset(&all);
-  pthread_sigmask(SIG_BLOCK, &all, nullptr);
-  pthread_setname_np(pthread_self(), "sealring");
   prctl(PR_SET_TIMERSLACK, 10'000);
   for (;;) {
     {
       std::unique_lock lock(queue_mutex_);
-      wake_.wait_for(lock, kIdleTick, [&] { return woken_ || stopping_; });
-      if (stopping_) return;
+      wake_.wait_for(lock, kIdleTick, [&] { return woken_ || stopped_; });
+      if (stopped_) return;
       woken_ = false;
     }
-    // If the caller has the engine, it wakes this thread again on letting go.
-    const std::unique_lock hold(engine_mutex_, std::try_to_lock);
-    if (!hold) continue;
-    Backoff backoff(engine_, kThreadYieldSeconds, alarm_);
-    if (!has_submitted_ && !engine_.is_busy()) engine_.Tick(backoff.now());
-    while (!caller_wants_engine_) {
-      Admit();
-      const bool moved = Turn(backoff.now());
-      if (!engine_.is_busy()) break;
-      // Behind a closed gate there is nothing to be quick for.
-      backoff.Pace(moved, engine_.is_running());
+    while (Drive()) {
     }
   }
+}
+
+// Works until the engine is idle or wanted. True if it let go only to tell of finished calls.
+bool Driver::Drive() {
+  // If a caller has the engine, it wakes this thread again on letting go.
+  std::unique_lock hold(engine_mutex_, std::try_to_lock);
+  if (!hold) return false;
+  is_thread_due_ = false;
+  try {
+    Backoff backoff(*engine_, alarm_, Waiter::kProgressThread, kThreadYieldSeconds);
+    if (!has_submitted_ && !engine_->is_busy()) engine_->Tick(backoff.now());
+    while (!is_wanted()) {
+      const bool moved = Turn(backoff.now());
+      if (!engine_->is_busy() || has_news_) break;
+      // Behind a closed gate there is nothing to be quick for.
+      backoff.Pace(moved, engine_->is_running());
+    }
+  } catch (const std::exception& error) {
+    engine_->Fail(nullptr, {Code::kConfig, error.what()});
+    Publish();
+  }
+  const bool has_news = std::exchange(has_news_, false), is_busy = engine_->is_busy();
+  hold.unlock();
+  if (has_news) on_finished_();
+  return has_news && is_busy;
 }
 
 }  // namespace sealring

@@ -61,6 +61,8 @@ class Engine final : public RailListener {
   void Fail(Lane* lane, const Failure& failure);
   // Fails all lanes on this rank alone, which then waits for no other when it leaves.
   void GiveUp(const std::string& reason);
+  // Fails all lanes on this rank alone, just before the engine ends.
+  void Halt(const Failure& failure) { FailHere(nullptr, failure); }
   // Gives up once another thread has set this flag.
   void WatchAbortFlag(const int32_t* flag) { abort_flag_ = flag; }
   void ThrowAnyFailure() const {

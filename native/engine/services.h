@@ -2,7 +2,7 @@
 
 #include "crypto/keyring.h"
 #include "engine/call.h"
-#include "engine/trace.h"
+#include "trace.h"
 #include "transport/rail_set.h"
 
 namespace sealring {

@@ -5,6 +5,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "plaintext_call.h"
+
 namespace sealring {
 
 // A message in one of the core's buffers. The plug-in holds it until it gives it to `deliver` or `release`.
@@ -42,6 +44,17 @@ struct RailPlugin {
   void (*set_peer_address)(void*, int peer, const uint8_t* address, size_t bytes);
   void* (*register_slab)(void*, uint8_t* data, size_t bytes);
   void (*destroy)(void*);
+};
+
+// What a plug-in's one exported function, `sealring_plugin`, points to. What these give back is the plug-in's, until
+// the same thread calls it again.
+struct Plugin {
+  // As in commands/objects.h.
+  const uint8_t* (*command)(const uint8_t* command, size_t length, size_t* reply_length);
+  // Gives up a rail that a command has made. False if there is none with this handle.
+  bool (*take_rail)(uint32_t handle, RailPlugin*);
+  // Gives a status as in failure.h, and with an error its message. Null for every plug-in but MPI's.
+  int (*run_plaintext)(const sealring_plaintext*, const char** message);
 };
 
 }  // namespace sealring

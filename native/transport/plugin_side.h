@@ -1,7 +1,7 @@
-// The plug-in's side of transport/plugin.h: a base class for its rail, and the way to hand that to the core.
+// The plug-in's side of transport/plugin.h: a base class for its rail, and its entry points.
 #pragma once
 
-#include "binding/values.h"
+#include "commands/objects.h"
 #include "transport/plugin.h"
 
 namespace sealring {
@@ -10,11 +10,10 @@ class PluggedRail {
  public:
   virtual ~PluggedRail() = default;
 
-  // Gives the rail to JavaScript, which passes it to the engine's `addPluginRail`. The engine owns it from then on.
-  static Napi::Value Export(Napi::Env env, std::unique_ptr<PluggedRail> owned) {
-    PluggedRail* rail = owned.release();
-    rail->functions_ = {
-        .rail = rail,
+  // The engine owns the rail from then on.
+  static RailPlugin HandOver(std::unique_ptr<PluggedRail> rail) {
+    return {
+        .rail = rail.release(),
         .start =
             [](void* self, const CoreServices* core) {
               static_cast<PluggedRail*>(self)->core_ = *core;
@@ -31,7 +30,6 @@ class PluggedRail {
                             size_t bytes) { return Guarded(self, &PluggedRail::Register, std::span(data, bytes)); },
         .destroy = [](void* self) { delete static_cast<PluggedRail*>(self); },
     };
-    return Napi::External<RailPlugin>::New(env, &rail->functions_);
   }
 
  protected:
@@ -57,8 +55,52 @@ class PluggedRail {
     }
     return Result();
   }
+};
 
-  RailPlugin functions_{};
+// A plug-in's objects. A subclass adds the commands.
+class PluginTable : public ObjectTable {
+ public:
+  // The plug-in's one table, which is never destroyed.
+  template <class Table>
+  static Table& Instance() {
+    static auto* const table = new Table;
+    return *table;
+  }
+
+  template <class Table>
+  static const Plugin* Entry(decltype(Plugin::run_plaintext) run_plaintext = nullptr) {
+    static const Plugin kEntry{
+        .command =
+            [](const uint8_t* command, size_t length, size_t* reply_length) {
+              thread_local Value reply;
+              reply = Instance<Table>().Answer({command, length});
+              *reply_length = reply.bytes().size();
+              return reply.bytes().data();
+            },
+        .take_rail = [](uint32_t handle, RailPlugin* rail) { return Instance<Table>().TakeRail(handle, *rail); },
+        .run_plaintext = run_plaintext,
+    };
+    return &kEntry;
+  }
+
+  // Keeps a rail until TypeScript passes this handle to an engine's `addPluginRail`.
+  uint32_t Offer(std::unique_ptr<PluggedRail> rail) {
+    const std::lock_guard lock(mutex_);
+    rails_.emplace(++last_rail_, std::move(rail));
+    return last_rail_;
+  }
+
+ private:
+  bool TakeRail(uint32_t handle, RailPlugin& functions) {
+    const std::lock_guard lock(mutex_);
+    const auto offered = rails_.extract(handle);
+    if (offered) functions = PluggedRail::HandOver(std::move(offered.mapped()));
+    return !offered.empty();
+  }
+
+  std::mutex mutex_;
+  std::map<uint32_t, std::unique_ptr<PluggedRail>> rails_;
+  uint32_t last_rail_ = 0;
 };
 
 }  // namespace sealring

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "engine/trace.h"
+#include "trace.h"
 #include "transport/rail.h"
 
 namespace sealring {

@@ -1,5 +1,6 @@
-import { canLoadPart, loadAddon } from './native/addon.js';
-import { cipherLibraries, type LibraryName } from './native/ciphers.js';
+import { localCore } from './core/binding.js';
+import { cipherLibraries, type LibraryName } from './core/ciphers.js';
+import { canUsePlugin } from './core/core.js';
 import { mpiVersion } from './transport/mpi/plugin.js';
 import { loadUcx } from './transport/ucx/plugin.js';
 
@@ -15,15 +16,15 @@ export interface BuildInfo {
 
 /** What this installation can do. Reading `mpi` or `ucx` loads that plug-in, which is built first if need be. */
 export function buildInfo(): BuildInfo {
-  const { vectorInstructions } = loadAddon();
+  const core = localCore();
   return {
     get mpi() {
-      return canLoadPart('mpi') ? mpiVersion() : 'none';
+      return canUsePlugin('mpi') ? mpiVersion(core) : 'none';
     },
     get ucx() {
-      return canLoadPart('ucx') ? loadUcx().version : undefined;
+      return canUsePlugin('ucx') ? loadUcx(core).version() : undefined;
     },
-    cipherLibraries: cipherLibraries(),
-    vectorInstructions,
+    cipherLibraries: cipherLibraries(core),
+    vectorInstructions: core.facts.vectorInstructions,
   };
 }

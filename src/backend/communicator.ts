@@ -39,7 +39,6 @@ import { checkName, NamedCalls } from './named/named-calls.js';
 import { type NamedCall, Negotiator } from './named/negotiator.js';
 import { Packer } from './named/packer.js';
 import { broadcastParameters } from './named/parameters.js';
-import { loadAddon } from './native/addon.js';
 import { Splitter } from './split.js';
 import type { Timeline } from './timeline/timeline.js';
 import type { Lanes } from './world/open-lanes.js';
@@ -89,7 +88,7 @@ export class LaneCommunicator implements Communicator, HasPlaces {
   constructor(
     readonly runtime: Runtime,
     private readonly group: Group,
-    private readonly lanes: Lanes,
+    readonly lanes: Lanes,
     id: bigint,
     private readonly timeline: Timeline | undefined,
     private readonly afterClose: () => Promise<void>,
@@ -103,7 +102,7 @@ export class LaneCommunicator implements Communicator, HasPlaces {
     const across = topology.hosts.map((ranks) => ranks[this.localRank]).filter((peer) => peer !== undefined);
     this.crossRank = across.indexOf(rank);
     this.crossSize = across.length;
-    const { vectorInstructions } = loadAddon();
+    const { vectorInstructions } = runtime.core.facts;
     const { job, cipher, railPolicy, fusionThreshold, logLevel } = runtime.settings;
     this.info = {
       ...{

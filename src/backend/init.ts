@@ -1,6 +1,8 @@
 import { Log } from '../common/log.js';
 import type { Communicator, InitOptions } from './api.js';
 import { LaneCommunicator } from './communicator.js';
+import { localCore } from './core/binding.js';
+import type { Core } from './core/core.js';
 import { Timeline } from './timeline/timeline.js';
 import type { Bootstrap } from './transport/bootstrap.js';
 import { openBootstrap } from './transport/open-bootstrap.js';
@@ -19,8 +21,8 @@ const worlds = new Map<string, LaneCommunicator>();
 /** A rank's worlds start one after another, in the same order on every rank. One process may be several ranks. */
 const latestStart = new Map<string, Promise<unknown>>();
 
-async function assemble(bootstrap: Bootstrap, settings: Settings): Promise<[LaneCommunicator, Presence]> {
-  const { runtime, group, lanes } = await startWorld(bootstrap, settings);
+async function assemble(core: Core, bootstrap: Bootstrap, settings: Settings): Promise<[LaneCommunicator, Presence]> {
+  const { runtime, group, lanes } = await startWorld(core, bootstrap, settings);
   const presence = new Presence(runtime);
   const timeline = await Timeline.open(runtime, group, WORLD_ID).catch(async (error) => {
     await presence.leave();
@@ -45,14 +47,20 @@ async function assemble(bootstrap: Bootstrap, settings: Settings): Promise<[Lane
   return [world, presence];
 }
 
+/** Starts a world that the process leaves when it exits. Without a bootstrap, the settings and the launcher choose one. */
+export async function joinJob(core: Core, settings: Settings, given?: Bootstrap): Promise<LaneCommunicator> {
+  const bootstrap = given ?? (await openBootstrap(core, settings, !new Log(settings.logLevel).shows('warn')));
+  tidyUpAtExit(bootstrap);
+  const [world, presence] = await assemble(core, bootstrap, settings);
+  presence.leaveAtExit();
+  return world;
+}
+
 async function open(settings: Settings): Promise<Communicator> {
   const key = JSON.stringify(settings);
   const known = worlds.get(key);
   if (known && !known.isClosed) return known;
-  const bootstrap = await openBootstrap(settings, !new Log(settings.logLevel).shows('warn'));
-  tidyUpAtExit(bootstrap);
-  const [world, presence] = await assemble(bootstrap, settings);
-  presence.leaveAtExit();
+  const world = await joinJob(localCore(), settings);
   worlds.set(key, world);
   return world;
 }
@@ -60,7 +68,7 @@ async function open(settings: Settings): Promise<Communicator> {
 /** Starts a world over the caller's own bootstrap. The caller ends it too: nothing waits for its ranks at exit. */
 export async function openWorld(bootstrap: Bootstrap, options?: InitOptions): Promise<OpenedWorld> {
   endProcessOneOnSignals();
-  const [world, presence] = await assemble(bootstrap, resolveSettings(options));
+  const [world, presence] = await assemble(localCore(), bootstrap, resolveSettings(options));
   return {
     world,
     async abandon(reason) {

@@ -23,9 +23,9 @@ import {
   newArrayLike,
 } from './calls/element-types.js';
 import { LaneCommunicator } from './communicator.js';
+import { loadBinding } from './core/binding.js';
 import { evenParts, totalOf } from './planner/plan/lengths.js';
 import { MpiBootstrap } from './transport/mpi/bootstrap.js';
-import type { NativeMpiWorld } from './transport/mpi/plugin.js';
 
 const PLAINTEXT_CALLS = [
   'allreduce',
@@ -49,11 +49,12 @@ interface Details {
 class PlaintextMpi implements SyncCollectives {
   readonly rank: number;
   readonly size: number;
+  private readonly binding = loadBinding();
 
-  constructor(private readonly mpi: NativeMpiWorld) {
-    this.rank = mpi.rank();
-    this.size = mpi.size();
-    mpi.preparePlaintext();
+  constructor(private readonly mpi: MpiBootstrap) {
+    this.rank = mpi.rank;
+    this.size = mpi.size;
+    mpi.world.preparePlaintext();
   }
 
   allreduceSync<T extends TypedArray>(data: T, options: AllreduceOptions<T> = NO_OPTIONS): T {
@@ -129,7 +130,9 @@ class PlaintextMpi implements SyncCollectives {
   ): T {
     const { op = 'sum', peer = 0, inputCounts, outputCounts } = details;
     const type = ELEMENT_TYPES.indexOf(elementTypeOf(input, 'data'));
-    this.mpi.plaintext(
+    this.binding.runPlaintext(
+      this.mpi.plugin,
+      this.mpi.world.handle,
       PLAINTEXT_CALLS.indexOf(call),
       input,
       output,
@@ -147,6 +150,6 @@ class PlaintextMpi implements SyncCollectives {
 export function plaintextMpi(world: Communicator): SyncCollectives {
   const isWhole = world instanceof LaneCommunicator && world.size === world.runtime.topology.size;
   const bootstrap = isWhole ? world.runtime.bootstrap : undefined;
-  if (bootstrap instanceof MpiBootstrap) return new PlaintextMpi(bootstrap.world);
+  if (bootstrap instanceof MpiBootstrap) return new PlaintextMpi(bootstrap);
   throw new TypeError('plaintext MPI needs the world of a job that MPI started; add -np, and --launcher mpi');
 }

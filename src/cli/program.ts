@@ -14,6 +14,7 @@ const commands = [
   await import('./doctor.js'),
   await import('./keygen.js'),
   await import('./setup.js'),
+  await import('./locate.js'),
 ];
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };

@@ -26,7 +26,28 @@ const COMPILE_FLAGS = [
 // A thread of ours may still run when a worker that loaded the binary ends, so it is never unloaded.
 const LINK_FLAGS = ['-shared', '-pthread', '-Wl,-z,nodelete'];
 
-const TITLES: Record<Part, string> = { core: 'the native core', mpi: 'the MPI plug-in', ucx: 'the UCX plug-in' };
+/** What one binary is made of. Paths are relative to NATIVE. */
+export interface Ingredients {
+  readonly sources: readonly string[];
+  /** The linker's list of the symbols that stay visible. */
+  readonly exports: string;
+  readonly libraries?: readonly string[];
+}
+
+const TITLES: Record<Part, string> = {
+  core: 'the native core',
+  library: 'the native library',
+  mpi: 'the MPI plug-in',
+  ucx: 'the UCX plug-in',
+};
+
+/** The folders whose sources belong to one part alone. */
+const OWN_FOLDERS: Record<Part, string> = {
+  core: 'binding/',
+  library: 'api/client/',
+  mpi: 'transport/mpi/',
+  ucx: 'transport/ucx/',
+};
 
 class ToolFailure extends Error {}
 
@@ -47,9 +68,16 @@ function textOf(file: string, seen = new Set<string>()): string {
   return text + Array.from(text.matchAll(/^#include "(.+)"/gm), ([, header]) => textOf(header, seen)).join('');
 }
 
-const partOf = (source: string): Part => PLUGINS.find((plugin) => source.startsWith(`transport/${plugin}/`)) ?? 'core';
+function sourcesOf(part: Part): string[] {
+  const isPlugin = part === 'mpi' || part === 'ucx';
+  const isShared = (source: string): boolean =>
+    isPlugin ? source.startsWith('commands/') : !Object.values(OWN_FOLDERS).some((own) => source.startsWith(own));
+  return nativeFiles().filter((file) => file.endsWith('.cc') && (file.startsWith(OWN_FOLDERS[part]) || isShared(file)));
+}
 
 async function libraryFlags(part: Part, { mpicc }: Variant): Promise<string[]> {
+  // Nothing may be left for the host to define: a program that is not Node has no OpenSSL to lend.
+  if (part === 'library') return ['-Wl,-z,defs'];
   if (part !== 'mpi') return part === 'ucx' ? ['-lucp', '-lucs'] : [];
   const flags = split(await run(mpicc, ['-show'])).slice(1);
   // Some wrappers, such as conda's, do not tell the loader where their library is. LD_LIBRARY_PATH still comes first.
@@ -82,9 +110,16 @@ interface BuildSteps {
 
 export const compilerName = (): string => process.env.CXX || 'c++';
 
-export async function buildStepsOf(part: Part, variant: Variant): Promise<BuildSteps> {
+export async function ingredientsOf(part: Part, variant: Variant): Promise<Ingredients> {
+  const exports = part === 'core' ? 'binding/exports.map' : 'api/exports.map';
+  return { sources: sourcesOf(part), exports, libraries: await libraryFlags(part, variant) };
+}
+
+export async function buildStepsOf(
+  { sources, exports, libraries = [] }: Ingredients,
+  variant: Variant,
+): Promise<BuildSteps> {
   const toolchain = await run(compilerName(), ['--version']);
-  const libraries = await libraryFlags(part, variant);
   const sanitize = variant.sanitizers
     ? [`-fsanitize=${variant.sanitizers}`, '-fno-sanitize-recover=all', '-O1', '-g']
     : [];
@@ -94,10 +129,19 @@ export async function buildStepsOf(part: Part, variant: Variant): Promise<BuildS
     ...(process.env.SEALRING_WERROR === '1' ? ['-Werror'] : []),
     ...libraries.filter((flag) => /^-[ID]/.test(flag)),
   ];
-  const units = nativeFiles()
-    .filter((file) => file.endsWith('.cc') && partOf(file) === part)
-    .map((source) => ({ source, object: `objects/${digestOf(toolchain, flags, textOf(source))}.o` }));
-  const linkFlags = [...LINK_FLAGS, ...sanitize, ...libraries, '-ldl', '-lrt'];
+  const units = sources.map((source) => ({
+    source,
+    object: `objects/${digestOf(toolchain, flags, textOf(source))}.o`,
+  }));
+  const linkFlags = [
+    ...LINK_FLAGS,
+    '-Xlinker',
+    `--version-script=${join(NATIVE, exports)}`,
+    ...sanitize,
+    ...libraries,
+    '-ldl',
+    '-lrt',
+  ];
 
   const compile = async (workspace: string): Promise<string[]> => {
     const missing = units.filter(({ object }) => !existsSync(join(workspace, object)));
@@ -109,31 +153,34 @@ export async function buildStepsOf(part: Part, variant: Variant): Promise<BuildS
     await Promise.all(Array.from({ length: Math.min(8, usableCoreCount()) }, work));
     return [...units.map(({ object }) => join(workspace, object)), ...linkFlags];
   };
-  return { stamp: digestOf(units, linkFlags), compile };
+  return { stamp: digestOf(units, libraries, sanitize, exports), compile };
 }
 
-async function build(part: Part, variant: Variant, log: Log | undefined): Promise<string> {
-  const { stamp, compile } = await buildStepsOf(part, variant);
+/** Builds `name` in a workspace, unless it is up to date there. Resolves to its path. */
+export async function buildBinary(name: string, ingredients: Ingredients, announce?: () => void): Promise<string> {
+  const { stamp, compile } = await buildStepsOf(ingredients, variantOf());
   const isCurrent = (binary: string): boolean =>
     existsSync(binary) && existsSync(`${binary}.stamp`) && readFileSync(`${binary}.stamp`, 'utf8') === stamp;
   const make = async (binary: string, workspace: string): Promise<void> => {
-    log?.(`building ${TITLES[part]}${part === 'mpi' ? ` with ${variant.mpicc}` : ''} (once)`);
+    announce?.();
     await produce(binary, await compile(workspace));
     writeFileSync(`${binary}.stamp`, stamp);
   };
-  return buildOnce(binaryName(part, variant), make, isCurrent);
+  return buildOnce(name, make, isCurrent);
 }
 
 /** Builds the variant of `part` that the environment asks for, unless it is bundled or up to date. Resolves to its path. */
 export async function buildPart(part: Part, log?: Log): Promise<string> {
   const variant = variantOf();
-  const { path, misfit } = part === 'core' ? findPrebuilt(variant) : {};
+  const { path, misfit } = findPrebuilt(part, variant);
   if (path) return path;
   try {
-    return await build(part, variant, log && ((line) => log(misfit ? `${misfit}; ${line}` : line)));
+    const line = `building ${TITLES[part]}${part === 'mpi' ? ` with ${variant.mpicc}` : ''} (once)`;
+    const announce = (): void => log?.(misfit ? `${misfit}; ${line}` : line);
+    return await buildBinary(binaryName(part, variant), await ingredientsOf(part, variant), announce);
   } catch (cause) {
     if (!(cause instanceof ToolFailure)) throw cause;
-    const missing = missingForPart(part);
+    const missing = missingForPart(part === 'library' ? 'core' : part);
     // An image may keep what was built and drop the compiler.
     const earlier = missing.length > 0 && findBuilt(binaryName(part, variant));
     if (earlier) return earlier;

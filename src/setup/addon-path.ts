@@ -15,7 +15,7 @@ export function locatePart(part: Part, env: NodeJS.ProcessEnv = process.env): st
     throw new SealringError('ERR_CONFIG', `this job needs ${part.toUpperCase()}, which SEALRING_WITHOUT leaves out`);
   }
   const name = binaryName(part, variant);
-  const ready = (part === 'core' && findPrebuilt(variant).path) || findBuilt(name);
+  const ready = findPrebuilt(part, variant).path || findBuilt(name);
   if (ready) return ready;
   const build = spawnSync(process.execPath, [join(PACKAGE_ROOT, 'dist/setup/first-use.js'), part], {
     encoding: 'utf8',

@@ -3,10 +3,13 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { sourcesDigest, type Variant } from './variant.js';
+import { type Part, sourcesDigest, type Variant } from './variant.js';
 import { PACKAGE_ROOT } from './workspace.js';
 
 export const PREBUILT: string = join(PACKAGE_ROOT, 'prebuilt');
+
+/** The parts that are bundled, with their files. */
+export const BUNDLED: Partial<Record<Part, string>> = { core: 'core.node', library: 'libsealring.so' };
 
 /** What was bundled. It lies beside the binary, as `core.json`. */
 export interface PrebuiltFacts {
@@ -21,10 +24,11 @@ function usesMusl(): boolean {
   return existsSync('/proc/self/maps') && readFileSync('/proc/self/maps', 'utf8').includes('/ld-musl-');
 }
 
-/** The bundled core if it loads here, and otherwise why not. */
-export function findPrebuilt({ sanitizers }: Variant): { path?: string; misfit?: string } {
+/** The bundled part if it fits this host, and otherwise why not. The library fits wherever the core loads. */
+export function findPrebuilt(part: Part, { sanitizers }: Variant): { path?: string; misfit?: string } {
   const [path, factsFile] = [join(PREBUILT, 'core.node'), join(PREBUILT, 'core.json')];
-  if (sanitizers || !existsSync(factsFile)) return {};
+  const file = BUNDLED[part];
+  if (!file || sanitizers || !existsSync(factsFile)) return {};
   const { arch, glibc, sources }: PrebuiltFacts = JSON.parse(readFileSync(factsFile, 'utf8'));
   if (sources !== sourcesDigest()) return { misfit: 'the bundled core was built from other sources' };
   const madeFor = `the bundled core is for ${arch} with glibc ${glibc} or later`;
@@ -32,7 +36,7 @@ export function findPrebuilt({ sanitizers }: Variant): { path?: string; misfit?:
   if (usesMusl()) return { misfit: `${madeFor}, and this host has musl` };
   try {
     createRequire(import.meta.url)(path);
-    return { path };
+    return { path: join(PREBUILT, file) };
   } catch (error) {
     return { misfit: `${madeFor}, and did not load (${(error as Error).message})` };
   }

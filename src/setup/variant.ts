@@ -8,8 +8,11 @@ import { PACKAGE_ROOT } from './workspace.js';
 
 export const NATIVE: string = join(PACKAGE_ROOT, 'native');
 
-/** The core links no transport's library. Each plug-in links one, and is built against the copy on this host. */
-export type Part = 'core' | Plugin;
+/**
+ * `core` is the core with Node's binding, and `library` is the core for other programs. Neither links a transport's
+ * library. Each plug-in links one, and is built against the copy on this host.
+ */
+export type Part = 'core' | 'library' | Plugin;
 export const PLUGINS = ['mpi', 'ucx'] as const;
 export type Plugin = (typeof PLUGINS)[number];
 
@@ -56,5 +59,5 @@ export function sourcesDigest(): string {
 export function binaryName(part: Part, { mpicc, sanitizers }: Variant): string {
   const label = part === 'mpi' ? basename(mpicc).replace(/[^\w.-]/g, '_') : part;
   const digest = digestOf(part === 'mpi' && mpicc, sanitizers, process.arch);
-  return `${label}-${digest.slice(0, 8)}/sealring-${sourcesDigest()}.node`;
+  return `${label}-${digest.slice(0, 8)}/sealring-${sourcesDigest()}.${part === 'core' ? 'node' : 'so'}`;
 }

@@ -5,19 +5,6 @@ import { circlesIn, filesIn, importsOf, isInTable, mayImport } from './layers.js
 const FILES = [...filesIn('src', /\.[jt]s$/), ...filesIn('native', /\.(cc?|h)$/)];
 const IMPORTS = new Map(FILES.map((file) => [file, importsOf(file)]));
 
-/** Imports that break the rules and have yet to be mended. Add none. */
-const UNMENDED = [
-  'native/transport/plugin_side.h → native/binding/values.h',
-  'native/transport/rail_set.h → native/engine/trace.h',
-  'native/transport/mpi/plugin.cc → native/binding/error_maker.h',
-  'native/transport/ucx/plugin.cc → native/binding/error_maker.h',
-  'src/backend/native/routines.ts → src/backend/native/addon.ts',
-];
-
-const MENDED = new Map(
-  Array.from(IMPORTS, ([from, targets]) => [from, targets.filter((to) => !UNMENDED.includes(`${from} → ${to}`))]),
-);
-
 it('has every folder in the table of docs/architecture.md', () => {
   expect(FILES.length).toBeGreaterThan(400);
   expect(FILES.filter((file) => !isInTable(file))).toEqual([]);
@@ -25,13 +12,13 @@ it('has every folder in the table of docs/architecture.md', () => {
 });
 
 it('has no import that points up or sideways', () => {
-  const pairs = [...MENDED].flatMap(([from, targets]) => targets.map((to) => [from, to]));
+  const pairs = [...IMPORTS].flatMap(([from, targets]) => targets.map((to) => [from, to]));
   expect(pairs.filter(([, to]) => IMPORTS.has(to)).length).toBeGreaterThan(1500);
   expect(pairs.filter(([from, to]) => !mayImport(from, to)).map((pair) => pair.join(' → '))).toEqual([]);
 });
 
 it('has no circle of imports', () => {
-  expect(circlesIn(MENDED)).toEqual([]);
+  expect(circlesIn(IMPORTS)).toEqual([]);
   expect(circlesIn(new Map(Object.entries({ a: ['b', 'd'], b: ['c', 'd'], c: ['b'] })))).toEqual(['b → c → b']);
 });
 

@@ -1,9 +1,9 @@
-// guard-wipe.js LIBRARY KEY...: counts copies of keys in this process's own memory, before and after the engine ends.
+// guard-wipe.js TEST_PLUGIN LIBRARY KEY...: counts copies of keys in this process's own memory, before and after the engine ends.
 // The keys come in hexadecimal with every bit inverted, the job key first, so that the search holds no copy itself.
 import { openSync, readFileSync, readSync } from 'node:fs';
-import { loadAddon } from '../../dist/backend/native/addon.js';
+import { localCore } from '../../dist/backend/core/binding.js';
 
-const [library, ...texts] = process.argv.slice(2);
+const [pluginPath, library, ...texts] = process.argv.slice(2);
 const inverted = texts.map((text) => Buffer.from(text, 'hex'));
 const memory = openSync('/proc/self/mem', 'r');
 const chunk = Buffer.alloc(2 ** 20);
@@ -33,9 +33,10 @@ const settings = {
 };
 const jobKey = new Uint8Array(new ArrayBuffer(32));
 for (let i = 0; i < 32; i++) jobKey[i] = ~inverted[0][i];
-const engine = new (loadAddon().Engine)(settings, jobKey, () => {});
+const engine = localCore().openEngine(settings, jobKey, () => {});
 jobKey.fill(0);
-engine.addMemoryRail();
+const plugin = localCore().loadPlugin(pluginPath);
+engine.addPluginRail('memory', { plugin: plugin.plugin, rail: plugin.makeRail().rail });
 engine.ping(0, 1, false);
 const before = countCopies();
 engine.destroy();

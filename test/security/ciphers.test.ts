@@ -2,10 +2,11 @@
 
 import { describe, expect, it } from 'vitest';
 import { buildInfo } from '../../src/backend/build-info.js';
-import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary } from '../../src/backend/native/addon.js';
-import { fastestFirst } from '../../src/backend/native/ciphers.js';
-import { loadKernels } from '../../src/backend/native/primitives.js';
+import { localCore } from '../../src/backend/core/binding.js';
+import { fastestFirst } from '../../src/backend/core/ciphers.js';
+import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary } from '../../src/backend/core/engine.js';
 import { runCommand } from '../support/command.js';
+import { TEST_PLUGIN } from '../support/test-plugin.js';
 import { isFrame, type Network, type NetworkOptions, withNetwork } from './network.js';
 import { flip, Random } from './random.js';
 
@@ -46,8 +47,14 @@ describe.each(buildInfo().cipherLibraries)('%s', (library) => {
   it.each(KNOWN_ANSWERS)('gives the known answer of test case %i', (_, ...hex) => {
     const [key, nonce, associated, plaintext, ciphertext, tag] = hex.map((text) => Buffer.from(text, 'hex'));
     const cipher = CIPHERS.indexOf(key.length === 16 ? 'aes-128-gcm' : 'aes-256-gcm');
-    const run = (opening: boolean, text: Buffer, itsTag: Buffer): boolean =>
-      loadKernels().runCipher(cipher, CIPHER_LIBRARIES.indexOf(library), opening, key, nonce, associated, text, itsTag);
+    const run = (opening: boolean, text: Buffer, itsTag: Buffer): boolean => {
+      const choices = [cipher, CIPHER_LIBRARIES.indexOf(library), opening];
+      const plugin = localCore().loadPlugin(TEST_PLUGIN);
+      const [isRight, changed, written] = plugin.runCipher(...choices, key, nonce, associated, text, itsTag);
+      text.set(changed);
+      itsTag.set(written);
+      return isRight;
+    };
 
     const [text, written] = [Buffer.from(plaintext), Buffer.alloc(16)];
     run(false, text, written);

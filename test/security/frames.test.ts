@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { buildInfo } from '../../src/backend/build-info.js';
-import { CIPHER_LIBRARIES, CIPHERS } from '../../src/backend/native/addon.js';
+import { CIPHER_LIBRARIES, CIPHERS } from '../../src/backend/core/engine.js';
 import { arrayOf, dataOf, sumAt } from '../ranks/values.js';
 import { isFrame, LANE, type Letter, Network, OTHER_LANE, SEGMENT_BYTES, withNetwork } from './network.js';
 import { Random } from './random.js';

@@ -2,7 +2,7 @@
 
 import { describe, expect, it } from 'vitest';
 import { BARRIER } from '../../src/backend/calls/collectives.js';
-import type { RecipeSettings } from '../../src/backend/native/addon.js';
+import type { RecipeSettings } from '../../src/backend/core/engine.js';
 import { encodePlan } from '../../src/backend/planner/plan/encode.js';
 import type { Plan } from '../../src/backend/planner/plan/steps.js';
 import { ERROR_CODES } from '../../src/common/errors.js';

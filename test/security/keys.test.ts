@@ -3,9 +3,10 @@ import { chmodSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { buildInfo } from '../../src/backend/build-info.js';
-import { CIPHER_LIBRARIES } from '../../src/backend/native/addon.js';
+import { CIPHER_LIBRARIES } from '../../src/backend/core/engine.js';
 import { readKeyFile, writeKeyFile } from '../../src/backend/security/key-file.js';
 import { runCommand } from '../support/command.js';
+import { TEST_PLUGIN } from '../support/test-plugin.js';
 import { scratchFolder } from './files.js';
 import { keyOf, TEST_JOB_KEY } from './segments.js';
 
@@ -67,7 +68,7 @@ it.each(buildInfo().cipherLibraries)('an engine that ends leaves no key in memor
   const controlKey = keyOf(Buffer.alloc(48));
   const keys = [TEST_JOB_KEY, extracted, controlKey.subarray(0, 16), controlKey.subarray(16)];
   const inverted = keys.map((key) => Buffer.from(key.map((byte) => ~byte)).toString('hex'));
-  const script = ['test/ranks/guard-wipe.js', String(CIPHER_LIBRARIES.indexOf(library)), ...inverted];
+  const script = ['test/ranks/guard-wipe.js', TEST_PLUGIN, String(CIPHER_LIBRARIES.indexOf(library)), ...inverted];
   const { stdout, stderr } = await runCommand([process.execPath, ...script]);
   expect(stderr).toBe('');
   const { before, after } = JSON.parse(stdout);

@@ -6,14 +6,16 @@ import { allreduce } from '../../src/backend/calls/collectives.js';
 import { nativeArithmetic } from '../../src/backend/calls/element-types.js';
 import { compilePlan, prepareRecipe, Recipes } from '../../src/backend/calls/recipes.js';
 import type { Transfer } from '../../src/backend/calls/transfer.js';
+import { localCore } from '../../src/backend/core/binding.js';
+import type { EngineSettings, NativeEngine } from '../../src/backend/core/engine.js';
 import { Dispatcher } from '../../src/backend/engine/dispatcher.js';
 import { Lane } from '../../src/backend/engine/lane.js';
-import type { EngineSettings, NativeEngine } from '../../src/backend/native/addon.js';
 import type { Plan } from '../../src/backend/planner/plan/steps.js';
 import { Topology } from '../../src/backend/planner/plan/topology.js';
 import { Selector } from '../../src/backend/planner/selection/index.js';
 import type { SealringError } from '../../src/common/errors.js';
 import { Log } from '../../src/common/log.js';
+import { addMemoryRail } from '../support/test-plugin.js';
 import { FIELDS, TEST_JOB_KEY } from './segments.js';
 
 export const SEGMENT_BYTES = 20_480;
@@ -32,7 +34,7 @@ export type NetworkOptions = Partial<EngineSettings> & { jobKey?: Uint8Array };
 
 export class Network {
   readonly ranks: number[];
-  readonly engines: NativeEngine[];
+  readonly engines: (NativeEngine & ReturnType<typeof addMemoryRail>)[];
   /** All that was sent, control messages too. */
   readonly recording: Letter[] = [];
   private readonly segmentBytes: number;
@@ -53,14 +55,15 @@ export class Network {
       },
     };
     this.segmentBytes = settings.segmentBytes;
-    this.dispatchers = this.ranks.map((rank) => new Dispatcher({ ...settings, rank }, options.jobKey ?? TEST_JOB_KEY));
-    this.engines = this.dispatchers.map(({ engine }) => engine);
+    this.dispatchers = this.ranks.map(
+      (rank) => new Dispatcher(localCore(), { ...settings, rank }, options.jobKey ?? TEST_JOB_KEY),
+    );
+    this.engines = this.dispatchers.map(({ engine }) => ({ ...engine, ...addMemoryRail(localCore(), engine) }));
     const topology = new Topology(this.ranks);
     const facts = { rails: 1, rdma: false, encrypted: true, machineRanks: size, cores: size };
     const group = { topology, worldRanks: this.ranks, selector: new Selector(topology, facts) };
     const windows = { segmentBytes: this.segmentBytes, sharedBytes: Number.POSITIVE_INFINITY, depth: 4 };
     this.lanes = this.engines.map((engine, rank) => {
-      engine.addMemoryRail();
       const open = (id: bigint): [bigint, Lane] => {
         engine.openLane(id, this.ranks, [rank]);
         const recipes = new Recipes(engine, id, { ...group, rank }, windows, new Log('silent'));

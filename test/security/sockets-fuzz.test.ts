@@ -6,9 +6,9 @@ import { connect } from 'node:net';
 import { PassThrough } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, it } from 'vitest';
+import { localCore } from '../../src/backend/core/binding.js';
 import { Link } from '../../src/backend/links/link.js';
 import { listen } from '../../src/backend/links/port.js';
-import { loadSockets } from '../../src/backend/native/sockets.js';
 import { greetingOf, parseMessage } from '../../src/backend/transport/rendezvous/messages.js';
 import { SEGMENT_BYTES, withNetwork } from './network.js';
 import { Random } from './random.js';
@@ -41,7 +41,7 @@ async function answerTo(port: number, bytes: Buffer): Promise<Buffer> {
 it('a hello is answered once, and never if it is damaged', async () => {
   const random = new Random(11);
   const port = listen(0, '127.0.0.1', true);
-  const sockets = new (loadSockets().Sockets)(KEY, 1, 2, '', 8);
+  const sockets = localCore().commands.makeSockets(KEY, 1, 2, '', 8);
   try {
     for (let trial = 0; trial < 300; trial++) {
       const hello = helloOn(PROBE, random);
@@ -52,7 +52,7 @@ it('a hello is answered once, and never if it is damaged', async () => {
       expect(await answerTo(port.number, hello), 'a replay').toHaveLength(0);
     }
   } finally {
-    sockets.release();
+    sockets.free();
     port.close();
   }
 });
@@ -65,9 +65,9 @@ it('segments arrive whole however the stream is cut, and a damaged stream gives 
     const segmentBytes = random.pick([SEGMENT_BYTES, 2 ** 17]);
     await withNetwork(2, { segmentBytes }, async (network) => {
       const [, engine] = network.engines;
-      const sockets = new (loadSockets().Sockets)(KEY, 1, 2, '', 8);
-      const rail = sockets.addRail(engine, 'lo');
-      sockets.addPath(engine, rail, 0, 0, undefined, 0, false);
+      const sockets = localCore().commands.makeSockets(KEY, 1, 2, '', 8);
+      const rail = sockets.addRail(engine.handle, 'lo');
+      sockets.addPath(engine.handle, rail, 0, 0, undefined, 0, false);
       engine.setRoutes([[rail], [rail]], [0, 0], [rail]);
       const sent = Buffer.alloc(
         1 + random.below(4 * segmentBytes),
@@ -99,7 +99,7 @@ it('segments arrive whole however the stream is cut, and a damaged stream gives 
       if (stream !== whole) socket.end();
       const code = await outcome;
       socket.destroy();
-      sockets.release();
+      sockets.free();
       codes.add(code);
       if (stream === whole) expect(code, `trial ${trial}`).toBe('right');
       else if (!stream.subarray(0, whole.length).equals(whole))

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { buildInfo } from '../../src/backend/build-info.js';
 import { allreduce, BARRIER, broadcast } from '../../src/backend/calls/collectives.js';
-import { CIPHER_LIBRARIES } from '../../src/backend/native/addon.js';
+import { CIPHER_LIBRARIES } from '../../src/backend/core/engine.js';
 import { dataOf, sumAt, valueAt } from '../ranks/values.js';
 import {
   type Carrier,

@@ -1,5 +1,4 @@
 // The MPI plug-in, as src/backend/transport/mpi/plugin.ts describes it.
-#include "binding/error_maker.h"
 #include "transport/mpi/hydra.h"
 #include "transport/mpi/mpi_rail.h"
 #include "transport/mpi/plaintext.h"
@@ -7,71 +6,91 @@
 namespace sealring {
 namespace {
 
-using Info = const Napi::CallbackInfo&;
+class WorldObject final : public Object {
+ public:
+  explicit WorldObject(PluginTable& table) : table_(table) {}
 
-std::span<const int> CountsOf(Napi::Value value) {
-  return value.IsUndefined() ? std::span<const int>() : ElementsOf<int>(value);
-}
-
-struct MpiBinding {
-  explicit MpiBinding(Info) {}
-
-  int Rank(Info) { return world.rank(); }
-  int Size(Info) { return world.size(); }
-  int HostLeader(Info) { return world.host_leader(); }
-
-  Napi::Value Exchange(Info info) {
-    return ToArray(info.Env(), world.Exchange(BytesOf(info[0]), NumberOf(info[1])),
-                   [&](const std::vector<uint8_t>& bytes) { return ToBytes(info.Env(), bytes); });
+  const Methods& methods() const override {
+    using W = WorldObject;
+    static const auto& kMethods = *new Methods{
+        {"rank", Invoke<&W::Rank>},
+        {"size", Invoke<&W::Size>},
+        {"hostLeader", Invoke<&W::HostLeader>},
+        {"exchange", Invoke<&W::Exchange>},
+        {"makeRail", Invoke<&W::MakeRail>},
+        {"drain", Invoke<&W::Drain>},
+        {"freeCommunicator", Invoke<&W::FreeCommunicator>},
+        {"preparePlaintext", Invoke<&W::PreparePlaintext>},
+    };
+    return kMethods;
   }
 
-  Napi::Value MakeRail(Info info) { return PluggedRail::Export(info.Env(), std::make_unique<MpiRail>(world)); }
-  bool Drain(Info) { return world.Drain(); }
-  void Free(Info) { world.Free(); }
-  void PreparePlaintext(Info) { KeepAllocatorMemory(); }
-
-  void Plaintext(Info info) {
-    if (world.comm() == MPI_COMM_NULL) throw Failure(Code::kClosed, "this communicator is closed");
-    RunPlaintext(world, {ChoiceOf(info[0], PlaintextKind::kBarrier), BytesOf(info[1]), BytesOf(info[2]),
-                         ChoiceOf(info[3], Type::kF64), ChoiceOf(info[4], Op::kProduct),
-                         static_cast<int>(IndexOf(info[5], world.size())), CountsOf(info[6]), CountsOf(info[7])});
+  void Plaintext(const sealring_plaintext& call) const {
+    if (world_.comm() == MPI_COMM_NULL) throw Failure(Code::kClosed, "this communicator is closed");
+    Require(call.kind <= static_cast<uint32_t>(PlaintextKind::kBarrier) &&
+                call.type <= static_cast<uint32_t>(Type::kF64) && call.op <= static_cast<uint32_t>(Op::kProduct) &&
+                call.peer < static_cast<uint32_t>(world_.size()),
+            "a whole number is out of range");
+    RunPlaintext(world_, {static_cast<PlaintextKind>(call.kind),
+                          {static_cast<const uint8_t*>(call.input), call.input_bytes},
+                          {static_cast<uint8_t*>(call.output), call.output_bytes},
+                          static_cast<Type>(call.type),
+                          static_cast<Op>(call.op),
+                          static_cast<int>(call.peer),
+                          {call.input_counts, call.input_count_length},
+                          {call.output_counts, call.output_count_length}});
   }
 
-  MpiWorld world;
+ private:
+  int Rank(const Arguments&) { return world_.rank(); }
+  int Size(const Arguments&) { return world_.size(); }
+  int HostLeader(const Arguments&) { return world_.host_leader(); }
+  Value Exchange(const Arguments& arguments) {
+    return Value::ListOf(world_.Exchange(arguments[0].Bytes(), arguments[1].Number()), Value::Bytes);
+  }
+  uint32_t MakeRail(const Arguments&) { return table_.Offer(std::make_unique<MpiRail>(world_)); }
+  bool Drain(const Arguments&) { return world_.Drain(); }
+  void FreeCommunicator(const Arguments&) { world_.Free(); }
+  void PreparePlaintext(const Arguments&) { KeepAllocatorMemory(); }
+
+  PluginTable& table_;
+  MpiWorld world_;
 };
 
-void Finalize(Info) { FinalizeMpi(); }
-void SignOff(Info info) { SignOffFromHydra(static_cast<int>(IndexOf(info[0]))); }
+class MpiCommands final : public PluginTable {
+ public:
+  const Methods& methods() const override {
+    using M = MpiCommands;
+    static const auto& kMethods = *new Methods{
+        {"makeWorld", Invoke<&M::MakeWorld>},
+        {"finalize", Invoke<&M::Finalize>},
+        {"signOffFromHydra", Invoke<&M::SignOff>},
+        {"version", Invoke<&M::Version>},
+    };
+    return kMethods;
+  }
 
-Napi::Function DefineMpiWorld(Napi::Env env) {
-  using M = MpiBinding;
-  using W = Wrapped<M>;
-  return W::DefineClass(env, "MpiWorld",
-                        {
-                            W::Method<&M::Rank>("rank"),
-                            W::Method<&M::Size>("size"),
-                            W::Method<&M::HostLeader>("hostLeader"),
-                            W::Method<&M::Exchange>("exchange"),
-                            W::Method<&M::MakeRail>("makeRail"),
-                            W::Method<&M::Drain>("drain"),
-                            W::Method<&M::Free>("free"),
-                            W::Method<&M::PreparePlaintext>("preparePlaintext"),
-                            W::Method<&M::Plaintext>("plaintext"),
-                        });
+ private:
+  Value MakeWorld(const Arguments&) { return Export(std::make_shared<WorldObject>(*this)); }
+  void Finalize(const Arguments&) { FinalizeMpi(); }
+  void SignOff(const Arguments& arguments) { SignOffFromHydra(static_cast<int>(arguments[0].Index())); }
+  std::string Version(const Arguments&) { return MpiVersion(); }
+};
+
+int RunPlaintextCall(const sealring_plaintext* call, const char** message) {
+  try {
+    PluginTable::Instance<MpiCommands>().Find<WorldObject>(call->world)->Plaintext(*call);
+    return 0;
+  } catch (const std::exception& error) {
+    thread_local std::string text;
+    *message = text.assign(error.what()).c_str();
+    return StatusOf(error);
+  }
 }
 
 }  // namespace
-
-Napi::Object Init(Napi::Env env, Napi::Object exports) {
-  ExportErrorMaker(env, exports);
-  exports.Set("MpiWorld", DefineMpiWorld(env));
-  exports.Set("finalize", Napi::Function::New<Translated<Finalize>>(env));
-  exports.Set("signOffFromHydra", Napi::Function::New<Translated<SignOff>>(env));
-  exports.Set("version", MpiVersion());
-  return exports;
-}
-
 }  // namespace sealring
 
-using sealring::Init;
-NODE_API_MODULE(sealring_mpi, Init)
+extern "C" [[gnu::visibility("default")]] const sealring::Plugin* sealring_plugin() {
+  return sealring::PluginTable::Entry<sealring::MpiCommands>(sealring::RunPlaintextCall);
+}

@@ -12,7 +12,7 @@
 namespace sealring {
 namespace {
 
-// Node loads an addon's libraries locally, but libmpi's plug-ins look for its symbols globally.
+// The core loads our plug-in's libraries locally, but libmpi's plug-ins look for its symbols globally.
 void ExposeMpiSymbols() {
   Dl_info library;
   if (dladdr(reinterpret_cast<void*>(&MPI_Init_thread), &library)) {
@@ -84,6 +84,11 @@ MpiWorld::MpiWorld() {
   traffic_->sent.resize(size_);
 }
 
+// A collective cannot be cancelled, so MPI keeps the memory of a count that never ended.
+MpiWorld::~MpiWorld() {
+  if (count_ && count_->request == MPI_REQUEST_NULL) delete count_;
+}
+
 void MpiWorld::Await(MPI_Request& request, double deadline) {
   const double start = Now();
   for (int done = 0;;) {
@@ -145,12 +150,14 @@ std::vector<std::vector<uint8_t>> MpiWorld::Exchange(std::span<const uint8_t> mi
 bool MpiWorld::Drain() {
   const auto lock = LockMpi();
   if (!std::exchange(traffic_->closing, true)) {
-    CheckMpi(MPI_Ireduce_scatter_block(traffic_->sent.data(), &expected_, 1, MPI_UINT64_T, MPI_SUM, comm_, &counting_),
+    count_ = new Count{traffic_->sent};
+    CheckMpi(MPI_Ireduce_scatter_block(count_->sent.data(), &count_->expected, 1, MPI_UINT64_T, MPI_SUM, comm_,
+                                       &count_->request),
              "wait for the other ranks");
   }
   int counted = 0;
-  CheckMpi(MPI_Test(&counting_, &counted, MPI_STATUS_IGNORE), "wait for the other ranks");
-  return counted && traffic_->received >= expected_ && traffic_->unsent == 0;
+  CheckMpi(MPI_Test(&count_->request, &counted, MPI_STATUS_IGNORE), "wait for the other ranks");
+  return counted && traffic_->received >= count_->expected && traffic_->unsent == 0;
 }
 
 void MpiWorld::Free() {

@@ -46,6 +46,8 @@ class MpiWorld {
   static constexpr int kLargestContribution = 1 << 20;
 
   MpiWorld();
+  MpiWorld(const MpiWorld&) = delete;
+  ~MpiWorld();
 
   MPI_Comm comm() const { return comm_; }
   int rank() const { return rank_; }
@@ -62,12 +64,18 @@ class MpiWorld {
   void Free();
 
  private:
+  // Adds up how many messages all ranks have sent to this one.
+  struct Count {
+    std::vector<uint64_t> sent;
+    uint64_t expected = 0;
+    MPI_Request request = MPI_REQUEST_NULL;
+  };
+
   void Await(MPI_Request& request, double deadline);
 
   MPI_Comm comm_ = MPI_COMM_NULL;
   const std::shared_ptr<MpiTraffic> traffic_ = std::make_shared<MpiTraffic>();
-  MPI_Request counting_ = MPI_REQUEST_NULL;
-  uint64_t expected_ = 0;
+  Count* count_ = nullptr;
   int rank_ = 0, size_ = 1, host_leader_ = 0;
 };
 

@@ -6,6 +6,8 @@
 #include <cstdint>
 #include <span>
 
+#include "forks.h"
+
 namespace sealring {
 
 using Mac = std::array<uint8_t, 32>;
@@ -43,6 +45,7 @@ class HelloKey {
 
  private:
   std::array<uint8_t, 32> key_;
+  const WipeOnFork wipe_{[this] { key_ = {}; }};
 };
 
 }  // namespace sealring

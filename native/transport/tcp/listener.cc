@@ -2,7 +2,6 @@
 
 #include <netinet/tcp.h>
 #include <poll.h>
-#include <signal.h>
 #include <sys/eventfd.h>
 #include <sys/resource.h>
 
@@ -11,6 +10,7 @@
 
 #include "clock.h"
 #include "failure.h"
+#include "thread.h"
 
 namespace sealring {
 namespace {
@@ -64,7 +64,7 @@ Listener::Listener(const std::string& address, uint16_t port, bool quiet)
       quiet_(quiet),
       waiting_(PlacesForCallers()) {
   if (!stop_) throw Failure(Code::kConfig, "cannot listen: " + ErrorText(errno));
-  thread_ = std::thread([this] { Run(); });
+  thread_ = StartThread("sealring-listen", [this] { Run(); });
 }
 
 Listener::~Listener() {
@@ -88,10 +88,6 @@ void Listener::ReportStranger(const std::string& address) {
 }
 
 void Listener::Run() {
-  sigset_t all;
-  sigfillset(&all);
-  pthread_sigmask(SIG_BLOCK, &all, nullptr);
-  pthread_setname_np(pthread_self(), "sealring-listen");
   const size_t places = waiting_.size();
   std::vector<pollfd> ready(places + 2);
   for (;;) {

@@ -15,7 +15,6 @@
 #include <cstring>
 #include <utility>
 
-#include "binding/error_maker.h"
 #include "clock.h"
 #include "transport/plugin_side.h"
 
@@ -264,26 +263,30 @@ class UcxRail final : public PluggedRail {
   std::unique_ptr<ucp_worker, decltype(&ucp_worker_destroy)> worker_;
 };
 
-// From (device, rdma, rank, size).
-Napi::Value MakeRail(const Napi::CallbackInfo& info) {
-  auto rail = std::make_unique<UcxRail>(UcxDevice{TextOf(info[0]), FlagOf(info[1])}, IndexOf(info[2], INT32_MAX),
-                                        IndexOf(info[3], INT32_MAX));
-  auto made = Napi::Object::New(info.Env());
-  made.Set("address", ToBytes(info.Env(), rail->Address()));
-  made.Set("rail", PluggedRail::Export(info.Env(), std::move(rail)));
-  return made;
-}
+// The commands that src/backend/transport/ucx/plugin.ts describes.
+class UcxCommands final : public PluginTable {
+ public:
+  const Methods& methods() const override {
+    static const auto& kMethods =
+        *new Methods{{"makeRail", Invoke<&UcxCommands::MakeRail>}, {"version", Invoke<&UcxCommands::Version>}};
+    return kMethods;
+  }
+
+ private:
+  // From (device, rdma, rank, size).
+  Value MakeRail(const Arguments& arguments) {
+    auto rail = std::make_unique<UcxRail>(UcxDevice{arguments[0].Text(), arguments[1].Flag()},
+                                          arguments[2].Index(INT32_MAX), arguments[3].Index(INT32_MAX));
+    const std::vector<uint8_t> address = rail->Address();
+    return Value::Record({{"address", Value::Bytes(address)}, {"rail", Offer(std::move(rail))}});
+  }
+
+  const char* Version(const Arguments&) { return ucp_get_version_string(); }
+};
 
 }  // namespace
-
-Napi::Object Init(Napi::Env env, Napi::Object exports) {
-  ExportErrorMaker(env, exports);
-  exports.Set("makeRail", Napi::Function::New<Translated<MakeRail>>(env));
-  exports.Set("version", ucp_get_version_string());
-  return exports;
-}
-
 }  // namespace sealring
 
-using sealring::Init;
-NODE_API_MODULE(sealring_ucx, Init)
+extern "C" [[gnu::visibility("default")]] const sealring::Plugin* sealring_plugin() {
+  return sealring::PluginTable::Entry<sealring::UcxCommands>();
+}

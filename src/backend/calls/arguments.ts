@@ -6,7 +6,8 @@ import { type Arithmetic, BIT_OPS, type ElementType, elementTypeOf, isFloat, NAT
 export const NO_OPTIONS: Readonly<Record<string, never>> = Object.freeze({});
 
 const OPS: readonly unknown[] = ['average', ...NATIVE_OPS];
-const COMPRESSIONS: readonly unknown[] = ['none', 'fp16', 'bf16', 'int8'];
+/** In the order of native/api/sealring.h. */
+export const COMPRESSIONS: readonly Compression[] = ['none', 'fp16', 'bf16', 'int8'];
 
 /** Refuses `name` and `after`. A blocking call cannot wait for a negotiation, and nothing could open its gate. */
 export function checkBlocking({ name, after }: Named & { after?: After }): void {

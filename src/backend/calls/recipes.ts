@@ -2,11 +2,12 @@
 
 import { SealringError } from '../../common/errors.js';
 import type { Log } from '../../common/log.js';
-import type { NativeEngine } from '../native/addon.js';
-import { regionCount, regionsInInput } from '../planner/plan/blocks.js';
+import type { Compression } from '../api.js';
+import type { LengthlessSettings, NativeEngine } from '../core/engine.js';
+import { inputRegions, outputRegions, regionCount, regionsInInput } from '../planner/plan/blocks.js';
 import { encodePlan } from '../planner/plan/encode.js';
 import { INT8_SCALE_ELEMENTS, planFor, WIRE_SHARES } from '../planner/plan/narrowing.js';
-import { cutSlices, type Slicing, type Windows } from '../planner/plan/slicing.js';
+import { type Slicing, sliceLimits, type Windows } from '../planner/plan/slicing.js';
 import type { Algorithm, Job, Plan, Shape } from '../planner/plan/steps.js';
 import type { Topology } from '../planner/plan/topology.js';
 import type { Selector } from '../planner/selection/index.js';
@@ -19,10 +20,9 @@ import {
   type NativeArithmetic,
   nativeArithmetic,
 } from './element-types.js';
-import { extentsOf, longestRegion } from './layout.js';
 import { RecipeCache } from './recipe-cache.js';
 import { describeCall, recordOf } from './record.js';
-import { type CallSpec, hashOf, sameSpec } from './spec.js';
+import { type CallSpec, hashOf, longestRegion, sameKind, sameSpec } from './spec.js';
 
 /** A communicator's ranks, and this rank's place among them. */
 export interface Group {
@@ -64,21 +64,52 @@ export interface RecipeParts {
   readonly counted?: boolean;
 }
 
-/** Hands a recipe to the engine, and gives its handle. */
-export function prepareRecipe(engine: NativeEngine, parts: RecipeParts): number {
-  const { plan, slicing, type, arithmetic, extents, segmentBytes, sharedSlots, description } = parts;
-  const { record = '', counted = true } = parts;
-  return engine.prepare({
+type LengthlessParts = Omit<RecipeParts, 'extents' | 'slicing' | 'description' | 'record'>;
+
+function lengthlessSettings(parts: LengthlessParts): LengthlessSettings {
+  const { plan, type, arithmetic, segmentBytes, sharedSlots, counted = true } = parts;
+  return {
     ...arithmetic,
-    ...{ extents, segmentBytes, sharedSlots, description, slices: slicing.slices, depth: slicing.depth },
-    ...{ record, counted },
-    plan: plan.handle,
-    sliceElements: slicing.sliceBytes / bytesOf(arithmetic.working),
+    ...{ plan: plan.handle, segmentBytes, sharedSlots, counted },
     stored: ELEMENT_TYPES.indexOf(type),
     working: ELEMENT_TYPES.indexOf(arithmetic.working),
     wire: ELEMENT_TYPES.indexOf(arithmetic.wire),
     op: NATIVE_OPS.indexOf(arithmetic.op),
+  };
+}
+
+/** Hands a recipe to the engine, and gives its handle. */
+export function prepareRecipe(engine: NativeEngine, parts: RecipeParts): number {
+  const { slicing, arithmetic, extents, description, record = '' } = parts;
+  return engine.prepare({
+    ...lengthlessSettings(parts),
+    ...{ extents, description, record, slices: slicing.slices, depth: slicing.depth },
+    sliceElements: slicing.sliceBytes / bytesOf(arithmetic.working),
   });
+}
+
+/** What was chosen for a call. */
+interface Choice {
+  readonly spec: CallSpec;
+  readonly algorithm: Algorithm;
+  readonly plan: CompiledPlan & Shape;
+}
+
+const sameChoice = (a: Choice, b: Choice): boolean => a.plan === b.plan && sameKind(a.spec, b.spec);
+
+/** A blueprint, with the lengths of the longest region for which it would be chosen too. */
+export interface Offer {
+  readonly blueprint: number;
+  readonly algorithm: string;
+  readonly least: number;
+  readonly most: number;
+}
+
+/** The first whole number from `low` to `high` for which `holds`, which must also hold for all after it. */
+function firstWhere(low: number, high: number, holds: (value: number) => boolean): number {
+  if (low === high) return low;
+  const middle = Math.floor((low + high) / 2);
+  return holds(middle) ? firstWhere(low, middle, holds) : firstWhere(middle + 1, high, holds);
 }
 
 /** The recipes of one lane of a communicator. */
@@ -86,6 +117,7 @@ export class Recipes {
   readonly refusal = REFUSAL.spec;
   private readonly plans = new Map<string, CompiledPlan & Shape>();
   private readonly cache: RecipeCache<CallSpec>;
+  private readonly blueprints: RecipeCache<Choice>;
   private readonly announced = new Set<string>();
 
   constructor(
@@ -96,6 +128,7 @@ export class Recipes {
     private readonly log: Log,
   ) {
     this.cache = new RecipeCache(sameSpec, (recipe) => engine.release(recipe));
+    this.blueprints = new RecipeCache(sameChoice, (blueprint) => engine.release(blueprint));
   }
 
   get generation(): number {
@@ -106,8 +139,25 @@ export class Recipes {
     return this.cache.get(hashOf(spec), spec, this.make);
   }
 
+  /** For a client that cuts its own recipes. The spec's algorithm must be `auto`. */
+  offer(spec: CallSpec): Offer {
+    const choice = this.choose(spec);
+    const stepOf = (count: number): number =>
+      this.group.selector.stepOf(choice.algorithm, count * this.bytesPerElement(spec));
+    const count = longestRegion(spec);
+    const step = stepOf(count);
+    return {
+      blueprint: this.blueprintOf(choice),
+      algorithm: choice.algorithm.name,
+      least: firstWhere(0, count, (other) => stepOf(other) === step),
+      // Steps are less than a doubling apart.
+      most: firstWhere(count, 2 * count + 2, (other) => stepOf(other) > step) - 1,
+    };
+  }
+
   release(): void {
     this.cache.clear();
+    this.blueprints.clear();
     for (const { handle } of this.plans.values()) this.engine.release(handle);
     this.plans.clear();
   }
@@ -115,51 +165,67 @@ export class Recipes {
   private readonly make = (spec: CallSpec): number => this.prepare(spec);
 
   private prepare(spec: CallSpec): number {
-    const { collective, type } = spec;
-    const { rank, topology, selector } = this.group;
-    const { size } = topology;
-    const inputBytes = longestRegion(spec) * regionsInInput(collective, size) * bytesOf(type);
-    const compression = (topology.hosts.length > 1 && spec.arithmetic?.compression) || 'none';
-    const narrowFrames = compression !== 'none';
-    const wireShare = WIRE_SHARES[compression];
-    const grain = compression === 'int8' ? INT8_SCALE_ELEMENTS : 1;
+    const choice = this.choose(spec);
+    const record = recordOf(spec, this.group.topology.size, choice.algorithm.name);
+    const counts = Float64Array.from([spec.counts].flat());
+    return this.engine.cut(this.blueprintOf(choice), counts, describeCall(record), JSON.stringify(record));
+  }
+
+  private bytesPerElement({ collective, type }: CallSpec): number {
+    return regionsInInput(collective, this.group.topology.size) * bytesOf(type);
+  }
+
+  /** Within one host, compression would only lose digits. */
+  private compressionOf({ arithmetic }: CallSpec): Compression {
+    return (this.group.topology.hosts.length > 1 && arithmetic?.compression) || 'none';
+  }
+
+  private choose(spec: CallSpec): Choice {
+    const { topology, selector } = this.group;
+    const inputBytes = longestRegion(spec) * this.bytesPerElement(spec);
+    const compression = this.compressionOf(spec);
     const algorithm =
       spec.algorithm === 'auto'
-        ? selector.choose(collective, inputBytes, wireShare)
-        : selector.resolve(collective, spec.algorithm, inputBytes);
-    if (spec.algorithm === 'auto' && !spec.purpose && !spec.context) this.announce(algorithm, inputBytes);
-
+        ? selector.choose(spec.collective, inputBytes, WIRE_SHARES[compression])
+        : selector.resolve(spec.collective, spec.algorithm, inputBytes);
+    if (spec.algorithm === 'auto' && !spec.purpose) this.announce(algorithm, inputBytes);
     const offloadShare = selector.offloadShareOf(algorithm, inputBytes);
-    const plan = this.planOf(algorithm, { topology, root: spec.root ?? 0, offloadShare, narrowFrames });
+    const job = { topology, root: spec.root ?? 0, offloadShare, narrowFrames: compression !== 'none' };
+    return { spec, algorithm, plan: this.planOf(algorithm, job) };
+  }
+
+  private blueprintOf(choice: Choice): number {
+    return this.blueprints.get(choice.plan.handle, choice, () => this.addBlueprint(choice));
+  }
+
+  private addBlueprint({ spec, algorithm, plan }: Choice): number {
+    const { collective, type, root = 0, purpose } = spec;
+    const { rank, topology } = this.group;
+    const { size } = topology;
     const { split, sharedSlots } = plan;
-    const arithmetic = nativeArithmetic(type, spec.arithmetic, size, narrowFrames);
-    const slicing = cutSlices(
+    const compression = this.compressionOf(spec);
+    const grain = compression === 'int8' ? INT8_SCALE_ELEMENTS : 1;
+    const arithmetic = nativeArithmetic(type, spec.arithmetic, size, compression !== 'none');
+    const limits = sliceLimits(
       {
-        longestBlockBytes: Math.ceil(longestRegion(spec) / split / grain) * grain * bytesOf(arithmetic.working),
         regionsTimesSplit: Math.min(regionCount(collective, size), 2 * size) * split,
         sharedSlots,
-        wireShare,
+        wireShare: WIRE_SHARES[compression],
         grainBytes: grain * bytesOf(arithmetic.working),
       },
       this.windows,
     );
-    const record = recordOf(spec, size, algorithm.name);
-    const description = describeCall(record);
-    if (slicing.sliceBytes === 0)
+    if (limits.longestBytes === 0) {
+      const description = describeCall(recordOf(spec, size, algorithm.name));
       throw new SealringError('ERR_CONFIG', `shared memory is too small for ${description}`);
-    const extents = extentsOf(spec, plan.blocks, split, rank, size, grain);
+    }
+    const counted = purpose?.call !== 'negotiation' && purpose?.call !== 'refusal';
     const { segmentBytes } = this.windows;
-    return prepareRecipe(this.engine, {
-      plan,
-      extents,
-      slicing,
-      segmentBytes,
-      sharedSlots,
-      type,
-      arithmetic,
-      description,
-      record: JSON.stringify(record),
-      counted: spec.purpose?.call !== 'negotiation' && spec.purpose?.call !== 'refusal',
+    return this.engine.addBlueprint({
+      ...lengthlessSettings({ plan, type, arithmetic, segmentBytes, sharedSlots, counted }),
+      ...{ split, grain, limits },
+      inputs: inputRegions(collective, size, root, rank),
+      outputs: outputRegions(collective, size, root, rank),
     });
   }
 

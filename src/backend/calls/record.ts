@@ -63,12 +63,15 @@ export function describePurpose(purpose: Purpose): string {
   }
 }
 
+/** A helper leaves a gap for the length, which its client's core fills. */
+type Described = Omit<CallRecord, 'length'> & { readonly length: number | string };
+
 /** The record in words. Ranks compare these to find a mismatch, so every argument must show. */
-export function describeCall(record: CallRecord): string {
+export function describeCall(record: Described): string {
   return record.context === undefined ? describeTransfer(record) : `${describeTransfer(record)}, ${record.context}`;
 }
 
-function describeTransfer(record: CallRecord): string {
+function describeTransfer(record: Described): string {
   const { collective, type, length, parts, algorithm, arithmetic, root, purpose } = record;
   if (collective === 'barrier') return purpose ? describePurpose(purpose) : 'barrier';
   const perRank = collective === 'allgather' || collective === 'gather' || collective === 'alltoall';

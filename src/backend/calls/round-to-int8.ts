@@ -1,4 +1,4 @@
-import { loadPrimitives } from '../native/primitives.js';
+import { loadBinding } from '../core/binding.js';
 import { elementTypeOf } from './element-types.js';
 
 function checkFloat32(array: Float32Array, name: string): void {
@@ -24,5 +24,5 @@ export function roundToInt8(values: Float32Array, remainder?: Float32Array): voi
       throw new RangeError('remainder must not overlap values');
     }
   }
-  loadPrimitives().roundToInt8(values, remainder);
+  loadBinding().roundToInt8(values, remainder);
 }

@@ -59,6 +59,10 @@ function sameCounts(a: CallSpec['counts'], b: CallSpec['counts']): boolean {
   return a.length === b.length && a.every((count, region) => count === b[region]);
 }
 
+export function longestRegion({ counts }: CallSpec): number {
+  return typeof counts === 'number' ? counts : counts.reduce((a, b) => Math.max(a, b), 0);
+}
+
 /** Equal for equal specs, and cheap. */
 export const hashOf = ({ counts }: CallSpec): number =>
   typeof counts === 'number' ? counts : counts.reduce((hash, count) => (hash * 31 + count) % 2 ** 30, 0);

@@ -1,8 +1,8 @@
 /** Hands transfers to the engine, and their outcomes back. One serves all lanes of a world. */
 
 import { SealringError } from '../../common/errors.js';
-import { type EngineSettings, loadAddon, type NativeEngine } from '../native/addon.js';
-import { type Decision, ROUND_TICKET } from '../native/calls.js';
+import type { Core } from '../core/core.js';
+import { type Decision, type EngineSettings, type NativeEngine, ROUND_TICKET } from '../core/engine.js';
 
 export const MOST_PENDING_CALLS = 2 ** 18;
 
@@ -27,8 +27,8 @@ export class Dispatcher {
   private ticket = 0;
   private endedAtOnce = 0;
 
-  constructor(settings: EngineSettings, jobKey: Uint8Array) {
-    this.engine = new (loadAddon().Engine)(settings, jobKey, () => this.collect());
+  constructor(core: Core, settings: EngineSettings, jobKey: Uint8Array) {
+    this.engine = core.openEngine(settings, jobKey, () => this.collect());
   }
 
   /** The number by which the engine reports on a transfer. Only one that has a `spec` shows in the timeline. */

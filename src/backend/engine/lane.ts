@@ -5,7 +5,7 @@ import { sleepSync } from '../../common/sleep.js';
 import type { After, TypedArray } from '../api.js';
 import type { CallSpec } from '../calls/spec.js';
 import { NOTHING, resultOf, type Transfer } from '../calls/transfer.js';
-import type { Prerequisite } from '../native/addon.js';
+import type { Prerequisite } from '../core/engine.js';
 import { type Dispatcher, MOST_PENDING_CALLS } from './dispatcher.js';
 import { pinBoth, tryToPin } from './pin.js';
 import { prerequisitesOf } from './routines.js';

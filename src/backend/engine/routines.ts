@@ -2,9 +2,18 @@
 
 import type { After, Gate, Routine, Routines, TypedArray } from '../api.js';
 import { gateBits } from '../calls/arguments.js';
-import type { Prerequisite } from '../native/addon.js';
-import { loadRoutines, type RoutineHandle } from '../native/routines.js';
+import { loadBinding, ROUTINES } from '../core/binding.js';
+import type { Prerequisite, RoutineHandle } from '../core/engine.js';
 import { pin } from './pin.js';
+
+/** Which argument is `rank`, for the routines that have one. All others are arrays. */
+const RANK_ARGUMENT: Partial<Record<keyof Routines, number>> = {
+  orthonormalize: 1,
+  addAndMultiply: 3,
+  multiplyTransposed: 3,
+  expand: 3,
+  subtract: 3,
+};
 
 class PinnedRoutine implements Routine {
   readonly #handle: RoutineHandle;
@@ -12,13 +21,15 @@ class PinnedRoutine implements Routine {
   readonly #arrays: readonly TypedArray[];
 
   constructor(name: keyof Routines, values: readonly unknown[]) {
-    this.#handle = loadRoutines()[name](...values);
+    const rankAt = RANK_ARGUMENT[name];
+    const arrays = values.filter((_, index) => index !== rankAt);
+    this.#handle = loadBinding().makeRoutine(ROUTINES.indexOf(name), arrays, rankAt && (values[rankAt] ?? null));
     this.#arrays = values.filter((value): value is TypedArray => ArrayBuffer.isView(value));
     for (const array of this.#arrays) pin(array);
   }
 
   run(): void {
-    loadRoutines().run(this.#handle);
+    loadBinding().runRoutine(this.#handle);
   }
 
   static prerequisiteOf(item: Gate | Routine): Prerequisite {

@@ -5,8 +5,8 @@ import { RecipeCache } from '../calls/recipe-cache.js';
 import { describeCall, recordOf } from '../calls/record.js';
 import { type CallSpec, hashOf, sameSpec } from '../calls/spec.js';
 import type { Transfer } from '../calls/transfer.js';
+import type { NativeEngine } from '../core/engine.js';
 import type { RecipeSource } from '../engine/lane.js';
-import type { NativeEngine } from '../native/addon.js';
 import type { Packer } from './packer.js';
 
 /**

@@ -6,10 +6,10 @@
 import { SealringError } from '../../common/errors.js';
 import { MemoryInUse, type Use } from '../calls/overlap.js';
 import { type Member, resultOf, type Transfer } from '../calls/transfer.js';
+import { type Decision, REQUESTS } from '../core/engine.js';
 import type { Done } from '../engine/dispatcher.js';
 import type { Lane } from '../engine/lane.js';
 import { pinBoth } from '../engine/pin.js';
-import { type Decision, REQUESTS } from '../native/calls.js';
 import type { Timeline } from '../timeline/timeline.js';
 import type { Runtime } from '../world/runtime.js';
 import { Forms, LARGEST_BATCH_BYTES } from './forms.js';

@@ -15,7 +15,7 @@ import {
 import { gcm } from '@noble/ciphers/aes.js';
 import { SealringError } from '../../common/errors.js';
 import type { Cipher } from '../api.js';
-import { CIPHERS } from '../native/addon.js';
+import { CIPHERS } from '../core/engine.js';
 import { digestOf, type JobId } from './job.js';
 import type { Rounds } from './rounds.js';
 

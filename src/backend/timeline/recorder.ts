@@ -2,8 +2,7 @@
 
 import { describePurpose } from '../calls/record.js';
 import type { CallSpec } from '../calls/spec.js';
-import { ACTIVITIES } from '../native/addon.js';
-import { ROUND_TICKET } from '../native/calls.js';
+import { ACTIVITIES, ROUND_TICKET } from '../core/engine.js';
 import type { Runtime } from '../world/runtime.js';
 
 /** Track, label, bytes, and start and end in seconds of this host's clock. */
@@ -70,7 +69,7 @@ export class Recorder {
 
   private drain(): void {
     const { engine, rails } = this.runtime;
-    const trace = engine.takeTrace();
+    const trace = new Float64Array(engine.takeTrace().buffer);
     for (let at = 0; at < trace.length && this.count < MOST_EVENTS; at += EVENT_FIELDS) {
       const [activity, subject] = [ACTIVITIES[trace[at]], trace[at + 1]];
       let place: [track: number, label: number] | undefined;

@@ -1,7 +1,7 @@
 /** A bootstrap says who this rank is, and carries the small messages with which a world starts. */
 
+import type { NativeEngine } from '../core/engine.js';
 import type { Port } from '../links/port.js';
-import type { NativeEngine } from '../native/addon.js';
 import type { JobId } from '../security/job.js';
 
 export interface Bootstrap {
@@ -20,7 +20,7 @@ export interface Bootstrap {
   /** The name and version of the library behind it, if there is one. */
   readonly library?: string;
   /** A port that this rank listens on already, for the socket rails to share. The world holds it open by itself. */
-  readonly port?: Pick<Port, 'address' | 'number'>;
+  readonly port?: Pick<Port, 'address' | 'number'> & Partial<Pick<Port, 'close'>>;
   /** IP addresses at which `rank` was seen or reached. Behind NAT they are not those of its devices. */
   addressesOf?(rank: number): readonly string[];
   /** Adds a rail that reaches every rank, and gives its number in the engine. */

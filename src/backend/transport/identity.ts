@@ -1,9 +1,9 @@
 /** Whether this process is a rank, going by what launchers and schedulers put in its environment. */
 
 import { createHash } from 'node:crypto';
-import { writeSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
 import { SealringError } from '../../common/errors.js';
+import type { Core } from '../core/core.js';
 import { MPI_IDENTITY, type MpiLauncher, mpiLauncherOf } from './mpi/launcher.js';
 import { SCHEDULERS, type Seat } from './rendezvous/schedulers.js';
 
@@ -67,12 +67,12 @@ export function findIdentity(): Identity | undefined {
 }
 
 /** Tells `sealring run` that this rank is the one at fault, before its peers can notice and fail too. */
-export function announceFailure(exitCode: number): void {
+export function announceFailure(core: Core, exitCode: number): void {
   const [descriptor, rank, parent] = process.env.SEALRING_RECORDS?.split(':') ?? [];
   // Behind a wrapper such as npx, the descriptor's number may mean another file.
-  if (!rank || Number(parent) !== process.ppid || claimRanks(process.env).length === 0) return;
+  if (!rank || Number(parent) !== core.facts.parentPid || claimRanks(process.env).length === 0) return;
   try {
-    writeSync(Number(descriptor), `\x1esealring ${rank} failing ${exitCode & 255}\n`);
+    core.commands.write(Number(descriptor), `\x1esealring ${rank} failing ${exitCode & 255}\n`);
   } catch {
     // The launcher learns of it when the process has ended.
   }

@@ -2,18 +2,19 @@
 
 import { SealringError } from '../../common/errors.js';
 import { markJoined } from '../../common/join-mark.js';
+import type { Core } from '../core/core.js';
 import { ALONE, type Bootstrap } from './bootstrap.js';
 import { findIdentity } from './identity.js';
 import { MpiBootstrap } from './mpi/bootstrap.js';
 import { meet } from './rendezvous/bootstrap.js';
 import type { Settings } from './settings.js';
 
-export async function openBootstrap(settings: Settings, quiet: boolean): Promise<Bootstrap> {
+export async function openBootstrap(core: Core, settings: Settings, quiet: boolean): Promise<Bootstrap> {
   const { rendezvous, rank, size } = settings;
   const identity = rendezvous ? undefined : findIdentity();
   // Both bootstraps wait for the slowest rank, and meanwhile the launcher must not take this one for a stranger.
   if (rendezvous || identity) markJoined();
-  if (!rendezvous) return identity && 'mpi' in identity ? new MpiBootstrap(identity.mpi) : ALONE;
+  if (!rendezvous) return identity && 'mpi' in identity ? new MpiBootstrap(core, identity.mpi) : ALONE;
   if (rank === undefined || size === undefined) {
     const missing = rank === undefined ? 'rank (SEALRING_RANK)' : 'size (SEALRING_SIZE)';
     throw new SealringError('ERR_CONFIG', `a rendezvous is set, but no ${missing}`);

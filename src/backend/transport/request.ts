@@ -1,13 +1,15 @@
 /** What a transport is given to connect a world's ranks, and what it gives back. */
 
 import type { Log } from '../../common/log.js';
-import type { NativeEngine } from '../native/addon.js';
+import type { Core } from '../core/core.js';
+import type { NativeEngine } from '../core/engine.js';
 import type { Topology } from '../planner/plan/topology.js';
 import type { Share } from '../security/sealed-rounds.js';
 import type { Bootstrap } from './bootstrap.js';
 import type { Settings } from './settings.js';
 
 export interface RailRequest {
+  readonly core: Core;
   readonly engine: NativeEngine;
   readonly bootstrap: Bootstrap;
   readonly topology: Topology;

@@ -1,5 +1,5 @@
+import type { CipherLibrary } from '../core/engine.js';
 import type { RendezvousAddress } from '../links/address.js';
-import type { CipherLibrary } from '../native/addon.js';
 import type { SettingValues } from '../options/index.js';
 import type { JobId } from '../security/job.js';
 

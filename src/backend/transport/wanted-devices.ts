@@ -1,8 +1,8 @@
 /** The devices that the `rails` setting asks for, and the transport that drives each. */
 
 import { SealringError } from '../../common/errors.js';
+import { canUsePlugin } from '../core/core.js';
 import { type Device, findDevices, listDevices } from '../links/devices.js';
-import { canLoadPart } from '../native/addon.js';
 import type { RailRequest } from './request.js';
 
 export interface WantedDevices {
@@ -26,7 +26,7 @@ function namedDevices(names: readonly string[]): WantedDevices {
   const [ucx, tcp] = [true, false].map((kind) =>
     named.filter(({ byUcx }) => byUcx === kind).map(({ device }) => device),
   );
-  if (ucx.length > 0 && !canLoadPart('ucx')) {
+  if (ucx.length > 0 && !canUsePlugin('ucx')) {
     throw new SealringError(
       'ERR_CONFIG',
       `the rail ${ucx[0].railName} needs UCX; install it and a C++ compiler, and run \`sealring setup\``,
@@ -51,6 +51,6 @@ export function wantedDevices({ settings: { rails }, machines, bootstrap }: Rail
   const needsSockets = !(oneMachine && rails === 'auto' && bootstrap.addRail);
   return {
     tcp: needsSockets ? fit.filter((device) => !device.rdma && !oneMachine) : undefined,
-    ucx: rdma.length > 0 && canLoadPart('ucx') ? rdma : [],
+    ucx: rdma.length > 0 && canUsePlugin('ucx') ? rdma : [],
   };
 }

@@ -28,7 +28,7 @@ function onExit(code: number): void {
     // heard that, or they would blame it when its connections close.
     if (worlds.some((world) => world.hasFailed()))
       waitSync(() => worlds.every((world) => world.isHeard()), MOST_MS_FOR_ACKNOWLEDGEMENTS);
-    else if (worlds.length > 0) announceFailure(exitCode);
+    else if (worlds.length > 0) announceFailure(worlds[0].runtime.core, exitCode);
   } else {
     try {
       // Each world is polled each time, since other ranks may leave them in another order.
@@ -54,7 +54,7 @@ export class Presence {
   private failedBefore = false;
   private drainDeadline = 0;
 
-  constructor(private readonly runtime: Runtime) {}
+  constructor(readonly runtime: Runtime) {}
 
   /** A script need not call `close`. */
   leaveAtExit(): void {

@@ -4,14 +4,17 @@ import { createHash, randomBytes } from 'node:crypto';
 import { SealringError } from '../../common/errors.js';
 import { type Group, Recipes } from '../calls/recipes.js';
 import { Lane } from '../engine/lane.js';
-import { loadAddon } from '../native/addon.js';
 import { usualCallBytes } from '../planner/plan/slicing.js';
 import { type Share, shareOutcome } from '../security/sealed-rounds.js';
 import type { Runtime } from './runtime.js';
 
 const LANES = ['ordered', 'named'] as const;
 
-export type Lanes = Record<(typeof LANES)[number], Lane> & { readonly sharedMemoryBytes: number; close(): void };
+export type Lanes = Record<(typeof LANES)[number], Lane> & {
+  readonly orderedRecipes: Recipes;
+  readonly sharedMemoryBytes: number;
+  close(): void;
+};
 
 /** Ranks that derive an id from the same parent and purpose get the same lane, and so the same keys. */
 export function laneId(parent: bigint, purpose: string): bigint {
@@ -38,7 +41,7 @@ const countArenas = (runtime: Runtime, change: number): void =>
 /** Takes less than it would like if the system's limits are low. Calls are then cut into smaller slices. */
 function createArena(runtime: Runtime, ranks: number): Arena {
   const label = randomBytes(16).toString('hex');
-  const least = LANES.length * (2 * ranks * loadAddon().counterBytesPerRank + 64 * 1024);
+  const least = LANES.length * (2 * ranks * runtime.core.facts.counterBytesPerRank + 64 * 1024);
   const share = (arenasHeld.get(runtime) ?? 0) < FULL_SIZE_COMMUNICATORS ? 1 : LATER_SHARE;
   // Each lane has room for two calls, so that a rank can begin one while its neighbours still read the last.
   for (let wanted = Math.max(least, share * LANES.length * 2 * usualCallBytes(ranks)); wanted >= least; wanted /= 2) {
@@ -56,8 +59,8 @@ function createArena(runtime: Runtime, ranks: number): Arena {
 }
 
 /** The bytes that one call may use: half of a lane's part, less the ranks' counters, in whole cache lines. */
-function roomForCall({ bytes }: Arena, ranks: number): number {
-  return Math.floor((bytes / LANES.length - ranks * loadAddon().counterBytesPerRank) / 128) * 64;
+function roomForCall(runtime: Runtime, { bytes }: Arena, ranks: number): number {
+  return Math.floor((bytes / LANES.length - ranks * runtime.core.facts.counterBytesPerRank) / 128) * 64;
 }
 
 /** Opens the lanes on every rank of `group`, or fails on all. `share` reaches those ranks, in order. */
@@ -94,17 +97,16 @@ export async function openLanes(runtime: Runtime, group: Group, id: bigint, shar
     // All ranks must cut a call alike, so the host with the least room decides.
     const rooms = topology.hosts.flatMap((ranks) => {
       const theirs = arenas[ranks[0]];
-      return theirs ? [roomForCall(theirs, ranks.length)] : [];
+      return theirs ? [roomForCall(runtime, theirs, ranks.length)] : [];
     });
     const windows = { ...runtime.pipeline, sharedBytes: Math.min(...rooms) };
-    const [ordered, named] = ids.map(
-      (lane) => new Lane(lane, runtime.dispatcher, new Recipes(engine, lane, group, windows, runtime.log)),
-    );
+    const recipes = ids.map((lane) => new Recipes(engine, lane, group, windows, runtime.log));
+    const [ordered, named] = ids.map((lane, index) => new Lane(lane, runtime.dispatcher, recipes[index]));
     const close = (): void => {
       for (const lane of [ordered, named]) lane.close();
       uncount();
     };
-    return { ordered, named, sharedMemoryBytes: arena?.bytes ?? 0, close };
+    return { ordered, named, orderedRecipes: recipes[0], sharedMemoryBytes: arena?.bytes ?? 0, close };
   } catch (error) {
     uncount();
     throw error;

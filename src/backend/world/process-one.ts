@@ -4,14 +4,14 @@
  */
 
 import { isMainThread } from 'node:worker_threads';
-import { loadAddon } from '../native/addon.js';
+import { localCore } from '../core/binding.js';
 
 const SIGNALS = ['SIGTERM', 'SIGINT'] as const;
 let isArmed = false;
 
 /** Node restores a signal's default action when its last listener goes. */
 function onListenerRemoved(event: string | symbol): void {
-  if (SIGNALS.some((signal) => signal === event)) loadAddon().endProcessOneOnSignals();
+  if (SIGNALS.some((signal) => signal === event)) localCore().commands.endProcessOneOnSignals();
 }
 
 /** A script's own listeners keep their signals for as long as they are there. */

@@ -1,7 +1,8 @@
 import type { Log } from '../../common/log.js';
 import type { Stats } from '../api.js';
+import type { Core } from '../core/core.js';
+import type { CipherLibrary, NativeEngine } from '../core/engine.js';
 import type { Dispatcher } from '../engine/dispatcher.js';
-import type { CipherLibrary, NativeEngine } from '../native/addon.js';
 import type { Pipeline } from '../planner/plan/pipeline.js';
 import type { Topology } from '../planner/plan/topology.js';
 import type { ClusterFacts } from '../planner/selection/index.js';
@@ -18,6 +19,7 @@ export interface Runtime {
   readonly settings: Settings;
   readonly cipherLibrary: CipherLibrary;
   readonly log: Log;
+  readonly core: Core;
   readonly engine: NativeEngine;
   readonly dispatcher: Dispatcher;
   readonly bootstrap: Bootstrap;

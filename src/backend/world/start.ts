@@ -4,10 +4,11 @@ import { SealringError } from '../../common/errors.js';
 import { markJoined } from '../../common/join-mark.js';
 import { Log } from '../../common/log.js';
 import type { Group } from '../calls/recipes.js';
+import { chooseCipherLibrary } from '../core/ciphers.js';
+import type { Core } from '../core/core.js';
+import { CIPHER_LIBRARIES, CIPHERS } from '../core/engine.js';
 import { Dispatcher } from '../engine/dispatcher.js';
 import { machineName } from '../links/machine.js';
-import { CIPHER_LIBRARIES, CIPHERS } from '../native/addon.js';
-import { chooseCipherLibrary } from '../native/ciphers.js';
 import { largestSegment, pipelineFor } from '../planner/plan/pipeline.js';
 import { Topology } from '../planner/plan/topology.js';
 import { Selector } from '../planner/selection/index.js';
@@ -69,6 +70,7 @@ async function authenticate(rounds: Rounds, bootstrap: Bootstrap, settings: Sett
 }
 
 async function assemble(
+  core: Core,
   share: Share,
   bootstrap: Bootstrap,
   own: Settings,
@@ -77,10 +79,11 @@ async function assemble(
   const { rank } = bootstrap;
   const log = new Log(own.logLevel);
   const topology = new Topology(hostLabels);
-  const cipherLibrary = chooseCipherLibrary(own.cipherLibrary);
+  const cipherLibrary = chooseCipherLibrary(core, own.cipherLibrary);
   const terms = await agreeOnTerms(share, own, rank, machine, log);
   const { settings } = terms;
   const dispatcher = new Dispatcher(
+    core,
     {
       ...{ rank, size: topology.size, timeout: settings.timeout, stallWarning: settings.stallWarning },
       heartbeatTimeout: settings.heartbeatTimeout,
@@ -102,6 +105,7 @@ async function assemble(
     if (topology.size > 1) {
       const { machines, hostNames } = terms;
       rails = await connectRails({
+        core,
         engine,
         bootstrap,
         topology,
@@ -137,6 +141,7 @@ async function assemble(
       settings,
       cipherLibrary,
       log,
+      core,
       engine,
       dispatcher,
       bootstrap,
@@ -162,7 +167,7 @@ async function assemble(
 }
 
 /** All of the bootstrap's ranks call this together. If it fails, it closes the bootstrap. */
-export async function startWorld(bootstrap: Bootstrap, settings: Settings): Promise<StartedWorld> {
+export async function startWorld(core: Core, bootstrap: Bootstrap, settings: Settings): Promise<StartedWorld> {
   if (bootstrap.kind !== 'alone') markJoined();
   const usualSeconds = Math.max(30, settings.timeout);
   const rounds = new Rounds(bootstrap.rank, bootstrap.size, (mine, seconds) =>
@@ -173,7 +178,7 @@ export async function startWorld(bootstrap: Bootstrap, settings: Settings): Prom
   try {
     acquaintance = await authenticate(rounds, bootstrap, settings);
     sealed = new SealedRounds(rounds, acquaintance.jobKey);
-    const world = await assemble(sealed.share, bootstrap, settings, acquaintance);
+    const world = await assemble(core, sealed.share, bootstrap, settings, acquaintance);
     bootstrap.afterStart?.();
     return world;
   } catch (error) {

@@ -20,11 +20,18 @@ export function regionsInInput(collective: Collective, size: number): number {
   return collective === 'scatter' || collective === 'reduceScatter' || collective === 'alltoall' ? size : 1;
 }
 
+/** The regions that a rank's input holds. */
+export function inputRegions(collective: Collective, size: number, root: number, rank: number): Regions {
+  if (collective === 'allgather' || collective === 'gather') return { first: rank, stride: 1, count: 1 };
+  if (collective === 'alltoall') return { first: rank * size, stride: 1, count: size };
+  const givesNothing = (collective === 'broadcast' || collective === 'scatter') && rank !== root;
+  return { first: 0, stride: 1, count: givesNothing ? 0 : regionCount(collective, size) };
+}
+
 /** Whether the region starts out in this rank's input. */
 export function holdsInput(collective: Collective, size: number, root: number, rank: number, region: number): boolean {
-  if (collective === 'broadcast' || collective === 'scatter') return rank === root;
-  if (collective === 'allgather' || collective === 'gather') return region === rank;
-  return collective !== 'alltoall' || Math.floor(region / size) === rank;
+  const { first, count } = inputRegions(collective, size, root, rank);
+  return region >= first && region < first + count;
 }
 
 /** The regions that a rank's output holds: `count` of them, `stride` apart. */

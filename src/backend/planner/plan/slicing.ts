@@ -20,6 +20,16 @@ export interface Windows {
   readonly depth: number;
 }
 
+export interface SliceLimits {
+  /** Of one block's slice; 0 if shared memory is too small. */
+  readonly longestBytes: number;
+  /** A shorter slice is a multiple of this. */
+  readonly stepBytes: number;
+  /** The most slices in flight. */
+  readonly depth: number;
+  readonly blockBytesInFlight: number;
+}
+
 export interface Slicing {
   /** A multiple of 16, so that it holds whole elements of any type; 0 if shared memory is too small. */
   readonly sliceBytes: number;
@@ -44,22 +54,29 @@ export const usualCallBytes = (ranks: number): number => Math.max(4, ranks) * 2 
 export const slicesInSharedMemory = (sliceBytes: number, sharedSlots: number, sharedBytes: number): number =>
   Math.max(1, Math.floor(sharedBytes / (sharedSlots * (sliceBytes + SLOT_OVERHEAD))));
 
-/** Cuts a call into equal slices, as long as the segment, the shared memory and the bound on bytes in flight allow. */
-export function cutSlices(call: SlicedCall, windows: Windows): Slicing {
+/** The limits that the segment, the shared memory and the bound on bytes in flight set, whatever the call's length. */
+export function sliceLimits(call: Omit<SlicedCall, 'longestBlockBytes'>, windows: Windows): SliceLimits {
   const blocks = Math.max(1, call.regionsTimesSplit);
   const room = call.sharedSlots > 0 ? windows.sharedBytes / call.sharedSlots : Number.POSITIVE_INFINITY;
   const fitting = Math.max(room / LEAST_DEPTH, Math.min(room, 2 * SLOT_OVERHEAD)) - SLOT_OVERHEAD;
   const limit = Math.min(windows.segmentBytes, BYTES_IN_FLIGHT / LEAST_DEPTH / blocks, fitting);
   const { wireShare = 1, grainBytes = 0 } = call;
   const grain = grainBytes > 16 && grainBytes <= limit ? grainBytes : 16;
-  const longest = Math.max(0, Math.floor(limit / grain) * grain);
-  if (longest === 0) return { sliceBytes: 0, slices: 1, depth: 1 };
+  return {
+    longestBytes: Math.max(0, Math.floor(limit / grain) * grain),
+    stepBytes: Math.max(CACHE_LINE, grain),
+    // Narrow frames need more slices to keep as many bytes on the wire.
+    depth: Math.min(MOST_DEPTH, Math.round(windows.depth / wireShare)),
+    blockBytesInFlight: Math.floor(BYTES_IN_FLIGHT / blocks),
+  };
+}
 
-  const slices = Math.max(1, Math.ceil(call.longestBlockBytes / longest));
-  const step = Math.max(CACHE_LINE, grain);
-  const sliceBytes = Math.min(longest, Math.max(1, Math.ceil(call.longestBlockBytes / slices / step)) * step);
-  // Narrow frames need more slices to keep as many bytes on the wire.
-  const wanted = Math.min(MOST_DEPTH, Math.round(windows.depth / wireShare));
-  const depth = Math.min(wanted, Math.floor(BYTES_IN_FLIGHT / blocks / sliceBytes));
-  return { sliceBytes, slices, depth };
+/** The equal slices that `Blueprint::Cut` of native/engine/blueprint.cc makes of a call. */
+export function cutSlices(call: SlicedCall, windows: Windows): Slicing {
+  const { longestBytes, stepBytes, depth, blockBytesInFlight } = sliceLimits(call, windows);
+  if (longestBytes === 0) return { sliceBytes: 0, slices: 1, depth: 1 };
+  const slices = Math.max(1, Math.ceil(call.longestBlockBytes / longestBytes));
+  const steps = Math.max(1, Math.ceil(call.longestBlockBytes / slices / stepBytes));
+  const sliceBytes = Math.min(longestBytes, steps * stepBytes);
+  return { sliceBytes, slices, depth: Math.min(depth, Math.floor(blockBytesInFlight / sliceBytes)) };
 }

@@ -90,6 +90,17 @@ export class Selector {
     return fastest(family, this.measured(family, size) ?? modelled);
   }
 
+  /**
+   * A number that never falls as `bytes` grows. Between sizes that have the same one, `choose` and `offloadShareOf` give
+   * the same answers.
+   */
+  stepOf(algorithm: Algorithm, bytes: number): number {
+    if (!algorithm.offloads) return sizeClass(bytes);
+    const gathered = algorithm.collective === 'allreduce' ? bytes / this.topology.size : bytes;
+    const tunedRows = this.cluster.profile?.offload?.filter((row) => row.bytes <= gathered).length ?? 0;
+    return sizeClass(bytes) + sizeClass(gathered) + tunedRows;
+  }
+
   /** `Job.offloadShare` for a call of `algorithm`. */
   offloadShareOf({ offloads, collective }: Algorithm, bytes: number): number {
     return offloads ? this.offloadShare(bytes, collective) : 0;

@@ -2,7 +2,7 @@
 
 import { sleepSync } from '../../../common/sleep.js';
 import { mpiLauncherOf } from './launcher.js';
-import { loadMpi } from './plugin.js';
+import type { MpiPlugin } from './plugin.js';
 
 /**
  * Before 4.2, MPICH over UCX can hang in MPI_Finalize. A rank waits there for each peer's acknowledgement, but a peer
@@ -15,6 +15,7 @@ const OTHER_PROTOCOL = /--with-pmi/;
 const SETTLING_MS = 300;
 
 let everyRankLeft = true;
+let hasEnded = false;
 
 /** MPI_Finalize waits for every rank, so it must not be called once one may be out of reach. */
 export function forgoFinalize(): void {
@@ -22,15 +23,18 @@ export function forgoFinalize(): void {
 }
 
 /** A rank that exits without MPI_Finalize makes the launcher end the job, which is what a failure calls for. */
-export function finalize(): void {
+export function finalize(mpi: MpiPlugin): void {
+  // Each world asks for this.
+  if (hasEnded) return;
+  hasEnded = true;
   if (!everyRankLeft) {
     process.exitCode = 1;
     return;
   }
-  const mpi = loadMpi();
-  if (HANGS_IN_FINALIZE.test(mpi.version)) {
+  const version = mpi.version();
+  if (HANGS_IN_FINALIZE.test(version)) {
     const { PMI_FD } = process.env;
-    if (PMI_FD && mpiLauncherOf(process.env)?.name === 'MPICH' && !OTHER_PROTOCOL.test(mpi.version)) {
+    if (PMI_FD && mpiLauncherOf(process.env)?.name === 'MPICH' && !OTHER_PROTOCOL.test(version)) {
       mpi.signOffFromHydra(Number(PMI_FD));
       return;
     }

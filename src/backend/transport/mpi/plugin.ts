@@ -1,51 +1,42 @@
-/** The MPI plug-in, as native/transport/mpi/plugin.cc exports it. */
+/** The MPI plug-in's commands, as native/transport/mpi/plugin.cc has them. */
 
-import type { TypedArray } from '../../api.js';
-import { loadPart, type PluginRail } from '../../native/addon.js';
+import type { CoreObject } from '../../core/commands.js';
+import type { Core, Loaded } from '../../core/core.js';
 import { tameUcx } from '../ucx/settings.js';
 
-export interface NativeMpiWorld {
+export interface NativeMpiWorld extends CoreObject {
   rank(): number;
   size(): number;
   /** The lowest rank that MPI places on this host. */
   hostLeader(): number;
   exchange(mine: Uint8Array, timeout: number): Uint8Array[];
-  makeRail(): PluginRail;
+  makeRail(): number;
   /** Stops the rail's sending. True once every rank has done so, and this rank's messages have all arrived. */
   drain(): boolean;
-  free(): void;
+  freeCommunicator(): void;
   preparePlaintext(): void;
-  plaintext(
-    call: number,
-    input: TypedArray,
-    output: TypedArray,
-    type: number,
-    op: number,
-    peer: number,
-    inputCounts?: Int32Array,
-    outputCounts?: Int32Array,
-  ): void;
 }
 
-interface MpiPlugin {
-  MpiWorld: new () => NativeMpiWorld;
+export interface MpiPlugin {
+  makeWorld(): NativeMpiWorld;
   finalize(): void;
   /** In place of `finalize`. It takes the descriptor of this rank's connection to MPICH's launcher. */
   signOffFromHydra(socket: number): void;
   /** The library's whole description of itself. */
-  readonly version: string;
+  version(): string;
 }
 
-export function loadMpi(): MpiPlugin {
+export function loadMpi(core: Core): Loaded<MpiPlugin> {
   // Many MPIs load UCX.
-  tameUcx();
-  return loadPart<MpiPlugin>('mpi');
+  tameUcx(core);
+  return core.plugin('mpi');
 }
 
 /** Such as `Open MPI 4.1.4`. */
-export function mpiVersion(): string {
-  return loadMpi()
-    .version.split(/[,\n]/)[0]
+export function mpiVersion(core: Core): string {
+  return loadMpi(core)
+    .version()
+    .split(/[,\n]/)[0]
     .replace(/\s+(Version:\s*|v(?=\d))/, ' ')
     .trim();
 }

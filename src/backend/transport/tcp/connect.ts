@@ -2,9 +2,9 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SealringError } from '../../../common/errors.js';
+import type { NativeSockets } from '../../core/sockets.js';
 import type { Device } from '../../links/devices.js';
 import { listen, type Port } from '../../links/port.js';
-import { loadSockets, type NativeSockets } from '../../native/sockets.js';
 import { deriveKey } from '../../security/handshake.js';
 import type { OpenRail, RailRequest, Reach } from '../request.js';
 import { type Path, PathFinder, type Post } from './paths.js';
@@ -29,7 +29,7 @@ export class SocketRails {
     const key = deriveKey(jobKey, new Uint8Array(), 'sockets');
     try {
       const connectSeconds = Math.max(LEAST_CONNECT_SECONDS, settings.heartbeatTimeout);
-      this.sockets = new (loadSockets().Sockets)(
+      this.sockets = this.request.core.commands.makeSockets(
         key,
         rank,
         topology.size,
@@ -56,7 +56,7 @@ export class SocketRails {
       const striped = working.length > 1 && settings.railPolicy === 'share';
       const rails = working.map(({ rail: name, address }, number) => {
         const rail = this.railNamed(name);
-        this.sockets?.addPath(engine, rail.index, peer, number, address, post?.port ?? 0, striped);
+        this.sockets?.addPath(engine.handle, rail.index, peer, number, address, post?.port ?? 0, striped);
         return rail;
       });
       return { rails, problems };
@@ -75,35 +75,38 @@ export class SocketRails {
       for (const [number, { rail: name, address, peerCanDial }] of paths.entries()) {
         const rail = this.railNamed(name);
         const toParent = number === 0 && peer === (rank - 1) >> 1;
-        if (address && isUsed(peer, rail) && (toParent || !peerCanDial)) sockets.connect(engine, rail.index, peer);
+        if (address && isUsed(peer, rail) && (toParent || !peerCanDial))
+          sockets.connect(engine.handle, rail.index, peer);
       }
     }
-    while ([...this.rails.values()].some(({ index }) => sockets.isConnecting(engine, index))) await sleep(1);
+    while ([...this.rails.values()].some(({ index }) => sockets.isConnecting(engine.handle, index))) await sleep(1);
   }
 
   /** The connections themselves end with the engine. */
   close(): void {
     this.port?.close();
-    this.sockets?.release();
+    this.sockets?.free();
   }
 
   private listen(): Port {
-    const { rank, machines, settings, bootstrap, log } = this.request;
+    const { core, rank, machines, settings, bootstrap, log } = this.request;
     const quiet = !log.shows('warn');
     const oneMachine = new Set(machines).size === 1;
     const shared = bootstrap.port;
-    if (shared && (oneMachine || shared.address === '')) return listen(shared.number, shared.address, quiet);
+    // A helper's port cannot be shared with its client's core, which takes it over.
+    if (!core.isLocal) shared?.close?.();
+    if (shared && (oneMachine || shared.address === '')) return listen(shared.number, shared.address, quiet, core);
     const localRank = machines.slice(0, rank).filter((machine) => machine === machines[rank]).length;
     const port = settings.port === undefined ? 0 : settings.port + localRank;
     if (port > 65535)
       throw new SealringError('ERR_CONFIG', `the port ${settings.port} plus the local rank ${localRank} is over 65535`);
-    return listen(port, oneMachine ? '127.0.0.1' : '', quiet);
+    return listen(port, oneMachine ? '127.0.0.1' : '', quiet, core);
   }
 
   private railNamed(name: string): OpenRail {
     const rail = this.rails.get(name) ?? {
       name,
-      index: (this.sockets as NativeSockets).addRail(this.request.engine, name),
+      index: (this.sockets as NativeSockets).addRail(this.request.engine.handle, name),
     };
     this.rails.set(name, rail);
     return rail;

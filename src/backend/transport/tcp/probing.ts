@@ -2,7 +2,7 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SealringError } from '../../../common/errors.js';
-import type { NativeSockets, ProbeOutcome } from '../../native/sockets.js';
+import type { NativeSockets, ProbeOutcome } from '../../core/sockets.js';
 import type { RailRequest } from '../request.js';
 
 export interface Target {

@@ -22,17 +22,23 @@ interface Way {
   readonly theirs: UcxRail;
 }
 
-function openRails({ engine, rank, topology, settings, log }: RailRequest, pairsByPeer: readonly Pair[][]): UcxRail[] {
+function openRails(request: RailRequest, pairsByPeer: readonly Pair[][]): UcxRail[] {
+  const { core, engine, rank, topology, settings, log } = request;
   const devices = new Map(pairsByPeer.flat().map(([mine]) => [mine.name, mine]));
   const segmentBytes = largestSegment(settings);
   const stripes = settings.railPolicy === 'share' ? Math.max(1, ...pairsByPeer.map((pairs) => pairs.length)) : 1;
   return [...devices.values()].flatMap(({ name: device, railName: name = device, rdma }) => {
     try {
-      const { address, rail } = withUcxSettings({ rdma, stripes, segmentBytes }, () =>
-        loadUcx().makeRail(device, rdma, rank, topology.size),
+      const { address, rail } = withUcxSettings(core, { rdma, stripes, segmentBytes }, () =>
+        loadUcx(core).makeRail(device, rdma, rank, topology.size),
       );
       return [
-        { name, device, index: engine.addPluginRail(name, rail), address: Buffer.from(address).toString('base64') },
+        {
+          name,
+          device,
+          index: engine.addPluginRail(name, { plugin: loadUcx(core).plugin, rail }),
+          address: Buffer.from(address).toString('base64'),
+        },
       ];
     } catch (error) {
       if (settings.rails !== 'auto') throw error;

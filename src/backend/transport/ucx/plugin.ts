@@ -1,14 +1,14 @@
-/** The UCX plug-in, as native/transport/ucx/plugin.cc exports it. */
+/** The UCX plug-in's commands, as native/transport/ucx/plugin.cc has them. */
 
-import { loadPart, type PluginRail } from '../../native/addon.js';
+import type { Core, Loaded } from '../../core/core.js';
 import { tameUcx } from './settings.js';
 
 interface UcxPlugin {
-  makeRail(device: string, rdma: boolean, rank: number, size: number): { address: Uint8Array; rail: PluginRail };
-  readonly version: string;
+  makeRail(device: string, rdma: boolean, rank: number, size: number): { address: Uint8Array; rail: number };
+  version(): string;
 }
 
-export function loadUcx(): UcxPlugin {
-  tameUcx();
-  return loadPart<UcxPlugin>('ucx');
+export function loadUcx(core: Core): Loaded<UcxPlugin> {
+  tameUcx(core);
+  return core.plugin('ucx');
 }

@@ -4,6 +4,7 @@
  */
 
 import { readFileSync } from 'node:fs';
+import type { Core } from '../../core/core.js';
 import { listDevices } from '../../links/devices.js';
 
 export interface RailUse {
@@ -34,31 +35,32 @@ function tcpSettings({ stripes, segmentBytes }: RailUse): Record<string, string>
 }
 
 /** Whether the heap can grow by more than a page or two before it meets another mapping. */
-function heapHasRoom(): boolean {
-  const [, end, next] = /-(\w+) .*\[heap\]\n(\w+)-/.exec(readFileSync('/proc/self/maps', 'utf8')) ?? [];
+function heapHasRoom(pid: number): boolean {
+  const [, end, next] =
+    /-(\w+) .*\[heap\]\n(\w+)-/.exec(readFileSync(`/proc/${pid === process.pid ? 'self' : pid}/maps`, 'utf8')) ?? [];
   return end !== undefined && BigInt(`0x${next}`) - BigInt(`0x${end}`) > 2n ** 22n;
 }
 
 let isTame = false;
 
 /** Keeps UCX from harming Node as it loads, whether our plug-in loads it or MPI does. */
-export function tameUcx(): void {
+export function tameUcx(core: Core): void {
   if (isTame) return;
   isTame = true;
   // UCX would take SIGHUP for a debugging switch, and SIGSEGV away from WebAssembly's bounds checks.
-  process.env.UCX_DEBUG_SIGNO ??= '0';
-  process.env.UCX_ERROR_SIGNALS ??= '';
+  core.setDefault('UCX_DEBUG_SIGNO', '0');
+  core.setDefault('UCX_ERROR_SIGNALS', '');
   // It tests its memory hooks by growing and shrinking the heap by a page. Where V8's code lies just above the heap,
   // only the shrinking succeeds, and it unmaps memory that is in use. Only RDMA needs the hooks, to cache registrations.
-  if (!listDevices().some(({ rdma }) => rdma) || !heapHasRoom()) process.env.UCX_MEM_EVENTS ??= 'no';
+  if (!listDevices().some(({ rdma }) => rdma) || !heapHasRoom(core.facts.pid)) core.setDefault('UCX_MEM_EVENTS', 'no');
 }
 
-export function withUcxSettings<T>(use: RailUse, open: () => T): T {
+export function withUcxSettings<T>(core: Core, use: RailUse, open: () => T): T {
   const added = Object.entries(use.rdma ? {} : tcpSettings(use)).filter(([name]) => !(name in process.env));
-  for (const [name, value] of added) process.env[name] = value;
+  for (const [name, value] of added) core.setVariable(name, value);
   try {
     return open();
   } finally {
-    for (const [name] of added) delete process.env[name];
+    for (const [name] of added) core.setVariable(name, undefined);
   }
 }

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <unordered_map>
+#include <variant>
+
+#include "commands/value.h"
+#include "engine/blueprint.h"
+#include "engine/lane.h"
+#include "named/request.h"
+
+namespace sealring {
+
+// The plans, blueprints, recipes, rungs and forms that TypeScript refers to by number. No handle is 0.
+class CallTable {
+ public:
+  template <class T>
+  using Shared = std::shared_ptr<const T>;
+
+  // src/backend/core/engine.ts describes the arguments.
+  uint32_t AddPlan(Lane& lane, Plan plan);
+  uint32_t AddBlueprint(Argument settings, size_t largest_message);
+  uint32_t Cut(const Arguments& arguments);
+  uint32_t AddRecipe(Argument settings, size_t largest_message);
+  uint32_t AddRung(const Arguments& arguments);
+  uint32_t AddForm(const Arguments& arguments);
+
+  // What a call still uses lives on until it has ended.
+  void Release(uint32_t handle) { entries_.erase(handle); }
+  void ReleaseAllOf(const Lane& lane);
+
+  // Each of these throws for a handle that is of another kind.
+  Lane* LaneOf(uint32_t handle) const { return Find(handle).lane; }
+  template <class T>
+  const Shared<T>& Get(uint32_t handle) const {
+    const auto* value = std::get_if<Shared<T>>(&Find(handle).value);
+    Require(value != nullptr, "no such plan or recipe");
+    return *value;
+  }
+  // Null for the handle 0.
+  template <class T>
+  Shared<T> Optional(uint32_t handle) const {
+    return handle == 0 ? nullptr : Get<T>(handle);
+  }
+
+ private:
+  struct Entry {
+    Lane* lane;
+    std::variant<Shared<Plan>, Shared<Blueprint>, Shared<Recipe>, Shared<Rung>, Shared<Form>> value;
+  };
+
+  uint32_t Add(Entry entry);
+  const Entry& Find(uint32_t handle) const {
+    const auto found = entries_.find(handle);
+    Require(found != entries_.end(), "no such plan or recipe");
+    return found->second;
+  }
+  RecipeSettings LengthlessSettings(Argument settings) const;
+
+  std::unordered_map<uint32_t, Entry> entries_;
+  uint32_t last_handle_ = 0;
+};
+
+// A name, a description or a record, which must fit into a rank's news.
+std::string ShortText(std::string text);
+
+}  // namespace sealring

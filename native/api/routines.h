@@ -1,0 +1,7 @@
+#pragma once
+
+#include "engine/call.h"
+
+struct sealring_routine {
+  sealring::Routine run;
+};

@@ -1,0 +1,15 @@
+import { Argument, type Command } from 'commander';
+
+/** Each gives a path, after building what lies there if need be. */
+const PLACES: Record<string, () => Promise<string>> = {
+  library: async () => (await import('../setup/addon-path.js')).locatePart('library'),
+};
+
+export function register(program: Command): void {
+  program
+    .command('locate')
+    .description('print the path of a part that programs other than Node load, building it if need be')
+    .addArgument(new Argument('<part>').choices(Object.keys(PLACES)))
+    .addHelpText('after', '\nExample:\n  sealring locate library')
+    .action(async (part: string) => console.log(await PLACES[part]()));
+}

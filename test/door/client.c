@@ -1,0 +1,103 @@
+// A program with no Node in its process. It sums arrays from two threads on two communicators, forks, and exits without
+// closing anything.  Usage: client HELPER
+#include <dirent.h>
+#include <math.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "api/sealring.h"
+
+#define CHECK(holds) check(holds, #holds)
+
+static void check(int holds, const char* what) {
+  if (holds) return;
+  fprintf(stderr, "failed: %s (%s)\n", what, sealring_last_error());
+  exit(1);
+}
+
+static int sum(sealring_comm* comm, float* data, size_t count, int is_blocking) {
+  const sealring_collective call = {.collective = SEALRING_ALLREDUCE,
+                                    .type = SEALRING_FLOAT32,
+                                    .op = SEALRING_SUM,
+                                    .count = count,
+                                    .input = data,
+                                    .input_bytes = count * sizeof *data,
+                                    .output = data,
+                                    .output_bytes = count * sizeof *data};
+  if (is_blocking) return sealring_call(comm, &call);
+  sealring_request* request;
+  CHECK(sealring_begin(comm, &call, &request) == SEALRING_OK);
+  const int status = sealring_wait(request, INFINITY);
+  sealring_release(request);
+  return status;
+}
+
+struct worker {
+  sealring_comm* comm;
+  int number;
+};
+
+// Each rank holds back another thread, so the two ranks reach the two communicators in opposite orders.
+static void* work(void* argument) {
+  const struct worker* self = argument;
+  const int rank = sealring_rank(self->comm), size = sealring_size(self->comm);
+  float* data = malloc(300000 * sizeof *data);
+  for (int step = 0; step < 60; step++) {
+    if (step % 10 == 0 && (rank + self->number) % 2 == 0) usleep(20000);
+    const size_t count = step % 7 == 6 ? 250000 + (size_t)step : 1 + (size_t)step * 37;
+    for (size_t i = 0; i < count; i++) data[i] = (float)((rank + 1) * (i % 100) + 1000 * self->number + step);
+    CHECK(sum(self->comm, data, count, step % 3) == SEALRING_OK);
+    for (size_t i = 0; i < count; i++) {
+      CHECK(data[i] == (float)(size * (size + 1) / 2 * (i % 100) + size * (1000 * self->number + step)));
+    }
+  }
+  free(data);
+  return NULL;
+}
+
+static int count_sockets(void) {
+  DIR* listing = opendir("/proc/self/fd");
+  int sockets = 0;
+  for (struct dirent* entry; (entry = readdir(listing));) {
+    char target[64] = "";
+    if (readlinkat(dirfd(listing), entry->d_name, target, sizeof target - 1) > 0)
+      sockets += !strncmp(target, "socket:", 7);
+  }
+  closedir(listing);
+  return sockets;
+}
+
+int main(int argc, char** argv) {
+  CHECK(argc == 2);
+  const int inherited = count_sockets();
+  const sealring_options options = {.helper = argv[1]};
+  struct worker workers[2] = {{NULL, 0}, {NULL, 1}};
+  CHECK(sealring_init(&options, &workers[0].comm) == SEALRING_OK);
+  sealring_comm* world = workers[0].comm;
+  CHECK(sealring_split(world, 0, -sealring_rank(world), &workers[1].comm) == SEALRING_OK);
+
+  pthread_t threads[2];
+  for (int i = 0; i < 2; i++) CHECK(pthread_create(&threads[i], NULL, work, &workers[i]) == 0);
+  for (int i = 0; i < 2; i++) pthread_join(threads[i], NULL);
+
+  float one = 1;
+  const int in_use = count_sockets();
+  CHECK(in_use > inherited);
+  const pid_t child = fork();
+  if (child == 0) {
+    // Under MPI's launcher, the MPI library has sockets of its own.
+    CHECK(getenv("PMIX_RANK") ? count_sockets() < in_use : count_sockets() == inherited);
+    CHECK(sum(world, &one, 1, 1) == SEALRING_ERR_CLOSED && one == 1);
+    exit(0);
+  }
+  int status = -1;
+  CHECK(waitpid(child, &status, 0) == child && status == 0);
+  CHECK(sum(world, &one, 1, 1) == SEALRING_OK && one == sealring_size(world));
+  printf("rank %d of %d on host %d is right\n", sealring_rank(world), sealring_size(world),
+         sealring_host_of(world, sealring_rank(world)));
+  return 0;
+}
