@@ -1,4 +1,4 @@
-// Builds the addon with sanitizers, and runs the native tests and two programs on real ranks under them.
+// Builds the core with sanitizers, and runs the native tests, the C programs and two Node programs under them.
 //   node scripts/sanitize.js          AddressSanitizer and UBSan
 //   node scripts/sanitize.js thread   ThreadSanitizer
 import { execFileSync, spawnSync } from 'node:child_process';
@@ -10,12 +10,14 @@ const MODES = {
     runtime: 'libasan.so',
     // Node and MPI leave memory to the system at exit; the soak watches for growth instead.
     options: { ASAN_OPTIONS: 'detect_leaks=0', UBSAN_OPTIONS: 'print_stacktrace=1' },
+    optionsInC: { UBSAN_OPTIONS: 'print_stacktrace=1' },
   },
   thread: {
     sanitizers: 'thread',
     runtime: 'libtsan.so',
     // Node and MPI are not instrumented, so their own synchronisation cannot be seen.
     options: { TSAN_OPTIONS: 'halt_on_error=1 ignore_noninstrumented_modules=1' },
+    optionsInC: { TSAN_OPTIONS: 'halt_on_error=1' },
   },
 };
 const NATIVE_TESTS = ['frames', 'ciphers', 'tampering', 'fuzz', 'sockets-fuzz'].map(
@@ -49,6 +51,8 @@ function run([program, ...args], env = {}) {
 run([process.execPath, 'node_modules/vitest/vitest.mjs', 'run', ...NATIVE_TESTS], {
   SEALRING_TEST_WORKER_ENV: JSON.stringify(variables),
 });
+// The C programs are linked with the runtime. With no Node in their processes, leaks count, and so does every race.
+run([process.execPath, 'node_modules/vitest/vitest.mjs', 'run', 'test/door/calls.test.ts'], mode.optionsInC);
 for (const program of [['test/ranks/soak.js', '1000'], ['test/ranks/compressed-overlap.js']]) {
   run([process.execPath, 'dist/cli/main.js', 'run', '--emulate', '2+1', ...sanitizedNode, ...program]);
 }

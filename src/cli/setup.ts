@@ -21,8 +21,10 @@ Examples:
       const parts = await buildAllParts(logToStderr);
       const runtime = flags.trainer ? await locateOnnxRuntime() : undefined;
       if (flags.quiet) return;
-      for (const [part, path] of parts)
-        console.log(`${part === 'core' ? 'core' : `${part.toUpperCase()} plug-in`}: ${path}`);
+      for (const [part, path] of parts) {
+        const isPlugin = part !== 'core' && part !== 'library';
+        console.log(`${isPlugin ? `${part.toUpperCase()} plug-in` : part}: ${path}`);
+      }
       if (runtime) console.log(`ONNX Runtime: ${runtime}`);
       const absent = missingNeeds(['optional']);
       for (const { what, without } of absent) console.log(`without ${what}, ${without}`);

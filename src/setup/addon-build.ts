@@ -190,9 +190,9 @@ export async function buildPart(part: Part, log?: Log): Promise<string> {
   }
 }
 
-/** Builds the core, and each plug-in whose library is installed. Resolves to their paths. */
+/** Builds the core in both its forms, and each plug-in whose library is installed. Resolves to their paths. */
 export async function buildAllParts(log?: Log): Promise<Map<Part, string>> {
-  const parts: Part[] = ['core', ...PLUGINS.filter((plugin) => canUsePlugin(plugin))];
+  const parts: Part[] = ['core', 'library', ...PLUGINS.filter((plugin) => canUsePlugin(plugin))];
   const paths = new Map<Part, string>();
   for (const part of parts) paths.set(part, await buildPart(part, log));
   return paths;

@@ -3,32 +3,14 @@
 #include <dirent.h>
 #include <math.h>
 #include <pthread.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "api/sealring.h"
+#include "check.h"
 
-#define CHECK(holds) check(holds, #holds)
-
-static void check(int holds, const char* what) {
-  if (holds) return;
-  fprintf(stderr, "failed: %s (%s)\n", what, sealring_last_error());
-  exit(1);
-}
-
-static int sum(sealring_comm* comm, float* data, size_t count, int is_blocking) {
-  const sealring_collective call = {.collective = SEALRING_ALLREDUCE,
-                                    .type = SEALRING_FLOAT32,
-                                    .op = SEALRING_SUM,
-                                    .count = count,
-                                    .input = data,
-                                    .input_bytes = count * sizeof *data,
-                                    .output = data,
-                                    .output_bytes = count * sizeof *data};
-  if (is_blocking) return sealring_call(comm, &call);
+static int begin_and_wait(sealring_comm* comm, float* data, size_t count) {
+  const sealring_collective call = sum_of(data, count);
   sealring_request* request;
   CHECK(sealring_begin(comm, &call, &request) == SEALRING_OK);
   const int status = sealring_wait(request, INFINITY);
@@ -50,7 +32,7 @@ static void* work(void* argument) {
     if (step % 10 == 0 && (rank + self->number) % 2 == 0) usleep(20000);
     const size_t count = step % 7 == 6 ? 250000 + (size_t)step : 1 + (size_t)step * 37;
     for (size_t i = 0; i < count; i++) data[i] = (float)((rank + 1) * (i % 100) + 1000 * self->number + step);
-    CHECK(sum(self->comm, data, count, step % 3) == SEALRING_OK);
+    CHECK((step % 3 ? sum : begin_and_wait)(self->comm, data, count) == SEALRING_OK);
     for (size_t i = 0; i < count; i++) {
       CHECK(data[i] == (float)(size * (size + 1) / 2 * (i % 100) + size * (1000 * self->number + step)));
     }
@@ -91,12 +73,12 @@ int main(int argc, char** argv) {
   if (child == 0) {
     // Under MPI's launcher, the MPI library has sockets of its own.
     CHECK(getenv("PMIX_RANK") ? count_sockets() < in_use : count_sockets() == inherited);
-    CHECK(sum(world, &one, 1, 1) == SEALRING_ERR_CLOSED && one == 1);
+    CHECK(sum(world, &one, 1) == SEALRING_ERR_CLOSED && one == 1);
     exit(0);
   }
   int status = -1;
   CHECK(waitpid(child, &status, 0) == child && status == 0);
-  CHECK(sum(world, &one, 1, 1) == SEALRING_OK && one == sealring_size(world));
+  CHECK(sum(world, &one, 1) == SEALRING_OK && one == sealring_size(world));
   printf("rank %d of %d on host %d is right\n", sealring_rank(world), sealring_size(world),
          sealring_host_of(world, sealring_rank(world)));
   return 0;

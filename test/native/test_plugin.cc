@@ -1,4 +1,6 @@
 // A plug-in for tests alone. test/support/test-plugin.ts builds it and describes its commands.
+#include <unistd.h>
+
 #include <deque>
 #include <utility>
 
@@ -83,8 +85,9 @@ class TestCommands final : public PluginTable {
 
   const Methods& methods() const override {
     using T = TestCommands;
-    static const auto& kMethods =
-        *new Methods{{"makeRail", Invoke<&T::MakeRail>}, {"runCipher", Invoke<&T::RunCipher>}};
+    static const auto& kMethods = *new Methods{{"makeRail", Invoke<&T::MakeRail>},
+                                               {"runCipher", Invoke<&T::RunCipher>},
+                                               {"forkSleeper", Invoke<&T::ForkSleeper>}};
     return kMethods;
   }
 
@@ -92,6 +95,13 @@ class TestCommands final : public PluginTable {
   Value MakeRail(const Arguments&) {
     const auto wire = std::make_shared<Wire>();
     return Value::Record({{"wire", Export(wire)}, {"rail", Offer(std::make_unique<MemoryRail>(wire))}});
+  }
+
+  // Gives the id of a child that does nothing until it is killed, or for a minute.
+  Value ForkSleeper(const Arguments&) {
+    const pid_t child = fork();
+    if (child == 0) _exit(static_cast<int>(sleep(60)));
+    return child;
   }
 
   // From (cipher, library, whether to open, key, nonce, associated data, text, tag). Frames derive their keys, so

@@ -62,16 +62,20 @@ describe('a key file', () => {
   });
 });
 
-it.each(buildInfo().cipherLibraries)('an engine that ends leaves no key in memory under %s', async (library) => {
-  const extracted = createHmac('sha256', 'sealring frames').update(TEST_JOB_KEY).digest();
-  // Halves, because a cipher may keep a key as two rounds that lie apart.
-  const controlKey = keyOf(Buffer.alloc(48));
-  const keys = [TEST_JOB_KEY, extracted, controlKey.subarray(0, 16), controlKey.subarray(16)];
-  const inverted = keys.map((key) => Buffer.from(key.map((byte) => ~byte)).toString('hex'));
-  const script = ['test/ranks/guard-wipe.js', TEST_PLUGIN, String(CIPHER_LIBRARIES.indexOf(library)), ...inverted];
-  const { stdout, stderr } = await runCommand([process.execPath, ...script]);
-  expect(stderr).toBe('');
-  const { before, after } = JSON.parse(stdout);
-  expect(Math.min(...before.slice(1))).toBeGreaterThan(0);
-  expect(after).toEqual([0, 0, 0, 0]);
-});
+it.each(buildInfo().cipherLibraries)(
+  'no key is left after an engine ends, or in a forked child: %s',
+  async (library) => {
+    const extracted = createHmac('sha256', 'sealring frames').update(TEST_JOB_KEY).digest();
+    // Halves, because a cipher may keep a key as two rounds that lie apart.
+    const controlKey = keyOf(Buffer.alloc(48));
+    const keys = [TEST_JOB_KEY, extracted, controlKey.subarray(0, 16), controlKey.subarray(16)];
+    const inverted = keys.map((key) => Buffer.from(key.map((byte) => ~byte)).toString('hex'));
+    const script = ['test/ranks/guard-wipe.js', TEST_PLUGIN, String(CIPHER_LIBRARIES.indexOf(library)), ...inverted];
+    const { stdout, stderr } = await runCommand([process.execPath, ...script]);
+    expect(stderr).toBe('');
+    const { before, inChild, after } = JSON.parse(stdout);
+    expect(Math.min(...before.slice(1))).toBeGreaterThan(0);
+    expect(inChild).toEqual([0, 0, 0, 0]);
+    expect(after).toEqual([0, 0, 0, 0]);
+  },
+);

@@ -1,6 +1,7 @@
 import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { join as shellJoin } from 'shlex';
 import {
   type Emulation,
   type Environment,
@@ -23,6 +24,8 @@ export interface RanksOptions {
   /** The default is SEALRING_LAUNCHER, or else MPI. */
   launcher?: LauncherName;
   mpi?: 'openmpi' | 'mpich';
+  /** Programs that some ranks run in place of the script. It needs the direct launcher. */
+  commandOfRank?: Record<number, readonly string[]>;
   /** Options for node itself, such as `--expose-gc`. */
   nodeArgs?: readonly string[];
   /** Seconds that the other ranks get to report after one has failed. */
@@ -51,6 +54,13 @@ function place(hostOfRank: readonly number[], emulate: RanksOptions['emulate']):
   return new Set(hostOfRank).size > 1 ? { kind: 'pretend', hostOfRank } : { kind: 'local', ranks: hostOfRank.length };
 }
 
+function chooseByRank(commands: RanksOptions['commandOfRank'], otherwise: readonly string[]): string[] {
+  const cases = Object.entries({ ...commands, '*': otherwise }).map(
+    ([rank, argv]) => `${rank}) exec ${shellJoin(argv)};;`,
+  );
+  return ['sh', '-c', `case $SEALRING_RANK in ${cases.join(' ')} esac`];
+}
+
 /** Runs a program of test/ranks/ (or one at an absolute path) as real ranks. A failed job resolves too. */
 export async function runRanks<Report = unknown>(script: string, options: RanksOptions): Promise<RanksResult<Report>> {
   const { layout, timeout = 60_000 } = options;
@@ -60,8 +70,9 @@ export async function runRanks<Report = unknown>(script: string, options: RanksO
   const signal = AbortSignal.timeout(timeout);
   try {
     const file = resolve(ROOT, 'test/ranks', script);
+    const command = [process.execPath, ...(options.nodeArgs ?? []), file, ...(options.args ?? [])];
     const { exitCode } = await launch({
-      command: [process.execPath, ...(options.nodeArgs ?? []), file, ...(options.args ?? [])],
+      command: options.commandOfRank ? chooseByRank(options.commandOfRank, command) : command,
       placement: place(hostOfRank, options.emulate),
       launcher: options.launcher,
       env: { ...mpiVariables(options.mpi), ...options.env, SEALRING_TEST_REPORTS: folder },
