@@ -31,6 +31,10 @@ spec:
             - { name: SEALRING_PORT, value: "7300" }
             - { name: SEALRING_RAILS, value: "tcp" }
             - { name: SEALRING_KEY_FILE, value: "/secret/key" }
+            - name: SEALRING_JOB # A pod that is left from an earlier Job cannot join this one.
+              valueFrom:
+                fieldRef:
+                  fieldPath: metadata.labels['batch.kubernetes.io/controller-uid']
             - name: SEALRING_RANK
               valueFrom:
                 fieldRef:

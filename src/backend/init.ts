@@ -68,7 +68,7 @@ async function open(settings: Settings): Promise<Communicator> {
 /** Starts a world over the caller's own bootstrap. The caller ends it too: nothing waits for its ranks at exit. */
 export async function openWorld(bootstrap: Bootstrap, options?: InitOptions): Promise<OpenedWorld> {
   endProcessOneOnSignals();
-  const [world, presence] = await assemble(localCore(), bootstrap, resolveSettings(options));
+  const [world, presence] = await assemble(localCore(), bootstrap, { ...resolveSettings(options), ...bootstrap.job });
   return {
     world,
     async abandon(reason) {

@@ -16,4 +16,8 @@ export type Farewell =
 export type ElasticRecord =
   | { type: 'listening'; id: string; address: string }
   | { type: 'membership'; number: number; ids: string[] }
+  /** It has reached the job, and waits to be admitted. */
+  | { type: 'in-touch' }
+  /** It has taken on the last commit in this membership. */
+  | { type: 'has-state'; number: number }
   | { type: Farewell };

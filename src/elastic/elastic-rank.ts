@@ -6,6 +6,7 @@ import { type Communicator, type InitOptions, keepPlace, SealringError } from '.
 import { type OpenedWorld, openWorld } from '../backend/init.js';
 import { formatAddress } from '../backend/links/index.js';
 import { readJobSecret } from '../backend/security/key-file.js';
+import { noteJoining } from '../backend/transport/worker-thread.js';
 import { resolveSettings, type Settings } from '../backend/world/settings.js';
 import { Log } from '../common/log.js';
 import { DelegateClient, interruption, isInterrupted } from './delegate/client.js';
@@ -24,6 +25,9 @@ export type Training<Result> = (world: Communicator) => Result | Promise<Result>
 /** After so many worlds in a row that fail with no rank coming or going, another try will not help. */
 const MOST_FRUITLESS_WORLDS = 5;
 const NOTICE_SECONDS = 2;
+const PROCESS_ONE =
+  'this rank is process 1 of its container, so its witness would die with it and could not prove its death; ' +
+  'start it under an init process that outlives it, as examples/Dockerfile does';
 
 export class ElasticRank<Result> {
   private readonly delegate: DelegateClient;
@@ -52,6 +56,7 @@ export class ElasticRank<Result> {
     this.settings = settings;
     this.commits = new Commits(values);
     this.handover = new Handover(this.commits, controls, this.log);
+    noteJoining();
     const secret = readJobSecret(settings);
     this.delegate = new DelegateClient(elasticSettings, secret);
     secret.fill(0);
@@ -96,12 +101,13 @@ export class ElasticRank<Result> {
   }
 
   private async announce(): Promise<void> {
-    await this.delegate.until(() => this.delegate.listening ?? this.delegate.end);
+    await this.delegate.until(() => this.delegate.listening ?? this.delegate.end ?? this.hasNotice);
     if (!this.delegate.listening) return;
     const { id, addresses: hosts, port } = this.delegate.listening.contact;
     const address = formatAddress({ hosts: hosts.length > 0 ? hosts : ['127.0.0.1'], port });
     this.log.write('info', `latecomers can join through this rank at ${address}`);
     tellLauncher({ type: 'listening', id, address });
+    if (process.pid === 1) this.log.write('warn', PROCESS_ONE);
   }
 
   private async runWorlds(): Promise<Result> {
@@ -140,6 +146,7 @@ export class ElasticRank<Result> {
       const { world } = this.opened;
       await handover.takeOver(turn, world);
       isSetUp = true;
+      tellLauncher({ type: 'has-state', number: turn.membership.number });
       if (this.controls.membershipChanges > 0)
         for (const callback of this.controls.resetCallbacks) await callback(world);
       this.running = { turn, world };

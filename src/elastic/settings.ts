@@ -6,7 +6,10 @@ import { resolveSettings, type Settings } from '../backend/world/settings.js';
 import type { Limits } from './membership/messages.js';
 
 export interface ElasticSettings
-  extends Pick<Settings, 'rank' | 'size' | 'port' | 'startTimeout' | 'heartbeatTimeout' | 'logLevel'> {
+  extends Pick<
+    Settings,
+    'job' | 'launch' | 'rank' | 'size' | 'port' | 'startTimeout' | 'heartbeatTimeout' | 'logLevel'
+  > {
   /** Where rank 0 starts the job. For a latecomer, any member. */
   rendezvous: RendezvousAddress;
   localRank: number | undefined;
@@ -56,7 +59,7 @@ function readLimits(size: number | undefined): Limits {
 }
 
 export function readElasticSettings(settings: Settings): ElasticSettings {
-  const { rendezvous, rank, size, port, startTimeout, heartbeatTimeout, logLevel } = settings;
+  const { job, launch, rendezvous, rank, size, port, startTimeout, heartbeatTimeout, logLevel } = settings;
   if (!rendezvous) {
     throw new SealringError(
       'ERR_CONFIG',
@@ -65,7 +68,7 @@ export function readElasticSettings(settings: Settings): ElasticSettings {
     );
   }
   return {
-    ...{ rendezvous, rank, size, port, startTimeout, heartbeatTimeout, logLevel },
+    ...{ job, launch, rendezvous, rank, size, port, startTimeout, heartbeatTimeout, logLevel },
     localRank: readCount('SEALRING_LOCAL_RANK', 0),
     limits: readLimits(size),
     elasticTimeout:

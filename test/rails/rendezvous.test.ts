@@ -8,10 +8,11 @@ import { createServer } from 'node:tls';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { init, readKeyFile } from '../../src/backend/index.js';
 import { parseAddress } from '../../src/backend/links/address.js';
-import { dialLink } from '../../src/backend/links/tls.js';
+import { greetingOf } from '../../src/backend/links/enquiry.js';
+import { dialLink, PURPOSES } from '../../src/backend/links/tls.js';
 import { Guest } from '../../src/backend/transport/rendezvous/guest.js';
-import { greetingOf, PURPOSE, parseMessage, say } from '../../src/backend/transport/rendezvous/messages.js';
-import { firstSlurmHost, SCHEDULERS } from '../../src/backend/transport/rendezvous/schedulers.js';
+import { parseMessage, say } from '../../src/backend/transport/rendezvous/messages.js';
+import { SCHEDULERS, slurmHosts } from '../../src/backend/transport/rendezvous/schedulers.js';
 import { scratchFolder } from '../security/files.js';
 import { runCommand } from '../support/command.js';
 import { newKeyFile, newMeeting } from './meeting.js';
@@ -31,14 +32,17 @@ async function sumAndClose(starts) {
   return sums.map(([sum]) => sum);
 }
 
+const JOB = { job: 'unnamed', launch: undefined };
+const accessTo = ({ keyFile }) => ({ secret: readKeyFile(keyFile), purpose: PURPOSES.fixed, job: JOB });
+
 /** Comes to the rendezvous as a process on another host would. */
-const arriveAs = ({ rendezvous, keyFile }, greeting) =>
-  Guest.arrive(
-    parseAddress(rendezvous),
-    readKeyFile(keyFile),
-    { ...greetingOf(1, 3), host: 'beta', process: 'other', ...greeting },
-    30,
-  );
+const arriveAs = (options, greeting) =>
+  Guest.arrive({
+    address: parseAddress(options.rendezvous),
+    access: accessTo(options),
+    greeting: { ...greetingOf(1, 3, JOB), host: 'beta', process: 'other', ...greeting },
+    seconds: 30,
+  });
 
 describe('a rendezvous', () => {
   it('takes ranks in any order, again and again, and a wrong key stops only its holder', async () => {
@@ -74,10 +78,10 @@ describe('a rendezvous', () => {
   ])('refuses %s on all ranks, and names the hosts', async (_, greeting, code, message) => {
     const { options, host, port } = newMeeting();
     const first = refusal(init({ ...options, rank: 0, size: 3 }));
-    const dial = () => dialLink(host, port, readKeyFile(options.keyFile), PURPOSE, 30);
+    const dial = () => dialLink(host, port, accessTo(options), 30);
     const third = await vi.waitFor(dial, { timeout: 30_000 });
     const nextMessage = () => new Promise((resolve) => third.onMessage((bytes) => resolve(parseMessage(bytes))));
-    say(third, { ...greetingOf(2, 3), host: 'gamma', process: 'third' });
+    say(third, { ...greetingOf(2, 3, JOB), host: 'gamma', process: 'third' });
     expect(await nextMessage()).toEqual({ kind: 'waiting', missing: 'rank 1' });
     const told = nextMessage().then(({ code, text }) => ({ code, message: text }));
     for (const error of await Promise.all([first, told, refusal(arriveAs(options, greeting))])) {
@@ -168,15 +172,30 @@ describe("a scheduler's variables", () => {
     for (const [rank, { stdout, stderr }] of (await Promise.all(ranks)).entries()) {
       expect(JSON.parse(stdout), stderr).toMatchObject({ rank, failures: [], bootstrap: 'rendezvous' });
     }
-    expect(['gpu[07-09,12],cpu3', 'a1,b[2-3]', 'r[1-2]n[03-04]'].map(firstSlurmHost)).toEqual(['gpu07', 'a1', 'r1n03']);
+    const lists = ['gpu[08-10,12],cpu3', 'a1,b[9-10],a1', 'r[1-2]n[03-04]'];
+    expect(lists.map((list) => slurmHosts(list).join(' '))).toEqual([
+      'gpu08 gpu09 gpu10 gpu12 cpu3',
+      'a1 b9 b10',
+      'r1n03 r1n04 r2n03 r2n04',
+    ]);
   });
 
   it('count for torchrun only if all four are set, and leave it the port that it holds', () => {
     const [, torchrun] = SCHEDULERS;
     const env = { RANK: '3', WORLD_SIZE: '4', MASTER_ADDR: 'alpha', MASTER_PORT: '29500' };
     expect([env, { ...env, MASTER_PORT: '' }].map(torchrun.isPresent)).toEqual([true, false]);
-    expect(torchrun.seatOf(env)).toEqual({ rendezvous: { hosts: ['alpha'], port: 29500 }, rank: 3, size: 4 });
-    expect(torchrun.seatOf({ ...env, TORCHELASTIC_USE_AGENT_STORE: 'True' }).rendezvous.port).toBe(29501);
+    expect(torchrun.seatOf(env)).toEqual({
+      rendezvous: { hosts: ['alpha'], port: 29500, isOpen: true },
+      rank: 3,
+      size: 4,
+    });
+    const withStore = { ...env, TORCHELASTIC_USE_AGENT_STORE: 'True', LOCAL_WORLD_SIZE: '4' };
+    expect(torchrun.seatOf(withStore).rendezvous).toMatchObject({ port: 22500, isOpen: false });
+    expect(torchrun.seatOf({ ...withStore, SEALRING_PORT: '7300' }).rendezvous).toEqual({
+      hosts: ['alpha'],
+      port: 7300,
+      isOpen: false,
+    });
     expect(() => torchrun.seatOf({ ...env, RANK: 'first' })).toThrow('RANK must be a whole number, not first');
   });
 });

@@ -7,9 +7,10 @@ import { PassThrough } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, it } from 'vitest';
 import { localCore } from '../../src/backend/core/binding.js';
+import { greetingOf } from '../../src/backend/links/enquiry.js';
 import { Link } from '../../src/backend/links/link.js';
 import { listen } from '../../src/backend/links/port.js';
-import { greetingOf, parseMessage } from '../../src/backend/transport/rendezvous/messages.js';
+import { parseMessage } from '../../src/backend/transport/rendezvous/messages.js';
 import { SEGMENT_BYTES, withNetwork } from './network.js';
 import { Random } from './random.js';
 
@@ -130,7 +131,7 @@ it("a link's messages survive any cutting, and damaged ones are dropped or well 
   await once(wire, 'close');
   expect(received).toEqual(messages);
 
-  const greeting = Buffer.from(JSON.stringify(greetingOf(1, 2)));
+  const greeting = Buffer.from(JSON.stringify(greetingOf(1, 2, { job: 'a' })));
   const parsed = Array.from({ length: 2000 }, () => parseMessage(random.damage(greeting))).filter(Boolean);
   expect(parsed.length).toBeGreaterThan(0);
   for (const message of parsed)

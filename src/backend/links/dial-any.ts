@@ -1,12 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RendezvousAddress } from './address.js';
+import { failedWith, STALLED } from './dial-failure.js';
 import type { Link } from './link.js';
-import { dialLink } from './tls.js';
+import { type Access, dialLink } from './tls.js';
 
-export interface Dialling {
-  readonly secret: Uint8Array;
-  /** Must equal the purpose that the other end gave to `acceptLinks`. */
-  readonly purpose: string;
+export interface Dialling extends Access {
   /** How long to wait for each address. */
   readonly seconds: number;
   /** The head start of each address over the next. By default all are dialled at once. */
@@ -16,16 +14,16 @@ export interface Dialling {
 
 /**
  * Dials every address of one host, keeps the first link and gives up the others. If none works, it throws `ERR_AUTH`
- * if any address held another key, and otherwise the error of the first address.
+ * if any address held another key, else the error of one that took the connection, else that of the first.
  */
 export async function dialAny({ hosts, port }: RendezvousAddress, dialling: Dialling): Promise<Link> {
-  const { secret, purpose, seconds, staggerMs = 0, signal } = dialling;
+  const { seconds, staggerMs = 0, signal } = dialling;
   const others = new AbortController();
   const stop = (): void => others.abort();
   signal?.addEventListener('abort', stop);
   const dials = hosts.map(async (host, index) => {
     if (index * staggerMs > 0) await sleep(index * staggerMs, undefined, { signal: others.signal });
-    return dialLink(host, port, secret, purpose, seconds, others.signal);
+    return dialLink(host, port, dialling, seconds, others.signal);
   });
   try {
     const first = await Promise.any(dials);
@@ -33,7 +31,8 @@ export async function dialAny({ hosts, port }: RendezvousAddress, dialling: Dial
     return first;
   } catch (error) {
     const { errors } = error as AggregateError;
-    throw errors.find(({ code }) => code === 'ERR_AUTH') ?? errors[0] ?? new Error('it has no address');
+    const reached = errors.find(({ code }) => code === 'ERR_AUTH') ?? errors.find((each) => failedWith(each, STALLED));
+    throw reached ?? errors[0] ?? new Error('it has no address');
   } finally {
     signal?.removeEventListener('abort', stop);
     stop();

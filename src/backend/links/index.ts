@@ -3,10 +3,12 @@
  * it loads quickly in threads and processes that only pass messages. None of it is public.
  */
 
-export { formatAddress, listeningAddress, type RendezvousAddress } from './address.js';
+export { describePlace, formatAddress, isLoopback, listeningAddress, type RendezvousAddress } from './address.js';
 export { listDevices, ownAddresses } from './devices.js';
 export { dialAny } from './dial-any.js';
+export { failedWith, STALLED } from './dial-failure.js';
+export { answerEnquiry, findJobAt, type Greeting, greetingOf, OtherVersion } from './enquiry.js';
 export type { Link } from './link.js';
 export { machineName } from './machine.js';
-export { listen, type Port } from './port.js';
-export { acceptLinks } from './tls.js';
+export { listen, listenOnFirstFree, type Port } from './port.js';
+export { acceptLinks, PURPOSES } from './tls.js';

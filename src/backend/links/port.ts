@@ -40,3 +40,13 @@ export function listen(port: number, address = '', quiet = false, core: Core = l
     },
   };
 }
+
+/** Listens on the first of `ports` that is free. If none is, the error is that of the last. */
+export function listenOnFirstFree([port, ...others]: readonly number[], address: string, quiet: boolean): Port {
+  try {
+    return listen(port, address, quiet);
+  } catch (error) {
+    if (others.length === 0) throw error;
+    return listenOnFirstFree(others, address, quiet);
+  }
+}

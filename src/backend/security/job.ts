@@ -5,7 +5,7 @@ import { createHash } from 'node:crypto';
 export interface JobId {
   /** The job's name. */
   readonly job: string;
-  /** Set by `sealring run` for each start of a job, so that even two runs under one name stay apart. */
+  /** The launcher's or scheduler's id of this start of the job, which keeps even two runs under one name apart. */
   readonly launch: string | undefined;
 }
 

@@ -4,11 +4,12 @@ import { createHash } from 'node:crypto';
 import { isMainThread } from 'node:worker_threads';
 import { SealringError } from '../../common/errors.js';
 import type { Core } from '../core/core.js';
+import type { JobId } from '../security/job.js';
 import { MPI_IDENTITY, type MpiLauncher, mpiLauncherOf } from './mpi/launcher.js';
 import { SCHEDULERS, type Seat } from './rendezvous/schedulers.js';
 
 /** `job` is the scheduler's id of the job, where all its ranks are sure to see the same. */
-export type Identity = ({ readonly mpi: MpiLauncher } | { readonly seat: () => Seat }) & { readonly job?: string };
+export type Identity = ({ readonly mpi: MpiLauncher } | { readonly seat: () => Seat }) & { readonly job?: JobId };
 
 interface Source {
   /** The variables that tell one rank from another. */
@@ -35,11 +36,10 @@ function sourcesOf(env: NodeJS.ProcessEnv): Source[] {
 }
 
 /**
- * A rank's children and worker threads inherit its variables, so the first process to load Sealring claims the rank.
+ * A rank's children inherit its variables, so the first process to load Sealring claims the rank.
  * A claim names the rank that it is for, because the ranks of a job that such a process launches inherit it too.
  */
-function claimRanks(env: NodeJS.ProcessEnv): Identity[] {
-  if (!isMainThread) return [];
+export function identitiesOfProcess(env: NodeJS.ProcessEnv): Identity[] {
   const owners = new Map(
     Array.from(env.SEALRING_RANK_PID?.matchAll(/(\w+)=(\d+)/g) ?? [], ([, rank, pid]) => [rank, pid]),
   );
@@ -53,6 +53,9 @@ function claimRanks(env: NodeJS.ProcessEnv): Identity[] {
   if (owners.size > 0) env.SEALRING_RANK_PID = Array.from(owners, (claim) => claim.join('=')).join();
   return claimed;
 }
+
+/** A worker thread is no rank; see worker-thread.ts. */
+const claimRanks = (env: NodeJS.ProcessEnv): Identity[] => (isMainThread ? identitiesOfProcess(env) : []);
 
 // A script may start a child before it calls `init`.
 claimRanks(process.env);

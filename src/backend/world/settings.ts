@@ -31,7 +31,8 @@ function readJob({ job, rendezvous, rank }: SettingValues): JobId {
   const { SEALRING_LAUNCH: launch, SEALRING_RESTARTS: restarts = '0' } = process.env;
   // A script that sets up a meeting of its own may meet processes that other launchers have started.
   if (rendezvous && rank !== undefined) return { job: job && job !== launch ? job : UNNAMED, launch: undefined };
-  return { job: job ?? findIdentity()?.job ?? UNNAMED, launch: launch ? `${launch}.${restarts}` : undefined };
+  const given = findIdentity()?.job ?? { job: UNNAMED, launch: launch ? `${launch}.${restarts}` : undefined };
+  return { ...given, job: job ?? given.job };
 }
 
 function parseRails(text: string): Settings['rails'] {

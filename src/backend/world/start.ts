@@ -58,7 +58,7 @@ async function authenticate(rounds: Rounds, bootstrap: Bootstrap, settings: Sett
   try {
     const hostLabel = Math.max(0, places.indexOf(place));
     const agreement = await shakeHands(rounds, {
-      job: bootstrap.job ?? settings,
+      job: settings,
       cipher: settings.cipher,
       hostLabel,
       secret,

@@ -4,25 +4,27 @@ import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import {
   dialAny,
+  findJobAt,
+  greetingOf,
+  isLoopback,
   type Link,
-  listen,
   listeningAddress,
+  listenOnFirstFree,
   machineName,
   ownAddresses,
   type Port,
+  PURPOSES,
   type RendezvousAddress,
 } from '../../backend/links/index.js';
+import type { JobId } from '../../backend/security/job.js';
 import type { Contact } from '../membership/messages.js';
 import type { ElasticSettings } from '../settings.js';
-import { PURPOSE } from './wire.js';
 
 const DIAL_SECONDS = 8;
 /** The head start of each of a host's addresses over the next. */
 const STAGGER_MS = 200;
 /** How many ports a rank tries, starting from SEALRING_PORT. Earlier ranks on its host may have taken some. */
 const PORTS_TRIED = 64;
-
-const isLoopback = (address: string): boolean => address === '::1' || address.startsWith('127.');
 
 /**
  * Unless told otherwise, every rank tries the rendezvous's port on its own host, so that a latecomer can name any
@@ -34,21 +36,13 @@ function portsToTry({ rendezvous, rank, port, localRank = 0 }: ElasticSettings):
   return [...(rank === 0 ? [rendezvous.port] : []), ...range.filter((each) => each <= 65535)];
 }
 
-function listenOnFirstFree([number, ...others]: number[], address: string, quiet: boolean): Port {
-  try {
-    return listen(number, address, quiet);
-  } catch (error) {
-    if (others.length === 0) throw error;
-    return listenOnFirstFree(others, address, quiet);
-  }
-}
-
 export function listenAs(settings: ElasticSettings): { port: Port; contact: Contact } {
   const { rendezvous, rank, logLevel } = settings;
   const address = listeningAddress(rendezvous);
   const port = listenOnFirstFree(portsToTry(settings), address, logLevel === 'error' || logLevel === 'silent');
   // The name by which the others found rank 0 may be all that leads to it from outside its network.
-  const publicNames = rank === 0 && port.number === rendezvous.port ? rendezvous.hosts : [];
+  const publicNames =
+    rank === 0 && port.number === rendezvous.port ? rendezvous.hosts.filter((host) => !isLoopback(host)) : [];
   const contact: Contact = {
     id: randomBytes(8).toString('hex'),
     host: hostname(),
@@ -56,6 +50,7 @@ export function listenAs(settings: ElasticSettings): { port: Port; contact: Cont
     addresses: address ? [address] : [...new Set([...publicNames, ...ownAddresses()])],
     port: port.number,
     startingRank: rank,
+    startingSize: rank === undefined ? undefined : settings.size,
   };
   return { port, contact };
 }
@@ -73,9 +68,17 @@ export function addressOf({ network, addresses, port }: Contact): RendezvousAddr
   return { hosts: ['127.0.0.1'], port };
 }
 
-export const dialDelegate = (address: RendezvousAddress, secret: Uint8Array): Promise<Link> =>
-  dialAny(address, { secret, purpose: PURPOSE, seconds: DIAL_SECONDS, staggerMs: STAGGER_MS });
+const DIALLING = { purpose: PURPOSES.elastic, seconds: DIAL_SECONDS, staggerMs: STAGGER_MS };
 
-/** Whether a host has answered that nothing listens on the port. */
-export const isRefusal = (error: unknown): boolean =>
-  ((error as Error).cause as NodeJS.ErrnoException | undefined)?.code === 'ECONNREFUSED';
+export const dialDelegate = (address: RendezvousAddress, secret: Uint8Array, job: JobId): Promise<Link> =>
+  dialAny(address, { ...DIALLING, secret, job });
+
+/** The job at the rendezvous. It must be `own`, unless `isWanted` decides. */
+export function askRendezvous(
+  { rendezvous, rank = 0, size = 0 }: ElasticSettings,
+  secret: Uint8Array,
+  own: Partial<JobId>,
+  isWanted?: (found: JobId) => boolean,
+): Promise<JobId> {
+  return findJobAt(rendezvous, { ...DIALLING, secret }, greetingOf(rank, size, own), isWanted);
+}

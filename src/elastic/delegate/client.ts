@@ -79,11 +79,11 @@ export class DelegateClient {
    */
   bootstrapFor(turn: Turn, timeout: number): Bootstrap {
     const { rank, abortFlag, membership } = turn;
-    const { contact, address } = this.listening as Report & { type: 'listening' };
+    const { contact, address, job } = this.listening as Report & { type: 'listening' };
     let round = 0;
     return {
       ...{ kind: 'rendezvous', rank, abortFlag, size: membership.members.length },
-      job: { job: membership.job, launch: undefined },
+      job,
       port: { address, number: contact.port },
       pretendHost: process.env.SEALRING_PRETEND_HOSTS?.split(',')[contact.startingRank ?? -1],
       addressesOf: (peer) => membership.members[peer].addresses.filter((each) => isIP(each)),

@@ -1,18 +1,20 @@
 /** Gives the membership protocol its links, clock and witness, and tells the rank when to start and end a world. */
 
 import { randomBytes } from 'node:crypto';
-import type { Port } from '../../backend/links/index.js';
-import { type ErrorCode, SealringError } from '../../common/errors.js';
+import { describePlace, type Port } from '../../backend/links/index.js';
+import type { JobId } from '../../backend/security/job.js';
+import type { ErrorCode } from '../../common/errors.js';
 import { Log } from '../../common/log.js';
 import { tellLauncher } from '../launcher-records.js';
-import type { Cause, Contact, Membership } from '../membership/messages.js';
+import type { Cause, Contact, Membership, Status } from '../membership/messages.js';
 import { Protocol } from '../membership/protocol.js';
 import type { ElasticSettings } from '../settings.js';
 import { withAddress } from './addresses.js';
+import { refusalIn } from './find-job.js';
 import { Mesh } from './mesh.js';
 import { type DelegateData, type Order, type Report, sharedFlag, type Turn } from './orders.js';
 import { Rounds } from './rounds.js';
-import { describeWait } from './waiting.js';
+import { describeWait, QUIET_MS } from './waiting.js';
 import type { Talk } from './wire.js';
 import { Witness } from './witness.js';
 
@@ -20,8 +22,6 @@ const LONGEST_HEARTBEAT_MS = 300;
 const TICKS_A_HEARTBEAT = 3;
 /** If a link is back within this many heartbeats, the job can keep its world. */
 const GRACE_HEARTBEATS = 5;
-/** A wait shorter than this is normal at the start or in a change, and is not logged. */
-const QUIET_MS = { atStart: 10_000, later: 2000 };
 
 export class Delegate {
   private readonly settings: ElasticSettings;
@@ -44,23 +44,34 @@ export class Delegate {
   /** The part of that time which counts toward the time limit. */
   private stranded = 0;
   private lastSaid = '';
+  private lastWarning = '';
   private isClosing = false;
 
   constructor(
-    { settings, secret }: DelegateData,
+    data: DelegateData,
+    job: JobId,
     private readonly self: Contact,
     port: Port,
     private readonly report: (report: Report) => void,
     private readonly onClosed: () => void,
   ) {
+    const { settings, secret } = data;
     this.settings = settings;
     this.log = new Log(settings.logLevel);
     this.silence = 1000 * settings.heartbeatTimeout;
     this.heartbeat = Math.min(LONGEST_HEARTBEAT_MS, this.silence / 8);
-    this.witness = new Witness(secret, (reason) => {
-      this.log.write('warn', `this rank has lost its witness (${reason}), so its death could not be proven`);
-    });
-    this.mesh = new Mesh(self, port, secret, settings.rendezvous, {
+    this.witness = new Witness(
+      {
+        secret: Buffer.from(secret).toString('hex'),
+        job,
+        seconds: settings.heartbeatTimeout + settings.elasticTimeout,
+      },
+      (reason) => {
+        this.log.write('warn', `this rank has lost its witness (${reason}), so its death could not be proven`);
+      },
+    );
+    this.mesh = new Mesh(self, port, data, job, {
+      refused: ({ message }) => this.warnOnce(message),
       connected: (id) => this.connected(id),
       disconnected: (id) => this.protocol.disconnected(id),
       receive: (from, message, address) => this.receive(from, message, address),
@@ -113,8 +124,38 @@ export class Delegate {
     else if (message.type === 'committed') {
       if (message.job === job || !this.protocol.membership?.number) this.noteCommit(message.number);
     } else if (message.type === 'status') {
-      this.protocol.receive(from, { ...message, contact: withAddress(message.contact, address) });
+      if (this.isOfAnotherJob(message)) this.leaveOtherJob(message.contact);
+      else this.protocol.receive(from, { ...message, contact: withAddress(message.contact, address) });
     } else this.protocol.receive(from, message);
+  }
+
+  /**
+   * Two jobs that were started by hand may have the same name, or none. A process with a rank may take the place of a
+   * member that was lost, but a job under way that has that rank alive, or began at another size, is not its own.
+   */
+  private isOfAnotherJob({ contact, number, hears }: Status): boolean {
+    const { self, protocol } = this;
+    const isMember = protocol.membership?.number && protocol.membership.members.some(({ id }) => id === self.id);
+    if (self.startingRank === undefined || this.lastRun || isMember) return false;
+    if (number <= 0 || !hears.includes(contact.id)) return false;
+    const sizesDiffer = Boolean(
+      self.startingSize && contact.startingSize && self.startingSize !== contact.startingSize,
+    );
+    return sizesDiffer || contact.startingRank === self.startingRank;
+  }
+
+  private leaveOtherJob({ host, startingRank, startingSize }: Contact): void {
+    if (this.isClosing) return;
+    const member = `rank ${startingRank}${startingSize ? ` of ${startingSize}` : ''}`;
+    const text =
+      `another job has ${describePlace(this.settings.rendezvous)}: it is under way, with its ${member} on ${host}; ` +
+      'give each job a port of its own, or set no rank in order to join that one';
+    this.fail('ERR_CONFIG', text, false);
+  }
+
+  private warnOnce(text: string): void {
+    if (text !== this.lastWarning) this.log.write('warn', text);
+    this.lastWarning = text;
   }
 
   private noteCommit(number: number): void {
@@ -135,6 +176,7 @@ export class Delegate {
       return;
     }
     if (rank >= 0) tellLauncher({ type: 'membership', number, ids: members.map(({ id }) => id) });
+    else tellLauncher({ type: 'in-touch' });
     this.interrupt();
     this.rounds.begin(membership);
     this.mesh.reach(members);
@@ -185,9 +227,9 @@ export class Delegate {
     const { settings, lastRun, troubled } = this;
     const { membership, absent, candidates } = this.protocol;
     const { rendezvousError } = this.mesh;
-    if (!membership && rendezvousError instanceof SealringError && rendezvousError.code === 'ERR_AUTH') {
-      const advice = 'a latecomer needs the key file that the job was started with, in SEALRING_KEY_FILE';
-      this.fail('ERR_AUTH', `${rendezvousError.message}; ${advice}`, false);
+    const refusal = membership?.number ? undefined : refusalIn(rendezvousError);
+    if (refusal) {
+      this.fail(refusal.code, refusal.message, false);
       return;
     }
     if (membership && this.shouldAdmit(membership, candidates.length)) this.protocol.requestChange(membership.number);

@@ -3,10 +3,12 @@
  * a peer is lost.
  */
 
-import { acceptLinks, type Link, type Port, type RendezvousAddress } from '../../backend/links/index.js';
+import { acceptLinks, answerEnquiry, greetingOf, type Link, type Port, PURPOSES } from '../../backend/links/index.js';
+import type { JobId } from '../../backend/security/job.js';
 import type { Contact, Member } from '../membership/messages.js';
-import { addressOf, dialDelegate } from './addresses.js';
-import { decode, PURPOSE, sendOver, type Talk } from './wire.js';
+import { addressOf, askRendezvous, dialDelegate } from './addresses.js';
+import type { DelegateData } from './orders.js';
+import { decode, sendOver, type Talk } from './wire.js';
 
 const REDIAL_MS = 200;
 /** A running job dials the rendezvous address this often, in case a rank has been started there again. */
@@ -18,6 +20,8 @@ const CLOSING_MS = 500;
 export interface MeshEvents {
   connected(id: string): void;
   disconnected(id: string): void;
+  /** A caller that speaks another version has been refused. */
+  refused(error: Error): void;
   /** `from` is undefined for a witness, which has no id. */
   receive(from: string | undefined, message: Talk, remoteAddress: string): void;
 }
@@ -43,11 +47,20 @@ export class Mesh {
   constructor(
     private readonly self: Contact,
     port: Port,
-    private readonly secret: Uint8Array,
-    private readonly rendezvous: RendezvousAddress,
+    private readonly data: DelegateData,
+    private readonly job: JobId,
     private readonly events: MeshEvents,
   ) {
-    acceptLinks(port, secret, PURPOSE, (link) => this.adopt(link));
+    const { secret, settings } = data;
+    const greeting = greetingOf(settings.rank ?? 0, settings.size ?? 0, job);
+    acceptLinks(
+      port,
+      { secret, purpose: PURPOSES.elastic, job },
+      {
+        onMember: (link) => this.adopt(link),
+        onEnquiry: (link) => answerEnquiry(link, greeting, { onOtherVersion: events.refused }),
+      },
+    );
   }
 
   /** Why the rendezvous address could not be reached when it was last tried. */
@@ -87,11 +100,15 @@ export class Mesh {
       const delay = isMember && member.id < this.self.id ? SECOND_DIALER_MS : 0;
       const dialing = this.dialings.get(member.id) ?? { dueAt: this.time + delay };
       this.dialings.set(member.id, dialing);
-      this.dial(dialing, addressOf(member), REDIAL_MS);
+      this.dial(dialing, () => dialDelegate(addressOf(member), this.data.secret, this.job), REDIAL_MS);
     }
     const { id = '' } = this.rendezvousDialing;
     if (id === this.self.id || this.newestLinks.has(id)) return;
-    this.dial(this.rendezvousDialing, this.rendezvous, members.length > 0 ? RENDEZVOUS_REDIAL_MS : REDIAL_MS);
+    this.dial(
+      this.rendezvousDialing,
+      () => this.dialRendezvous(),
+      members.length > 0 ? RENDEZVOUS_REDIAL_MS : REDIAL_MS,
+    );
   }
 
   /** Resolves once every peer has confirmed that it received everything, or the wait for it has run out. */
@@ -103,10 +120,17 @@ export class Mesh {
     }
   }
 
-  private dial(dialing: Dialing, address: RendezvousAddress, pause: number): void {
+  /** It asks first, since another job may have that port, and then the error can say so. */
+  private async dialRendezvous(): Promise<Link> {
+    const { settings, secret } = this.data;
+    await askRendezvous(settings, secret, this.job);
+    return dialDelegate(settings.rendezvous, secret, this.job);
+  }
+
+  private dial(dialing: Dialing, connect: () => Promise<Link>, pause: number): void {
     if (this.isClosed || this.time < dialing.dueAt) return;
     dialing.dueAt = Number.POSITIVE_INFINITY;
-    dialDelegate(address, this.secret)
+    connect()
       .then((link) => {
         dialing.error = undefined;
         this.adopt(link, dialing);

@@ -3,6 +3,7 @@
  * protocol, so that heartbeats and votes go on while the user's JavaScript is busy.
  */
 
+import type { JobId } from '../../backend/security/job.js';
 import type { ErrorCode } from '../../common/errors.js';
 import type { Cause, Contact, Failure, Membership } from '../membership/messages.js';
 import type { ElasticSettings } from '../settings.js';
@@ -39,7 +40,7 @@ export type Order =
 
 /** From the delegate to its rank. */
 export type Report =
-  | { type: 'listening'; contact: Contact; address: string }
+  | { type: 'listening'; contact: Contact; address: string; job: JobId }
   | { type: 'turn'; turn: Turn }
   | { type: 'gathered'; number: number; round: number; messages: Uint8Array[] }
   | { type: 'interrupted'; number: number }

@@ -1,6 +1,6 @@
 /** Says what a process that has no world is waiting for. */
 
-import { formatAddress } from '../../backend/links/index.js';
+import { formatAddress, listeningAddress } from '../../backend/links/index.js';
 import { listed, nameIn } from '../describe.js';
 import type { Contact, Member, Membership } from '../membership/messages.js';
 import type { ElasticSettings } from '../settings.js';
@@ -25,18 +25,18 @@ export interface Wait {
   hasTimeLimit: boolean;
 }
 
+/** A wait shorter than this is normal at the start or in a change, and is not logged. */
+export const QUIET_MS = { atStart: 10_000, later: 2000 };
+
+export const describeSearch = ({ rendezvous }: ElasticSettings, error: Error | undefined): string =>
+  `for the job at ${formatAddress(rendezvous)}${error ? ` (${error.message})` : ''}`;
+
 const counted = (count: number): string => `${count} more ${count === 1 ? 'rank' : 'ranks'}`;
 
 export function describeWait(situation: Situation): Wait {
   const { id, settings, membership, absent } = situation;
-  if (!membership) {
-    const reason = situation.rendezvousError ? ` (${situation.rendezvousError.message})` : '';
-    return {
-      text: `for the job at ${formatAddress(settings.rendezvous)}${reason}`,
-      isSpeaker: true,
-      hasTimeLimit: true,
-    };
-  }
+  if (!membership)
+    return { text: describeSearch(settings, situation.rendezvousError), isSpeaker: true, hasTimeLimit: true };
   const { members, limits, number } = membership;
   const unheard = listed(absent.map((member) => nameIn(membership, member)));
   if (members.some((member) => member.id === id)) {
@@ -62,7 +62,8 @@ function describeShortage({ settings, candidates, lastRun }: Situation, membersh
     const missing = Array.from({ length: settings.size ?? 0 }, (_, rank) => rank).filter(
       (rank) => !here.some(({ startingRank }) => startingRank === rank),
     );
-    if (missing.length > 0) return `for ${listed(missing.map((rank) => `rank ${rank}`))} to start`;
+    const reach = listeningAddress(settings.rendezvous) && '; this rank listens on loopback alone';
+    if (missing.length > 0) return `for ${listed(missing.map((rank) => `rank ${rank}`))} to start${reach}`;
   }
   if (here.length >= limits.minSize) return 'for the ranks to agree on who is left';
   const lost = lastRun?.members.filter(({ id }) => !here.some((each) => each.id === id)) ?? [];

@@ -3,9 +3,6 @@
 import type { Link } from '../../backend/links/index.js';
 import type { Message } from '../membership/messages.js';
 
-/** Links for another purpose, or for another version of this protocol, are refused in the handshake. */
-export const PURPOSE = 'elastic 1';
-
 /** One rank's part of a round that starts the world of membership `number`. The bytes are in base64. */
 export interface RoundPart {
   type: 'round';

@@ -8,15 +8,25 @@
 import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import type { Writable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
+import type { JobId } from '../../backend/security/job.js';
 import type { Testament } from '../membership/messages.js';
 
-// The secret comes first, and never appears in a command line. Two lines are kept, as the last may be cut short.
+/** What a witness needs in order to reach the members. */
+export interface Brief {
+  /** In hexadecimal. */
+  secret: string;
+  job: JobId;
+  /** How long a member goes on waiting for a rank that has fallen silent. */
+  seconds: number;
+}
+
+// The brief comes first, so that the secret never appears in a command line. Two lines are kept, as the last may be cut short.
 const SCRIPT = `
 trap '' HUP INT TERM
-read -r secret || exit
+read -r brief || exit
 last=$(tail -n 2) || exit
 case $last in *dismissed) exit; esac
-printf '%s\\n%s\\n' "$secret" "$last" | "$1" "$2"`;
+printf '%s\\n%s\\n' "$brief" "$last" | "$1" "$2"`;
 
 export class Witness {
   private readonly child: ChildProcessByStdio<Writable, null, null>;
@@ -24,7 +34,7 @@ export class Witness {
   /** For each testament that is not yet in the pipe, the actions that must wait until it is. */
   private readonly held: (() => void)[][] = [];
 
-  constructor(secret: Uint8Array, onLost: (reason: string) => void) {
+  constructor(brief: Brief, onLost: (reason: string) => void) {
     const testify = fileURLToPath(new URL('./testify.js', import.meta.url));
     // In a session of its own, it outlives a signal to the rank's process group.
     this.child = spawn('/bin/sh', ['-c', SCRIPT, 'sealring-witness', process.execPath, testify], {
@@ -37,7 +47,7 @@ export class Witness {
       this.child.on('error', ({ message }) => resolve(message));
       this.child.on('exit', (code, signal) => resolve(`it ended with ${signal ?? code}`));
     }).then((reason) => this.isDismissed || onLost(reason));
-    this.child.stdin.on('error', () => {}).write(`${Buffer.from(secret).toString('hex')}\n`);
+    this.child.stdin.on('error', () => {}).write(`${JSON.stringify(brief)}\n`);
   }
 
   private isDismissed = false;

@@ -4,6 +4,7 @@ import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { SealringError } from '../../common/errors.js';
 import { listenAs } from './addresses.js';
 import { Delegate } from './delegate.js';
+import { checkRendezvous, findJob } from './find-job.js';
 import type { DelegateData, Order, Report } from './orders.js';
 
 const data = workerData as DelegateData;
@@ -18,14 +19,20 @@ function end(): void {
   process.exit();
 }
 
+let delegate: Delegate | undefined;
+// Until there is a delegate, the only order that can come is to leave.
+rank.on('message', (order: Order) => (delegate ? delegate.obey(order) : end()));
+
 try {
-  const { port, contact } = listenAs(data.settings);
-  report({ type: 'listening', contact, address: port.address });
-  const delegate = new Delegate(data, contact, port, report, () => {
+  const { settings, secret } = data;
+  const job = await findJob(settings, secret);
+  const { port, contact } = listenAs(settings);
+  if (settings.rank === 0 && port.number !== settings.rendezvous.port) await checkRendezvous(settings, secret);
+  report({ type: 'listening', contact, address: port.address, job });
+  delegate = new Delegate(data, job, contact, port, report, () => {
     port.close();
     end();
   });
-  rank.on('message', (order: Order) => delegate.obey(order));
 } catch (error) {
   if (!(error instanceof SealringError)) throw error;
   report({ type: 'failed', code: error.code, text: error.message, isOver: false });

@@ -10,6 +10,8 @@ export interface Contact {
   port: number;
   /** The rank that it was started as, which decides its place in the first membership. */
   startingRank?: number;
+  /** The size of the job that it was started for. */
+  startingSize?: number;
 }
 
 export interface Member extends Contact {

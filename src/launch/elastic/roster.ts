@@ -17,6 +17,10 @@ export interface Started {
   /** When it was found missing from the membership, having been in an earlier one. */
   droppedAt?: number;
   wasMember?: boolean;
+  /** It has reached the job, if not yet become a member. */
+  isInTouch?: boolean;
+  /** The last membership in which it took on the state. */
+  stateIn?: number;
   farewell?: Farewell;
   /** The launcher has told it to go, so its end is no failure. */
   isSentAway?: boolean;
@@ -39,6 +43,11 @@ export class Roster {
     return contact !== undefined && this.#membership.ids.includes(contact.id);
   }
 
+  /** Whether a rank has the last commit, and so will have every later one for as long as it stays. */
+  hasState(rank: Started): boolean {
+    return this.isMember(rank) && !rank.farewell && (rank.stateIn ?? 0) >= this.#membership.number;
+  }
+
   /** A member through which a latecomer can join. */
   get sponsor(): Started | undefined {
     return [...this.running].find((rank) => this.isMember(rank) && !rank.farewell && !rank.isSentAway);
@@ -46,6 +55,8 @@ export class Roster {
 
   noteRecord(rank: Started, record: ElasticRecord): void {
     if (record.type === 'listening') rank.contact = record;
+    else if (record.type === 'in-touch') rank.isInTouch = true;
+    else if (record.type === 'has-state') rank.stateIn = record.number;
     else if (record.type !== 'membership') {
       rank.farewell = record.type;
       if (record.type === 'finished') this.over = { how: 'finished', at: performance.now() };

@@ -2,15 +2,16 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SealringError } from '../../../common/errors.js';
+import { Log } from '../../../common/log.js';
 import { listeningAddress, type RendezvousAddress } from '../../links/address.js';
-import { listen, type Port } from '../../links/port.js';
-import { acceptLinks } from '../../links/tls.js';
+import { greetingOf, OtherVersion } from '../../links/enquiry.js';
+import { listenOnFirstFree, type Port } from '../../links/port.js';
+import { type Access, acceptLinks, PURPOSES } from '../../links/tls.js';
 import { readJobSecret } from '../../security/key-file.js';
 import type { Bootstrap } from '../bootstrap.js';
 import type { Settings } from '../settings.js';
 import { Guest } from './guest.js';
 import { Hub } from './hub.js';
-import { type Greeting, greetingOf, PURPOSE } from './messages.js';
 
 /** For this long after the start, a process that claims a taken rank is told so. Then the port speaks no more TLS. */
 const LATECOMERS_MS = 30_000;
@@ -37,29 +38,54 @@ function bootstrapOver({ rank, size }: Meeting, side: Hub | Guest, addresses: re
   };
 }
 
-/** A second rank 0 would wait for ever at a port that nobody dials. So it dials the rendezvous, to be told of the first. */
+/**
+ * A second rank 0 would wait for ever at a port that nobody dials. So it dials the rendezvous, to be told of the first,
+ * or of another job. A scheduler that leaves the place open starts only one rank 0.
+ */
 async function findRival(
   meeting: Meeting,
-  secret: Uint8Array,
-  greeting: Greeting,
+  access: Access,
   seconds: number,
   signal?: AbortSignal,
 ): Promise<SealringError | undefined> {
-  const error = await Guest.arrive(meeting.rendezvous, secret, greeting, seconds, signal).catch((error) => error);
-  return error instanceof SealringError && error.code === 'ERR_CONFIG' ? error : undefined;
+  const { rendezvous: address, size } = meeting;
+  if (address.spareHosts?.length || address.sparePorts?.length) return undefined;
+  const greeting = greetingOf(0, size, meeting);
+  const error = await Guest.arrive({ address, access, greeting, seconds, signal }).catch((error) => error);
+  return error instanceof SealringError && (error.code === 'ERR_CONFIG' || error instanceof OtherVersion)
+    ? error
+    : undefined;
 }
 
-async function host(meeting: Meeting, secret: Uint8Array, quiet: boolean): Promise<Bootstrap> {
-  const { rendezvous, startTimeout } = meeting;
-  const greeting = greetingOf(0, meeting.size);
-  let port: Port;
+async function openPort(meeting: Meeting, access: Access, quiet: boolean): Promise<Port> {
+  const { port, sparePorts = [] } = meeting.rendezvous;
   try {
-    port = listen(rendezvous.port, listeningAddress(rendezvous), quiet);
+    return listenOnFirstFree([port, ...sparePorts], listeningAddress(meeting.rendezvous), quiet);
   } catch (error) {
-    throw (await findRival(meeting, secret, greeting, RIVAL_SECONDS)) ?? error;
+    const rival = await findRival(meeting, access, RIVAL_SECONDS);
+    if (rival) throw rival;
+    if (!(error instanceof SealringError) || !/in use/.test(error.message)) throw error;
+    const remedy =
+      'another job or program has that port, so choose another with --port, SEALRING_PORT or the rendezvous';
+    throw new SealringError(error.code, `${error.message}; ${remedy}`, { cause: error });
   }
+}
+
+function adviceAt({ address }: Port, { advice }: RendezvousAddress): string {
+  const loopback =
+    address && `it listens on loopback alone (${address}), so for ranks on other hosts give it this host's name`;
+  return [loopback, advice].flatMap((text) => (text ? `; ${text}` : [])).join('');
+}
+
+async function host(meeting: Meeting, access: Required<Access>, quiet: boolean): Promise<Bootstrap> {
+  const { rendezvous, startTimeout } = meeting;
+  const greeting = greetingOf(0, meeting.size, meeting);
+  const port = await openPort(meeting, access, quiet);
   const hub = new Hub(greeting);
-  const stopAccepting = acceptLinks(port, secret, PURPOSE, (link) => hub.admit(link));
+  const stopAccepting = acceptLinks(port, access, {
+    onMember: (link) => hub.admit(link),
+    onEnquiry: (link) => hub.answer(link),
+  });
   let timer: NodeJS.Timeout | undefined;
   const stopListening = (): void => {
     clearTimeout(timer);
@@ -72,11 +98,12 @@ async function host(meeting: Meeting, secret: Uint8Array, quiet: boolean): Promi
   };
   const search = new AbortController();
   sleep(1000 * RIVAL_SECONDS, undefined, { signal: search.signal })
-    .then(() => findRival(meeting, secret, greeting, startTimeout, search.signal))
+    .then(() => findRival(meeting, access, startTimeout, search.signal))
     .then((rival) => rival && hub.waiter.fail(rival))
     .catch(() => {});
   try {
-    const addresses = await hub.gather(startTimeout, `port ${rendezvous.port} of ${greeting.host}`);
+    const place = `port ${port.number} of ${greeting.host}`;
+    const addresses = await hub.gather(startTimeout, place, adviceAt(port, rendezvous), new Log(meeting.logLevel));
     const sharesPort = meeting.port === undefined || meeting.port === port.number;
     if (sharesPort) timer = setTimeout(stopListening, LATECOMERS_MS).unref();
     else stopListening();
@@ -89,13 +116,15 @@ async function host(meeting: Meeting, secret: Uint8Array, quiet: boolean): Promi
   }
 }
 
-/** Resolves once every rank has come and proved the job's secret. */
+/** Resolves once every rank has come and proved the secret and the job. */
 export async function meet(meeting: Meeting, quiet: boolean): Promise<Bootstrap> {
-  const { rendezvous, rank, size, startTimeout } = meeting;
+  const { rendezvous: address, rank, size, startTimeout: seconds, job, launch } = meeting;
   const secret = readJobSecret(meeting, 'a rendezvous');
+  const access = { secret, purpose: PURPOSES.fixed, job: { job, launch } };
   try {
-    if (rank === 0) return await host(meeting, secret, quiet);
-    const { guest, addresses } = await Guest.arrive(rendezvous, secret, greetingOf(rank, size), startTimeout);
+    if (rank === 0) return await host(meeting, access, quiet);
+    const [greeting, log] = [greetingOf(rank, size, meeting), new Log(meeting.logLevel)];
+    const { guest, addresses } = await Guest.arrive({ address, access, greeting, seconds, log });
     return bootstrapOver(meeting, guest, addresses);
   } finally {
     secret.fill(0);

@@ -1,16 +1,24 @@
 /** The side of the rendezvous that every rank but the first takes: it dials rank 0 until that is there. */
 
-import { setTimeout as sleep } from 'node:timers/promises';
 import { SealringError } from '../../../common/errors.js';
-import type { RendezvousAddress } from '../../links/address.js';
-import { dialAny } from '../../links/dial-any.js';
+import type { Log } from '../../../common/log.js';
+import { describePlace, type RendezvousAddress } from '../../links/address.js';
+import type { Greeting } from '../../links/enquiry.js';
 import type { Link } from '../../links/link.js';
-import { type Greeting, type Message, PURPOSE, parseMessage, say } from './messages.js';
-import { Waiter } from './waiter.js';
+import { type Access, dialLink } from '../../links/tls.js';
+import { type Message, parseMessage, say } from './messages.js';
+import { DIAL_SECONDS, Search } from './search.js';
+import { QUIET_SECONDS, Waiter } from './waiter.js';
 
-/** A packet that opens a connection is sent again ever more rarely, so a long wait would miss a host that has come up. */
-const DIAL_SECONDS = 10;
-const LONGEST_PAUSE_MS = 500;
+export interface Visit {
+  readonly address: RendezvousAddress;
+  readonly access: Access;
+  readonly greeting: Greeting;
+  readonly seconds: number;
+  /** Where a long wait is reported. */
+  readonly log?: Log;
+  readonly signal?: AbortSignal;
+}
 
 export class Guest {
   private readonly waiter = new Waiter();
@@ -36,48 +44,37 @@ export class Guest {
   }
 
   /** Resolves, once all ranks have come, to the guest and the address at which each rank was seen. */
-  static async arrive(
-    address: RendezvousAddress,
-    secret: Uint8Array,
-    greeting: Greeting,
-    seconds: number,
-    signal?: AbortSignal,
-  ): Promise<{ guest: Guest; addresses: string[] }> {
+  static async arrive(visit: Visit): Promise<{ guest: Guest; addresses: string[] }> {
+    const { address, access, greeting, seconds, log, signal } = visit;
     const started = performance.now();
     const left = (): number => seconds - (performance.now() - started) / 1000;
-    const place = `port ${address.port} of ${address.hosts.join(' or ')}`;
-    let problem = 'no answer';
-    while (left() > 0 && !signal?.aborted) {
-      const dialling = { secret, purpose: PURPOSE, seconds: Math.min(DIAL_SECONDS, left()), signal };
-      const link = await dialAny(address, dialling).catch((error: SealringError) => {
-        if (error.code === 'ERR_AUTH') {
-          throw new SealringError(
-            'ERR_AUTH',
-            `rank ${greeting.rank} on ${greeting.host} does not hold the same key as the rendezvous at ${place}`,
-          );
-        }
-        // The last dial may have had too little time to learn anything.
-        if (left() > 0) problem = error.message;
-      });
-      const guest = link && new Guest(link, greeting);
-      const message = await guest?.next(left());
-      if (guest && message?.kind === 'start')
-        return { guest, addresses: [guest.link.remoteAddress, ...message.addresses.slice(1)] };
-      guest?.close();
-      if (guest?.missing && !guest.gone) {
-        throw new SealringError(
-          'ERR_TIMEOUT',
-          `${guest.missing} did not come to the rendezvous at ${place} within ${seconds} s`,
-        );
+    const search = new Search(address, access, greeting);
+    const [who, place] = [`rank ${greeting.rank} on ${greeting.host}`, describePlace(address)];
+    const advice = address.advice ? `; ${address.advice}` : '';
+    let guest: Guest | undefined;
+    const missing = (): string | undefined => (guest?.gone ? undefined : guest?.missing);
+    const notice = setTimeout(() => {
+      const whom = missing() ?? `rank 0 at ${place}: ${search.problem}`;
+      log?.write('warn', `${who} is waiting for ${whom}${advice}`);
+    }, 1000 * QUIET_SECONDS);
+    try {
+      for (; left() > 0; await search.pause(signal)) {
+        const found = await search.find(left(), signal);
+        const link =
+          found && (await dialLink(found.host, found.port, access, DIAL_SECONDS, signal).catch(() => undefined));
+        guest = link && new Guest(link, greeting);
+        const message = await guest?.next(left());
+        if (guest && message?.kind === 'start')
+          return { guest, addresses: [guest.link.remoteAddress, ...message.addresses.slice(1)] };
+        guest?.close();
       }
-      if (guest) problem = 'it hung up';
-      await sleep(Math.min(LONGEST_PAUSE_MS, 5 + (performance.now() - started) / 10), undefined, { signal });
+    } finally {
+      clearTimeout(notice);
     }
-    throw new SealringError(
-      'ERR_TIMEOUT',
-      `rank ${greeting.rank} on ${greeting.host} could not reach the rendezvous at ${place} within ${seconds} s (${problem}); ` +
-        'start rank 0 there, and open that port in its firewall',
-    );
+    const text = missing()
+      ? `${missing()} did not come to the rendezvous at ${place} within ${seconds} s`
+      : `${who} could not reach the rendezvous at ${place} within ${seconds} s: ${search.problem}`;
+    throw new SealringError('ERR_TIMEOUT', text + advice);
   }
 
   async exchange(mine: string, seconds: number): Promise<readonly string[]> {

@@ -1,9 +1,11 @@
 /** Rank 0's side of the rendezvous: it admits the others, and passes each round's messages among them. */
 
 import { SealringError } from '../../../common/errors.js';
+import type { Log } from '../../../common/log.js';
+import { answerEnquiry, type Greeting } from '../../links/enquiry.js';
 import type { Link } from '../../links/link.js';
-import { type Greeting, type Message, parseMessage, say } from './messages.js';
-import { Waiter } from './waiter.js';
+import { type Message, parseMessage, say } from './messages.js';
+import { QUIET_SECONDS, Waiter } from './waiter.js';
 
 const MOST_RANKS_NAMED = 8;
 
@@ -26,7 +28,7 @@ export class Hub {
 
   constructor(private readonly own: Greeting) {}
 
-  /** Takes a link whose other end has proved the secret. */
+  /** Takes a link whose other end has proved the secret and the job. */
   admit(link: Link): void {
     link.onMessage((bytes) => {
       const greeting = parseMessage(bytes);
@@ -35,15 +37,28 @@ export class Hub {
     });
   }
 
-  /** Waits for all ranks, and resolves to the address at which each was seen. */
-  async gather(seconds: number, place: string): Promise<string[]> {
+  /** Tells a caller that has proved only the secret which job this is. */
+  answer(link: Link): void {
+    answerEnquiry(link, this.own, {
+      onOtherVersion: (error) => this.started || this.waiter.fail(error),
+      // A rank that has gone on to its next world is early, even if that world has another name.
+      shouldWait: ({ rank, process }) => this.started && this.guests.get(rank)?.greeting.process === process,
+    });
+  }
+
+  /** Waits for all ranks, and resolves to the address at which each was seen. `advice` ends each complaint. */
+  async gather(seconds: number, place: string, advice: string, log: Log): Promise<string[]> {
+    const notice = setTimeout(
+      () => log.write('warn', `rank 0 is waiting for ${this.missing()} at ${place}${advice}`),
+      1000 * QUIET_SECONDS,
+    );
     await this.orTellAll(async () => {
       if (await this.waiter.until(() => this.started, seconds)) return;
       throw new SealringError(
         'ERR_TIMEOUT',
-        `${this.missing()} did not come to the rendezvous at ${place} within ${seconds} s`,
+        `${this.missing()} did not come to the rendezvous at ${place} within ${seconds} s${advice}`,
       );
-    });
+    }).finally(() => clearTimeout(notice));
     const addresses = ['', ...this.inOrder().map(({ link }) => link.remoteAddress)];
     this.tellAll({ kind: 'start', addresses });
     return addresses;
@@ -101,18 +116,9 @@ export class Hub {
     else this.tellAll({ kind: 'waiting', missing: this.missing() });
   }
 
-  private conflictWith(
-    { version, rank, size, host }: Greeting,
-    earlier: Greeting | undefined,
-  ): SealringError | undefined {
+  private conflictWith({ rank, size, host }: Greeting, earlier: Greeting | undefined): SealringError | undefined {
     const { own } = this;
     const [guest, first] = [`rank ${rank} on ${host}`, `rank 0 on ${own.host}`];
-    if (version !== own.version) {
-      return new SealringError(
-        'ERR_AUTH',
-        `${guest} speaks protocol ${version} and ${first} ${own.version}; install one release everywhere`,
-      );
-    }
     if (size !== own.size || rank >= size) {
       return new SealringError(
         'ERR_CONFIG',
@@ -121,7 +127,10 @@ export class Hub {
     }
     return (
       earlier &&
-      new SealringError('ERR_CONFIG', `two processes claim rank ${rank}: one on ${earlier.host} and one on ${host}`)
+      new SealringError(
+        'ERR_CONFIG',
+        `two processes claim rank ${rank}: one on ${earlier.host} and one on ${host}; if they are of different jobs, give each job its own SEALRING_JOB`,
+      )
     );
   }
 

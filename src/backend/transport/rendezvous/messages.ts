@@ -1,24 +1,8 @@
 /** What ranks say to each other at the rendezvous. Each message is JSON, inside TLS. */
 
-import { randomUUID } from 'node:crypto';
-import { hostname } from 'node:os';
 import { ERROR_CODES, type ErrorCode } from '../../../common/errors.js';
+import type { Greeting } from '../../links/enquiry.js';
 import type { Link } from '../../links/link.js';
-import { PROTOCOL_VERSION } from '../../security/handshake.js';
-
-export const PURPOSE = 'rendezvous';
-
-/** Tells this process's next `init` from another process that claims its rank. */
-const PROCESS = randomUUID();
-
-export interface Greeting {
-  readonly kind: 'greeting';
-  readonly version: number;
-  readonly rank: number;
-  readonly size: number;
-  readonly host: string;
-  readonly process: string;
-}
 
 export type Message =
   | Greeting
@@ -29,10 +13,6 @@ export type Message =
   /** One rank's bytes on the way to rank 0, or all ranks' on the way back, in base64. */
   | { readonly kind: 'round'; readonly parts: readonly string[] }
   | { readonly kind: 'failure'; readonly code: ErrorCode; readonly text: string };
-
-export function greetingOf(rank: number, size: number): Greeting {
-  return { kind: 'greeting', version: PROTOCOL_VERSION, rank, size, host: hostname(), process: PROCESS };
-}
 
 export function say(link: Link, message: Message): void {
   link.send(Buffer.from(JSON.stringify(message)));

@@ -1,5 +1,8 @@
 import type { SealringError } from '../../../common/errors.js';
 
+/** A start that has waited this long says for whom. */
+export const QUIET_SECONDS = 10;
+
 /** Lets one task wait for something that the handlers of links bring about. */
 export class Waiter {
   private failure: SealringError | undefined;
