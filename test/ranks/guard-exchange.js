@@ -3,7 +3,7 @@ import { localCore } from '../../dist/backend/core/binding.js';
 import { loadMpi } from '../../dist/backend/transport/mpi/plugin.js';
 import { report } from './report.js';
 
-const mpi = loadMpi(localCore()).makeWorld();
+const mpi = loadMpi(localCore()).makeWorld('');
 const lengths = mpi.exchange(new Uint8Array(2 ** 20), 30).map(({ length }) => length);
 try {
   mpi.exchange(new Uint8Array(2 ** 20 + 1), 30);

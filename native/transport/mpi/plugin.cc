@@ -8,7 +8,7 @@ namespace {
 
 class WorldObject final : public Object {
  public:
-  explicit WorldObject(PluginTable& table) : table_(table) {}
+  WorldObject(PluginTable& table, const std::string& notice) : table_(table), world_(notice) {}
 
   const Methods& methods() const override {
     using W = WorldObject;
@@ -71,7 +71,9 @@ class MpiCommands final : public PluginTable {
   }
 
  private:
-  Value MakeWorld(const Arguments&) { return Export(std::make_shared<WorldObject>(*this)); }
+  Value MakeWorld(const Arguments& arguments) {
+    return Export(std::make_shared<WorldObject>(*this, arguments[0].Text()));
+  }
   void Finalize(const Arguments&) { FinalizeMpi(); }
   void SignOff(const Arguments& arguments) { SignOffFromHydra(static_cast<int>(arguments[0].Index())); }
   std::string Version(const Arguments&) { return MpiVersion(); }

@@ -2,12 +2,15 @@
 
 #include <dlfcn.h>
 
+#include <cstdio>
+#include <future>
 #include <memory>
 #include <thread>
 #include <utility>
 
 #include "clock.h"
 #include "failure.h"
+#include "thread.h"
 
 namespace sealring {
 namespace {
@@ -30,6 +33,24 @@ void StartMpi() {
   CheckMpi(MPI_Init_thread(nullptr, nullptr, MPI_THREAD_SERIALIZED, &threading), "start");
   if (threading < MPI_THREAD_SERIALIZED) throw Failure(Code::kConfig, "this MPI lacks MPI_THREAD_SERIALIZED");
 }
+
+// Prints a text unless it is destroyed within 10 s. It has its own thread, because starting MPI blocks the caller's.
+class DelayedNotice {
+ public:
+  explicit DelayedNotice(const std::string& text)
+      : printer_(StartThread("sealring-notice", [text, done = done_.get_future()] {
+          if (done.wait_for(std::chrono::seconds(10)) == std::future_status::timeout) std::fputs(text.c_str(), stderr);
+        })) {}
+
+  ~DelayedNotice() {
+    done_.set_value();
+    printer_.join();
+  }
+
+ private:
+  std::promise<void> done_;
+  std::thread printer_;
+};
 
 int FindHostLeader(MPI_Comm comm, int rank) {
   MPI_Comm host;
@@ -73,7 +94,8 @@ void FinalizeMpi() {
   if (started && !finished) MPI_Finalize();
 }
 
-MpiWorld::MpiWorld() {
+MpiWorld::MpiWorld(const std::string& notice) {
+  const DelayedNotice waiting(notice);
   const auto lock = LockMpi();
   StartMpi();
   CheckMpi(MPI_Comm_dup(MPI_COMM_WORLD, &comm_), "copy the world");

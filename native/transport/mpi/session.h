@@ -45,7 +45,8 @@ class MpiWorld {
  public:
   static constexpr int kLargestContribution = 1 << 20;
 
-  MpiWorld();
+  // Waits for all ranks. If that takes long, `notice` is printed meanwhile.
+  explicit MpiWorld(const std::string& notice = "");
   MpiWorld(const MpiWorld&) = delete;
   ~MpiWorld();
 

@@ -19,6 +19,12 @@ function keepOffBridges(core: Core): void {
   core.setDefault('UCX_NET_DEVICES', fit.join());
 }
 
+/** MPI does not say which ranks it is waiting for. */
+function describeWait({ size }: MpiLauncher): string {
+  const others = size ? `the rest of its ${size} ranks` : 'its other ranks';
+  return `sealring: warning: MPI is waiting for ${others}; each must run this program and call init\n`;
+}
+
 export class MpiBootstrap implements Bootstrap {
   readonly kind = 'mpi';
   readonly library: string;
@@ -30,14 +36,14 @@ export class MpiBootstrap implements Bootstrap {
   readonly size: number;
   readonly machine: string;
 
-  constructor(core: Core, launcher: MpiLauncher) {
+  constructor(core: Core, launcher: MpiLauncher, quiet: boolean) {
     const mpi = loadMpi(core);
     this.library = mpiVersion(core);
     this.plugin = mpi.plugin;
     this.atExit = () => finalize(mpi);
     checkLauncher(launcher, this.library);
     keepOffBridges(core);
-    this.world = mpi.makeWorld();
+    this.world = mpi.makeWorld(quiet ? '' : describeWait(launcher));
     this.rank = this.world.rank();
     this.size = this.world.size();
     this.machine = String(this.world.hostLeader());

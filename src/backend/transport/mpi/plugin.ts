@@ -18,7 +18,8 @@ export interface NativeMpiWorld extends CoreObject {
 }
 
 export interface MpiPlugin {
-  makeWorld(): NativeMpiWorld;
+  /** Blocks until all ranks have come. If that takes 10 s, it prints `notice`. */
+  makeWorld(notice: string): NativeMpiWorld;
   finalize(): void;
   /** In place of `finalize`. It takes the descriptor of this rank's connection to MPICH's launcher. */
   signOffFromHydra(socket: number): void;
