@@ -17,6 +17,7 @@ import { Rests } from './rests.js';
 import { describeEnd, Roster, type Started } from './roster.js';
 import { DEFAULT_ELASTIC_TIMEOUT, type Discovery, type ElasticSpec, elasticVariables } from './spec.js';
 import { Starter } from './starter.js';
+import { planTurnover } from './turnover.js';
 
 const DISCOVERY_MS = 1000;
 const CHECK_MS = 250;
@@ -33,6 +34,7 @@ class ElasticJob {
   readonly #done = new AbortController();
   /** A host's name for each slot that the job may use. */
   #slots: string[];
+  #isHandingOver = false;
   #wake = (): void => {};
 
   constructor(
@@ -96,17 +98,20 @@ class ElasticJob {
     const roster = this.#roster;
     for (const rank of roster.running) if (this.#isUnwanted(rank)) this.#sendAway(rank, 'SIGKILL');
     if (roster.over || !roster.hasBegun || !this.elastic.discovery) return;
-    const free = [...this.#slots];
-    for (const rank of roster.running) {
-      const slot = free.indexOf(rank.host);
-      if (slot >= 0) free.splice(slot, 1);
-      else if (!rank.isSentAway) this.#sendAway(rank, 'SIGTERM');
+    const { leaving, kept, starting } = planTurnover(roster, this.#slots, {
+      maxRanks: this.elastic.maxRanks,
+      isResting: (host) => this.#rests.isResting(host),
+    });
+    for (const rank of leaving) this.#sendAway(rank, 'SIGTERM');
+    if (kept.length > 0 && !this.#isHandingOver) {
+      const names = [...new Set(kept.map(({ host }) => host))].join(', ');
+      this.#output.say(`no longer listed, but staying until a listed host has the state: ${names}`);
     }
+    this.#isHandingOver = kept.length > 0;
     this.#starter.releaseHosts(this.#slots);
     const { sponsor } = roster;
     if (!sponsor) return;
-    const room = (this.elastic.maxRanks ?? Number.POSITIVE_INFINITY) - roster.running.size;
-    for (const host of free.filter((each) => !this.#rests.isResting(each)).slice(0, Math.max(0, room))) {
+    for (const host of starting) {
       void this.#starter.startLatecomer(host, sponsor);
     }
   }
@@ -163,7 +168,11 @@ class ElasticJob {
     const { env, spec } = this.hosts;
     const signal = AbortSignal.any([this.#done.signal, ...(spec.signal ? [spec.signal] : [])]);
     const found = await discoverHosts(discovery, { env, cwd: spec.cwd, signal });
-    this.#slots = found.flatMap(({ name, slots }) => new Array<string>(slots).fill(name));
+    const slots = found.flatMap(({ name, slots }) => new Array<string>(slots).fill(name));
+    // A script whose own query has failed often prints nothing, and still exits with 0.
+    if (slots.length === 0 && this.#roster.running.size > 0)
+      throw new SealringError('ERR_INPUT', `the discovery script ${discovery.script} listed no host`);
+    this.#slots = slots;
   }
 
   /** A script that fails now and then must not cost the job its hosts, so the last list holds meanwhile. */

@@ -28,10 +28,11 @@ export interface Discovery {
 
 export const DEFAULT_ELASTIC_TIMEOUT = 600;
 
-export function elasticVariables({ minRanks, maxRanks, timeout, resetLimit }: ElasticSpec): Environment {
+export function elasticVariables({ minRanks, maxRanks, timeout, resetLimit, discovery }: ElasticSpec): Environment {
   const values = {
     SEALRING_MIN_SIZE: minRanks,
-    SEALRING_MAX_SIZE: maxRanks,
+    // A job of one rank must admit a second in order to move to another host. The launcher starts it only then.
+    SEALRING_MAX_SIZE: discovery && maxRanks === 1 ? 2 : maxRanks,
     SEALRING_ELASTIC_TIMEOUT: timeout,
     SEALRING_RESET_LIMIT: resetLimit,
   };
