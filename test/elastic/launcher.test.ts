@@ -8,14 +8,8 @@ import { discoverHosts, parseDiscovered } from '../../src/launch/elastic/discove
 import { Rests } from '../../src/launch/elastic/rests.js';
 import { canEmulate } from '../support/cluster.js';
 import { runCli, SEALRING, startCommand } from '../support/command.js';
-import { type Job, RANK_PROGRAM, withJob } from './job.js';
-
-const run = (job: Job, host: number, flags: string, env = {}) =>
-  job.spawn(host, [...SEALRING, 'run', '-x', 'ELASTIC_FOLDER', ...flags.split(' '), ...RANK_PROGRAM], env);
-
-/** The `nth` process that has started on a host. */
-const startedOn = (job: Job, host: string, nth = 0) =>
-  job.until(() => job.events.filter((each) => each.event === 'started' && each.host === host)[nth], `${host} to start`);
+import { type Job, withJob } from './job.js';
+import { run, startedOn } from './launching.js';
 
 const isAlive = async (job: Job, { pid }) =>
   (await job.run(0, `grep -s '^State:.[^Z]' /proc/${pid}/status || true`)) !== '';

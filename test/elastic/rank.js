@@ -98,7 +98,7 @@ let [committed, reached, resets] = [0, 0, 0];
 state.onReset(() => resets++);
 
 async function train(world) {
-  const facts = { rank: world.rank, size: world.size, changes: state.membershipChanges };
+  const facts = { job: world.info.job, rank: world.rank, size: world.size, changes: state.membershipChanges };
   const start = { from: values.step, stepsLost: Math.max(0, reached - values.step), resets };
   check(values.step >= committed, `the job went back to step ${values.step}, behind the commit of ${committed}`);
   checkValues(values);
