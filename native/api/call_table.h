@@ -10,7 +10,12 @@
 
 namespace sealring {
 
-// The plans, blueprints, recipes, rungs and forms that TypeScript refers to by number. No handle is 0.
+// What calls need to know of a mailbox without holding the engine.
+struct MailboxFacts {
+  size_t members;
+};
+
+// The plans, blueprints, recipes, rungs, forms and mailboxes that TypeScript refers to by number. No handle is 0.
 class CallTable {
  public:
   template <class T>
@@ -23,6 +28,9 @@ class CallTable {
   uint32_t AddRecipe(Argument settings, size_t largest_message);
   uint32_t AddRung(const Arguments& arguments);
   uint32_t AddForm(const Arguments& arguments);
+  uint32_t AddMailbox(Lane& lane) {
+    return Add({&lane, std::make_shared<const MailboxFacts>(lane.membership().members.size())});
+  }
 
   // What a call still uses lives on until it has ended.
   void Release(uint32_t handle) { entries_.erase(handle); }
@@ -45,7 +53,8 @@ class CallTable {
  private:
   struct Entry {
     Lane* lane;
-    std::variant<Shared<Plan>, Shared<Blueprint>, Shared<Recipe>, Shared<Rung>, Shared<Form>> value;
+    std::variant<Shared<Plan>, Shared<Blueprint>, Shared<Recipe>, Shared<Rung>, Shared<Form>, Shared<MailboxFacts>>
+        value;
   };
 
   uint32_t Add(Entry entry);

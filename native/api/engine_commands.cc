@@ -33,11 +33,6 @@ Lane& LaneOf(Engine& engine, Argument id) {
   return engine.LaneFor(id.Id());
 }
 
-// A transfer of a helper's, whose arrays lie in another process. Only set-up makes these.
-struct CopiedCall : Call {
-  std::vector<uint8_t> input_copy, output_copy;
-};
-
 }  // namespace
 
 void SetArrays(Call& call, const sealring_transfer& transfer, size_t input_bytes, size_t output_bytes) {
@@ -163,24 +158,6 @@ void EngineObject::Negotiate(const Arguments& arguments) {
   lane.SetSource(std::make_unique<Negotiator>(std::move(settings), engine->services()));
 }
 
-// From (recipe, input, output, ticket).
-void EngineObject::StartCopy(const Arguments& arguments) {
-  const auto call = std::make_shared<CopiedCall>();
-  auto &input = call->input_copy = arguments[1].Elements<uint8_t>(),
-       &output = call->output_copy = arguments[2].Elements<uint8_t>();
-  FillCall(*call,
-           {arguments[0].Index(), arguments[3].Index(), input.data(), input.size(), output.data(), output.size()});
-  driver_.Start(call, 0);
-}
-
-// A ticket, a status, and the output or the error's message, for each copied call that has ended.
-Value EngineObject::TakeCopies(const Arguments&) {
-  return Value::ListOf(driver_.TakeFinished(), [](const std::shared_ptr<Call>& call) {
-    if (call->failure) return Value::List({call->ticket, StatusOf(*call->failure), call->failure->what()});
-    return Value::List({call->ticket, 0, Value::Bytes(static_cast<const CopiedCall&>(*call).output_copy)});
-  });
-}
-
 Value EngineObject::ReadTotals(const Arguments&) {
   const auto engine = Hold();
   const Services& services = engine->services();
@@ -224,6 +201,10 @@ const Object::Methods& EngineObject::methods() const {
       {"addForm", Invoke<&E::AddForm>},
       {"release", Invoke<&E::Release>},
       {"negotiate", Invoke<&E::Negotiate>},
+      {"openPostOffice", Invoke<&E::OpenPostOffice>},
+      {"openMailbox", Invoke<&E::OpenMailbox>},
+      {"tryProbe", Invoke<&E::TryProbe>},
+      {"postCopy", Invoke<&E::PostCopy>},
       {"startCopy", Invoke<&E::StartCopy>},
       {"takeCopies", Invoke<&E::TakeCopies>},
       {"totals", Invoke<&E::ReadTotals>},

@@ -4,6 +4,7 @@
 #include "api/sealring.h"
 #include "commands/objects.h"
 #include "engine/driver.h"
+#include "messages/message_call.h"
 
 namespace sealring {
 
@@ -20,6 +21,8 @@ class EngineObject final : public Object {
   const CallTable& table() const { return table_; }
   // Checks the transfer's arrays against its recipe's reach.
   void FillCall(Call& call, const sealring_transfer& transfer) const;
+  // Checks the message's rank and tag against its mailbox.
+  void FillMessage(MessageCall& call, const sealring_transfer& transfer, const sealring_posting& posting) const;
 
   // Called as the driver's is. Set it before the first call starts.
   std::function<void()> on_finished = [] {};
@@ -48,6 +51,12 @@ class EngineObject final : public Object {
   uint32_t AddForm(const Arguments& arguments) { return table_.AddForm(arguments); }
   void Release(const Arguments& arguments) { table_.Release(arguments[0].Index()); }
   void Negotiate(const Arguments& arguments);
+
+  void OpenPostOffice(const Arguments& arguments);
+  uint32_t OpenMailbox(const Arguments& arguments);
+  Value TryProbe(const Arguments& arguments);
+
+  Value PostCopy(const Arguments& arguments);
   void StartCopy(const Arguments& arguments);
   Value TakeCopies(const Arguments&);
 
@@ -70,6 +79,9 @@ class EngineObject final : public Object {
   std::map<std::string, std::shared_ptr<SharedMemory>> memories_;
   Driver driver_;  // Last, so that its thread stops first.
 };
+
+// The source, tag, type and bytes of what a call has matched, as TypeScript takes them.
+std::array<double, 4> NumbersOf(const Envelope& envelope);
 
 // Gives a call its arrays, which must have at least these lengths.
 void SetArrays(Call& call, const sealring_transfer& transfer, size_t input_bytes, size_t output_bytes);

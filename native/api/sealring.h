@@ -77,11 +77,15 @@ typedef struct {
 int sealring_init(const sealring_options* options, sealring_comm** world);
 // Collective. The ranks that give one `color` form a communicator, ordered by `key`.
 int sealring_split(sealring_comm* comm, int32_t color, int32_t key, sealring_comm** child);
+// Makes a communicator of these ranks of `comm`, in this order. Only they call it, all with the same list, and they
+// wait for no other rank. Groups with the same list and `name` pair up in the order in which each rank makes them, so
+// threads that make groups at the same time must give them different names. The name may be null.
+int sealring_group(sealring_comm* comm, const int32_t* ranks, int32_t count, const char* name, sealring_comm** child);
 // Waits for pending calls, closes the communicator and all that were made from it, and frees this handle, even if it
 // fails. Closing a world also waits until all its ranks have left. A process that exits with status 0 does that by
 // itself.
 int sealring_close(sealring_comm* comm);
-// Ends the communicator's collective calls on all its ranks: pending and later ones fail with `status` and `message`.
+// Ends the communicator's calls and messages on all its ranks: pending and later ones fail with `status` and `message`.
 int sealring_fail(sealring_comm* comm, int status, const char* message);
 
 int32_t sealring_rank(const sealring_comm* comm);
@@ -181,6 +185,52 @@ int sealring_await_any(sealring_comm* comm, uint64_t* seen, double seconds);
 // A pending call goes on, so its arrays must stay in place.
 void sealring_release(sealring_request* request);
 
+// ---- Messages, for programs that are not Node ----
+//
+// A message is plain bytes with a tag from 0 to INT32_MAX, and a rank may send one to itself. They are matched by MPI's
+// rules: a message goes to the oldest receive that fits it, and a receive takes the oldest message that fits it. They
+// take no place among the collective calls, and any number of threads may send and receive on one communicator at once.
+//
+// A function with a `request` parameter blocks until the call has ended if that is null. Otherwise it begins the call,
+// as sealring_begin does, and the caller releases the request, which exists only if it returns SEALRING_OK. Any
+// `envelope` may be null.
+
+// For the source or the tag of a receive or a probe.
+enum { SEALRING_ANY = -1 };
+
+// What a receive or a probe has matched. With no match, `from` and `tag` are SEALRING_ANY.
+typedef struct {
+  int32_t from, tag;
+  uint64_t bytes;  // Of the message, which may be longer than the receive.
+  int32_t cancelled;
+} sealring_envelope;
+
+// A message that a probe has taken out of matching.
+typedef struct sealring_message sealring_message;
+
+// Ends when `data` may be used again. A short message need not wait for its receive, unless it `is_synchronous`.
+int sealring_send(sealring_comm* comm, const void* data, size_t bytes, int32_t to, int32_t tag, int is_synchronous,
+                  sealring_request** request);
+// Takes a message of up to `bytes`. A longer one fills `data`, and fails this receive alone with SEALRING_ERR_INPUT.
+// Only a blocking receive writes `envelope`, and it does so even then.
+int sealring_receive(sealring_comm* comm, void* data, size_t bytes, int32_t from, int32_t tag,
+                     sealring_envelope* envelope, sealring_request** request);
+// Waits at most `seconds` for a message that such a receive would take, and gives SEALRING_PENDING if none has come.
+// With `claimed`, no other receive or probe can match that message, and the caller must pass it to
+// sealring_receive_claimed.
+int sealring_probe(sealring_comm* comm, int32_t from, int32_t tag, double seconds, sealring_envelope* envelope,
+                   sealring_message** claimed);
+// As sealring_receive. It frees `claimed`, even if it fails.
+int sealring_receive_claimed(sealring_message* claimed, void* data, size_t bytes, sealring_envelope* envelope,
+                             sealring_request** request);
+// Ends a receive that has matched nothing yet, with SEALRING_OK and `cancelled` in its envelope. Any other request goes
+// on as if this had not been called.
+int sealring_cancel(sealring_request* request);
+// The envelope of a receive that has ended. Any other request has one with no match.
+void sealring_envelope_of(const sealring_request* request, sealring_envelope* envelope);
+
+// ---- Compression ----
+
 // Rounds `values` in place as int8 compression does. With a `remainder`, that is added first, and then takes the new
 // rounding error.
 int sealring_round_to_int8(float* values, float* remainder, size_t count);
@@ -268,6 +318,19 @@ typedef struct {
 // As sealring_start. The transfer's `recipe` is the ladder that the negotiator was made with.
 int sealring_submit(sealring_engine* engine, const sealring_transfer* transfer, double patience,
                     const sealring_named* named);
+
+// A send, a receive or a probe; native/messages/message_call.h explains it.
+typedef struct {
+  uint32_t kind, type;
+  int32_t peer;
+  int64_t tag;
+  // Null, or room for the source, tag, type and bytes of the matched message. They are there once the call is known to
+  // have ended well.
+  double* envelope;
+} sealring_posting;
+// As sealring_start, or with infinite `patience` as sealring_run. The transfer's `recipe` is a mailbox.
+int sealring_post(sealring_engine* engine, const sealring_transfer* transfer, double patience,
+                  const sealring_posting* posting);
 
 typedef struct {
   uint32_t ticket;

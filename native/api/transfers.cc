@@ -8,7 +8,8 @@ using namespace sealring;
 
 struct sealring_engine {
   std::shared_ptr<EngineObject> object;
-  size_t pending = 0;  // The calls that sealring_take_finished has yet to report.
+  size_t pending = 0;                                    // The calls that sealring_take_finished has yet to report.
+  std::unordered_map<const Call*, double*> envelopes{};  // For each message among them.
 };
 
 namespace {
@@ -29,6 +30,10 @@ void FillNamed(Request& request, const CallTable& table, const sealring_transfer
   const auto& [description, record, bytes, recipe] = *request.form;
   Require(!request.ladder || !recipe, "a call has a recipe or a ladder, not both");
   SetArrays(request, transfer, recipe ? recipe->input_bytes : bytes, recipe ? recipe->output_bytes : bytes);
+}
+
+void WriteEnvelope(const MessageCall& call, double* to) {
+  if (to && call.envelope) std::ranges::copy(NumbersOf(*call.envelope), to);
 }
 
 }  // namespace
@@ -91,6 +96,28 @@ int sealring_submit(sealring_engine* engine, const sealring_transfer* transfer, 
   });
 }
 
+int sealring_post(sealring_engine* engine, const sealring_transfer* transfer, double patience,
+                  const sealring_posting* posting) {
+  return Guarded([&] {
+    if (std::isinf(patience)) {
+      MessageCall call;
+      engine->object->FillMessage(call, *transfer, *posting);
+      engine->object->driver().Run(call);
+      WriteEnvelope(call, posting->envelope);
+      return call.failure ? Report(*call.failure) : SEALRING_OK;
+    }
+    const auto call = std::make_shared<MessageCall>();
+    engine->object->FillMessage(*call, *transfer, *posting);
+    const int status = Launch(*engine, call, patience);
+    if (status == SEALRING_PENDING) {
+      engine->envelopes.emplace(call.get(), posting->envelope);
+    } else {
+      WriteEnvelope(*call, posting->envelope);
+    }
+    return status;
+  });
+}
+
 int sealring_take_finished(sealring_engine* engine, void (*take)(void*, const sealring_finished*), void* context) {
   return Guarded([&] {
     for (const auto& call : engine->object->driver().TakeFinished()) {
@@ -99,7 +126,9 @@ int sealring_take_finished(sealring_engine* engine, void (*take)(void*, const se
       finished.ticket = call->ticket;
       if (call->failure) finished.status = StatusOf(*call->failure), finished.message = call->failure->what();
       std::vector<const char*> decisions;
-      if (!call->recipe) {
+      if (const auto message = engine->envelopes.extract(call.get())) {
+        WriteEnvelope(static_cast<const MessageCall&>(*call), message.mapped());
+      } else if (!call->recipe) {
         const auto& request = static_cast<const Request&>(*call);
         finished.is_named = 1;
         finished.waited = request.decided_at - request.submitted_at;

@@ -83,6 +83,18 @@ class EngineBinding {
     return HasEnded(sealring_submit(engine(), &transfer, NumberOf(info[3]), &named));
   }
 
+  Napi::Value Post(Info info) {
+    const sealring_transfer transfer = TransferOf(info[0], info[2], info[1], info[1]);
+    sealring_posting posting{IndexOf(info[4]), IndexOf(info[7]), info[5].As<Napi::Number>().Int32Value(),
+                             info[6].As<Napi::Number>().Int64Value(), nullptr};
+    if (!info[8].IsUndefined()) {
+      const auto envelope = ElementsOf<double>(info[8]);
+      Expect(env_, envelope.size() == 4, "an envelope has four numbers");
+      posting.envelope = envelope.data();
+    }
+    return HasEnded(sealring_post(engine(), &transfer, NumberOf(info[3]), &posting));
+  }
+
   Napi::Value TakeFinished(Info) {
     auto outcomes = Napi::Array::New(env_);
     if (!engine_) return outcomes;
@@ -148,6 +160,7 @@ Napi::Value OpenEngine(Info info) {
   Define<&E::Run>(functions, "run", owner);
   Define<&E::Start>(functions, "start", owner);
   Define<&E::Submit>(functions, "submit", owner);
+  Define<&E::Post>(functions, "post", owner);
   Define<&E::TakeFinished>(functions, "takeFinished", owner);
   Define<&E::WatchAbortFlag>(functions, "watchAbortFlag", owner);
   Define<&E::Close>(functions, "close", owner);

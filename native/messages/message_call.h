@@ -39,7 +39,7 @@ struct ListHook {
 
 // A send, a receive or a probe, on the lane of a Mailbox.
 struct MessageCall : Call {
-  // The order is that of MESSAGE_CALLS in src/backend/messages/messages.ts.
+  // The order is that of MESSAGE_CALLS in src/backend/messages/mailbox.ts.
   enum class Kind {
     kSend,
     kSynchronousSend,  // Ends only once a receive has matched it.

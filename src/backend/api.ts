@@ -120,6 +120,25 @@ export interface Output<T> {
   out?: T;
 }
 
+export interface Tagged {
+  /** From 0, the default, to 2^31 - 1. A receive takes only messages with its tag. */
+  tag?: number;
+}
+
+/** Which messages a receive or a probe takes. What is left out may be anything. */
+export interface MessageFilter {
+  from?: number;
+  tag?: number;
+}
+
+/** What is known of a message. */
+export interface Envelope {
+  from: number;
+  tag: number;
+  /** In elements of the sender's array. */
+  length: number;
+}
+
 export interface AlltoallOptions {
   /** Elements for each rank. The default is equal parts. */
   splits?: ArrayLike<number>;
@@ -236,10 +255,24 @@ export interface Communicator extends SyncCollectives {
   scatter<T extends TypedArray>(data: T, options?: RootOptions & Output<T> & Named): Promise<T>;
   /** `scatter`, blocking until it is done. */
   scatterSync<T extends TypedArray>(data: T, options?: RootOptions & Output<T>): T;
-  /** Sends `data` to one rank, which must `recv` it. Messages between two ranks keep their order. */
-  send(data: TypedArray, to: number): Promise<void>;
-  /** Fills `data` with the next message from one rank, which must have the same type and length. */
-  recv<T extends TypedArray>(data: T, from: number): Promise<T>;
+  /** Sends `data` to one rank, which must receive it. Messages with one tag between two ranks keep their order. */
+  send(data: TypedArray, to: number, options?: Tagged): Promise<void>;
+  /** `send`, blocking until it is done. */
+  sendSync(data: TypedArray, to: number, options?: Tagged): void;
+  /** Fills `data` with the next message with this tag from one rank, which must have the same type and length. */
+  recv<T extends TypedArray>(data: T, from: number, options?: Tagged): Promise<T>;
+  /** `recv`, blocking until it is done. */
+  recvSync<T extends TypedArray>(data: T, from: number, options?: Tagged): T;
+  /** Receives the oldest message that passes `filter`. It must have the type of `data`, and may be shorter. */
+  recvAny(data: TypedArray, filter?: MessageFilter): Promise<Envelope>;
+  /** `recvAny`, blocking until it is done. */
+  recvAnySync(data: TypedArray, filter?: MessageFilter): Envelope;
+  /** Waits for a message that passes `filter`, and leaves it to be received. */
+  probe(filter?: MessageFilter): Promise<Envelope>;
+  /** `probe`, blocking until it is done. */
+  probeSync(filter?: MessageFilter): Envelope;
+  /** `probe` without waiting: undefined if no such message has come. */
+  tryProbe(filter?: MessageFilter): Envelope | undefined;
   /** Resolves once every rank has called it. */
   barrier(): Promise<void>;
 
@@ -301,11 +334,13 @@ export interface Communicator extends SyncCollectives {
   join(): Promise<number>;
   /** Ranks of one `color` form a communicator, ordered by `key` and then by rank. */
   split(color: number, key?: number): Promise<Communicator>;
+  /** A communicator of these ranks, in this order. Only they call it, each with the same list. */
+  group(ranks: ArrayLike<number>): Promise<Communicator>;
 
   /** The algorithm that `auto` takes for this many bytes per rank. */
   algorithmFor(collective: 'allreduce' | 'allgather', bytes: number): string;
   /** Running totals for this rank, over the whole world. */
   stats(): Stats;
-  /** Waits for pending calls, then frees this communicator and those split from it. Every rank must call it. */
+  /** Waits for pending calls, then frees this communicator and those made from it. Every rank must call it. */
   close(): Promise<void>;
 }

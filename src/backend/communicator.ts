@@ -8,7 +8,9 @@ import type {
   AlltoallOptions,
   AlltoallResult,
   Communicator,
+  Envelope,
   Grouped,
+  MessageFilter,
   Named,
   Output,
   ParameterArrays,
@@ -17,6 +19,7 @@ import type {
   Sparse,
   SparseOptions,
   Stats,
+  Tagged,
   TypedArray,
   WorldInfo,
 } from './api.js';
@@ -32,14 +35,14 @@ import { NOTHING, type Transfer } from './calls/transfer.js';
 import type { Lane, Repeat } from './engine/lane.js';
 import { pin } from './engine/pin.js';
 import { Repeats } from './engine/repeats.js';
-import { Messages, message } from './messages/messages.js';
+import { Messages } from './messages/messages.js';
 import { arraysAmong, type Collective, callsOfGrouped, runGrouped, startGrouped } from './named/grouped-calls.js';
 import { Joiner } from './named/joiner.js';
 import { checkName, NamedCalls } from './named/named-calls.js';
 import { type NamedCall, Negotiator } from './named/negotiator.js';
 import { Packer } from './named/packer.js';
 import { broadcastParameters } from './named/parameters.js';
-import { Splitter } from './split.js';
+import { type Child, Splitter } from './split.js';
 import type { Timeline } from './timeline/timeline.js';
 import type { Lanes } from './world/open-lanes.js';
 import { type Runtime, readStats } from './world/runtime.js';
@@ -62,7 +65,7 @@ export class LaneCommunicator implements Communicator, HasPlaces {
   readonly crossSize: number;
   readonly info: WorldInfo;
 
-  private readonly messages: Messages;
+  private readonly messageCalls: Messages;
   private readonly packer: Packer;
   private readonly negotiator: Negotiator;
   private readonly named: NamedCalls;
@@ -87,13 +90,13 @@ export class LaneCommunicator implements Communicator, HasPlaces {
   /** `afterClose` ends what this communicator owns beyond its lanes. */
   constructor(
     readonly runtime: Runtime,
-    private readonly group: Group,
+    private readonly members: Group,
     readonly lanes: Lanes,
     id: bigint,
     private readonly timeline: Timeline | undefined,
     private readonly afterClose: () => Promise<void>,
   ) {
-    const { rank, topology, worldRanks } = group;
+    const { rank, topology, worldRanks } = members;
     this.rank = rank;
     this.size = topology.size;
     this.localRank = topology.localRankOf[rank];
@@ -121,12 +124,12 @@ export class LaneCommunicator implements Communicator, HasPlaces {
       rails: runtime.rails.inUse.map(({ name }) => name),
       sharedMemoryBytes: lanes.sharedMemoryBytes,
     };
-    this.messages = new Messages(runtime, group, id);
+    this.messageCalls = new Messages(lanes.mailbox, this, runtime.log);
     this.packer = new Packer(runtime.settings);
     this.negotiator = new Negotiator(runtime, this, lanes.named, this.packer, timeline);
     this.named = new NamedCalls(this, this.negotiator);
-    this.joiner = new Joiner(runtime, group, id, lanes.ordered, this.negotiator);
-    this.splitter = new Splitter(runtime, group, id);
+    this.joiner = new Joiner(runtime, members, lanes.mailbox, lanes.ordered, this.negotiator);
+    this.splitter = new Splitter(runtime, members, id, lanes.mailbox);
   }
 
   get isClosed(): boolean {
@@ -212,28 +215,42 @@ export class LaneCommunicator implements Communicator, HasPlaces {
     this.ordered.runAgain(this.barrierRepeat, NOTHING, NOTHING);
   }
 
-  async send(data: TypedArray, to: number): Promise<void> {
-    this.checkOpen();
-    const lane = this.messages.to(to);
-    await inPlace(lane, () => lane.start(message(data)));
+  async send(data: TypedArray, to: number, options: Tagged = NO_OPTIONS): Promise<void> {
+    await this.messages.start('send', data, to, options);
   }
 
-  sendSync(data: TypedArray, to: number): void {
-    this.checkOpen();
-    const lane = this.messages.to(to);
-    lane.run(inPlace(lane, () => message(data)));
+  sendSync(data: TypedArray, to: number, options: Tagged = NO_OPTIONS): void {
+    this.messages.run('send', data, to, options);
   }
 
-  async recv<T extends TypedArray>(data: T, from: number): Promise<T> {
-    this.checkOpen();
-    const lane = this.messages.from(from);
-    return inPlace(lane, () => lane.start(message(data)));
+  async recv<T extends TypedArray>(data: T, from: number, options: Tagged = NO_OPTIONS): Promise<T> {
+    await this.messages.start('exactReceive', data, from, options);
+    return data;
   }
 
-  recvSync<T extends TypedArray>(data: T, from: number): T {
-    this.checkOpen();
-    const lane = this.messages.from(from);
-    return lane.run(inPlace(lane, () => message(data)));
+  recvSync<T extends TypedArray>(data: T, from: number, options: Tagged = NO_OPTIONS): T {
+    this.messages.run('exactReceive', data, from, options);
+    return data;
+  }
+
+  async recvAny(data: TypedArray, filter: MessageFilter = NO_OPTIONS): Promise<Envelope> {
+    return this.messages.startOpen('receive', filter, data);
+  }
+
+  recvAnySync(data: TypedArray, filter: MessageFilter = NO_OPTIONS): Envelope {
+    return this.messages.runOpen('receive', filter, data);
+  }
+
+  async probe(filter: MessageFilter = NO_OPTIONS): Promise<Envelope> {
+    return this.messages.startOpen('probe', filter, NOTHING);
+  }
+
+  probeSync(filter: MessageFilter = NO_OPTIONS): Envelope {
+    return this.messages.runOpen('probe', filter, NOTHING);
+  }
+
+  tryProbe(filter: MessageFilter = NO_OPTIONS): Envelope | undefined {
+    return this.messages.tryProbe(filter);
   }
 
   groupedAllreduce<T extends TypedArray>(
@@ -326,13 +343,17 @@ export class LaneCommunicator implements Communicator, HasPlaces {
   }
 
   async split(color: number, key: number = this.rank): Promise<Communicator> {
-    const opened = inPlace(this.ordered, () => this.splitter.split(this.ordered, color, key));
-    const child = opened.then(({ group, lanes, id }) => {
-      const forget = async (): Promise<void> => void this.children.delete(child);
-      return new LaneCommunicator(this.runtime, group, lanes, id, this.timeline, forget);
-    });
-    this.children.add(child);
-    return child;
+    return this.adopt(inPlace(this.ordered, () => this.splitter.split(this.ordered, color, key)));
+  }
+
+  group(ranks: ArrayLike<number>): Promise<Communicator> {
+    return this.labelledGroup(ranks, '');
+  }
+
+  /** For clients whose threads make groups of the same ranks at once, and so cannot pair them by their order. */
+  async labelledGroup(ranks: ArrayLike<number>, label: string): Promise<Communicator> {
+    this.checkOpen();
+    return this.adopt(this.splitter.group(ranks, label));
   }
 
   algorithmFor(collective: 'allreduce' | 'allgather', bytes: number): string {
@@ -340,7 +361,7 @@ export class LaneCommunicator implements Communicator, HasPlaces {
       throw new RangeError(`collective must be allreduce or allgather, not ${String(collective)}`);
     }
     if (!Number.isFinite(bytes) || bytes < 0) throw new RangeError(`bytes must be 0 or more, not ${String(bytes)}`);
-    return this.group.selector.choose(collective, bytes).name;
+    return this.members.selector.choose(collective, bytes).name;
   }
 
   stats(): Stats {
@@ -361,16 +382,26 @@ export class LaneCommunicator implements Communicator, HasPlaces {
 
   /** Tells peers that still call that this rank is gone, without waiting for anything. */
   closeLanes(): void {
-    for (const part of [this.lanes, this.negotiator, this.messages, this.joiner]) part.close();
+    for (const part of [this.lanes, this.negotiator]) part.close();
   }
 
   private async finish(): Promise<void> {
     // Their failures are reported to those who asked.
     await Promise.allSettled([this.joining, ...[...this.children].map(async (child) => (await child).close())]);
-    for (const part of [this.negotiator, this.lanes.ordered, this.lanes.named, this.messages]) await part.idle();
+    for (const part of [this.negotiator, this.lanes.ordered, this.lanes.named, this.lanes.mailbox]) await part.idle();
     this.lastStats = this.stats();
     this.closeLanes();
     await this.afterClose();
+  }
+
+  private adopt(opened: Promise<Child>): Promise<Communicator> {
+    const forget = async (): Promise<void> => void this.children.delete(child);
+    const child: Promise<Communicator> = opened.then(
+      ({ group, lanes, id }) => new LaneCommunicator(this.runtime, group, lanes, id, this.timeline, forget),
+    );
+    this.children.add(child);
+    child.catch(forget);
+    return child;
   }
 
   private check(call: CallName, options: unknown): void {
@@ -473,6 +504,11 @@ export class LaneCommunicator implements Communicator, HasPlaces {
 
   private checkOpen(): void {
     if (this.refusal) throw new SealringError(...this.refusal);
+  }
+
+  private get messages(): Messages {
+    this.checkOpen();
+    return this.messageCalls;
   }
 
   private get ordered(): Lane {

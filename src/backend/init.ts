@@ -24,7 +24,7 @@ const latestStart = new Map<string, Promise<unknown>>();
 async function assemble(core: Core, bootstrap: Bootstrap, settings: Settings): Promise<[LaneCommunicator, Presence]> {
   const { runtime, group, lanes } = await startWorld(core, bootstrap, settings);
   const presence = new Presence(runtime);
-  const timeline = await Timeline.open(runtime, group, WORLD_ID).catch(async (error) => {
+  const timeline = await Timeline.open(runtime, group, WORLD_ID, lanes.mailbox).catch(async (error) => {
     await presence.leave();
     throw error;
   });

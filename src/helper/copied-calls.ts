@@ -10,6 +10,9 @@ function onlyInNode(): never {
   throw new TypeError('a helper makes only asynchronous calls, by their order');
 }
 
+const fill = ({ buffer, byteOffset }: TypedArray, bytes: Uint8Array): void =>
+  new Uint8Array(buffer, byteOffset).set(bytes);
+
 export class CopiedCalls {
   private readonly listeners = new Set<() => void>();
 
@@ -23,10 +26,10 @@ export class CopiedCalls {
     this.listeners.add(onFinished);
     const takeFinished = (): Outcome[] =>
       (outputs.size > 0 ? engine.takeCopies() : []).map(([ticket, status, result]) => {
-        const { buffer, byteOffset } = outputs.get(ticket) as TypedArray;
+        const output = outputs.get(ticket) as TypedArray;
         outputs.delete(ticket);
         if (typeof result === 'string') return [ticket, errorOf(status, result) as SealringError];
-        new Uint8Array(buffer, byteOffset).set(result);
+        fill(output, result);
         return [ticket];
       });
     return {
@@ -35,6 +38,21 @@ export class CopiedCalls {
         engine.startCopy(recipe, input, output, ticket);
         outputs.set(ticket, output);
         return false;
+      },
+      post(mailbox, data, ticket, patience, kind, peer, tag, type) {
+        const output = engine.postCopy(
+          mailbox,
+          data,
+          ticket,
+          patience === Number.POSITIVE_INFINITY,
+          kind,
+          peer,
+          tag,
+          type,
+        );
+        if (output) fill(data, output);
+        else outputs.set(ticket, data);
+        return output !== undefined;
       },
       close: () => {
         if (this.listeners.delete(onFinished)) engine.stop();

@@ -24,6 +24,7 @@ interface Opened {
   number: number;
   engine: number;
   lane: bigint;
+  mailbox: number;
   rank: number;
   hostOf: readonly number[];
 }
@@ -79,6 +80,10 @@ export class Requests {
     return this.#add(await this.#find(parent).split(color, key));
   }
 
+  async group(parent: number, [ranks, name]: [number[], string]): Promise<Opened> {
+    return this.#add(await this.#find(parent).labelledGroup(ranks, name));
+  }
+
   describe(communicator: number, subject: string): string {
     const found = this.#find(communicator);
     if (subject !== 'info' && subject !== 'stats')
@@ -99,7 +104,14 @@ export class Requests {
     const communicator = opened as LaneCommunicator;
     const { runtime, lanes, rank, info } = communicator;
     this.#communicators.set(++this.#last, communicator);
-    return { number: this.#last, engine: runtime.engine.handle, lane: lanes.ordered.id, rank, hostOf: info.hostOf };
+    return {
+      number: this.#last,
+      engine: runtime.engine.handle,
+      lane: lanes.ordered.id,
+      mailbox: lanes.mailbox.handle,
+      rank,
+      hostOf: info.hostOf,
+    };
   }
 
   #find(number: number): LaneCommunicator {

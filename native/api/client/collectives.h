@@ -8,7 +8,8 @@
 struct sealring_request {
   std::shared_ptr<sealring::EngineObject> engine;
   std::shared_ptr<sealring::Call> call;
-  bool is_deferred = false;  // Another thread makes the call, so a waiter has nothing to work on.
+  bool is_deferred = false;                  // Another thread makes the call, so a waiter has nothing to work on.
+  sealring::MessageCall* message = nullptr;  // The same as `call`, if that is a send, a receive or a probe.
 
   // True if the call has ended.
   bool Wait(double seconds) const {

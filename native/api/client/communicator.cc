@@ -32,7 +32,8 @@ Communicator::Communicator(Helper& helper, Argument opened)
       host_of_(opened.Field("hostOf").Indexes()),
       seat_{opened.Field("number").Index(), opened.Field("lane").Id(),
             static_cast<int32_t>(opened.Field("rank").Index()), static_cast<int32_t>(host_of_.size())},
-      collectives_(std::make_shared<Collectives>(helper, engine_, seat_)) {}
+      collectives_(std::make_shared<Collectives>(helper, engine_, seat_)),
+      messages_(engine_, opened.Field("mailbox").Index()) {}
 
 std::shared_ptr<Communicator> Communicator::Join(const sealring_options& options) {
   Require(options.helper != nullptr, "the path of the helper is missing");
@@ -85,6 +86,7 @@ bool Communicator::Retire() {
     if (const auto child = each.lock()) child->Retire();
   }
   collectives_->Drain();
+  messages_.Drain();
   return true;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "api/client/collectives.h"
+#include "api/client/messages.h"
 
 namespace sealring {
 
@@ -20,13 +21,14 @@ class Communicator {
   int32_t size() const { return seat_.size; }
   const std::vector<uint32_t>& host_of() const { return host_of_; }
   const std::shared_ptr<EngineObject>& engine() const { return engine_; }
-  // Throws once this communicator is closed.
-  Collectives& collectives() {
-    if (is_closed_.load(std::memory_order_relaxed)) throw Failure(Code::kClosed, "this communicator is closed");
-    return *collectives_;
-  }
+  // These two throw once this communicator is closed.
+  Collectives& collectives() { return CheckOpen(), *collectives_; }
+  const Messages& messages() const { return CheckOpen(), messages_; }
 
  private:
+  void CheckOpen() const {
+    if (is_closed_.load(std::memory_order_relaxed)) throw Failure(Code::kClosed, "this communicator is closed");
+  }
   // Ends the use of this communicator and its descendants. False if that had been done.
   bool Retire();
 
@@ -35,6 +37,7 @@ class Communicator {
   const std::vector<uint32_t> host_of_;
   const Collectives::Seat seat_;
   const std::shared_ptr<Collectives> collectives_;
+  const Messages messages_;
   std::atomic<bool> is_closed_ = false;
   std::mutex children_mutex_;
   std::vector<std::weak_ptr<Communicator>> children_;

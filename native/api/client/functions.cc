@@ -16,6 +16,14 @@ int sealring_split(sealring_comm* comm, int32_t color, int32_t key, sealring_com
   });
 }
 
+int sealring_group(sealring_comm* comm, const int32_t* ranks, int32_t count, const char* name, sealring_comm** child) {
+  return Guarded([&] {
+    Require(ranks && count > 0, "a group needs at least one rank");
+    const Value members = Value::ListOf(std::span(ranks, static_cast<size_t>(count)));
+    *child = new sealring_comm{(*comm)->MakeChild("group", {members, name ? name : ""})};
+  });
+}
+
 int sealring_close(sealring_comm* comm) {
   return Guarded([&] { (*std::unique_ptr<sealring_comm>(comm))->Close(); });
 }
@@ -23,7 +31,9 @@ int sealring_close(sealring_comm* comm) {
 int sealring_fail(sealring_comm* comm, int status, const char* message) {
   return Guarded([&] {
     Require(status < 0 && status > SEALRING_ERR_ARGUMENT, "that status is no error of a communicator");
-    (*comm)->collectives().Fail({static_cast<Code>(-1 - status), message});
+    const Failure failure(static_cast<Code>(-1 - status), message);
+    (*comm)->collectives().Fail(failure);
+    (*comm)->messages().Fail(failure);
   });
 }
 

@@ -134,8 +134,32 @@ export interface EngineCommands extends CoreObject {
   /** Gives the lane of `allgathers`, a ladder, a negotiator. */
   negotiate(allgathers: number, rank: number, cycleSeconds: number, fusionBytes: number): void;
 
+  /** Once for an engine. `sharedMemory` has a ring of `ringBytes` for each ordered pair of `neighbours`. */
+  openPostOffice(
+    pieceBytes: number,
+    depth: number,
+    neighbours: readonly number[],
+    sharedMemory: string | undefined,
+    ringBytes: number,
+  ): void;
+  /** Opens a lane for messages, and gives the handle of its mailbox. `closeLane` closes both. */
+  openMailbox(lane: bigint, members: readonly number[]): number;
+  /** The source, tag, type and bytes of the oldest such message that has come. `from` is a rank of the mailbox. */
+  tryProbe(mailbox: number, from: number, tag: number): number[] | undefined;
+
   /** For a helper, whose arrays the core cannot reach: starts a transfer on copies of them. */
   startCopy(recipe: number, input: TypedArray, output: TypedArray, ticket: number): void;
+  /** The same for `post`. One that `blocks` gives its output at once. */
+  postCopy(
+    mailbox: number,
+    data: TypedArray,
+    ticket: number,
+    blocks: boolean,
+    kind: number,
+    peer: number,
+    tag: number,
+    type: number,
+  ): Uint8Array | undefined;
   takeCopies(): [ticket: number, status: number, outputOrMessage: Uint8Array | string][];
 
   /** Collectives, sealed bytes, opened bytes, then each rail's sent bytes. */
@@ -178,6 +202,21 @@ export interface DirectCalls {
     ladder?: number,
     input?: TypedArray,
     output?: TypedArray,
+  ): boolean;
+  /**
+   * Makes a send, a receive or a probe, as `start` does; with infinite `patience`, as `run` does. `peer` is a rank of the
+   * mailbox. `envelope` gets the source, tag, type and bytes of the message that was matched.
+   */
+  post(
+    mailbox: number,
+    data: TypedArray,
+    ticket: number,
+    patience: number,
+    kind: number,
+    peer: number,
+    tag: number,
+    type: number,
+    envelope?: Float64Array,
   ): boolean;
   takeFinished(): Outcome[];
   /** Gives up once the first element is set. Its buffer must be shared, so that it cannot be transferred away. */

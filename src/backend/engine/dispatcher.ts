@@ -1,6 +1,7 @@
 /** Hands transfers to the engine, and their outcomes back. One serves all lanes of a world. */
 
-import { SealringError } from '../../common/errors.js';
+import { ERROR_CODES, SealringError } from '../../common/errors.js';
+import { sleepSync } from '../../common/sleep.js';
 import type { Core } from '../core/core.js';
 import { type Decision, type EngineSettings, type NativeEngine, ROUND_TICKET } from '../core/engine.js';
 
@@ -59,6 +60,28 @@ export class Dispatcher {
       this.pending.delete(ticket);
       done?.(error, waited, handedOver);
     }
+  }
+
+  /** Blocks on a call that `begin` makes. A peer may be waiting for one of this rank's earlier calls before it makes this one. */
+  waitAmongChores<Result>(
+    begin: (resolve: (result: Result) => void, reject: (error: unknown) => void) => void,
+  ): Result {
+    let outcome: { result: Result } | { error: unknown } | undefined;
+    begin(
+      (result) => (outcome = { result }),
+      (error) => (outcome = { error }),
+    );
+    for (const started = performance.now(); !outcome; this.collect()) {
+      for (const chore of [...this.chores]) chore();
+      sleepSync(Math.min(2, 0.05 + (performance.now() - started) / 50));
+    }
+    if ('error' in outcome) throw outcome.error;
+    return outcome.result;
+  }
+
+  /** Ends a lane on all its ranks. */
+  failLane(lane: bigint, { code, message }: SealringError): void {
+    this.engine.failLane(lane, ERROR_CODES.indexOf(code), message);
   }
 
   destroy(): void {

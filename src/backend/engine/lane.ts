@@ -1,7 +1,6 @@
 /** An ordered queue of calls. A call of several transfers keeps its place: later ones wait behind it here. */
 
-import { ERROR_CODES, SealringError } from '../../common/errors.js';
-import { sleepSync } from '../../common/sleep.js';
+import { SealringError } from '../../common/errors.js';
 import type { After, TypedArray } from '../api.js';
 import type { CallSpec } from '../calls/spec.js';
 import { NOTHING, resultOf, type Transfer } from '../calls/transfer.js';
@@ -138,8 +137,8 @@ export class Lane<Spec = CallSpec> {
   }
 
   /** Ends the lane on all its ranks: pending and later calls reject with this error. */
-  fail({ code, message }: SealringError): void {
-    this.dispatcher.engine.failLane(this.id, ERROR_CODES.indexOf(code), message);
+  fail(error: SealringError): void {
+    this.dispatcher.failLane(this.id, error);
   }
 
   /** The next transfer's record as JSON, once another rank has begun it and has answered an earlier `peek`. */
@@ -178,20 +177,10 @@ export class Lane<Spec = CallSpec> {
     return true;
   }
 
-  /** A peer may be waiting for one of this rank's earlier calls before it makes this one. */
   private runAmongChores<Result>(transfer: Transfer<Result, Spec>): Result {
-    let outcome: { result: Result } | { error: unknown } | undefined;
-    this.enqueue(transfer, {
-      blocking: true,
-      resolve: (result) => (outcome = { result }),
-      reject: (error) => (outcome = { error }),
-    });
-    for (const started = performance.now(); !outcome; this.dispatcher.collect()) {
-      for (const chore of [...this.dispatcher.chores]) chore();
-      sleepSync(Math.min(2, 0.05 + (performance.now() - started) / 50));
-    }
-    if ('error' in outcome) throw outcome.error;
-    return outcome.result;
+    return this.dispatcher.waitAmongChores((resolve, reject) =>
+      this.enqueue(transfer, { blocking: true, resolve, reject }),
+    );
   }
 
   private submit<Result>(transfer: Transfer<Result, Spec>, submission: Submission<Result>): void {

@@ -1,30 +1,27 @@
-/** Set-up rounds among ranks that have no lanes of their own yet, as sealed messages through their rank 0. */
+/** Set-up rounds among ranks that have no lanes of their own yet, as private messages in their parent's mailbox. */
 
-import { SealringError } from '../../common/errors.js';
-import type { Group } from '../calls/recipes.js';
-import type { Share } from '../security/sealed-rounds.js';
-import { type Messages, message } from './messages.js';
+import { FIRST_PRIVATE_TAG, type Mailbox, messageCall } from './mailbox.js';
 
-const LONGEST_BYTES = 2 ** 24;
+/** The most JSON that one rank shares in a round: an arena's name, or an error's message. */
+const BYTES_PER_RANK = 1024;
 
-/** Each rank sends its value to rank 0, which sends the list of all back. */
-export function shareByMessages(messages: Messages, { rank, topology }: Group): Share {
-  const put = async (peer: number, value: unknown): Promise<void> => {
-    const bytes = Buffer.from(JSON.stringify([value]));
-    await messages.to(peer).start(message(Uint32Array.of(bytes.length)));
-    await messages.to(peer).start(message(bytes));
+/** A tag that the ranks who know `id` agree on. Two ids have the same one with a chance of 2^-47. */
+export const privateTag = (id: bigint): number => FIRST_PRIVATE_TAG + Number(id >> 17n);
+
+/** Each of `members` sends its value to the first, which sends the list of all back. `rank` is this one among them. */
+export function shareByMessages(mailbox: Mailbox, members: readonly number[], rank: number, tag: number) {
+  const put = (peer: number, value: unknown): Promise<void> =>
+    mailbox.start(messageCall('send', peer, tag, Buffer.from(JSON.stringify([value]))));
+  const take = async <T>(peer: number, values: number): Promise<T> => {
+    const bytes = Buffer.alloc(values * BYTES_PER_RANK + 1);
+    await mailbox.start(messageCall('receive', peer, tag, bytes.subarray(0, -1)));
+    return JSON.parse(bytes.toString('utf8', 0, bytes.indexOf(0)))[0];
   };
-  const take = async <T>(peer: number): Promise<T> => {
-    const [length] = await messages.from(peer).start(message(new Uint32Array(1)));
-    if (length > LONGEST_BYTES)
-      throw new SealringError('ERR_INPUT', `rank ${peer} announced ${length} bytes in set-up`);
-    return JSON.parse((await messages.from(peer).start(message(Buffer.alloc(length)))).toString())[0];
-  };
+  const [first, ...others] = members;
   return async <T>(mine: T): Promise<T[]> => {
-    if (rank > 0) return put(0, mine).then(() => take<T[]>(0));
-    const peers = Array.from({ length: topology.size - 1 }, (_, index) => index + 1);
-    const all = [mine, ...(await Promise.all(peers.map((peer) => take<T>(peer))))];
-    await Promise.all(peers.map((peer) => put(peer, all)));
+    if (rank > 0) return put(first, mine).then(() => take<T[]>(first, members.length));
+    const all = [mine, ...(await Promise.all(others.map((peer) => take<T>(peer, 1))))];
+    await Promise.all(others.map((peer) => put(peer, all)));
     return all;
   };
 }

@@ -1,138 +1,89 @@
-/** `send` and `recv`. Each direction between two ranks is a lane of its own, over the rails even within a host. */
+/** The public calls on messages. Each checks its arguments and gives the call to the mailbox; api.ts documents them. */
 
-import type { TypedArray } from '../api.js';
+import type { Log } from '../../common/log.js';
+import { optionCheck } from '../../common/options.js';
+import type { Envelope, MessageFilter, Tagged, TypedArray } from '../api.js';
 import { checkRank } from '../calls/arguments.js';
-import { bytesOf, type ElementType, elementTypeOf, nativeArithmetic } from '../calls/element-types.js';
-import { RecipeCache } from '../calls/recipe-cache.js';
-import { type CompiledPlan, compilePlan, type Group, prepareRecipe } from '../calls/recipes.js';
-import { describePurpose } from '../calls/record.js';
-import type { Transfer } from '../calls/transfer.js';
-import { Lane, type RecipeSource } from '../engine/lane.js';
-import { cutSlices } from '../planner/plan/slicing.js';
-import type { Frame, Plan } from '../planner/plan/steps.js';
-import { laneId } from '../world/open-lanes.js';
-import type { Runtime } from '../world/runtime.js';
+import { inPlace } from '../calls/place.js';
+import { type Member, NOTHING } from '../calls/transfer.js';
+import { ANY, envelopeOf, FIRST_PRIVATE_TAG, type Mailbox, type MessageCall, messageCall } from './mailbox.js';
 
-/** Up to here a send does not wait for its `recv`. Beyond, each slice is answered, which bounds the receiver's memory. */
-const EAGER_BYTES = 64 * 1024;
-/** `kMostSlicesInFlight` of native/engine/call.h. */
-const MOST_SLICES_IN_FLIGHT = 48;
+const ALIASES = { src: 'from', source: 'from' };
+const OPTION_CHECKS = {
+  send: optionCheck<Tagged>('send', ['tag']),
+  exactReceive: optionCheck<Tagged>('recv', ['tag']),
+  receive: optionCheck<MessageFilter>('recvAny', ['from', 'tag'], { aliases: ALIASES }),
+  probe: optionCheck<MessageFilter>('probe', ['from', 'tag'], { aliases: ALIASES }),
+};
 
-export interface MessageSpec {
-  readonly type: ElementType;
-  readonly count: number;
-  readonly refused?: true;
+function checkTag(tag: number): number {
+  if (typeof tag !== 'number') throw new TypeError(`tag must be a number, not ${typeof tag}`);
+  if (Number.isInteger(tag) && tag >= 0 && tag < FIRST_PRIVATE_TAG) return tag;
+  throw new RangeError(`tag must be a whole number from 0 to ${FIRST_PRIVATE_TAG - 1}, not ${tag}`);
 }
 
-function messagePlan(from: number, to: number, rank: number, eager: boolean): Plan {
-  const data: Frame = { origin: from, id: 0, blocks: [0] };
-  const answer: Frame = { origin: to, id: 0, blocks: [] };
-  const put = (frame: Frame, peer: number): Plan => [
-    { kind: 'seal', frame, from: { space: 'input', base: 0 } },
-    { kind: 'send', peer, frames: [frame] },
-  ];
-  const take = (frame: Frame): Plan => [
-    { kind: 'recv', peer: frame.origin, frames: [frame] },
-    { kind: 'open', frame, to: { space: 'output', base: 0 } },
-  ];
-  if (rank === from) return [...put(data, to), ...(eager ? [] : take(answer))];
-  return [...take(data), ...(eager ? [] : put(answer, from))];
-}
+type Paired = 'send' | 'exactReceive';
+type Open = 'receive' | 'probe';
 
-function messageRecipes(
-  runtime: Runtime,
-  lane: bigint,
-  { rank, worldRanks }: Group,
-  from: number,
-  to: number,
-): RecipeSource<MessageSpec> {
-  const { engine, pipeline } = runtime;
-  const [answered, eager]: CompiledPlan[] = [false, true].map((kind) =>
-    compilePlan(engine, lane, messagePlan(from, to, rank, kind), worldRanks),
-  );
-  const cache = new RecipeCache<MessageSpec>(
-    (a, b) => a.type === b.type && a.count === b.count && a.refused === b.refused,
-    (recipe) => engine.release(recipe),
-  );
-  const prepare = ({ type, count, refused }: MessageSpec): number => {
-    const bytes = count * bytesOf(type);
-    return prepareRecipe(engine, {
-      plan: bytes <= EAGER_BYTES ? eager : answered,
-      extents: Float64Array.of(0, 0, count),
-      slicing: cutSlices(
-        { longestBlockBytes: bytes, regionsTimesSplit: 1, sharedSlots: 0 },
-        { ...pipeline, depth: Math.min(MOST_SLICES_IN_FLIGHT, 2 * pipeline.depth), sharedBytes: 0 },
-      ),
-      segmentBytes: pipeline.segmentBytes,
-      sharedSlots: 0,
-      type,
-      arithmetic: nativeArithmetic(type, undefined, 2, false),
-      description: refused
-        ? describePurpose({ call: 'refusal' })
-        : `a message of ${count} ${type} from rank ${from} to rank ${to}`,
-      counted: !refused,
-    });
-  };
-  return {
-    refusal: { type: 'uint8', count: 0, refused: true },
-    get generation() {
-      return cache.generation;
-    },
-    for: (spec) => cache.get(spec.count, spec, prepare),
-    release: () => {
-      cache.clear();
-      for (const { handle } of [answered, eager]) engine.release(handle);
-    },
-  };
-}
-
-/** One communicator's messages. A lane is opened when it is first needed. */
 export class Messages {
-  private readonly lanes = new Map<number, Lane<MessageSpec>>();
-
   constructor(
-    private readonly runtime: Runtime,
-    private readonly group: Group,
-    private readonly id: bigint,
+    private readonly mailbox: Mailbox,
+    private readonly member: Member,
+    private readonly log: Log,
   ) {}
 
-  /** The lane of messages to `peer`. */
-  to(peer: number): Lane<MessageSpec> {
-    return this.lane(this.group.rank, this.checkPeer(peer, 'to'));
+  /** `send` or `recv`. */
+  start(kind: Paired, data: TypedArray, peer: number, options: Tagged): Promise<void> {
+    return this.begin(kind, data, peer, options, (call) => this.mailbox.start(call));
   }
 
-  /** The lane of messages from `peer`. */
-  from(peer: number): Lane<MessageSpec> {
-    return this.lane(this.checkPeer(peer, 'from'), this.group.rank);
+  run(kind: Paired, data: TypedArray, peer: number, options: Tagged): void {
+    this.mailbox.run(this.begin(kind, data, peer, options, (call) => call));
   }
 
-  async idle(): Promise<void> {
-    for (const lane of this.lanes.values()) await lane.idle();
+  /** `recvAny` or `probe`. These promise no pairing, so one that is refused has no place to keep. */
+  async startOpen(kind: Open, filter: MessageFilter, data: TypedArray): Promise<Envelope> {
+    const call = this.openCall(kind, filter, data);
+    await this.mailbox.start(call);
+    return envelopeOf(call.envelope);
   }
 
-  close(): void {
-    for (const lane of this.lanes.values()) lane.close();
+  runOpen(kind: Open, filter: MessageFilter, data: TypedArray): Envelope {
+    const call = this.openCall(kind, filter, data);
+    this.mailbox.run(call);
+    return envelopeOf(call.envelope);
+  }
+
+  tryProbe(filter: MessageFilter): Envelope | undefined {
+    const { peer, tag } = this.openCall('probe', filter, NOTHING);
+    return this.mailbox.tryProbe(peer, tag);
+  }
+
+  /** A call's place is among those with its peer and tag, so it has one as soon as those two are known. */
+  private begin<Begun>(
+    kind: Paired,
+    data: TypedArray,
+    peer: number,
+    options: Tagged,
+    begin: (call: MessageCall) => Begun,
+  ): Begun {
+    this.checkPeer(peer, kind === 'send' ? 'to' : 'from');
+    const tag = options?.tag === undefined ? 0 : checkTag(options.tag);
+    return inPlace({ skip: () => this.mailbox.skip(kind, peer, tag) }, () => {
+      OPTION_CHECKS[kind](options, this.log);
+      return begin(messageCall(kind, peer, tag, data));
+    });
+  }
+
+  private openCall(kind: Open, filter: MessageFilter, data: TypedArray): Required<MessageCall> {
+    OPTION_CHECKS[kind](filter, this.log);
+    const { from, tag } = filter;
+    const peer = from === undefined ? ANY : this.checkPeer(from, 'from');
+    return { ...messageCall(kind, peer, tag === undefined ? ANY : checkTag(tag), data), envelope: new Float64Array(4) };
   }
 
   private checkPeer(peer: number, name: string): number {
-    if (checkRank(peer, name, this.group.topology.size) !== this.group.rank) return peer;
+    if (checkRank(peer, name, this.member.size) !== this.member.rank) return peer;
     throw new RangeError(`${name} must be another rank, but ${peer} is this one`);
   }
-
-  private lane(from: number, to: number): Lane<MessageSpec> {
-    const { runtime, group } = this;
-    const key = from * group.topology.size + to;
-    const known = this.lanes.get(key);
-    if (known) return known;
-    const id = laneId(this.id, `message ${from} ${to}`);
-    runtime.engine.openLane(id, [group.worldRanks[from], group.worldRanks[to]], [group.worldRanks[group.rank]]);
-    const lane = new Lane(id, runtime.dispatcher, messageRecipes(runtime, id, group, from, to));
-    this.lanes.set(key, lane);
-    return lane;
-  }
-}
-
-/** Either end of a message. */
-export function message<T extends TypedArray>(data: T): Transfer<T, MessageSpec> {
-  return { spec: { type: elementTypeOf(data, 'data'), count: data.length }, input: data, output: data, result: data };
 }

@@ -10,27 +10,25 @@ import type { Group } from '../calls/recipes.js';
 import type { CallRecord } from '../calls/record.js';
 import { type Member, mapResult } from '../calls/transfer.js';
 import type { Lane } from '../engine/lane.js';
-import { Messages, message } from '../messages/messages.js';
-import { laneId } from '../world/open-lanes.js';
+import { FIRST_PRIVATE_TAG, type Mailbox, messageCall } from '../messages/mailbox.js';
 import type { Runtime } from '../world/runtime.js';
 import type { Negotiator } from './negotiator.js';
 import { neutralCall } from './neutral-call.js';
 
 const LONGEST_PAUSE_MS = 20;
+const TOKEN_TAG = FIRST_PRIVATE_TAG;
 
 export class Joiner {
   private readonly member: Member;
-  private readonly tokens: Messages;
 
   constructor(
     private readonly runtime: Runtime,
     group: Group,
-    id: bigint,
+    private readonly mailbox: Mailbox,
     private readonly ordered: Lane,
     private readonly negotiator: Negotiator,
   ) {
     this.member = { rank: group.rank, size: group.topology.size };
-    this.tokens = new Messages(runtime, group, laneId(id, 'join'));
   }
 
   /** Resolves to the rank that joined last. */
@@ -46,13 +44,9 @@ export class Joiner {
     return this.findLast(answered, performance.now() - started);
   }
 
-  close(): void {
-    this.tokens.close();
-  }
-
   /** Resolves to the number of calls and negotiations that this rank answered. */
   private async answerUntilAllJoin(): Promise<number> {
-    const { member, ordered, negotiator, tokens } = this;
+    const { member, ordered, negotiator, mailbox } = this;
     const { rank, size } = member;
     let token: 'awaited' | 'held' | 'passed' = rank === 0 ? 'held' : 'awaited';
     let answered = 0;
@@ -71,13 +65,13 @@ export class Joiner {
         answered++;
         lastCall = performance.now();
       }
-      if (token === 'awaited' && tokens.from(rank - 1).peek() !== undefined) {
-        await tokens.from(rank - 1).start(message(transfers));
+      if (token === 'awaited' && mailbox.tryProbe(rank - 1, TOKEN_TAG)) {
+        await mailbox.start(messageCall('receive', rank - 1, TOKEN_TAG, transfers));
         token = 'held';
       }
       if (token === 'held' && ordered.transfers >= transfers[0] && ordered.isIdle && negotiator.isIdle) {
         if (rank === size - 1) return answered;
-        await tokens.to(rank + 1).start(message(transfers.fill(ordered.transfers)));
+        await mailbox.start(messageCall('send', rank + 1, TOKEN_TAG, transfers.fill(ordered.transfers)));
         token = 'passed';
       }
       // The engine watches over a call that is under way.

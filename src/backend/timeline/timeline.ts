@@ -3,9 +3,8 @@
 import { SealringError } from '../../common/errors.js';
 import type { TypedArray } from '../api.js';
 import type { Group } from '../calls/recipes.js';
-import type { Lane } from '../engine/lane.js';
-import { shareByMessages } from '../messages/message-share.js';
-import { type MessageSpec, Messages, message } from '../messages/messages.js';
+import { FIRST_PRIVATE_TAG, Mailbox, type MessageCall, messageCall } from '../messages/mailbox.js';
+import { privateTag, shareByMessages } from '../messages/message-share.js';
 import { shareOutcome } from '../security/sealed-rounds.js';
 import { laneId } from '../world/open-lanes.js';
 import type { Runtime } from '../world/runtime.js';
@@ -22,7 +21,11 @@ interface Moment {
 }
 
 /** Yields the messages that may take long to arrive, so that `close` can await them and an exit can block on them. */
-type Steps = Generator<[Lane<MessageSpec>, TypedArray], void>;
+type Steps<Result = void> = Generator<MessageCall, Result>;
+
+const send = (to: number, data: TypedArray): MessageCall => messageCall('send', to, FIRST_PRIVATE_TAG, data);
+const receive = (from: number, data: TypedArray): MessageCall =>
+  messageCall('exactReceive', from, FIRST_PRIVATE_TAG, data);
 
 function createFile(path: string): TraceFile {
   try {
@@ -39,21 +42,22 @@ export class Timeline {
   private readonly recorder: Recorder;
   private onExit: ((code: number) => void) | undefined;
 
-  static async open(runtime: Runtime, group: Group, id: bigint): Promise<Timeline | undefined> {
+  /** `worldMailbox` serves only the start. The timeline has one of its own, which outlives the world's. */
+  static async open(runtime: Runtime, group: Group, id: bigint, worldMailbox: Mailbox): Promise<Timeline | undefined> {
     const path = runtime.settings.timeline;
     if (path === undefined) return undefined;
-    const messages = new Messages(runtime, group, laneId(id, 'timeline'));
+    const mailbox = new Mailbox(laneId(id, 'timeline'), group.worldRanks, runtime.dispatcher);
     let file: TraceFile | undefined;
-    await shareOutcome(shareByMessages(messages, group), () => {
+    await shareOutcome(shareByMessages(worldMailbox, group.worldRanks, group.rank, privateTag(mailbox.id)), () => {
       if (group.rank === 0) file = createFile(path);
     });
-    return new Timeline(runtime, messages, file);
+    return new Timeline(runtime, mailbox, file);
   }
 
   /** Only rank 0 has the `file`. */
   private constructor(
     private readonly runtime: Runtime,
-    private readonly messages: Messages,
+    private readonly mailbox: Mailbox,
     private readonly file: TraceFile | undefined,
   ) {
     this.origin = clockSeconds();
@@ -78,7 +82,7 @@ export class Timeline {
       try {
         before();
         const steps = this.steps(Number(process.exitCode ?? code) === 0);
-        for (const [lane, array] of steps) lane.run(message(array));
+        for (const call of steps) this.mailbox.run(call);
       } catch (error) {
         this.complain(error);
       }
@@ -89,7 +93,7 @@ export class Timeline {
   async close(): Promise<void> {
     if (this.onExit) process.off('exit', this.onExit);
     try {
-      for (const [lane, array] of this.steps(true)) await lane.start(message(array));
+      for (const call of this.steps(true)) await this.mailbox.start(call);
     } catch (error) {
       this.complain(error);
     }
@@ -123,27 +127,25 @@ export class Timeline {
 
   private *handOver({ texts, events, truncated }: Recording): Steps {
     const text = Buffer.from(JSON.stringify(texts));
-    yield [this.messages.to(0), Uint32Array.of(text.length, events.length / EVENT_FIELDS, Number(truncated))];
-    yield [this.messages.from(0), new Uint8Array(1)];
+    yield send(0, Uint32Array.of(text.length, events.length / EVENT_FIELDS, Number(truncated)));
+    yield receive(0, new Uint8Array(1));
     this.tellClock();
-    yield [this.messages.to(0), text];
-    yield [this.messages.to(0), events];
+    yield send(0, text);
+    yield send(0, events);
   }
 
-  private *collect(
-    peer: number,
-  ): Generator<[Lane<MessageSpec>, TypedArray], { theirRecording: Recording; last: Moment }> {
+  private *collect(peer: number): Steps<{ theirRecording: Recording; last: Moment }> {
     const header = new Uint32Array(3);
-    yield [this.messages.from(peer), header];
+    yield receive(peer, header);
     const [textBytes, count, truncated] = header;
     if (textBytes > MOST_TEXT_BYTES || count > MOST_EVENTS) {
       throw new SealringError('ERR_INPUT', `rank ${peer} announced ${count} events and ${textBytes} bytes of names`);
     }
-    yield [this.messages.to(peer), new Uint8Array(1)];
+    yield send(peer, new Uint8Array(1));
     const last = this.readClock(peer);
     const [text, events] = [Buffer.alloc(textBytes), new Float64Array(count * EVENT_FIELDS)];
-    yield [this.messages.from(peer), text];
-    yield [this.messages.from(peer), events];
+    yield receive(peer, text);
+    yield receive(peer, events);
     return { theirRecording: { texts: JSON.parse(text.toString()), events, truncated: truncated === 1 }, last };
   }
 
@@ -151,18 +153,19 @@ export class Timeline {
   private readClock(peer: number): Moment {
     const samples = Array.from({ length: CLOCK_SAMPLES }, () => {
       const sent = clockSeconds();
-      this.messages.to(peer).run(message(new Uint8Array(1)));
-      const [theirs] = this.messages.from(peer).run(message(new Float64Array(1)));
+      const time = new Float64Array(1);
+      this.mailbox.run(send(peer, new Uint8Array(1)));
+      this.mailbox.run(receive(peer, time));
       const trip = clockSeconds() - sent;
-      return { theirs, ours: sent + trip / 2, trip };
+      return { theirs: time[0], ours: sent + trip / 2, trip };
     });
     return samples.reduce((best, sample) => (sample.trip < best.trip ? sample : best));
   }
 
   private tellClock(): void {
     for (let sample = 0; sample < CLOCK_SAMPLES; sample++) {
-      this.messages.from(0).run(message(new Uint8Array(1)));
-      this.messages.to(0).run(message(Float64Array.of(clockSeconds())));
+      this.mailbox.run(receive(0, new Uint8Array(1)));
+      this.mailbox.run(send(0, Float64Array.of(clockSeconds())));
     }
   }
 }

@@ -20,6 +20,7 @@ import type { Bootstrap } from '../transport/bootstrap.js';
 import { connectRails, NO_RAILS } from '../transport/connect.js';
 import { agreeOnTerms, clusterFacts } from './agreement.js';
 import { type Lanes, openLanes } from './open-lanes.js';
+import { openPostOffice } from './post-office.js';
 import type { Runtime } from './runtime.js';
 import type { Settings } from './settings.js';
 
@@ -155,6 +156,7 @@ async function assemble(
       worldRanks: hostLabels.map((_, index) => index),
       selector: new Selector(topology, cluster),
     };
+    await openPostOffice(runtime, group, share);
     const lanes = await openLanes(runtime, group, WORLD_ID, share);
     // No rank may start its script while another can still refuse.
     await share(null);
