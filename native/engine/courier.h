@@ -20,6 +20,8 @@ class Courier {
   virtual void Inspect(double now) = 0;
 
   virtual bool is_busy() const = 0;
+  // Whether something has yet to leave this rank, which a peer may be waiting for.
+  virtual bool has_outgoing() const = 0;
   // Whether it waits for another host, and whether for this one.
   virtual bool needs_rails() const = 0;
   virtual bool needs_neighbours() const = 0;

@@ -80,13 +80,23 @@ bool Driver::TryToHold() {
   return false;
 }
 
-void Driver::LetGo(bool wakes_thread) {
+// Short messages that were only begun do not wake the progress thread. Programs post many receives and then wait for
+// each in turn, and would have to take the engine back from that thread every time.
+void Driver::LetGo(bool wakes_for_calls) {
   if (engine_) Publish();
   const bool is_busy = engine_ && engine_->is_busy(), has_news = std::exchange(has_news_, false);
+  const bool is_urgent = is_busy && (engine_->has_outgoing_messages() || (wakes_for_calls && engine_->has_calls()));
+  if (!is_busy) NoteIdle();
   engine_mutex_.unlock();
   if (has_news) on_finished_();
   // The progress thread may have been woken, and have found the engine taken.
-  if ((is_busy || has_submitted_) && (wakes_thread || is_thread_due_)) Wake();
+  if (is_urgent || (is_thread_due_ && is_busy) || ((is_thread_due_ || wakes_for_calls) && has_submitted_)) Wake();
+}
+
+void Driver::NoteIdle() {
+  if (!is_thread_due_) return;
+  const std::lock_guard lock(queue_mutex_);
+  if (submitted_.empty()) is_thread_due_ = false;
 }
 
 void Driver::Run(Call& call) {
@@ -96,6 +106,7 @@ void Driver::Run(Call& call) {
     spin_.BeginCall();
     if (FinishWithoutClock(call) || Work(call, INFINITY, kCallerYieldSeconds)) return;
     call.detached = true;
+    is_thread_due_ = true;
   }
   Sleep(call, INFINITY);
 }
@@ -144,6 +155,7 @@ bool Driver::Start(const std::shared_ptr<Call>& call, double patience) {
   if (Work(*call, patience, patience)) return true;
   call->detached = true;
   call->self = call;
+  is_thread_due_ = true;
   return false;
 }
 
@@ -172,7 +184,7 @@ bool Driver::Wait(const Call& call, double seconds) {
   Hold();
   if (!call.done) {
     spin_.BeginCall();
-    Work(call, seconds, kCallerYieldSeconds);
+    if (!Work(call, seconds, kCallerYieldSeconds)) is_thread_due_ = true;
   }
   LetGo(true);
   return HasEnded(call) || Sleep(call, deadline - Now());
@@ -274,7 +286,6 @@ bool Driver::Drive() {
   // If a caller has the engine, it wakes this thread again on letting go.
   std::unique_lock hold(engine_mutex_, std::try_to_lock);
   if (!hold) return false;
-  is_thread_due_ = false;
   try {
     Backoff backoff(*engine_, alarm_, Waiter::kProgressThread, kThreadYieldSeconds);
     if (!has_submitted_ && !engine_->is_busy()) engine_->Tick(backoff.now());
@@ -289,6 +300,7 @@ bool Driver::Drive() {
     Publish();
   }
   const bool has_news = std::exchange(has_news_, false), is_busy = engine_->is_busy();
+  if (!is_busy) NoteIdle();
   hold.unlock();
   if (has_news) on_finished_();
   return has_news && is_busy;

@@ -64,7 +64,8 @@ class Driver {
  private:
   void Hold();
   bool TryToHold();
-  void LetGo(bool wakes_thread);
+  void LetGo(bool wakes_for_calls);
+  void NoteIdle();
   bool is_wanted() const { return wanting_.load(std::memory_order_relaxed) > 0; }
   void Queue(const std::shared_ptr<Call>& call);
   void Admit();
@@ -96,7 +97,7 @@ class Driver {
   uint64_t published_ = 0;
   std::atomic<bool> has_submitted_ = false;
   bool woken_ = false;
-  std::atomic<bool> is_thread_due_ = false;  // It was woken, and has not yet got the engine.
+  std::atomic<bool> is_thread_due_ = false;  // A call has been left to it since the engine was last idle.
   std::optional<Failure> stopped_;
 
   std::once_flag stopping_;

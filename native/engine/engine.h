@@ -41,7 +41,10 @@ class Engine final : public RailListener {
   bool Turn(double now);
   // Looks at every rail and checks for stalls. Turn() does so every few milliseconds.
   bool Tick(double now);
-  bool is_busy() const { return !busy_.empty() || has_messages(); }
+  bool is_busy() const { return has_calls() || has_messages(); }
+  // Messages aside.
+  bool has_calls() const { return !busy_.empty(); }
+  bool has_outgoing_messages() const { return courier_ && courier_->has_outgoing(); }
   bool is_running() const;
   // Whether only a socket can let a call move on: no gate, no clock and no neighbour.
   bool awaits_only_sockets() const;

@@ -33,6 +33,7 @@ class PostOffice final : public Courier {
   bool Advance() override;
   void Inspect(double now) override;
   bool is_busy() const override { return pending_ > 0 || !active_.empty(); }
+  bool has_outgoing() const override { return !active_.empty(); }
   bool needs_rails() const override { return awaiting_rails_ > 0 || has_unsent_; }
   bool needs_neighbours() const override { return awaiting_neighbours_ > 0 || (!active_.empty() && !has_unsent_); }
 
