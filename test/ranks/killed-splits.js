@@ -5,11 +5,11 @@ import { report } from './report.js';
 const world = await init();
 const { engine } = world.runtime;
 const ids = [];
-const shareMemory = (...args) => {
-  ids.push(Object.getPrototypeOf(engine).shareMemory.apply(engine, args));
+const { shareMemory } = engine;
+engine.shareMemory = (...args) => {
+  ids.push(shareMemory(...args));
   if (world.rank > 0 || ids.length < 3) return ids.at(-1);
   report({ ids });
   process.kill(process.pid, 'SIGKILL');
 };
-Object.defineProperty(engine, 'shareMemory', { value: shareMemory });
 for (;;) await (await world.split(0)).allreduce(new Float32Array(1000));
