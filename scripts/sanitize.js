@@ -52,7 +52,16 @@ run([process.execPath, 'node_modules/vitest/vitest.mjs', 'run', ...NATIVE_TESTS]
   SEALRING_TEST_WORKER_ENV: JSON.stringify(variables),
 });
 // The C programs are linked with the runtime. With no Node in their processes, leaks count, and so does every race.
-run([process.execPath, 'node_modules/vitest/vitest.mjs', 'run', 'test/door/calls.test.ts'], mode.optionsInC);
+run(
+  [
+    process.execPath,
+    'node_modules/vitest/vitest.mjs',
+    'run',
+    'test/door/calls.test.ts',
+    'test/messages/client.test.ts',
+  ],
+  mode.optionsInC,
+);
 for (const program of [['test/ranks/soak.js', '1000'], ['test/ranks/compressed-overlap.js']]) {
   run([process.execPath, 'dist/cli/main.js', 'run', '--emulate', '2+1', ...sanitizedNode, ...program]);
 }
