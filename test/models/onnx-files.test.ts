@@ -194,7 +194,7 @@ test('a bad file is an error that names it and the cause', async () => {
     ['<html>Not found</html>', /not an ONNX file|no ONNX graph/],
     ['PK\x03\x04', /torch\.onnx\.export/],
     ['version https://git-lfs.github.com/spec/v1\n', /git lfs pull/],
-    [encodeModel(linear(), 6), /opset 6.*7 to 21/],
+    [encodeModel(linear(), 6), /opset 6.*7 to 26/],
     [encodeModel(halfInput), /"mask" must be one of float32, int32, int64/],
   ];
   for (const [bytes, cause] of cases) await expect(loadModel(saved(bytes))).rejects.toThrow(cause);

@@ -126,7 +126,10 @@ export interface ModelOptions {
   profile?: string;
   /** The output's axis of classes. The default follows from the model's last layer. */
   classAxis?: 1 | -1;
-  /** For `loadModel`: twins of one weight train apart, and masks train too, as checkpoints of version 1 have them. */
+  /**
+   * For `loadModel`: the file's own tensors train, even if they are not all of the model's parameters. Twins of one
+   * weight train apart, and in a file with no list of its parameters, masks train too.
+   */
   asStored?: boolean;
   /** Takes each of the model's `notes` as it loads. The default prints them to standard error. */
   onNote?(note: string): void;

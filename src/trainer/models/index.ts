@@ -1,6 +1,6 @@
 /** The ways to get a model. */
 
-import { readModel } from '../onnx/read.js';
+import { type Reading, readModel } from '../onnx/read.js';
 import type { BuildOptions, Model, ModelOptions, TransformerOptions } from './api.js';
 import { checkBuildKeys, checkInteger, checkLoadKeys, checkOptions, checkTransformerKeys } from './checks.js';
 import { GraphModel } from './graph-model.js';
@@ -36,9 +36,14 @@ export async function buildTransformer(options: TransformerOptions): Promise<Mod
 export async function loadModel(path: string, options: ModelOptions = {}): Promise<Model> {
   if (typeof path !== 'string') throw new TypeError('the path of an ONNX file must be a string');
   checkLoadKeys(options);
+  return openModel(path, options, { asStored: options.asStored });
+}
+
+/** `loadModel`, for a run that may have begun under older rules. */
+export async function openModel(path: string, options: ModelOptions, reading: Reading): Promise<Model> {
   const settings = checkOptions(options);
   const notes: string[] = [];
-  const model = new GraphModel(path, await readModel(path, notes, options.asStored), settings, notes);
+  const model = new GraphModel(path, await readModel(path, notes, reading), settings, notes);
   for (const note of model.notes) settings.onNote(note);
   return model;
 }

@@ -2,7 +2,7 @@
 import { floatsOf, type Graph, intAttribute, type Node } from './graph.js';
 import { isFolded } from './twins.js';
 
-const ADVICE = 'export it with training=torch.onnx.TrainingMode.TRAINING and do_constant_folding=False';
+const ADVICE = 'export it with dynamo=False, training=torch.onnx.TrainingMode.TRAINING and do_constant_folding=False';
 
 /** PyTorch's older exporter renames a kernel that it folds a normalisation into; the newer one adds a bias to it. */
 const isFoldedConv = ({ op, inputs: [, kernel, bias] }: Node): boolean =>

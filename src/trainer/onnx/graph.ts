@@ -2,6 +2,8 @@
 
 /** Every graph is brought to this opset when it is read, so that the rules know one form of each operator. */
 export const OPSET = 21;
+/** The newest that ONNX Runtime runs. From `OPSET` to it, operators were added, and none changed its meaning. */
+export const NEWEST_OPSET = 26;
 
 /** The domain of the operators that only Sealring knows. None of them reaches the runtime or a file. */
 export const OWN_DOMAIN = 'sealring';
@@ -38,6 +40,10 @@ export interface Node {
   inputs: readonly string[];
   outputs: readonly string[];
   attributes: Attributes;
+  /** Of PyTorch's `detach()`. */
+  stopsGradient?: boolean;
+  /** Of an embedding: the row that gets no gradient from it. */
+  paddingRow?: number;
 }
 
 export interface ValueInfo {
@@ -48,6 +54,18 @@ export interface ValueInfo {
   dims?: readonly (number | string)[];
   /** Of an input of tokens: the most that an example may have. Files do not state it. */
   mostTokens?: number;
+}
+
+/** What a file tells of the `state_dict` of its PyTorch model. */
+export interface StateDict {
+  /** Whether the file lists the model's tensors. Otherwise they are guessed from the names. */
+  isListed: boolean;
+  /** As the file has them, those that never change or that no node reads included. */
+  stored: ReadonlyMap<string, Tensor>;
+  /** The further names of tied parameters, each with the name that is stored. */
+  aliases: ReadonlyMap<string, string>;
+  /** Entries that the file does not hold. */
+  missing: readonly string[];
 }
 
 export interface Graph {
@@ -61,6 +79,10 @@ export interface Graph {
   constants: ReadonlyMap<string, Tensor>;
   /** Types and shapes of inner values. */
   hints?: readonly ValueInfo[];
+  /** Of a graph that was read from a file. */
+  stateDict?: StateDict;
+  /** The file's `metadata_props`. */
+  metadata?: Readonly<Record<string, string>>;
 }
 
 export const range = (length: number): number[] => Array.from({ length }, (_, i) => i);
@@ -88,9 +110,19 @@ export function floatTensor(values: Float32Array | readonly number[], dims: Dims
   return tensorOf(DataType.float, values instanceof Float32Array ? values : Float32Array.from(values), dims);
 }
 
+/** A `Slice` to the end has the largest int64 as its bound. As a number that is 2⁶³, which would wrap to the smallest. */
+const asInt64 = (value: number): bigint => (value >= 2 ** 63 ? 2n ** 63n - 1n : BigInt(value));
+
 export function intTensor(values: readonly number[], dims: Dims = [values.length]): Tensor {
-  return tensorOf(DataType.int64, BigInt64Array.from(values, BigInt), dims);
+  return tensorOf(DataType.int64, BigInt64Array.from(values, asInt64), dims);
 }
+
+export function intsOf({ type, bytes }: Tensor): number[] {
+  const { buffer } = bytes.slice();
+  return type === DataType.int32 ? [...new Int32Array(buffer)] : Array.from(new BigInt64Array(buffer), Number);
+}
+
+export const isUniform = (values: Float32Array): boolean => values.every((value) => value === values[0]);
 
 /** A view, not a copy. */
 export function floatsOf({ bytes }: Tensor): Float32Array {

@@ -4,7 +4,7 @@ import { floatsOf, type Graph, type Tensor } from './graph.js';
 /** The least that a mask subtracts: BERT's value. */
 const MASKED = -10_000;
 
-function isAdditiveMask(tensor: Tensor): boolean {
+export function isAdditiveMask(tensor: Tensor): boolean {
   const values = floatsOf(tensor);
   return values.every((value) => value === 0 || value <= MASKED) && values.some((value) => value !== 0);
 }

@@ -9,30 +9,34 @@ import {
   DataType,
   describeNode,
   type Graph,
+  NEWEST_OPSET,
   type Node,
-  OPSET,
   prune,
   type Tensor,
   type ValueInfo,
 } from './graph.js';
 import { fixMasks } from './masks.js';
 import { normalize } from './normalize.js';
+import { readOrigins } from './origins.js';
 import { ModelFolder, readTensor } from './read-tensor.js';
 import { INPUT_TYPES } from './runtime.js';
 import {
   AttributeKind,
   decodeWire,
   type WireAttribute,
+  type WireGraph,
   type WireModel,
   type WireNode,
   type WireValue,
 } from './schema.js';
+import { keepTrueParameters } from './true-parameters.js';
 import { joinTwins, noteTransposedTwins } from './twins.js';
+import { guessStateDict, noteLeftOut } from './unlisted.js';
 
 const OLDEST_OPSET = 7;
 const isStandard = (domain: string): boolean => domain === '' || domain === 'ai.onnx';
 
-function decode(bytes: Buffer): WireModel & { graph: object } {
+function decode(bytes: Buffer): WireModel & { graph: WireGraph } {
   if (bytes.toString('latin1', 0, 2) === 'PK')
     throw new Error('it is a zip archive, as torch.save writes; use torch.onnx.export');
   if (bytes.toString('latin1', 0, 64).includes('git-lfs')) throw new Error('it is a Git LFS pointer; run git lfs pull');
@@ -43,7 +47,7 @@ function decode(bytes: Buffer): WireModel & { graph: object } {
     throw new Error(`it is truncated, or not an ONNX file (${(cause as Error).message})`);
   }
   if (!model.graph) throw new Error(bytes.length === 0 ? 'it is empty' : 'it holds no ONNX graph');
-  return { producer: model.producer, opsets: model.opsets, graph: model.graph };
+  return { producer: model.producer, opsets: model.opsets, metadata: model.metadata, graph: model.graph };
 }
 
 async function readAttribute(wire: WireAttribute, folder: ModelFolder): Promise<Attribute | undefined> {
@@ -106,12 +110,34 @@ function checkEnds({ inputs, outputs, nodes, weights, constants }: Graph): void 
   }
 }
 
-async function parse(path: string, notes: string[], asStored: boolean): Promise<Graph> {
-  const { graph: wire, opsets, producer } = decode(await readFile(path));
+export interface Reading {
+  /** The file's own tensors train, with nothing joined, recovered or refused. */
+  asStored?: boolean;
+  /** Leaves the file's list of parameters unread, as runs that began with state version 1 or 2 did. */
+  ignoresOrigins?: boolean;
+}
+
+/** The shape of a sequence cannot be probed, so none may be left once the parts of splits have been picked. */
+function checkNoSequences({ nodes }: Graph): void {
+  const node = nodes.find(({ op }) => op.includes('Sequence') && op !== 'ReverseSequence');
+  if (node) throw new Error(`${describeNode(node)} is not supported: it works on a sequence of tensors`);
+}
+
+/** For a file that does not list its parameters. */
+function guessParameters(file: Graph, opset: number, fromPyTorch: boolean, asStored: boolean, notes: string[]): Graph {
+  const normal = prune(normalize(asStored ? file : fixMasks(file, notes), opset, fromPyTorch));
+  const joined = fromPyTorch && !asStored ? joinTwins(normal, notes) : normal;
+  noteTransposedTwins(joined, notes);
+  noteLeftOut(joined, notes);
+  return { ...joined, stateDict: guessStateDict(file) };
+}
+
+async function parse(path: string, notes: string[], { asStored = false, ignoresOrigins }: Reading): Promise<Graph> {
+  const { graph: wire, opsets, producer, metadata } = decode(await readFile(path));
   const opset = Number(opsets.find(({ domain }) => isStandard(domain))?.version ?? 0);
   if (opset === 0) throw new Error('it names no opset, so it may be truncated');
-  if (opset < OLDEST_OPSET || opset > OPSET) {
-    throw new Error(`it has opset ${opset}; export it with opset_version from ${OLDEST_OPSET} to ${OPSET}`);
+  if (opset < OLDEST_OPSET || opset > NEWEST_OPSET) {
+    throw new Error(`it has opset ${opset}; export it with opset_version from ${OLDEST_OPSET} to ${NEWEST_OPSET}`);
   }
   const folder = new ModelFolder(dirname(path));
   const weights = new Map<string, Tensor>();
@@ -130,17 +156,19 @@ async function parse(path: string, notes: string[], asStored: boolean): Promise<
   const graph = { nodes, inputs, outputs: wire.outputs.slice(0, 1).map(readValue), weights, constants };
   checkEnds(graph);
   const fromPyTorch = producer === 'pytorch';
-  const normal = prune(normalize(asStored ? graph : fixMasks(graph, notes), opset, fromPyTorch));
-  const joined = fromPyTorch && !asStored ? joinTwins(normal, notes) : normal;
-  noteTransposedTwins(joined, notes);
-  noteEvaluationMode(joined, fromPyTorch, notes);
-  return freeBatch(joined);
+  const origins = ignoresOrigins ? undefined : readOrigins(wire);
+  const normal = origins
+    ? prune(normalize(keepTrueParameters(graph, origins, asStored, notes), opset, false))
+    : guessParameters(graph, opset, fromPyTorch, asStored, notes);
+  checkNoSequences(normal);
+  noteEvaluationMode(normal, fromPyTorch, notes);
+  return freeBatch({ ...normal, metadata: Object.fromEntries(metadata.map(({ key, value }) => [key, value])) });
 }
 
 /** Adds to `notes` what it had to guess, and what looks wrong. */
-export async function readModel(path: string, notes: string[] = [], asStored = false): Promise<Graph> {
+export async function readModel(path: string, notes: string[] = [], reading: Reading = {}): Promise<Graph> {
   try {
-    return await parse(path, notes, asStored);
+    return await parse(path, notes, reading);
   } catch (cause) {
     throw new SealringError('ERR_INPUT', `cannot load ${path}: ${(cause as Error).message}`, { cause });
   }

@@ -4,13 +4,12 @@
  * applied twice, which must stay one parameter, or layers that were cloned and have not been trained apart yet.
  */
 import { createHash } from 'node:crypto';
-import { floatsOf, type Graph, type Node, prune, readersOf, type Tensor } from './graph.js';
+import { floatsOf, type Graph, isUniform, type Node, prune, readersOf, type Tensor } from './graph.js';
 
 const ADVICE = 'export with do_constant_folding=False';
 
 export const isFolded = (name: string): boolean => /^(onnx::\w+_)?\d+$/.test(name);
 
-const isUniform = (tensor: Tensor): boolean => floatsOf(tensor).every((value, _, all) => value === all[0]);
 const digest = ({ dims, bytes }: Tensor): string => `${dims} ${createHash('sha1').update(bytes).digest('hex')}`;
 
 /** What tells the layer that a folded weight came from: its bias, which keeps its name, or else its node's path. */
@@ -30,7 +29,7 @@ export function joinTwins(graph: Graph, notes: string[]): Graph {
   for (const [name, tensor] of graph.weights) {
     if (!isFolded(name) || !readers.has(name)) continue;
     const layer = layerOf(graph, readers, name);
-    if (layer === undefined && isUniform(tensor)) continue;
+    if (layer === undefined && isUniform(floatsOf(tensor))) continue;
     const key = `${layer} ${digest(tensor)}`;
     const first = firsts.get(key);
     if (first === undefined) firsts.set(key, name);
@@ -58,7 +57,7 @@ export function noteTransposedTwins(graph: Graph, notes: string[]): void {
   // A matrix and its transpose begin and end alike, which spares comparing all pairs.
   const byCorners = new Map<string, [string, Tensor][]>();
   for (const [name, tensor] of graph.weights) {
-    if (tensor.dims.length !== 2 || isUniform(tensor)) continue;
+    if (tensor.dims.length !== 2 || isUniform(floatsOf(tensor))) continue;
     const values = floatsOf(tensor);
     const key = `${values.length} ${values[0]} ${values.at(-1)}`;
     const alike = byCorners.get(key) ?? [];

@@ -1,5 +1,5 @@
-/** Rewrites the nodes of opsets from 7 on in the forms of the newest. Most changes made an attribute an input. */
-import { groupNormalization } from './composites.js';
+/** Rewrites the nodes of opsets from 7 on in the forms of opset 21. Most changes made an attribute an input. */
+import { attention, groupNormalization, rmsNormalization, swish } from './composites.js';
 import {
   type Attributes,
   DataType,
@@ -110,8 +110,14 @@ const batchNorm: Upgrade = ({ node, opset }) => {
   return { ...node, outputs: node.outputs.slice(0, training ? 3 : 1), attributes };
 };
 
+/** The `round_mode` of opset 24 applies only to a type that no graph here has. */
+const cast: Upgrade = ({ node }) => ({ ...node, attributes: without(node, ['round_mode']) });
+
 const UPGRADES: ReadonlyMap<string, Upgrade> = new Map([
+  ['Attention', attention],
   ['BatchNormalization', batchNorm],
+  ['Cast', cast],
+  ['CastLike', cast],
   ['Clip', toInputs('min', 'max')],
   ['DFT', fourier],
   ['Dropout', dropout],
@@ -121,12 +127,14 @@ const UPGRADES: ReadonlyMap<string, Upgrade> = new Map([
   ['LogSoftmax', flattening],
   ['Pad', toInputs('pads', 'value')],
   ['Resize', resize],
+  ['RMSNormalization', rmsNormalization],
   ['RoiAlign', roiAlign],
   ['Scatter', ({ node }) => ({ ...node, op: 'ScatterElements' })],
   ['Slice', toInputs('starts', 'ends', 'axes')],
   ['Softmax', flattening],
   ['Split', split],
   ['Squeeze', toInputs('axes')],
+  ['Swish', swish],
   ['TopK', toInputs('k')],
   ['Unsqueeze', toInputs('axes')],
   ['Upsample', resize],

@@ -25,12 +25,25 @@ function wireValue({ name, type, dims }: ValueInfo): object {
   return { name, type: { tensor: { element: type, shape } } };
 }
 
-export function encodeModel(graph: Graph, opset: number = OPSET): Uint8Array {
+/** The operators that came after `OPSET`, with the opset of their present form. */
+const LATER_OPERATORS: ReadonlyMap<string, number> = new Map([
+  ['RotaryEmbedding', 23],
+  ['Attention', 24],
+  ['TensorScatter', 24],
+  ['BitCast', 26],
+  ['CumProd', 26],
+]);
+
+const opsetFor = ({ nodes }: Graph): number =>
+  nodes.reduce((opset, { op, domain }) => Math.max(opset, (!domain && LATER_OPERATORS.get(op)) || 0), OPSET);
+
+export function encodeModel(graph: Graph, opset: number = opsetFor(graph)): Uint8Array {
   const domains = new Set(graph.nodes.flatMap((node) => (node.domain ? [node.domain] : [])));
   return encodeWire({
     irVersion: IR_VERSION,
     producer: 'sealring',
     opsets: [{ domain: '', version: opset }, ...[...domains].map((domain) => ({ domain, version: 1 }))],
+    metadata: Object.entries(graph.metadata ?? {}).map(([key, value]) => ({ key, value })),
     graph: {
       name: 'main',
       nodes: graph.nodes.map((node) => ({ ...node, attributes: Object.entries(node.attributes).map(wireAttribute) })),

@@ -38,7 +38,7 @@ const OTHER_FLOATS: readonly number[] = [DataType.float16, DataType.double, Data
 export function ruleFor(node: Node): Rule | undefined {
   if (node.domain === OWN_DOMAIN && node.op === NORMALIZED_CONV) return normalizedConvRule;
   if (node.domain) return undefined;
-  if (FLAT.has(node.op)) return [];
+  if (FLAT.has(node.op) || node.stopsGradient) return [];
   if (node.op === 'Cast') {
     const to = intAttribute(node, 'to', DataType.float);
     if (to !== DataType.float) return OTHER_FLOATS.includes(to) ? undefined : [];

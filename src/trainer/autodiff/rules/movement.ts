@@ -86,7 +86,10 @@ function gatherGradient(site: Site): string {
   const { g, dy, input, inputShape } = site;
   const axis = axisOf(site);
   const dims = inputShape(0).with(axis, product(inputShape(1)));
-  return scatterAlong(site, g.reshape(dy, dims), dims, axis, input(1), inputShape(0)[axis]);
+  const gradient = scatterAlong(site, g.reshape(dy, dims), dims, axis, input(1), inputShape(0)[axis]);
+  const { paddingRow } = site.node;
+  if (paddingRow === undefined) return gradient;
+  return g.op('ScatterND', [gradient, g.ints([paddingRow], [1, 1]), g.filled(0, dims.with(0, 1))]);
 }
 
 function tileGradient({ g, dy, inputShape, outputShape }: Site): string {
