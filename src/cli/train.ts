@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { type Command, InvalidArgumentError } from 'commander';
 import { algorithmNames } from '../backend/planner/index.js';
 import { percent } from '../bench/results/format.js';
+import { statusOfSignal } from '../launch/interruption.js';
 import type { TrainOptions, TrainResult } from '../trainer/index.js';
 import { RESNETS } from '../trainer/models/resnet.js';
 import { SCHEDULE_NAMES } from '../trainer/optim/schedule.js';
@@ -41,6 +42,7 @@ function summary(result: TrainResult): string {
     ['Bytes sealed', result.sealedBytes.toLocaleString('en-US')],
     ['Replicas', result.replicasIdentical ? `identical (SHA-256 ${result.digest.slice(0, 16)}…)` : 'DIFFERENT'],
   ];
+  if (result.bestStep !== undefined) rows.push(['Best test', `after ${result.bestStep} of ${result.steps} steps`]);
   if (result.membershipChanges > 0)
     rows.push(['Ranks', `${result.ranks}, after ${result.membershipChanges} change(s)`]);
   return rows.map(([name, value]) => `${name.padEnd(15)}${value}`).join('\n');
@@ -50,7 +52,7 @@ function summary(result: TrainResult): string {
 async function trainAsRank(flags: Flags): Promise<{ result: TrainResult; rank: number } | undefined> {
   const { init } = await import('../backend/index.js');
   const { isElastic } = await import('../elastic/index.js');
-  const { printProgress, train, trainElastic } = await import('../trainer/index.js');
+  const { printProgress, TrainingStopped, train, trainElastic } = await import('../trainer/index.js');
   const { TRAIN_OPTIONS } = await import('../trainer/run/options.js');
   const { pick } = await import('../trainer/run/hyperparameters.js');
   const { failedTogether } = await import('../trainer/run/together.js');
@@ -61,9 +63,21 @@ async function trainAsRank(flags: Flags): Promise<{ result: TrainResult; rank: n
     progress: printProgress(),
   };
   const options = pick(given, TRAIN_OPTIONS);
-  if (isElastic()) return trainElastic(options);
+  const savingOnSigterm = (): TrainOptions => {
+    if (flags.checkpoint === undefined) return options;
+    const stop = new AbortController();
+    // A batch queue and the launcher may both send the signal, so a second one means no more than the first.
+    process.on('SIGTERM', () => stop.abort());
+    return { ...options, signal: stop.signal };
+  };
+  if (isElastic()) return trainElastic(savingOnSigterm());
   const world = await init();
-  const result = await train(world, options).catch(async (error: unknown) => {
+  const result = await train(world, savingOnSigterm()).catch(async (error: unknown) => {
+    if (error instanceof TrainingStopped) {
+      process.exitCode = statusOfSignal('SIGTERM');
+      await world.close();
+      return undefined;
+    }
     if (!failedTogether(error)) throw error;
     await world.close();
     if (world.rank === 0) throw error;
@@ -108,6 +122,7 @@ export function register(program: Command): void {
       "start from the weights of a checkpoint, or of a safetensors file with the model's names",
     )
     .option('--freeze <names>', 'parameters to leave alone, as in conv1,layer1,*.bias', list(String))
+    .option('--as-stored', "train an ONNX file's own tensors, although they are not all of the model's parameters")
     .option('--image-size <pixels>', "side to scale a folder's images to (default: the model's)", integer(1, 8192))
     .option('--max-examples <n>', 'train on only this many examples', integer(1))
     .option('--crop <pixels>', 'pad images by this much and crop them at random', integer())
@@ -115,6 +130,7 @@ export function register(program: Command): void {
     .option('--divide-by <n>', 'divide the stored values by this (default: 255 for bytes, else 1)', decimal(0))
     .option('--mean <values>', 'subtract from the inputs, per channel; pixels run from 0 to 1', list(decimal()))
     .option('--std <values>', 'then divide by these', list(decimal(0)))
+    .option('--standardize', 'take --mean and --std from the training set, by channel or column')
     .optionsGroup('Training:')
     .option('--epochs <n>', 'passes over the data (default: 1)', integer(1))
     .option('--batch-size <n>', 'examples per rank and step (default: 128 ÷ ranks, at least 16)', integer(1))
@@ -133,6 +149,8 @@ export function register(program: Command): void {
     .option('--sync-batch-norm', "normalise over all ranks' examples, not over each rank's own")
     .option('--test-every <steps>', 'test this often, and at the end of each epoch', integer(1))
     .option('--target-accuracy <share>', 'stop at the first test that reaches this, such as 0.88', decimal(0, 1))
+    .option('--patience <tests>', 'stop after this many tests in a row with no gain', integer(1))
+    .option('--keep-best', 'end with the weights of the best test, and export those')
     .option('--seed <n>', 'for weights, order, augmentation and dropout (default: 0)', integer())
     .option('--threads <n>', 'compute threads per rank (default: cores ÷ ranks on the machine)', integer(1, 1024))
     .option('--algorithm <name>', 'allreduce algorithm (default: auto)', allreduceAlgorithm)
@@ -143,6 +161,8 @@ export function register(program: Command): void {
     .option('--checkpoint-key <file>', 'seal checkpoints with this key from `sealring keygen`')
     .option('--resume [file]', 'go on from this checkpoint, or from --checkpoint if it exists')
     .option('--export <file>', 'write the trained model as ONNX, for inference')
+    .option('--export-weights <file>', "write the trained weights as safetensors, under PyTorch's names")
+    .option('--log <file>', 'add a line of JSON to this file for each report, as it happens')
     .option('--json', 'print the result as JSON');
   addLaunchFlags(addSlowLinkFlags(command)).addHelpText('after', EXAMPLES).action(run);
 }

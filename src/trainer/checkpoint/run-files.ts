@@ -1,13 +1,15 @@
-import { constants, copyFileSync, existsSync, linkSync, lstatSync, realpathSync, statSync } from 'node:fs';
-import { extname, join } from 'node:path';
+import { existsSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import { readKeyFile, SealringError } from '../../backend/index.js';
 import { checkOutput, type FileKind, isSameFile, writeOutput } from '../../common/output-file.js';
 import { allFinite } from '../arrays.js';
-import { badFile, reasonOf } from '../files.js';
 import type { Hyperparameters } from '../run/hyperparameters.js';
 import { CHECKPOINT_KIND, encodeCheckpoint, loadCheckpoint } from './checkpoint.js';
+import { keepAs, unusedName } from './previous.js';
+import { appendReport, LOG_KIND, type Report, rewindLog } from './run-log.js';
 import { type Position, type RunState, readRunState } from './run-state.js';
 import type { Tensor } from './safetensors.js';
+import { WEIGHTS_KIND } from './torch-weights.js';
 import { findWeights, weightFiles } from './weight-files.js';
 
 export interface FileOptions {
@@ -21,6 +23,10 @@ export interface FileOptions {
   weights?: string;
   /** Where to write the trained model for inference, as ONNX. */
   export?: string;
+  /** Where to write the trained weights alone, as safetensors under PyTorch's names. */
+  exportWeights?: string;
+  /** A file that gets a line of JSON for each report, as it happens. */
+  log?: string;
 }
 
 export interface FileUse {
@@ -42,22 +48,15 @@ function fileOf(path: string): string {
   return isFolder ? join(path, 'checkpoint.safetensors') : path;
 }
 
-/** `run.previous-1.safetensors` for `run.safetensors`, or the next number that is free. */
-function unusedName(path: string): string {
-  const ending = extname(path);
-  for (let number = 1; ; number++) {
-    const name = `${path.slice(0, path.length - ending.length)}.previous-${number}${ending}`;
-    if (!lstatSync(name, { throwIfNoEntry: false })) return name;
-  }
-}
-
 /** A run's files, which the first rank reads and writes. */
 export class RunFiles {
   /** The checkpoint that the run goes on from. */
   readonly resumed: { path: string; state: RunState; tensors: Map<string, Tensor> } | undefined;
   readonly weights: string | undefined;
   readonly key: Uint8Array | undefined;
-  private readonly path: string | undefined;
+  /** Of the checkpoint. */
+  readonly path: string | undefined;
+  private readonly log: string | undefined;
   private readonly concurrent: boolean;
   /** The newest checkpoint that is known to be good. */
   private lastGood: string | undefined;
@@ -77,6 +76,8 @@ export class RunFiles {
       'checkpoint to resume': resume,
       weights,
       'exported model': options.export,
+      'exported weights': options.exportWeights,
+      log: options.log,
     };
     for (const [name, path] of Object.entries(paths))
       if (path === '') throw new TypeError(`the path of the ${name} is empty`);
@@ -86,6 +87,7 @@ export class RunFiles {
     this.weights = weights && reads ? findWeights(weights) : weights;
     this.key = checkpointKey ? readKeyFile(checkpointKey) : undefined;
     this.concurrent = concurrent;
+    this.log = options.log;
     const from =
       typeof resume === 'string' ? fileOf(resume) : resume && existsSync(this.path ?? '') ? this.path : undefined;
     if (from && reads) {
@@ -102,9 +104,18 @@ export class RunFiles {
       'the key of the checkpoints': checkpointKey,
     };
     if (this.path) checkOutput(this.path, { inputs, kind: CHECKPOINT_KIND, concurrent });
-    if (options.export) {
-      const checkpoints = { 'the checkpoint': this.path, 'the checkpoint to resume': from };
-      checkOutput(options.export, { inputs: { ...inputs, ...checkpoints }, kind: ONNX_KIND, concurrent: true });
+    const taken: Record<string, string | string[] | undefined> = {
+      ...inputs,
+      'the checkpoint': this.path,
+      'the checkpoint to resume': from,
+    };
+    for (const [role, path, kind] of [
+      ['the exported model', options.export, ONNX_KIND],
+      ['the exported weights', options.exportWeights, WEIGHTS_KIND],
+      ['the log', options.log, LOG_KIND],
+    ] as const) {
+      if (path) checkOutput(path, { inputs: taken, kind, concurrent: true });
+      taken[role] = path;
     }
   }
 
@@ -135,6 +146,18 @@ export class RunFiles {
     return kept && `the earlier ${path} is now ${kept}`;
   }
 
+  /** Prepares the log for the reports after `step`. Those up to `ownUpTo` are this run's. Returns a note, or none. */
+  rewindLog(step: number, ownUpTo: number): string | undefined {
+    const { log, path, resumed } = this;
+    const goesOn = resumed && path && isSameFile(resumed.path, path);
+    const kept = log && rewindLog(log, step, (logged) => Boolean(goesOn) || logged <= ownUpTo);
+    return kept && `the earlier ${log} is now ${kept}`;
+  }
+
+  report(report: Report): void {
+    if (this.log) appendReport(this.log, report);
+  }
+
   diverged(symptom: string, { step }: Position): SealringError {
     const kept = this.lastGood ? `; the last good checkpoint is ${this.lastGood}` : '';
     return new SealringError(
@@ -153,18 +176,5 @@ export class RunFiles {
       // What cannot be opened may be another run's, under another key.
       return false;
     }
-  }
-}
-
-/** Makes a hard link and not a rename, so that `path` holds a checkpoint at every moment. */
-function keepAs(path: string, name: string): void {
-  try {
-    try {
-      linkSync(realpathSync(path), name);
-    } catch {
-      copyFileSync(path, name, constants.COPYFILE_EXCL);
-    }
-  } catch (error) {
-    throw badFile(path, `holds another run, and cannot be kept as ${name}: ${reasonOf(error)}`);
   }
 }

@@ -2,9 +2,12 @@
 import { listed } from '../data/names.js';
 import { badFile } from '../files.js';
 import type { Hyperparameters } from '../run/hyperparameters.js';
+import type { Evaluation } from '../task/evaluate.js';
 import type { Facts } from '../task/facts.js';
 
-export const STATE_VERSION = 2;
+export const STATE_VERSION = 3;
+/** Stands before the names of the best test's weights among a checkpoint's tensors. */
+export const BEST_PREFIX = 'sealring.best.';
 
 export interface Position {
   /** Completed epochs. */
@@ -27,9 +30,11 @@ export interface RunState {
   facts?: Facts;
   /** Lets the hosts of an elastic run tell its checkpoints from those of other runs. */
   elasticId?: string;
+  /** Under `keepBest` or `patience`: the best test so far, and how many have come after it. */
+  best?: Evaluation & { step: number; testsSince: number };
 }
 
-/** Checks a checkpoint's state, and gives one of version 1 the rules for data that it was trained with. */
+/** Checks a checkpoint's state, and gives an older one the rules for data and models that it was trained with. */
 export function readRunState(state: RunState | null, path: string): RunState {
   if (!state?.recipe || !state.position) {
     throw badFile(path, 'was not written by train, so it holds no run to resume; --weights takes its weights alone');
@@ -37,7 +42,8 @@ export function readRunState(state: RunState | null, path: string): RunState {
   const { version = 1 } = state;
   if (version > STATE_VERSION)
     throw badFile(path, `holds a run of version ${version}, but this Sealring reads up to ${STATE_VERSION}`);
-  return version === 1 ? { ...state, recipe: { ...state.recipe, version1Rules: true } } : state;
+  const rules = { ...(version <= 1 && { version1Rules: true }), ...(version <= 2 && { version2Rules: true }) };
+  return { ...state, recipe: { ...state.recipe, ...rules } };
 }
 
 function differences(saved: RunState, now: RunState): Partial<Record<keyof Facts, string>> {

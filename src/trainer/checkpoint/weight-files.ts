@@ -7,7 +7,7 @@ import { list } from '../data/listing.js';
 import { listed } from '../data/names.js';
 import { badFile, readWhole } from '../files.js';
 import { CHECKPOINT_KIND, decodeCheckpoint } from './checkpoint.js';
-import type { RunState } from './run-state.js';
+import { BEST_PREFIX, type RunState } from './run-state.js';
 import { decodeSafetensors, looksLikeSafetensors, type Safetensors } from './safetensors.js';
 import { isSealed } from './seal.js';
 
@@ -69,7 +69,11 @@ export function readWeights(path: string, key: Uint8Array | undefined): SavedWei
   const bytes = readWhole(path);
   if (CHECKPOINT_KIND.recognises(bytes.subarray(0, 1 << 20))) {
     const { tensors, state } = decodeCheckpoint<RunState | null>(bytes, path, isSealed(bytes) ? key : undefined);
-    return { tensors: new Map([...tensors].filter(([name]) => isWeight(name))), metadata: {}, run: state };
+    return {
+      tensors: new Map([...tensors].filter(([name]) => isWeight(name) && !name.startsWith(BEST_PREFIX))),
+      metadata: {},
+      run: state,
+    };
   }
   if (!looksLikeSafetensors(bytes) && /\.(pth?|bin|ckpt|pkl)$/i.test(path)) {
     throw badFile(

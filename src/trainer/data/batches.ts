@@ -58,6 +58,13 @@ export function epochIndices(
   });
 }
 
+/** Cuts indices into consecutive runs of `length`. The last may be shorter. */
+export function inRuns(indices: Uint32Array, length: number): Uint32Array[] {
+  return Array.from({ length: Math.ceil(indices.length / length) }, (_, i) =>
+    indices.subarray(i * length, (i + 1) * length),
+  );
+}
+
 /** One batch per list of indices. The next batch's examples are being read while the caller works on this one. */
 export async function* batches(
   dataset: Dataset,

@@ -29,12 +29,22 @@ export interface Dataset extends Input {
   readonly otherInputs?: ReadonlyMap<string, Input>;
 }
 
+/** The names of a table's columns. Without a header, those are their numbers from 1. */
+export interface TableColumns {
+  features: string[];
+  labels: string[];
+  all: string[];
+  hasHeader: boolean;
+}
+
 export interface Data {
   readonly train: Dataset;
   readonly test: Dataset;
   /** Undefined for float targets. */
   readonly classes: number | undefined;
   readonly classNames?: readonly string[];
+  /** Of data from a table. */
+  readonly columns?: TableColumns;
   /** What the reader decided or skipped, for the user. */
   readonly notes?: readonly string[];
 }

@@ -25,7 +25,7 @@ type Found = ({ kind: 'arrays' | 'tables' } & SplitFiles) | { kind: 'CIFAR-10' |
 /** Opens `fashion-mnist`, a .npz or CSV file, or a folder of those, of IDX, .npy or CIFAR-10 files, or of images. */
 export async function loadData(source: string, options: DataOptions = {}): Promise<Data> {
   checkOptions(options);
-  if (source === 'fashion-mnist' && !existsSync(source)) return loadFashionMnist(options);
+  if (locateData(source) !== source) return loadFashionMnist(options);
   const found = findData(source);
   const { testData } = options;
   const test = testData === undefined ? undefined : findData(testData);
@@ -48,16 +48,22 @@ export async function loadData(source: string, options: DataOptions = {}): Promi
   return { ...data, train: { ...data.train, divisor }, test: { ...data.test, divisor } };
 }
 
-async function loadFashionMnist(options: DataOptions): Promise<Data> {
+/** The path that `--data` stands for. */
+export function locateData(source: string): string {
+  if (source !== 'fashion-mnist' || existsSync(source)) return source;
   if (!existsSync(FASHION_MNIST)) {
     const remedy = 'run `sudo apt-get install dataset-fashion-mnist`, or give the folder that holds its four IDX files';
     throw new SealringError('ERR_CONFIG', `Fashion-MNIST is not in ${FASHION_MNIST}: ${remedy}`);
   }
+  return FASHION_MNIST;
+}
+
+async function loadFashionMnist(options: DataOptions): Promise<Data> {
   const data = await loadData(FASHION_MNIST, { ...options, classes: options.classes ?? FASHION_CLASSES.length });
   return { ...data, classNames: data.classes === FASHION_CLASSES.length ? FASHION_CLASSES : undefined };
 }
 
-function findData(path: string): Found {
+export function findData(path: string): Found {
   if (!existsSync(path)) throw badFile(path, 'no such file or folder; the data is fashion-mnist or a path');
   if (statSync(path).isDirectory()) return findInFolder(path);
   const [folder, name] = [dirname(path), basename(path)];

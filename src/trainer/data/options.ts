@@ -20,6 +20,11 @@ export interface DataSettings {
    * as stored, so they must go on that way.
    */
   version1Rules?: boolean;
+  /**
+   * Set for runs that began with a checkpoint of state version 1 or 2. They did not read a model's list of its
+   * parameters, and let the decoder shrink WebP masks, so their tensors and labels fit only if they go on that way.
+   */
+  version2Rules?: boolean;
 }
 
 export interface DataOptions extends DataSettings {
@@ -42,4 +47,5 @@ export const DATA_SETTINGS = [
   'labels',
   'classes',
   'version1Rules',
+  'version2Rules',
 ] as const satisfies (keyof DataSettings)[];

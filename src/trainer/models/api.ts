@@ -108,8 +108,8 @@ export interface Model {
    * them must have ended before the `backward` after that one.
    */
   nextGates(): Gate[];
-  /** Writes an inference model with the present weights. */
-  exportOnnx(path: string): Promise<void>;
+  /** Writes an inference model with the present weights. `metadata` becomes the file's `metadata_props`. */
+  exportOnnx(path: string, metadata?: Readonly<Record<string, string>>): Promise<void>;
   dispose(): Promise<void>;
 }
 

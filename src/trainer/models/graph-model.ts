@@ -1,9 +1,9 @@
 /** A model made of an ONNX graph. */
 import { type Gate, SealringError } from '../../backend/index.js';
 import { product } from '../arrays.js';
-import { type Dims, floatsOf, floatTensor, type Graph, type Tensor, weightsAsInputs } from '../onnx/graph.js';
+import { type Dims, floatsOf, floatTensor, type Graph, type StateDict, type Tensor } from '../onnx/graph.js';
 import { inferenceGraph } from '../onnx/inference.js';
-import { createSession, type Session, type Value } from '../onnx/runtime.js';
+import type { Value } from '../onnx/runtime.js';
 import { writeModel } from '../onnx/write.js';
 import type {
   BackwardOptions,
@@ -17,6 +17,7 @@ import type {
   Score,
 } from './api.js';
 import { checkBackwardKeys, checkFloats, checkGroups, checkInteger, type Settings } from './checks.js';
+import { Evaluator } from './evaluator.js';
 import { guessClassAxis, logitsGraph, mayFitBothAxes } from './head.js';
 import { checkInputs, describeInputs, fixedSize, standInForEmpty } from './inputs.js';
 import { type ClassAxes, checkLabelType, checkNoLabels, classAxisFor, scoreOutput } from './labels.js';
@@ -39,6 +40,8 @@ export class GraphModel implements Model {
   readonly outputShape: readonly (number | undefined)[];
   readonly classAxis: 1 | -1;
   readonly classes: number | undefined;
+  /** Undefined for a built-in model, whose tensors are exactly those of PyTorch's. */
+  readonly stateDict: StateDict | undefined;
 
   private readonly graph: Graph;
   /** The graph whose output the loss takes. */
@@ -46,7 +49,7 @@ export class GraphModel implements Model {
   private readonly classAxes: ClassAxes;
   private readonly parameterNames: readonly string[];
   private readonly steps = new ShapeCache<TrainingStep>(CACHED_SHAPES);
-  private readonly evaluations = new Map<Graph, Session>();
+  private readonly evaluations = new Map<Graph, Evaluator>();
   private gradients?: Map<string, Float32Array>;
   private groups: readonly (readonly string[])[] = [];
   private flags: readonly Float32Array[] = [];
@@ -63,6 +66,7 @@ export class GraphModel implements Model {
     const { graph, parameters, buffers } = assignRoles(source, options.freeze);
     const arrays = (names: string[]) => new Map(names.map((key) => [key, floatsOf(graph.weights.get(key) as Tensor)]));
     this.graph = graph;
+    this.stateDict = source.stateDict;
     this.loss = options.loss;
     this.parameterNames = parameters;
     this.parameters = arrays(parameters);
@@ -154,36 +158,27 @@ export class GraphModel implements Model {
     return this.flags.map((flag) => ({ flag, value: this.gateValue() }));
   }
 
-  exportOnnx(path: string): Promise<void> {
+  exportOnnx(path: string, metadata?: Readonly<Record<string, string>>): Promise<void> {
     return this.inTurn(() => {
       const weights = [...this.weights()].map(
         ([name, { data, dims }]) => [name, floatTensor(data as Float32Array, dims)] as const,
       );
-      return writeModel(path, inferenceGraph({ ...this.graph, weights: new Map(weights) }));
+      return writeModel(path, inferenceGraph({ ...this.graph, weights: new Map(weights), metadata }));
     });
   }
 
   async dispose(): Promise<void> {
     this.disposed = true;
     await this.queue;
-    const sessions = [...this.evaluations.values()];
+    const evaluators = [...this.evaluations.values()];
     this.evaluations.clear();
-    await Promise.all([this.steps.shrink(0), ...sessions.map((session) => session.release())]);
+    await Promise.all([this.steps.shrink(0), ...evaluators.map((evaluator) => evaluator.release())]);
   }
 
-  private async evaluate(graph: Graph, inputs: Inputs): Promise<Batch> {
-    const standIn = standInForEmpty(graph, inputs);
-    const feeds = new Map([...checkInputs(graph, standIn ?? inputs), ...this.weights()]);
-    const session =
-      this.evaluations.get(graph) ??
-      (await createSession(weightsAsInputs({ ...inferenceGraph(graph), weights: graph.weights }), {
-        threads: this.options.threads,
-        optimize: 'all',
-      }));
-    this.evaluations.set(graph, session);
-    const output = graph.outputs[0].name;
-    const { data, dims } = (await session.run(feeds, new Map([[output, null]])))[output];
-    return standIn ? { data: new Float32Array(), dims: dims.with(0, 0) } : { data: data as Float32Array, dims };
+  private evaluate(graph: Graph, inputs: Inputs): Promise<Batch> {
+    const evaluator = this.evaluations.get(graph) ?? new Evaluator(graph, this.options.threads);
+    this.evaluations.set(graph, evaluator);
+    return evaluator.run(inputs, this.weights());
   }
 
   private gateValue(): number {

@@ -4,6 +4,7 @@ import { ElasticState, runElastic, type Savable } from '../../elastic/index.js';
 import { SlowLinkState } from '../../optimizer/index.js';
 import { bytesOf } from '../arrays.js';
 import { RunFiles } from '../checkpoint/run-files.js';
+import { saveBeforeStop } from './between-steps.js';
 import type { Ledger } from './ledger.js';
 import { checkCanBeFirst, checkTrainOptions, type TrainOptions, withNames } from './options.js';
 import { openRun, openSession, prepare, type Run, type Session } from './prepare.js';
@@ -72,6 +73,17 @@ async function joinRun(options: TrainOptions, { state: { recipe, facts }, output
 }
 
 /**
+ * A commit at which ranks come or go rejects, but the ranks can still talk. Those that leave may be the last, as when a
+ * batch queue ends the job, so this is the moment for a checkpoint. In a world that is really lost, this rejects too.
+ */
+async function saveIfToldToStop(session: Session, error: unknown): Promise<void> {
+  const { world, run, ledger } = session;
+  if ((error as SealringError).code !== 'ERR_PEER_LOST' || ledger.checkpointEvery === undefined) return;
+  const [isTold] = await world.allreduce(Uint8Array.of(Number(run.options.signal?.aborted ?? false)), { op: 'max' });
+  if (isTold) await saveBeforeStop(session);
+}
+
+/**
  * Like `train`, inside `runElastic`: the run goes on when ranks come and go, with the same total batch size, and uses
  * each example once an epoch. Whichever rank is first writes the files and hears of the progress.
  */
@@ -94,12 +106,18 @@ export async function trainElastic(options: TrainOptions = {}, initOptions?: Ini
 
   async function trainIn(world: Communicator): Promise<ElasticOutcome> {
     const tally = { start, sealedBytes, membershipChanges: state.membershipChanges };
-    const commit = (): Promise<void> => {
+    const session = await enter(world);
+    const commit = async (): Promise<void> => {
       // The bytes are counted now, as a world that is lost can no longer be asked.
       sealedBytes = tally.sealedBytes + world.stats().sealedBytes;
-      return state.commit();
+      try {
+        await state.commit();
+      } catch (error) {
+        await saveIfToldToStop(session, error);
+        throw error;
+      }
     };
-    return { result: await finishRun({ ...(await enter(world)), commit }, tally), rank: world.rank };
+    return { result: await finishRun({ ...session, commit }, tally), rank: world.rank };
   }
 
   try {

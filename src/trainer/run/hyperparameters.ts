@@ -31,6 +31,14 @@ export interface Hyperparameters extends Augmentation, Normalisation, DataSettin
   data: string;
   loss: Loss;
   freeze?: readonly string[];
+  /** Trains an ONNX file's own tensors, even if they are not all of its model's parameters. */
+  asStored?: boolean;
+  /** Takes `mean` and `std` from the training set, by channel or column. */
+  standardize?: boolean;
+  /** The run ends with the weights of its best test, and not with the last ones. */
+  keepBest?: boolean;
+  /** The run stops after this many tests in a row with no gain. */
+  patience?: number;
   /** The side to which a folder's images are scaled. */
   imageSize?: number;
   /** Trains on only this many examples, the same ones in every epoch. */
@@ -54,6 +62,7 @@ export interface Hyperparameters extends Augmentation, Normalisation, DataSettin
 export const HYPERPARAMETER_KEYS = [
   ...['model', 'data', 'loss', 'freeze', 'imageSize', 'maxExamples', 'epochs', 'batchSize', 'optimizer'],
   ...['learningRate', 'momentum', 'nesterov', 'weightDecay', 'schedule', 'warmupEpochs', 'syncBatchNorm'],
+  ...['asStored', 'standardize', 'keepBest', 'patience'],
   ...['seed', 'crop', 'flip', 'mean', 'std', ...DATA_SETTINGS, ...GRADIENT_KEYS],
 ] as (keyof Hyperparameters)[];
 
@@ -67,6 +76,9 @@ export function completeHyperparameters(
   size: number,
   saved?: { recipe: Hyperparameters; size: number },
 ): Hyperparameters {
+  if (given.standardize && (given.mean || given.std)) {
+    throw new RangeError('standardize works out mean and std itself, so give either it or those');
+  }
   const inherited = saved && {
     ...stillApplying(saved.recipe, given),
     batchSize: Math.max(1, Math.round((saved.recipe.batchSize * saved.size) / size)),
@@ -109,10 +121,15 @@ export const gradientSettings = (recipe: Hyperparameters): GradientSettings => p
 /** A saved recipe, without the settings of a method that is now turned off. */
 function stillApplying(
   saved: Hyperparameters,
-  { compression = saved.compression, localSteps }: Partial<Hyperparameters>,
+  { compression = saved.compression, localSteps, standardize, mean, std }: Partial<Hyperparameters>,
 ): Hyperparameters {
   return {
     ...saved,
+    ...((standardize ? !saved.standardize : standardize === false && saved.standardize) && {
+      mean: undefined,
+      std: undefined,
+    }),
+    ...((mean || std) && { standardize: undefined }),
     ...(compression !== 'powersgd' && { compressionRank: undefined }),
     ...(localSteps === 0 && { outerLearningRate: undefined, outerMomentum: undefined }),
   };
@@ -120,7 +137,7 @@ function stillApplying(
 
 function checkHyperparameters(recipe: Hyperparameters): void {
   const { optimizer, warmupEpochs = 0, epochs } = recipe;
-  for (const key of ['epochs', 'batchSize', 'imageSize', 'maxExamples', 'classes'] as const)
+  for (const key of ['epochs', 'batchSize', 'imageSize', 'maxExamples', 'classes', 'patience'] as const)
     checkInteger(key, recipe[key] ?? 1, 1);
   checkInteger('seed', recipe.seed, 0);
   if (optimizer !== 'sgd' && optimizer !== 'adamw') {

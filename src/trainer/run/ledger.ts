@@ -36,6 +36,10 @@ export interface Ledger {
   /** Over the steps of the present epoch. */
   lossSum: number;
   lossSteps: number;
+  /** The last line of the log, and the steps since then. */
+  reported: { step: number; seconds: number; lossSum: number; lossSteps: number };
+  /** Of the last step. */
+  learningRate: number | null;
   /** The mean of the last epoch, or of its part up to the target. */
   trainLoss: number | null;
   lastTest: Evaluation | undefined;
@@ -51,6 +55,7 @@ export function newLedger(
   return {
     ...{ state, ...plan, closedEpochs: epoch, savedAtStep: step, testedAtStep: step },
     ...{ examples: 0, seconds: 0, waitedSeconds: 0, lossSum: 0, lossSteps: 0 },
+    ...{ reported: { step, seconds: 0, lossSum: 0, lossSteps: 0 }, learningRate: null },
     ...{ trainLoss: null, lastTest: undefined, curve: [], secondsToTarget: null },
   };
 }

@@ -1,22 +1,25 @@
-/** The steps of a run, and the tests and checkpoints between them. It can start from any state of the ledger. */
-import { gatherOwnState, sharedTensors } from '../checkpoint/slow-link.js';
+/** The steps of a run. It can start from any state of the ledger. */
 import { batches } from '../data/batches.js';
 import { schedule } from '../optim/schedule.js';
-import { type Evaluation, evaluate } from '../task/evaluate.js';
+import type { Evaluation } from '../task/evaluate.js';
+import { doWhatIsDue, hasStoppedEarly, progressOf, saveBeforeStop, test } from './between-steps.js';
 import { planElasticEpoch, planFixedEpoch } from './epoch-plan.js';
 import type { Session } from './prepare.js';
-import type { Progress } from './progress.js';
+import { TrainingStopped } from './stop.js';
 import { onRankZero } from './together.js';
 
-const progressOf = ({ world, run }: Session): Progress | undefined =>
-  world.rank === 0 ? run.options.progress : undefined;
-
-/** Trains until the last epoch has ended or the target accuracy is reached. Resolves to the last test. */
+/** Trains until the last epoch has ended, or the target or the patience stops the run. Resolves to the last test. */
 export async function trainToEnd(session: Session): Promise<Evaluation> {
-  const { ledger } = session;
+  const { world, run, ledger } = session;
   const { recipe, position } = ledger.state;
+  // An elastic rank that is told to stop leaves at a commit, and the others go on.
+  if (!session.commit) session.replica.stopSignal = run.options.signal;
+  if (ledger.outputs.includes('log')) {
+    const note = await onRankZero(world, () => run.files?.rewindLog(ledger.reported.step, position.step));
+    if (note) progressOf(session)?.note(note);
+  }
   await doWhatIsDue(session);
-  while (position.epoch < recipe.epochs && ledger.secondsToTarget === null) await trainEpoch(session);
+  while (position.epoch < recipe.epochs && !hasStoppedEarly(ledger)) await trainEpoch(session);
   return ledger.lastTest ?? test(session);
 }
 
@@ -49,6 +52,7 @@ async function trainEpoch(session: Session): Promise<void> {
     const { batch, labels } = run.adapt(next);
     const learningRate = rateAt((epoch + position.offset / count) / epochs);
     replica.optimizer.learningRate = learningRate;
+    ledger.learningRate = learningRate;
     const waitedBefore = replica.waitedSeconds;
     let loss = await replica.step(batch, labels, position.step, weight);
     if (taken === plan.length) loss = (await replica.finishPeriod()) ?? loss;
@@ -57,8 +61,10 @@ async function trainEpoch(session: Session): Promise<void> {
     stepsAlone++;
     if (agree) {
       if (!Number.isFinite(loss)) await diverge(session, loss);
-      ledger.lossSum += loss * stepsAlone;
-      ledger.lossSteps += stepsAlone;
+      for (const sums of [ledger, ledger.reported]) {
+        sums.lossSum += loss * stepsAlone;
+        sums.lossSteps += stepsAlone;
+      }
       stepsAlone = 0;
     }
     position.step++;
@@ -76,9 +82,13 @@ async function trainEpoch(session: Session): Promise<void> {
       const commitStart = performance.now();
       await session.commit?.();
       ledger.seconds += (performance.now() - commitStart) / 1000;
+      if (replica.isAskedToStop) {
+        await saveBeforeStop(session);
+        throw new TrainingStopped(position);
+      }
       await doWhatIsDue(session);
     }
-    if (ledger.secondsToTarget !== null) return;
+    if (hasStoppedEarly(ledger)) return;
     stepStart = performance.now();
   }
 }
@@ -87,47 +97,4 @@ function diverge({ world, run, ledger }: Session, loss: number): Promise<unknown
   return onRankZero(world, () =>
     Promise.reject(run.files?.diverged(`the loss is ${loss}, which is not finite,`, ledger.state.position)),
   );
-}
-
-/** Whether a multiple of `every` lies after the step `last`, and no later than `step`. */
-const isDue = (every: number | undefined, last: number, step: number): boolean =>
-  every !== undefined && Math.floor(step / every) > Math.floor(last / every);
-
-async function doWhatIsDue(session: Session): Promise<void> {
-  const { ledger } = session;
-  const { step, epoch } = ledger.state.position;
-  const endsEpoch = epoch > ledger.closedEpochs;
-  if (endsEpoch || isDue(ledger.checkpointEvery, ledger.savedAtStep, step)) await save(session);
-  if (!endsEpoch && !isDue(ledger.testEvery, ledger.testedAtStep, step)) return;
-
-  const { accuracy, loss } = await test(session);
-  const title = endsEpoch ? `epoch ${epoch}/${ledger.state.recipe.epochs}` : `step ${step}`;
-  const share = accuracy === null ? '' : `  test accuracy ${(100 * accuracy).toFixed(2)} %`;
-  progressOf(session)?.note(`${title}  test loss ${loss.toFixed(4)}${share}`);
-  ledger.curve.push({ step, seconds: ledger.seconds, testAccuracy: accuracy, testLoss: loss });
-  ledger.trainLoss = ledger.lossSteps > 0 ? ledger.lossSum / ledger.lossSteps : null;
-  if (endsEpoch) Object.assign(ledger, { closedEpochs: epoch, lossSum: 0, lossSteps: 0 });
-  if ((accuracy ?? 0) < (ledger.targetAccuracy ?? Infinity)) return;
-  if (ledger.savedAtStep < step) await save(session);
-  ledger.secondsToTarget = ledger.seconds;
-  progressOf(session)?.note(
-    `the target accuracy is reached after ${step} steps and ${ledger.seconds.toFixed(1)} s of training`,
-  );
-}
-
-async function test({ world, run, ledger }: Session): Promise<Evaluation> {
-  const { batchSize, mean, std } = ledger.state.recipe;
-  ledger.lastTest = await evaluate(world, run.model, run.data.test, { batchSize, mean, std, adapt: run.adapt });
-  ledger.testedAtStep = ledger.state.position.step;
-  return ledger.lastTest;
-}
-
-/** Without a checkpoint's path, this still makes sure that the weights are finite. */
-async function save(session: Session): Promise<void> {
-  const { world, run, replica, ledger } = session;
-  const own = ledger.checkpointEvery === undefined ? [] : await gatherOwnState(world, replica);
-  const tensors = new Map([...run.tensors, ...sharedTensors(replica), ...own]);
-  const note = await onRankZero(world, () => run.files?.save(tensors, ledger.state));
-  if (note) progressOf(session)?.note(note);
-  ledger.savedAtStep = ledger.state.position.step;
 }

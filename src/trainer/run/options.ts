@@ -26,12 +26,17 @@ export interface TrainOptions
   algorithm?: AllreduceAlgorithm;
   overlap?: boolean;
   progress?: Progress;
+  /**
+   * Once it is aborted on any rank, the run writes its checkpoint at the end of the step, and `train` rejects with
+   * `TrainingStopped`. In an elastic run it only has the checkpoint written before a rank leaves on notice.
+   */
+  signal?: AbortSignal;
 }
 
 export const TRAIN_OPTIONS = [
   ...HYPERPARAMETER_KEYS,
   ...['checkpoint', 'checkpointKey', 'resume', 'weights', 'export', 'checkpointEvery', 'testEvery', 'targetAccuracy'],
-  ...['threads', 'algorithm', 'overlap', 'progress', 'slowLinkAdvice'],
+  ...['threads', 'algorithm', 'overlap', 'progress', 'slowLinkAdvice', 'exportWeights', 'log', 'signal'],
 ] as (keyof TrainOptions)[];
 
 const checkKeys = optionCheck<TrainOptions>('train', TRAIN_OPTIONS, {
@@ -48,7 +53,13 @@ export function checkTrainOptions(options: TrainOptions): void {
   }
 }
 
-const OUTPUT_FLAGS = { checkpoint: '--checkpoint', checkpointKey: '--checkpoint-key', export: '--export' } as const;
+const OUTPUT_FLAGS = {
+  checkpoint: '--checkpoint',
+  checkpointKey: '--checkpoint-key',
+  export: '--export',
+  exportWeights: '--export-weights',
+  log: '--log',
+} as const;
 export type Output = keyof typeof OUTPUT_FLAGS;
 
 export const outputsOf = (options: TrainOptions): Output[] =>

@@ -1,16 +1,21 @@
 /** Everything before the first step of `train`. A mistake on any rank ends all of them here. */
 import { randomUUID } from 'node:crypto';
 import { type Communicator, SealringError } from '../../backend/index.js';
-import type { SlowLinkState } from '../../optimizer/index.js';
+import { type SlowLinkState, shardIndices } from '../../optimizer/index.js';
 import { checkpointTensors, restoreTensors } from '../checkpoint/checkpoint.js';
 import { RunFiles } from '../checkpoint/run-files.js';
-import { checkResumption, type RunState, STATE_VERSION } from '../checkpoint/run-state.js';
+import { BEST_PREFIX, checkResumption, type RunState, STATE_VERSION } from '../checkpoint/run-state.js';
 import type { Tensor } from '../checkpoint/safetensors.js';
 import { isSlowLinkTensor, methodOf, restoreSlowLinkState } from '../checkpoint/slow-link.js';
+import { stateDictOf } from '../checkpoint/torch-weights.js';
 import { loadWeights } from '../checkpoint/weights.js';
+import type { Normalisation } from '../data/batches.js';
+import type { Dataset } from '../data/dataset.js';
+import { momentsOf, normalisationOf } from '../data/moments.js';
 import type { ParameterOptimizer } from '../optim/base.js';
 import { counted } from '../task/describe.js';
 import { openTask, type Task } from '../task/task.js';
+import { bestTensors, inheritedBest, isOutOfPatience, tracksBest } from './best.js';
 import {
   completeHyperparameters,
   defaultThreads,
@@ -65,7 +70,13 @@ export async function openRun(
     throw new RangeError('a regression has no accuracy, so targetAccuracy does not apply');
   }
   const optimizer = makeOptimizer(task.model.parameters, recipe);
-  return { ...task, options, threads, optimizer, tensors: checkpointTensors(task.model, optimizer), files };
+  // This throws now, and not after hours of training, if PyTorch would refuse the weights.
+  if (options.exportWeights) stateDictOf(task.model);
+  const tensors = new Map([
+    ...checkpointTensors(task.model, optimizer),
+    ...(recipe.keepBest ? bestTensors(task.model) : []),
+  ]);
+  return { ...task, options, threads, optimizer, tensors, files };
 }
 
 /** A collective. With `broadcast`, every rank takes the first rank's weights and optimizer state. */
@@ -109,6 +120,8 @@ export async function prepare(
   const recipe = await together(world, () => completeHyperparameters(withNames(options), world.size, saved));
   const run = await together(world, () => openRun(world, options, recipe, files));
   await together(world, () => checkSameRun(world, recipe, run));
+  if (recipe.standardize && !recipe.mean) Object.assign(recipe, await standardization(world, run.data.train));
+  const taskNotes = await together(world, run.describe);
   const batchNotes = await together(world, () => fitBatchSize(recipe, run.data.train.count, world.size));
 
   const state: RunState = {
@@ -120,10 +133,11 @@ export async function prepare(
     facts: run.facts,
     elasticId: elastic && (saved?.elasticId ?? (await world.broadcastObject(randomUUID()))),
   };
+  state.best = inheritedBest(saved, state);
   const fileNotes = await onRankZero(world, () => startFromFiles(run, files as RunFiles, state));
   // The first rank's options decide when to test and to save, so that all ranks make the same calls.
   const plan = await world.broadcastObject({
-    notes: [...describe(world, recipe, run), ...run.notes, ...batchNotes, ...(fileNotes ?? [])],
+    notes: [...describe(world, recipe, run), ...taskNotes, ...batchNotes, ...(fileNotes ?? [])],
     outputs: outputsOf(options),
     testEvery: options.testEvery,
     targetAccuracy: options.targetAccuracy,
@@ -134,10 +148,19 @@ export async function prepare(
   if (saved && methodOf(recipe) !== '' && methodOf(saved.recipe) === methodOf(recipe)) {
     await restoreSlowLinkState(world, session.replica, files?.resumed);
   }
+  for (const [name, { data }] of run.tensors) if (state.best && isBestTensor(name)) await world.broadcast(data);
   files?.resumed?.tensors.clear();
   if (isFirst) for (const note of plan.notes) options.progress?.note(note);
   return session;
 }
+
+/** A collective, in which the ranks share out the reading. */
+async function standardization(world: Communicator, train: Dataset): Promise<Normalisation> {
+  const own = await together(world, () => momentsOf(train, shardIndices(world, train.count, { remainder: 'keep' })));
+  return normalisationOf(await world.allgatherObject(own));
+}
+
+const isBestTensor = (name: string): boolean => name.startsWith(BEST_PREFIX);
 
 /** Loads the checkpoint or the pretrained weights, and returns what the user should know. */
 function startFromFiles({ model, tensors, options }: Run, files: RunFiles, state: RunState): string[] {
@@ -145,7 +168,18 @@ function startFromFiles({ model, tensors, options }: Run, files: RunFiles, state
   const notes: string[] = [];
   if (resumed) {
     notes.push(...checkResumption(resumed.state, state, resumed.path));
-    restoreTensors(tensors, new Map([...resumed.tensors].filter(([name]) => !isSlowLinkTensor(name))), resumed.path);
+    const keepsBest = state.best && state.recipe.keepBest;
+    const isRestored = ([name]: [string, Tensor]): boolean =>
+      !isSlowLinkTensor(name) && (Boolean(keepsBest) || !isBestTensor(name));
+    restoreTensors(
+      new Map([...tensors].filter(isRestored)),
+      new Map([...resumed.tensors].filter(isRestored)),
+      resumed.path,
+    );
+    if (isOutOfPatience(state))
+      notes.push('the run had stopped for want of a gain, so no step was taken; a higher --patience trains on');
+    if (resumed.state.best && !state.best && tracksBest(state.recipe))
+      notes.push('the search for the best test starts afresh');
     if (weights) notes.push(`the weights are the checkpoint's, not those of ${weights}`);
   } else if (weights) {
     notes.push(...loadWeights(model, weights, files.key, state.recipe));

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurnOfLoop } from 'node:timers/promises';
 import type { Communicator, TypedArray } from '../../backend/index.js';
 import { DistributedOptimizer, type GradientOptions, type Optimizer } from '../../optimizer/index.js';
 import type { Inputs, Labels, Model } from '../models/api.js';
@@ -22,6 +23,8 @@ export class Replica {
   readonly algorithm: string;
   /** The total time between the end of a backward pass and the end of its communication. */
   waitedSeconds = 0;
+  /** The other ranks hear of it with the loss of a step, and so at no cost. */
+  stopSignal: AbortSignal | undefined;
   private readonly overlap: boolean;
   private readonly takesLocalSteps: boolean;
   private readonly syncBatchNorm: Communicator | undefined;
@@ -52,6 +55,11 @@ export class Replica {
     this.statistics = new RunningStatistics(model);
   }
 
+  /** Whether `stopSignal` was aborted on any rank. It is the same on all ranks whenever their copies agree. */
+  get isAskedToStop(): boolean {
+    return this.statistics.anyWantsStop;
+  }
+
   /** The arrays that differ between ranks: what compression has left unsent, and under local steps the optimizer's state. */
   get ownState(): Map<string, TypedArray> {
     const { optimizer, slowLinkState } = this.optimizer;
@@ -75,6 +83,11 @@ export class Replica {
     if (overlaps) optimizer.pushWhen(model.nextGates());
     const { loss } = await model.backward(batch, labels, { step, rank: world.rank, weight, syncBatchNorm });
     statistics.addLoss(weight * loss);
+    if (this.stopSignal) {
+      // The pass has blocked the event loop, so a SIGTERM that came meanwhile is yet to be handled.
+      await nextTurnOfLoop();
+      statistics.wantsStop = this.stopSignal.aborted;
+    }
     if (this.takesLocalSteps) {
       await this.waitingFor(() => optimizer.step(optimizer.gradients));
       return optimizer.replicasAgree ? this.averageStatistics() : loss;

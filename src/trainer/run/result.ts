@@ -1,6 +1,10 @@
 import type { Cipher } from '../../backend/index.js';
 import { checkpointTensors, digestOf } from '../checkpoint/checkpoint.js';
 import { sharedTensors } from '../checkpoint/slow-link.js';
+import { exportWeights } from '../checkpoint/torch-weights.js';
+import { recordPreparation } from '../task/preparation.js';
+import { restoreBest } from './best.js';
+import { progressOf } from './between-steps.js';
 import type { CurvePoint } from './ledger.js';
 import { trainToEnd } from './loop.js';
 import type { Session } from './prepare.js';
@@ -21,10 +25,12 @@ export interface TrainResult {
   examples: number;
   /** The names in the order of the model's outputs; null unless each example has one class. */
   classes: readonly string[] | null;
-  /** From 0 to 1; null in a regression. */
+  /** From 0 to 1; null in a regression. Under `keepBest`, this and `testLoss` are those of the best test. */
   testAccuracy: number | null;
   testLoss: number;
   testExamples: number;
+  /** Under `keepBest` or `patience`, the step of the best test. */
+  bestStep?: number;
   /** The mean over the last epoch's steps; null if none was left to take. */
   trainLoss: number | null;
   /** Every test since the run was started or resumed. */
@@ -63,8 +69,17 @@ export async function finishRun(session: Session, tally: Tally): Promise<TrainRe
   const { world, run, replica, ledger } = session;
   const { model, options } = run;
   const { recipe, position } = ledger.state;
-  const score = await trainToEnd(session);
-  await onRankZero(world, () => (options.export ? model.exportOnnx(options.export) : undefined));
+  const last = await trainToEnd(session);
+  const best = recipe.keepBest ? ledger.state.best : undefined;
+  const score = best ?? last;
+  if (best) {
+    restoreBest(run);
+    progressOf(session)?.note(`keeping the weights of the best test, after ${best.step} steps`);
+  }
+  await onRankZero(world, async () => {
+    if (options.export) await model.exportOnnx(options.export, await recordPreparation(model, run.data, recipe));
+    if (options.exportWeights) exportWeights(model, options.exportWeights);
+  });
 
   // Under local steps, each rank's optimizer has a momentum of its own.
   const digest = digestOf(
@@ -86,6 +101,7 @@ export async function finishRun(session: Session, tally: Tally): Promise<TrainRe
     testAccuracy: score.accuracy,
     testLoss: score.loss,
     testExamples: score.examples,
+    ...(ledger.state.best && { bestStep: ledger.state.best.step }),
     trainLoss: ledger.trainLoss,
     curve: ledger.curve,
     secondsToTarget: ledger.secondsToTarget,

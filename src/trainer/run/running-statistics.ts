@@ -12,8 +12,11 @@ export class RunningStatistics {
   /** Each of the model's arrays, with its place in `remembered` and in `message`. */
   private readonly arrays: { values: Float32Array; start: number }[] = [];
   private readonly remembered: Float32Array;
-  /** The changes of all arrays, and last the loss. */
+  /** The changes of all arrays, then the loss, and last whether the rank wants to stop. */
   private readonly message: Float32Array;
+  /** Goes to all ranks with the next average, after which `anyWantsStop` is the same on all. */
+  wantsStop = false;
+  anyWantsStop = false;
   private lossSum = 0;
   private losses = 0;
 
@@ -26,7 +29,7 @@ export class RunningStatistics {
       length += values.length;
     }
     this.remembered = new Float32Array(length);
-    this.message = new Float32Array(length + 1);
+    this.message = new Float32Array(length + 2);
   }
 
   /** Call it while all ranks hold the same values. */
@@ -48,7 +51,9 @@ export class RunningStatistics {
       for (let i = 0; i < values.length; i++) message[start + i] = weight * (values[i] - remembered[start + i]);
     }
     message[remembered.length] = this.lossSum / this.losses;
+    message[remembered.length + 1] = Number(this.wantsStop);
     await world.allreduce(message);
+    this.anyWantsStop = message[remembered.length + 1] > 0;
     const loss = message[remembered.length];
     if (!Number.isFinite(loss)) message.fill(0);
     for (const { values, start } of arrays) {

@@ -1,6 +1,6 @@
 import type { Communicator } from '../../backend/index.js';
 import { shardIndices } from '../../optimizer/index.js';
-import { batches, type LabelledBatch, type Normalisation } from '../data/batches.js';
+import { batches, inRuns, type LabelledBatch, type Normalisation } from '../data/batches.js';
 import type { Dataset } from '../data/dataset.js';
 import type { Labels, Loss, Model, Score } from '../models/api.js';
 import { scoreOutput } from '../models/labels.js';
@@ -39,10 +39,7 @@ export async function evaluate(
   const byName = ({ batch, others, labels }: LabelledBatch): ModelBatch =>
     others && model.inputs ? { batch: { [model.inputs[0].name]: batch, ...others }, labels } : { batch, labels };
   const { batchSize = 64, mean, std, adapt = byName } = options;
-  const mine = shardIndices(world, dataset.count, { remainder: 'keep' });
-  const steps = Array.from({ length: Math.ceil(mine.length / batchSize) }, (_, step) =>
-    mine.subarray(step * batchSize, (step + 1) * batchSize),
-  );
+  const steps = inRuns(shardIndices(world, dataset.count, { remainder: 'keep' }), batchSize);
   const totals = new Float64Array(4);
   for await (const original of batches(dataset, steps, { mean, std })) {
     const adapted = adapt(original);

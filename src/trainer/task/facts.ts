@@ -6,7 +6,7 @@ import { createHash } from 'node:crypto';
 import { bytesOf } from '../arrays.js';
 import type { Data, Dataset } from '../data/dataset.js';
 import { readWhole } from '../files.js';
-import { readModel } from '../onnx/read.js';
+import { type Reading, readModel } from '../onnx/read.js';
 
 export interface Facts {
   train: string;
@@ -44,8 +44,8 @@ export function classNamesOf({ classes, classNames, train }: Data): readonly str
 }
 
 /** It leaves out weights and names, so that the same model may be exported again. */
-export async function graphDigest(path: string): Promise<string> {
-  const { nodes, constants, inputs, weights } = await readModel(path);
+export async function graphDigest(path: string, reading: Reading): Promise<string> {
+  const { nodes, constants, inputs, weights } = await readModel(path, [], reading);
   const hash = createHash('sha256');
   const numberOf = new Map(
     [...inputs.map(({ name }) => name), ...nodes.flatMap(({ outputs }) => outputs)].map((name, i) => [name, i]),

@@ -2,7 +2,7 @@
 import { SealringError } from '../../backend/index.js';
 import { product } from '../arrays.js';
 import type { LabelledBatch } from '../data/batches.js';
-import { checkLabels, type Data, labelsPerExample } from '../data/dataset.js';
+import { checkLabels, type Data, type Dataset, labelsPerExample } from '../data/dataset.js';
 import { takesIntegers } from '../data/options.js';
 import { badFile } from '../files.js';
 import type { Batch, InputInfo, Inputs, Labels, Model } from '../models/api.js';
@@ -21,31 +21,39 @@ export function fitData(model: Model, data: Data, hyperparameters: Hyperparamete
   const { train } = data;
   if (
     takesIntegers(model.inputs[0]) &&
-    (hyperparameters.mean || hyperparameters.std || (hyperparameters.divideBy ?? 1) !== 1)
+    (hyperparameters.mean ||
+      hyperparameters.std ||
+      hyperparameters.standardize ||
+      (hyperparameters.divideBy ?? 1) !== 1)
   ) {
     throw new RangeError(`the input "${model.inputs[0].name}" takes integers, so mean, std and divideBy do not apply`);
   }
   const fitLabels = labelFitter(model, data);
+  const fitInputs = inputFitter(model, train, hyperparameters.data);
+  return (batch) => ({ batch: fitInputs(batch), labels: fitLabels(batch.labels) });
+}
+
+type Takes = Pick<Model, 'name' | 'inputs'>;
+
+/** Throws if the examples of `source` cannot be made to fit the model's inputs. */
+export function inputFitter(model: Takes, dataset: Dataset, source: string): (batch: LabelledBatch) => Inputs {
   const shapes = model.inputs.map((info, i) => {
-    const input = i === 0 ? train : train.otherInputs?.get(info.name);
+    const input = i === 0 ? dataset : dataset.otherInputs?.get(info.name);
     if (!input)
-      throw badFile(
-        hyperparameters.data,
-        `has nothing for the input "${info.name}": give a .npz file with an array of that name`,
-      );
-    return fitShape(input.shape, info, model, hyperparameters.data);
+      throw badFile(source, `has nothing for the input "${info.name}": give a .npz file with an array of that name`);
+    return fitShape(input.shape, info, model, source);
   });
-  return ({ batch, others = {}, labels }) => {
+  return ({ batch, others = {} }) => {
     const entries = model.inputs.map(({ name }, i): [string, Batch] => {
       const { data, dims } = i === 0 ? batch : others[name];
       return [name, { data, dims: [dims[0], ...shapes[i]] }];
     });
-    return { batch: entries.length === 1 ? entries[0][1] : Object.fromEntries(entries), labels: fitLabels(labels) };
+    return entries.length === 1 ? entries[0][1] : Object.fromEntries(entries);
   };
 }
 
 /** The model's shape for an example. Images may be flattened, and flat examples folded, but nothing is reordered. */
-function fitShape(shape: readonly number[], input: InputInfo, model: Model, source: string): readonly number[] {
+function fitShape(shape: readonly number[], input: InputInfo, model: Takes, source: string): readonly number[] {
   const fits = (sizes: readonly number[]): boolean =>
     input.shape.length === sizes.length && input.shape.every((size, i) => (size ?? sizes[i]) === sizes[i]);
   // An array of three dimensions was given a channel, which a sequence of vectors does not have.

@@ -7,10 +7,10 @@ import { loadData } from '../data/load.js';
 import { DATA_SETTINGS } from '../data/options.js';
 import { badFile } from '../files.js';
 import type { Model } from '../models/api.js';
-import { buildModel, loadModel, MODEL_NAMES } from '../models/index.js';
+import { buildModel, MODEL_NAMES, openModel } from '../models/index.js';
 import { RESNETS } from '../models/resnet.js';
 import { type Hyperparameters, pick } from '../run/hyperparameters.js';
-import { describeInputs, describeLabels } from './describe.js';
+import { describeInputs, describeLabels, describeRoles } from './describe.js';
 import { classNamesOf, describeSet, type Facts, graphDigest } from './facts.js';
 import { type Adapter, fitData } from './fit.js';
 
@@ -19,8 +19,8 @@ export interface Task {
   data: Data;
   adapt: Adapter;
   facts: Facts;
-  /** All that was guessed about the data and the model. */
-  notes: string[];
+  /** All that was guessed about the data and the model, under the scaling that the hyperparameters have by then. */
+  describe(): Promise<string[]>;
 }
 
 export interface TaskOptions {
@@ -44,11 +44,10 @@ export async function openTask(hyperparameters: Hyperparameters, given: TaskOpti
     throw badFile(hyperparameters.model, `no such file; the model is an ONNX file or one of ${MODEL_NAMES.join(', ')}`);
   }
   const options = { loss, freeze, seed, threads: given.threads, onNote() {} };
+  const reading = { asStored: hyperparameters.asStored, ignoresOrigins: hyperparameters.version2Rules };
+  const asStored = hyperparameters.asStored || hyperparameters.version1Rules;
   const loaded =
-    given.model ??
-    (isBuiltIn
-      ? undefined
-      : await loadModel(hyperparameters.model, { ...options, asStored: hyperparameters.version1Rules }));
+    given.model ?? (isBuiltIn ? undefined : await openModel(hyperparameters.model, options, { ...reading, asStored }));
   const data = limit(given.data ?? (await readData(hyperparameters, loaded)), hyperparameters.maxExamples);
 
   const { shape } = data.train;
@@ -74,11 +73,16 @@ export async function openTask(hyperparameters: Hyperparameters, given: TaskOpti
         ? undefined
         : isBuiltIn
           ? hyperparameters.model
-          : await graphDigest(hyperparameters.model),
+          : await graphDigest(hyperparameters.model, reading),
   };
-  const inputNotes = isOurs ? await describeInputs(data, model, hyperparameters) : [];
-  const notes = [...(data.notes ?? []), ...describeLabels(data, model), ...inputNotes, ...model.notes];
-  return { model, data, adapt, facts, notes };
+  const describe = async (): Promise<string[]> => [
+    ...describeRoles(model),
+    ...(data.notes ?? []),
+    ...describeLabels(data, model),
+    ...(isOurs ? await describeInputs(data, model, hyperparameters) : []),
+    ...model.notes,
+  ];
+  return { model, data, adapt, facts, describe };
 }
 
 function readData(hyperparameters: Hyperparameters, model: Model | undefined): Promise<Data> {

@@ -66,8 +66,13 @@ async function candidatesOf({ paths, splitOf: splitOfFile }: SplitFiles): Promis
   return (await Promise.all(paths.filter((path) => !all.has(`${path}.gz`)).map(inFile))).flat();
 }
 
-/** The inputs in the model's order, then the labels. */
-function chooseArrays(candidates: Candidate[], split: Split, inputNames: readonly string[]): Candidate[] {
+/** The inputs in the model's order, then the labels if they are needed. */
+function chooseArrays(
+  candidates: Candidate[],
+  split: Split,
+  inputNames: readonly string[],
+  needsLabels = true,
+): Candidate[] {
   const left = new Set(candidates);
   const take = (part: string, fits: (name: string) => boolean): Candidate | undefined => {
     const [first, second] = [...left].filter(({ name }) => fits(name));
@@ -98,6 +103,7 @@ function chooseArrays(candidates: Candidate[], split: Split, inputNames: readonl
   const beside = NPZ.test(path) ? '' : ' beside it';
   if (missing >= 0)
     throw badFile(path, `${lack} examples${beside}, named like x or ${inputNames[0] ?? 'images'}; ${there}`);
+  if (!needsLabels) return inputs as Candidate[];
   if (!labels) throw badFile(path, `${lack} labels${beside}, named like y or labels; ${there}`);
   return [...(inputs as Candidate[]), labels];
 }
@@ -108,6 +114,37 @@ export interface SplitFiles {
   splitOf(path: string): Split;
 }
 
+const titles = (arrays: Candidate[]): string => listed(arrays.map(({ title }) => title));
+
+/** The arrays of the first of `splits` that has any. */
+function chooseSplit(
+  candidates: Candidate[],
+  splits: Split[],
+  inputNames: readonly string[],
+  needsLabels = true,
+): Candidate[] | undefined {
+  const isPart = ({ name }: Candidate): boolean =>
+    hasWord(name, [...EXAMPLE_WORDS, ...WEAK_EXAMPLE_WORDS, ...LABEL_WORDS]) ||
+    inputNames.map(withoutSplit).includes(withoutSplit(name));
+  const split = splits.find((each) => candidates.some((array) => array.split === each && isPart(array)));
+  const ofSplit = candidates.filter((array) => array.split === split);
+  return split && chooseArrays(ofSplit, split, inputNames, needsLabels);
+}
+
+/** The array for each of a model's inputs, without labels: the only one that there is, or else those of the test set. */
+export async function readExampleArrays(
+  files: SplitFiles,
+  inputNames: readonly string[],
+  notes: string[],
+): Promise<StoredArray[]> {
+  const all = await candidatesOf(files);
+  const isAlone = all.length === 1 && inputNames.length === 1;
+  const chosen = isAlone ? all : chooseSplit(all, ['test', 'validation', 'training'], inputNames, false);
+  if (!chosen) throw badFile(files.paths[0], `has no array named like x or ${inputNames[0]}; it has ${titles(all)}`);
+  if (!isAlone) notes.push(`predicting for ${titles(chosen)}`);
+  return Promise.all(chosen.map((array) => array.read()));
+}
+
 export async function readArrayFiles(
   source: string,
   files: SplitFiles,
@@ -115,22 +152,7 @@ export async function readArrayFiles(
   options: DataOptions,
 ): Promise<Data> {
   const inputNames = options.model?.inputs.map(({ name }) => name) ?? [];
-  const isPart = ({ name }: Candidate): boolean =>
-    hasWord(name, [...EXAMPLE_WORDS, ...WEAK_EXAMPLE_WORDS, ...LABEL_WORDS]) ||
-    inputNames.map(withoutSplit).includes(withoutSplit(name));
-  const choose = (candidates: Candidate[], splits: Split[]): Candidate[] | undefined => {
-    const split = splits.find((each) => candidates.some((array) => array.split === each && isPart(array)));
-    return (
-      split &&
-      chooseArrays(
-        candidates.filter((array) => array.split === split),
-        split,
-        inputNames,
-      )
-    );
-  };
-  const titles = (arrays: Candidate[]): string => listed(arrays.map(({ title }) => title));
-
+  const choose = (candidates: Candidate[], splits: Split[]) => chooseSplit(candidates, splits, inputNames);
   const all = await candidatesOf(files);
   const train = choose(all, ['training']);
   if (!train) {

@@ -1,6 +1,7 @@
 /** Makes a data set of arrays, whichever format they came from. */
 import { product } from '../../arrays.js';
 import { badFile } from '../../files.js';
+import type { InputInfo } from '../../models/api.js';
 import { arrayInput, type Data, type Dataset, makeData, withNotes } from '../dataset.js';
 import { type StoredArray, transpose } from '../formats/stored-array.js';
 import { type DataOptions, takesIntegers } from '../options.js';
@@ -55,22 +56,28 @@ export function dataFromArrays(arrays: Arrays, options: DataOptions): Data {
   return withNotes({ ...makeData(train, test, classes), classNames }, notes);
 }
 
-function checkSplit({ inputs, labels }: ArraySplit, { model }: DataOptions): void {
-  for (const [i, { path, shape, values }] of inputs.entries()) {
-    const wanted = model?.inputs[i];
-    if (shape.length === 1 && !(wanted && wanted.shape.length < 2 && (wanted.shape[0] ?? 1) === 1)) {
-      throw badFile(path, `has one dimension, [${shape}], like a file of labels, not of examples`);
-    }
-    if (values.length === 0) throw badFile(path, `holds no examples: its shape is [${shape}]`);
-    if (labels.shape[0] !== shape[0]) {
-      throw badFile(labels.path, `holds ${labels.shape[0]} labels, but ${path} holds ${shape[0]} examples`);
-    }
-    if (!wanted || !takesIntegers(wanted)) continue;
+/** Throws unless the array can hold the examples for the input `wanted`. */
+export function checkExamples(array: StoredArray, wanted: InputInfo | undefined): void {
+  const { path, shape, values } = array;
+  if (shape.length === 1 && !(wanted && wanted.shape.length < 2 && (wanted.shape[0] ?? 1) === 1)) {
+    throw badFile(path, `has one dimension, [${shape}], like a file of labels, not of examples`);
+  }
+  if (values.length === 0) throw badFile(path, `holds no examples: its shape is [${shape}]`);
+  if (wanted && takesIntegers(wanted)) {
     const isId = (value: number): boolean => Number.isInteger(value) && Math.abs(value) < LARGEST_ID;
-    checkValues(inputs[i], isId, `, but the input "${wanted.name}" takes whole numbers below ${LARGEST_ID}`);
+    checkValues(array, isId, `, but the input "${wanted.name}" takes whole numbers below ${LARGEST_ID}`);
+  }
+  checkValues(array, Number.isFinite);
+}
+
+function checkSplit({ inputs, labels }: ArraySplit, { model }: DataOptions): void {
+  for (const [i, input] of inputs.entries()) {
+    checkExamples(input, model?.inputs[i]);
+    if (labels.shape[0] === input.shape[0]) continue;
+    throw badFile(labels.path, `holds ${labels.shape[0]} labels, but ${input.path} holds ${input.shape[0]} examples`);
   }
   if (labels.values.length === 0) throw badFile(labels.path, `holds no labels: its shape is [${labels.shape}]`);
-  for (const array of [...inputs, labels]) checkValues(array, Number.isFinite);
+  checkValues(labels, Number.isFinite);
 }
 
 function checkValues({ path, shape, values }: StoredArray, isGood: (value: number) => boolean, cause = ''): void {
@@ -85,7 +92,7 @@ function hasChannelsLast({ shape }: StoredArray, wanted: readonly (number | unde
   return shape.length === 4 && [1, 3, 4].includes(shape[3]) && shape[1] > 4 && !isWanted;
 }
 
-function channelsFirst(
+export function channelsFirst(
   array: StoredArray,
   wanted: readonly (number | undefined)[] | undefined,
   notes: string[],

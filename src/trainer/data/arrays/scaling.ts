@@ -58,3 +58,25 @@ export function chooseDivisors(
       'or give --divide-by, which applies to both',
   );
 }
+
+/**
+ * The divisor for new examples of a trained model. It is that of training, unless those examples were bytes and these
+ * already run from 0 to 1, or the other way round. With no divisor known, it is the one that `train` would choose.
+ */
+export function divisorLike(
+  array: StoredArray,
+  { divideBy, storedAs }: { divideBy?: number; storedAs?: 'bytes' | 'fractions' },
+  notes: string[],
+): number {
+  const measured = { ...array, ...rangeOf(array.values) };
+  const areFractions = isFloat(measured) && measured.least >= 0 && measured.most <= 1;
+  const fitting =
+    storedAs === 'bytes' && areFractions ? 1 : storedAs === 'fractions' && holdsBytes(measured) ? 255 : divideBy;
+  const divisor = fitting ?? (holdsBytes(measured) ? 255 : 1);
+  if (divisor !== divideBy) {
+    notes.push(
+      `${array.path} runs from ${rangeText(measured)}, so it is ${divisor === 1 ? 'not scaled' : 'divided by 255'}`,
+    );
+  }
+  return divisor;
+}

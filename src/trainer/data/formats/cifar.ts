@@ -20,12 +20,12 @@ export function isCifarTrainingFile(name: string): boolean {
 export function readCifar(folder: string, names: string[]): Data {
   const read = (pattern: RegExp): Dataset | undefined => {
     const paths = names.filter((name) => pattern.test(name)).map((name) => join(folder, name));
-    return paths.length > 0 ? readBatches(paths, folder) : undefined;
+    return paths.length > 0 ? readCifarFiles(paths, folder) : undefined;
   };
   return { ...makeData(read(TRAINING_FILE) as Dataset, read(TEST_FILE), CLASSES), classNames: CLASS_NAMES };
 }
 
-function readBatches(paths: string[], source: string): Dataset {
+export function readCifarFiles(paths: string[], source: string): Dataset {
   const records = Buffer.concat(paths.map(readRecords));
   const count = records.length / RECORD_BYTES;
   return {

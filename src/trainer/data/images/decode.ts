@@ -47,11 +47,17 @@ export function skippedNotes(paths: readonly string[]): string[] {
   return [`skipped ${paths.length} file(s) that are not JPEG, PNG, WebP, GIF, TIFF or AVIF, such as ${example}`];
 }
 
-export function imageInput(sharp: Decoder, paths: readonly string[], shape: ImageShape, divisor?: number): Input {
+export function imageInput(
+  sharp: Decoder,
+  paths: readonly string[],
+  shape: ImageShape,
+  divisor?: number,
+  { keeps = true } = {},
+): Input {
   const cache = new Map<number, Uint8Array>();
   const read = async (index: number): Promise<Uint8Array> => {
     const pixels = cache.get(index) ?? (await decodeImage(sharp, paths[index], shape));
-    if ((cache.size + 1) * product(shape) <= CACHE_BYTES) cache.set(index, pixels);
+    if (keeps && (cache.size + 1) * product(shape) <= CACHE_BYTES) cache.set(index, pixels);
     return pixels;
   };
   return { shape, divisor, read, fileOf: (index) => paths[index] };
@@ -92,11 +98,16 @@ async function decodeImage(sharp: Decoder, path: string, [channels, height, widt
  * The class of each pixel, cropped as `decodeImage` crops. Pixels are picked and not blended, because the mean of two
  * classes is not a class.
  */
-export async function decodeMask(sharp: Decoder, path: string, [, height, width]: ImageShape): Promise<Uint8Array> {
+export async function decodeMask(
+  sharp: Decoder,
+  path: string,
+  [, height, width]: ImageShape,
+  fastShrinkOnLoad = false,
+): Promise<Uint8Array> {
   if (!/\.(png|tiff?|gif|webp)$/i.test(path))
     throw badFile(path, 'is a mask in a format that blurs classes: save it as PNG');
-  // Left to itself, the WebP decoder shrinks an image by blending before any pixel is picked.
-  const picking = { fit: 'cover', kernel: 'nearest', fastShrinkOnLoad: false } as const;
+  // With `fastShrinkOnLoad`, the WebP decoder shrinks an image by blending before any pixel is picked.
+  const picking = { fit: 'cover', kernel: 'nearest', fastShrinkOnLoad } as const;
   const colours = await decode(sharp, path, ['uchar'], (image) =>
     image.resize(width, height, picking).removeAlpha().toColourspace('srgb'),
   );

@@ -55,7 +55,9 @@ export async function readMaskedImages(
   const pixels = shape[1] * shape[2];
   const labels = new Int32Array(paths.length * pixels);
   for (let start = 0; start < paths.length; start += DECODED_AT_ONCE) {
-    const some = paths.slice(start, start + DECODED_AT_ONCE).map((path) => decodeMask(sharp, path, shape));
+    const some = paths
+      .slice(start, start + DECODED_AT_ONCE)
+      .map((path) => decodeMask(sharp, path, shape, options.version2Rules));
     for (const [i, mask] of (await Promise.all(some)).entries()) labels.set(mask, (start + i) * pixels);
   }
   readMaskConventions(labels, options.classes ?? options.model.classes, notes);

@@ -26,7 +26,7 @@ export function unwrap(folder: string): string {
 }
 
 /** `train` and `test_set` can only be splits, while `bullet train` and `test tube` may be classes. */
-const isPlainSplit = (name: string): boolean =>
+export const isPlainSplit = (name: string): boolean =>
   splitOf(name) !== undefined && /^(set|data|dataset|images|imgs|\d*)$/.test(withoutSplit(name));
 
 export function findSplitFolders(given: string, settings: DataSettings, notes: string[]): SplitFolders {

@@ -14,7 +14,9 @@ export interface Columns {
   labels: number[];
 }
 
-const plain = (name: string): string => name.normalize().toLowerCase().replace(/\s+/g, ' ').trim();
+export const plain = (name: string): string => name.normalize().toLowerCase().replace(/\s+/g, ' ').trim();
+
+export const isRowNumber = (name: string): boolean => ROW_NUMBER.test(plain(name));
 
 /** A table without a header has its columns' numbers, from 1, as their names. */
 export const namesOf = ({ header, width }: Csv): string[] =>
@@ -25,12 +27,12 @@ export function isLabelName(cell: string, { labelColumn = [] }: DataSettings): b
   return [...LABEL_NAMES, ...given].includes(plain(cell));
 }
 
-function findColumns(csv: Csv, wanted: readonly string[], flag: string): number[] {
+export function findColumns(csv: Csv, wanted: readonly string[], flag: string, { byNumber = true } = {}): number[] {
   const names = namesOf(csv).map(plain);
   return wanted.map((name) => {
     const byName = names.indexOf(plain(name));
     if (byName !== names.lastIndexOf(plain(name))) throw badFile(csv.path, `has two columns named "${name}"`);
-    const column = byName < 0 && /^\d+$/.test(name) ? Number(name) - 1 : byName;
+    const column = byName < 0 && byNumber && /^\d+$/.test(name) ? Number(name) - 1 : byName;
     if (column >= 0 && column < names.length) return column;
     throw badFile(csv.path, `has no column "${name}" for ${flag}; its columns are ${listed(namesOf(csv))}`);
   });
@@ -52,14 +54,14 @@ export function chooseColumns(csv: Csv, { labelColumn, ignoreColumns = [] }: Dat
   const labels = labelColumn ? findColumns(csv, labelColumn, '--label-column') : [guessLabelColumn(csv)];
   const taken = new Set([...labels, ...findColumns(csv, ignoreColumns, '--ignore-columns')]);
   const others = [...names.keys()].filter((column) => !taken.has(column));
-  const features = others.filter((column) => !ROW_NUMBER.test(plain(names[column])));
+  const features = others.filter((column) => !isRowNumber(names[column]));
   if (features.length === 0) throw badFile(csv.path, 'has no column of features beside its labels');
   const titles = (columns: number[]): string =>
     listed(columns.map((column) => names[column] || `column ${column + 1}`));
   notes.push(
     `labels from ${csv.header ? '' : 'column '}${titles(labels)}; ${features.length} features: ${titles(features)}`,
   );
-  const rowNumbers = others.filter((column) => ROW_NUMBER.test(plain(names[column])));
+  const rowNumbers = others.filter((column) => isRowNumber(names[column]));
   if (rowNumbers.length > 0) notes.push(`left out, as it seems to number the rows: ${titles(rowNumbers)}`);
   return { features, labels };
 }

@@ -70,12 +70,18 @@ function readText(path: string): string {
 }
 
 /** `isColumnName` tells a header whose other cells are numbers, as pandas writes for unnamed columns. */
-export function openCsv(path: string, isColumnName: (cell: string) => boolean): Csv {
+export function openCsv(path: string, isColumnName: (cell: string) => boolean, { mayHaveOneColumn = false } = {}): Csv {
   const text = readText(path);
   const samples = DELIMITERS.map((delimiter) => sample(text, delimiter));
-  const found = samples.find(({ share }) => share > 0.5) ?? samples.reduce((a, b) => (b.share > a.share ? b : a));
+  const likeliest = samples.find(({ share }) => share > 0.5) ?? samples.reduce((a, b) => (b.share > a.share ? b : a));
+  // Below a header of one word, a comma is a decimal mark.
+  const [byTabs] = samples;
+  const isOneColumn =
+    mayHaveOneColumn && byTabs.width === 1 && (likeliest.share === 0 || isColumnName(byTabs.rows[0][0]));
+  const found = isOneColumn ? byTabs : likeliest;
   const { delimiter, rows } = found;
-  if (found.share === 0) throw badFile(path, 'is not a table with a column of labels and at least one of features');
+  if (found.share === 0 && !isOneColumn)
+    throw badFile(path, 'is not a table with a column of labels and at least one of features');
 
   const numberOf = numberReader(rows.flat());
   const isNumber = (cell: string): boolean => isAmbiguous(cell) || !Number.isNaN(numberOf(cell));

@@ -21,7 +21,7 @@ interface Rows {
   lines: number[];
 }
 
-function readRows(csv: Csv, columns: Columns): Rows {
+export function readRows(csv: Csv, columns: Columns, ifNoNumber = 'mend it, or give --ignore-columns'): Rows {
   const width = columns.features.length;
   const [labels, lines]: [string[], number[]] = [[], []];
   let values = new Float32Array(width);
@@ -41,7 +41,7 @@ function readRows(csv: Csv, columns: Columns): Rows {
     }
     for (const column of columns.features) {
       const value = csv.numberOf(cells[column] ?? '');
-      if (Number.isNaN(value)) throw badCell(line, column, cells[column] ?? '', 'mend it, or give --ignore-columns');
+      if (Number.isNaN(value)) throw badCell(line, column, cells[column] ?? '', ifNoNumber);
       areWhole &&= Number.isInteger(value);
       values[filled++] = value;
     }
@@ -93,7 +93,7 @@ function toArrays({ csv, features, labels, lines }: Rows, classNames: string[] |
 }
 
 /** The table of the first of `splits` that has one. Beside `train.csv`, a `sample_submission.csv` is not a second. */
-function choose({ paths, splitOf: splitOfFile }: SplitFiles, splits: Split[]): string | undefined {
+export function chooseTable({ paths, splitOf: splitOfFile }: SplitFiles, splits: Split[]): string | undefined {
   const split = splits.find((each) => paths.some((path) => splitOfFile(path) === each));
   const all = paths.filter((path) => splitOfFile(path) === split);
   const named = all.filter((path) => splitOf(basename(path)));
@@ -108,13 +108,13 @@ export function readTables(
   ownTest: SplitFiles | undefined,
   options: DataOptions,
 ): Data {
-  const trainPath = choose(files, ['training']);
+  const trainPath = chooseTable(files, ['training']);
   if (!trainPath) throw badFile(source, 'has no table of training examples, such as train.csv');
   if ((options.model?.inputs.length ?? 1) > 1)
     throw badFile(trainPath, 'is one table, but the model has several inputs: give a .npz file');
   const testPath = ownTest
-    ? choose(ownTest, ['test', 'validation', 'training'])
-    : choose(files, ['test', 'validation']);
+    ? chooseTable(ownTest, ['test', 'validation', 'training'])
+    : chooseTable(files, ['test', 'validation']);
   const notes: string[] = [];
   const open = (path: string): Csv => {
     const csv = openCsv(path, (cell) => isLabelName(cell, options));
@@ -135,7 +135,12 @@ export function readTables(
   const classNames = classNamesOf(rows, options);
   if (classNames) checkSpellings(trainPath, classNames, options);
   const test = testCsv && testColumns && toArrays(readRows(testCsv, testColumns), classNames);
-  return dataFromArrays({ train: toArrays(rows, classNames), test, notes, classNames }, options);
+  const all = namesOf(trainCsv);
+  const [features, labels] = [columns.features, columns.labels].map((places) => places.map((place) => all[place]));
+  return {
+    ...dataFromArrays({ train: toArrays(rows, classNames), test, notes, classNames }, options),
+    columns: { features, labels, all, hasHeader: trainCsv.header !== undefined },
+  };
 }
 
 function checkSpellings(path: string, classNames: string[], { classes }: DataOptions): void {
