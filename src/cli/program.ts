@@ -6,6 +6,7 @@ import { reportUsageInOneLine } from './usage-errors.js';
 const commands = [
   await import('./run.js'),
   await import('./train.js'),
+  await import('./predict.js'),
   await import('./bench/index.js'),
   await import('./report.js'),
   await import('./plan.js'),

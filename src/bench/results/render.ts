@@ -1,4 +1,5 @@
 import { stringify } from 'csv-stringify/sync';
+import { SPREADSHEET_CSV } from '../../common/spreadsheet.js';
 import { FORMAT, FORMAT_VERSION } from './format.js';
 import type { Result, Table } from './schema.js';
 import { factsOf, tablesOf, titleOf } from './tables.js';
@@ -49,11 +50,9 @@ function toCsv({ environment, ...measurement }: Result): string {
     return { ...rest, ...phases };
   });
   const columns = [...new Set([...records, context].flatMap(Object.keys))];
-  // A spreadsheet would run text that starts like a formula. Numbers keep their minus sign.
-  const asText = (text: string): string => (/^\s*[=+\-@＝＋－＠]|^[\t\r]/.test(text) ? `'${text}` : text);
   return stringify(
     records.map((record) => ({ ...context, ...record })),
-    { header: true, columns, cast: { string: asText, boolean: String }, quoted_match: /[;\t\r]/ },
+    { header: true, columns, ...SPREADSHEET_CSV },
   );
 }
 
