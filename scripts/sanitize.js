@@ -48,7 +48,7 @@ function run([program, ...args], env = {}) {
 }
 
 // Vitest hands these variables to its workers alone, so its own bundler runs at full speed.
-run([process.execPath, 'node_modules/vitest/vitest.mjs', 'run', ...NATIVE_TESTS], {
+run([process.execPath, 'node_modules/vitest/vitest.mjs', 'run', ...NATIVE_TESTS, 'test/rails/channel.test.ts'], {
   SEALRING_TEST_WORKER_ENV: JSON.stringify(variables),
 });
 // The C programs are linked with the runtime. With no Node in their processes, leaks count, and so does every race.

@@ -4,6 +4,7 @@
 
 #include "api/plugin_commands.h"
 #include "named/negotiator.h"
+#include "transport/path_status.h"
 #include "transport/plugin_rail.h"
 
 namespace sealring {
@@ -61,6 +62,14 @@ size_t EngineObject::AddPluginRail(const Arguments& arguments) {
   Services& services = engine->services();
   return services.rails.Add(
       std::make_unique<PluginRail>(arguments[0].Text(), rail, settings_.size, services.pool, *engine));
+}
+
+void EngineObject::AddPluginStrand(const Arguments& arguments) {
+  const auto engine = Hold();
+  RailSet& rails = engine->services().rails;
+  auto* rail = dynamic_cast<PluginRail*>(&rails.at(arguments[0].Index()));
+  Require(rail != nullptr, "that is no plug-in's rail");
+  rail->AddStrand(rails, RankOf(arguments[1]), arguments[2].Index(UINT8_MAX), arguments[3].Flag());
 }
 
 void EngineObject::SetPeerAddress(const Arguments& arguments) {
@@ -166,6 +175,28 @@ Value EngineObject::ReadTotals(const Arguments&) {
   return Value::ListOf(totals);
 }
 
+Value EngineObject::ReadPaths(const Arguments&) {
+  return Value::ListOf(Hold()->services().rails.Paths(), [](const PathStatus& path) {
+    constexpr const char* kStates[] = {"unused", "up", "standby", "down"};
+    return Value::Record({
+        {"peer", path.peer},
+        {"rail", path.rail},
+        {"name", path.name},
+        {"state", kStates[static_cast<int>(path.state)]},
+        {"sentBytes", path.sent_bytes},
+        {"receivedBytes", path.received_bytes},
+        {"resentBytes", path.resent_bytes},
+        {"reconnections", path.reconnections},
+        {"unacknowledgedBytes", path.unacknowledged_bytes},
+        {"waitingBytes", path.waiting_bytes},
+        {"bytesPerSecond", path.bytes_per_second},
+        {"busySeconds", path.busy_seconds},
+        {"roundTripSeconds", path.round_trip_seconds},
+        {"trouble", path.trouble},
+    });
+  });
+}
+
 Value EngineObject::TakeTrace(const Arguments&) {
   const auto events = Hold()->services().trace.Take();
   return Value::Bytes({reinterpret_cast<const uint8_t*>(events.data()), events.size() * sizeof(Trace::Event)});
@@ -181,6 +212,7 @@ const Object::Methods& EngineObject::methods() const {
   using E = EngineObject;
   static const auto& kMethods = *new Methods{
       {"addPluginRail", Invoke<&E::AddPluginRail>},
+      {"addPluginStrand", Invoke<&E::AddPluginStrand>},
       {"setPeerAddress", Invoke<&E::SetPeerAddress>},
       {"setRoutes", Invoke<&E::SetRoutes>},
       {"ping", Invoke<&E::Ping>},
@@ -208,6 +240,7 @@ const Object::Methods& EngineObject::methods() const {
       {"startCopy", Invoke<&E::StartCopy>},
       {"takeCopies", Invoke<&E::TakeCopies>},
       {"totals", Invoke<&E::ReadTotals>},
+      {"paths", Invoke<&E::ReadPaths>},
       {"takeTrace", Invoke<&E::TakeTrace>},
       {"leave", Invoke<&E::Leave>},
       {"hasFailed", Invoke<&E::HasFailed>},

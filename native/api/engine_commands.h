@@ -29,6 +29,7 @@ class EngineObject final : public Object {
 
  private:
   size_t AddPluginRail(const Arguments& arguments);
+  void AddPluginStrand(const Arguments& arguments);
   void SetPeerAddress(const Arguments& arguments);
   void SetRoutes(const Arguments& arguments);
   void Ping(const Arguments& arguments);
@@ -61,6 +62,7 @@ class EngineObject final : public Object {
   Value TakeCopies(const Arguments&);
 
   Value ReadTotals(const Arguments&);
+  Value ReadPaths(const Arguments&);
   Value TakeTrace(const Arguments&);
   void Leave(const Arguments&) { Hold()->Leave(); }
   bool HasFailed(const Arguments&) { return Hold()->has_failed(); }

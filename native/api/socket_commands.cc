@@ -2,6 +2,7 @@
 
 #include "api/engine_commands.h"
 #include "clock.h"
+#include "transport/tcp/probe.h"
 #include "transport/tcp/tcp_rail.h"
 
 namespace sealring {
@@ -9,16 +10,20 @@ namespace {
 
 constexpr size_t kPorts = 1 << 16;
 
+Endpoint EndpointOf(Argument address, Argument port) { return Endpoint::Parse(address.Text(), port.Index(kPorts)); }
+uint32_t MtuOf(Argument mtu) { return mtu.is_nothing() ? 0 : mtu.Index(); }
+uint8_t PathNumberOf(Argument number) { return static_cast<uint8_t>(number.Index(UINT8_MAX)); }
+
 // The rails are added to the world's engine, and touched only while that is held. The key lives on in them once this
 // object is freed.
 class SocketsObject final : public Object {
  public:
-  // From (key, rank, size, congestion control, seconds to connect).
+  // From (key, rank, size, congestion control).
   SocketsObject(const Arguments& arguments, const ObjectTable& objects)
       : objects_(objects),
         world_(std::make_shared<TcpWorld>(arguments[0].Bytes(), arguments[1].Index(), arguments[2].Index())) {
     const std::string name = world_->congestion_control = arguments[3].Text();
-    world_->connect_seconds = arguments[4].Number();
+    world_->inbox.relay().SetCongestionControl(name);
     if (!name.empty() && !SetCongestionControl(OpenSocket(Endpoint::Parse("0.0.0.0", 0)), name)) {
       throw Failure(Code::kConfig, "TCP's congestion control cannot be set to " + name +
                                        "; `sysctl net.ipv4.tcp_allowed_congestion_control` lists the choices");
@@ -28,37 +33,36 @@ class SocketsObject final : public Object {
   const Methods& methods() const override {
     using S = SocketsObject;
     static const auto& kMethods = *new Methods{
-        {"probe", Invoke<&S::Probe>},
-        {"takeProbes", Invoke<&S::TakeProbes>},
-        {"dropProbes", Invoke<&S::DropProbes>},
-        {"addRail", Invoke<&S::AddRail>},
-        {"addPath", Invoke<&S::AddPath>},
-        {"connect", Invoke<&S::Connect>},
+        {"probe", Invoke<&S::StartProbe>},          {"takeProbes", Invoke<&S::TakeProbes>},
+        {"dropProbes", Invoke<&S::DropProbes>},     {"addRail", Invoke<&S::AddRail>},
+        {"addPath", Invoke<&S::AddPath>},           {"connect", Invoke<&S::Connect>},
         {"isConnecting", Invoke<&S::IsConnecting>},
     };
     return kMethods;
   }
 
  private:
-  // From (peer, address, port). Gives the probe's number.
-  size_t Probe(const Arguments& arguments) {
-    const Hello hello = world_->inbox.key().Greet(world_->rank, arguments[0].Index(), Hello::kProbe, 0);
-    probes_.emplace(probe_count_, Dial(Endpoint::Parse(arguments[1].Text(), arguments[2].Index(kPorts)), hello));
+  // From (peer, address, port, MTU or nothing). Gives the probe's number.
+  size_t StartProbe(const Arguments& arguments) {
+    probes_.try_emplace(probe_count_, arguments[0].Index(), EndpointOf(arguments[1], arguments[2]),
+                        MtuOf(arguments[3]));
     return probe_count_++;
   }
 
   Value TakeProbes(const Arguments&) {
     std::vector<Value> ended;
     for (auto probe = probes_.begin(); probe != probes_.end();) {
-      Dial& dial = probe->second;
-      if (dial.Advance(world_->inbox.key()) < Dial::State::kWelcomed) {
+      if (!probe->second.Advance(*world_)) {
         ++probe;
         continue;
       }
+      Dial& dial = probe->second.dial();
+      const Measurements measured = Measure(dial.socket());
       ended.push_back(Value::Record({
           {"probe", probe->first},
           {"problem", dial.problem()},
-          {"roundTripSeconds", Measure(dial.socket()).round_trip_seconds},
+          {"roundTripSeconds", measured.round_trip_seconds},
+          {"routeMtu", measured.route_mtu},
           {"localAddress", Endpoint::LocalOf(dial.socket()).Address()},
       }));
       probe = probes_.erase(probe);
@@ -72,20 +76,26 @@ class SocketsObject final : public Object {
   size_t AddRail(const Arguments& arguments) {
     const auto engine = HoldEngine(arguments[0]);
     Services& services = engine->services();
-    return services.rails.Add(std::make_unique<TcpRail>(arguments[1].Text(), world_, services.pool, *engine));
+    return services.rails.Add(
+        std::make_unique<TcpRail>(arguments[1].Text(), world_, services.rails, services.pool, *engine));
   }
 
-  // From (engine, rail, peer, path's number, address or nothing, port, striped).
+  // From (engine, rail, path).
   void AddPath(const Arguments& arguments) {
-    Path path{static_cast<uint8_t>(arguments[3].Index(Hello::kProbe)), std::nullopt, arguments[6].Flag()};
-    if (!arguments[4].is_nothing()) path.endpoint = Endpoint::Parse(arguments[4].Text(), arguments[5].Index(kPorts));
-    const auto engine = HoldEngine(arguments[0]);
-    RailOf(*engine, arguments[1]).AddPath(static_cast<int>(arguments[2].Index(engine->services().size)), path);
+    const auto get = [&](const char* name) { return arguments[2].Field(name); };
+    Path path{.peer = get("peer").Index(),
+              .number = PathNumberOf(get("number")),
+              .mtu = MtuOf(get("mtu")),
+              .is_striped = get("isStriped").Flag(),
+              .has_lifeline = get("hasLifeline").Flag()};
+    if (!get("address").is_nothing()) path.endpoint = EndpointOf(get("address"), get("port"));
+    if (!get("relay").is_nothing()) path.relay = get("relay").Index();
+    RailOf(*HoldEngine(arguments[0]), arguments[1]).AddPath(path);
   }
 
-  // From (engine, rail, peer).
+  // From (engine, rail, peer, path's number).
   void Connect(const Arguments& arguments) {
-    RailOf(*HoldEngine(arguments[0]), arguments[1]).Connect(static_cast<int>(arguments[2].Index()));
+    RailOf(*HoldEngine(arguments[0]), arguments[1]).Connect(arguments[2].Index(), PathNumberOf(arguments[3]));
   }
 
   // From (engine, rail). Throws if a peer is lost.
@@ -93,7 +103,7 @@ class SocketsObject final : public Object {
     const auto engine = HoldEngine(arguments[0]);
     engine->Tick(Now());
     engine->ThrowAnyFailure();
-    return RailOf(*engine, arguments[1]).is_connecting();
+    return engine->services().rails.IsConnecting() || RailOf(*engine, arguments[1]).awaits_lifelines();
   }
 
   Driver::Access HoldEngine(Argument handle) const { return objects_.Find<EngineObject>(handle.Index())->Hold(); }
@@ -106,7 +116,7 @@ class SocketsObject final : public Object {
 
   const ObjectTable& objects_;
   const std::shared_ptr<TcpWorld> world_;
-  std::map<size_t, Dial> probes_;
+  std::map<size_t, Probe> probes_;
   size_t probe_count_ = 0;
 };
 

@@ -39,15 +39,9 @@ std::optional<ControlMessage> ControlChannel::Open(const HeldSegment& held) {
     throw Tampering(held, "is no control message");
   }
 
-  Peer& peer = peers_[header.origin];
-  if (header.slice >= peer.next_unseen) {
-    peer.seen <<= header.slice + 1 - peer.next_unseen;
-    peer.next_unseen = header.slice + 1;
-  }
-  const uint64_t age = peer.next_unseen - 1 - header.slice;
-  if (age >= peer.seen.size()) return std::nullopt;
-  if (peer.seen[age]) throw Tampering(held, "was replayed");
-  peer.seen[age] = true;
+  const ReplayWindow::Verdict verdict = peers_[header.origin].seen.Note(header.slice);
+  if (verdict == ReplayWindow::Verdict::kTooOld) return std::nullopt;
+  if (verdict == ReplayWindow::Verdict::kRepeated) throw Tampering(held, "was replayed");
   return ControlMessage{static_cast<ControlMessage::Kind>(payload[0]),
                         static_cast<Code>(payload[1]),
                         signature->arguments,

@@ -1,7 +1,6 @@
 #pragma once
 
-#include <bitset>
-
+#include "crypto/replay_window.h"
 #include "engine/held_segment.h"
 #include "engine/services.h"
 
@@ -48,8 +47,7 @@ class ControlChannel {
  private:
   struct Peer {
     uint64_t sent = 0;
-    uint64_t next_unseen = 0;
-    std::bitset<1024> seen;  // Bit i stands for message next_unseen - 1 - i, as rails may reorder them.
+    ReplayWindow seen;
   };
 
   Services& services_;

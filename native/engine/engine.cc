@@ -27,7 +27,8 @@ Engine::Engine(const EngineSettings& settings, std::span<const uint8_t> job_key)
     : keys_(settings.keys, job_key),
       pool_(settings.segment_bytes + kSegmentOverhead),
       trace_(settings.trace),
-      rails_(static_cast<int>(settings.size), pool_, trace_),
+      rails_(settings.size,
+             {settings.rank, settings.heartbeat_timeout, settings.watch.quiet, keys_, pool_, trace_, *this}),
       services_{settings.rank, settings.size, keys_, pool_, rails_, trace_},
       control_(services_),
       watchdog_(settings.watch, services_, control_),
@@ -90,7 +91,7 @@ bool Engine::HasLeft() const {
   if (has_given_up_) throw *loss_;
   if (!parting_.is_heard()) return false;
   if (loss_ && !parting_.all_have_left()) throw *loss_;
-  return parting_.all_have_left();
+  return parting_.all_have_left() && !rails_.IsAwaitedAsRelay();
 }
 
 void Engine::Enqueue(Call& call) {
@@ -149,6 +150,7 @@ bool Engine::Tick(double now) {
   };
   while (polls < kMostPollsPerTick && Guard(nullptr, poll)) polls++;
   Guard(nullptr, [&] {
+    rails_.Tick(now);
     CheckHeartbeats(now);
     if (has_messages()) courier_->Inspect(now);
     return false;
@@ -236,6 +238,7 @@ void Engine::OnControl(const Rail& rail, const HeldSegment& held) {
   const auto message = control_.Open(held);
   if (!message) return;
   const uint32_t from = held.segment.header.origin;
+  heartbeats_.NoteMessage(from);
   switch (message->kind) {
     case Kind::kHeartbeat: return;
     case Kind::kEcho: return control_.Send(from, {Kind::kHeartbeat}, rails_.IndexOf(rail));

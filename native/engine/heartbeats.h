@@ -1,5 +1,6 @@
-// Notices a peer that has frozen or been cut off. Both ends of every connection say something each second, from the
-// engine's own thread, so silence never means merely that the peer's JavaScript is busy.
+// Notices a peer that has frozen or been cut off. Both ends of every connection report twice a second, from the
+// engine's own thread, so silence never means merely that the peer's program is busy. Only what is authentic breaks a
+// silence.
 #pragma once
 
 #include <functional>
@@ -17,21 +18,25 @@ class Heartbeats {
 
   Heartbeats(Services& services, ControlChannel& control) : services_(services), control_(control) {}
 
-  // `connected` says that the rail has a connection, whose other end beats too. Otherwise the peer has to be asked.
-  void Watch(size_t rail, uint32_t peer, bool connected) { watches_[{peer, rail}].connected |= connected; }
-  void Forget(uint32_t peer) { watches_.erase(watches_.lower_bound({peer, 0}), watches_.lower_bound({peer + 1, 0})); }
+  // `connected` says that the peer's channel has had a connection, whose other end beats too. Otherwise the peer has to
+  // be asked, on `rail`.
+  void Watch(size_t rail, uint32_t peer, bool connected);
+  void Forget(uint32_t peer) { watches_.erase(peer); }
+  // For an authentic control message. It says nothing of a channel, as it may have come by another rail.
+  void NoteMessage(uint32_t peer);
   void Tick(double now, const Patience& patience, const OnSilence& on_silence);
 
  private:
   struct Pulse {
+    size_t rail = 0;
     bool connected = false;
-    uint64_t arrivals = 0;
-    double silence = 0, since_beat = 0;
+    uint64_t signs_of_life = 0;
+    double silence = 0, since_echo = 0;
   };
 
   Services& services_;
   ControlChannel& control_;
-  std::map<std::pair<uint32_t, size_t>, Pulse> watches_;  // By peer and rail.
+  std::map<uint32_t, Pulse> watches_;  // By peer.
   double last_tick_ = 0;
 };
 

@@ -106,8 +106,16 @@ void Slice::Send(const Step& step) {
     services_.rails.Send(static_cast<int>(step.subject), {std::move(buffer), bytes, SendTicket(*context_->unsent)});
   };
   const size_t capacity = recipe_->segment_bytes + kSegmentOverhead;
+  // The rails keep a message until it is acknowledged, so a short one must not tie up a long buffer.
+  const auto room_needed = [&] {
+    size_t total = 0;
+    for (const uint32_t frame : step.items) {
+      ForEachSegment(frame, [&](const HeldSegment& held, uint32_t, size_t, size_t) { total += held.segment.size(); });
+    }
+    return std::min(total, capacity);
+  };
   Buffer packed;
-  size_t filled = 0;
+  size_t filled = 0, room = 0;
   const auto flush = [&] {
     if (filled > 0) send(packed, {packed.data(), std::exchange(filled, 0)});
   };
@@ -117,8 +125,9 @@ void Slice::Send(const Step& step) {
       if (held.buffer && (step.items.size() == 1 || bytes > BufferPool::kSmallBytes)) {
         return send(held.buffer, {held.segment.bytes, bytes});
       }
-      if (filled + bytes > capacity) flush();
-      if (filled == 0) packed = services_.pool.Take(capacity);
+      if (room == 0) room = room_needed();
+      if (filled + bytes > room) flush();
+      if (filled == 0) packed = services_.pool.Take(room);
       std::memcpy(packed.data() + filled, held.segment.bytes, bytes);
       filled += bytes;
     });

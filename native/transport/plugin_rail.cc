@@ -3,7 +3,7 @@
 namespace sealring {
 
 PluginRail::PluginRail(std::string name, const RailPlugin& plugin, int size, BufferPool& pool, RailListener& listener)
-    : Rail(std::move(name), pool, listener), plugin_(plugin), arrivals_(size) {
+    : Rail(std::move(name), pool, listener), plugin_(plugin), carriers_(size) {
   const CoreServices services = Services();
   plugin_.start(plugin_.rail, &services);
 }
@@ -49,10 +49,8 @@ CoreServices PluginRail::Services() {
                                  }); },
       .report_garbage = [](void* self,
                            int from) { Serve(self, [&](PluginRail& rail) { rail.listener_.OnGarbage(rail, from); }); },
-      .report_lost =
-          [](void* self, int peer, const char* cause) {
-            Serve(self, [&](PluginRail& rail) { rail.listener_.OnPeerLost(rail, peer, cause); });
-          },
+      .report_lost = [](void* self, int peer,
+                        const char* cause) { Serve(self, [&](PluginRail& rail) { rail.OnLost(peer, cause); }); },
       .fail =
           [](void* self, int code, const char* message) {
             Serve(self, [&](PluginRail& rail) { rail.failure_.emplace(static_cast<Code>(code), message); });
@@ -61,7 +59,13 @@ CoreServices PluginRail::Services() {
   };
 }
 
-Loan* PluginRail::Lend(Message message) {
+void PluginRail::AddStrand(RailSet& rails, uint32_t peer, uint32_t path, bool is_striped) {
+  Require(!carriers_.at(peer), "that strand exists already");
+  carriers_[peer] =
+      std::make_unique<PluginCarrier>(*this, rails.IndexOf(*this), peer, rails.PeeringWith(peer), path, is_striped);
+}
+
+Loan* PluginRail::Lend(Message message, size_t* unsent_bytes) {
   if (free_slots_.empty()) free_slots_.push_back(&slots_.emplace_back());
   Slot& slot = *free_slots_.back();
   free_slots_.pop_back();
@@ -70,29 +74,44 @@ Loan* PluginRail::Lend(Message message) {
   const auto slab = slabs_.lower_bound(slot.data);
   slot.slab = slab == slabs_.end() ? nullptr : slab->second;
   slot.message = std::move(message);
+  slot.unsent_bytes = unsent_bytes;
+  if (unsent_bytes) *unsent_bytes += slot.bytes;
   return &slot;
 }
 
 Message PluginRail::Reclaim(Loan* loan) {
-  free_slots_.push_back(static_cast<Slot*>(loan));
-  return std::move(free_slots_.back()->message);
+  Slot& slot = *free_slots_.emplace_back(static_cast<Slot*>(loan));
+  if (slot.unsent_bytes) *slot.unsent_bytes -= slot.message.bytes.size();
+  return std::move(slot.message);
 }
 
 void PluginRail::Receive(int from, Message message) {
-  arrivals_.at(from)++;
+  if (const auto& carrier = carriers_.at(from)) return carrier->Receive(std::move(message));
   listener_.OnMessage(*this, from, std::move(message));
+}
+
+void PluginRail::OnLost(int peer, const std::string& cause) {
+  if (const auto& carrier = carriers_.at(peer)) return carrier->OnLost(cause);
+  listener_.OnPeerLost(*this, peer, cause);
 }
 
 void PluginRail::ThrowAnyFailure() {
   if (failure_) throw *std::exchange(failure_, std::nullopt);
 }
 
-void PluginRail::Send(int peer, Message message) {
-  plugin_.send(plugin_.rail, peer, Lend(std::move(message)));
+void PluginRail::Send(int peer, Message message, size_t* unsent_bytes) {
+  plugin_.send(plugin_.rail, peer, Lend(std::move(message), unsent_bytes));
   ThrowAnyFailure();
 }
 
+void PluginRail::StopWaitingFor(const size_t* unsent_bytes) {
+  for (Slot& slot : slots_) {
+    if (slot.unsent_bytes == unsent_bytes) slot.message.ticket = {};
+  }
+}
+
 bool PluginRail::Poll() {
+  for (PluginCarrier* carrier : std::exchange(due_, {})) carrier->Open();
   const bool moved = plugin_.poll(plugin_.rail);
   ThrowAnyFailure();
   return moved;

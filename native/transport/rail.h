@@ -5,34 +5,9 @@
 #include <cstring>
 #include <string>
 
-#include "transport/buffer_pool.h"
+#include "transport/message.h"
 
 namespace sealring {
-
-// Holds a count up for as long as a message is on its way out.
-class SendTicket {
- public:
-  SendTicket() = default;
-  explicit SendTicket(size_t& unsent) : unsent_(&unsent) { ++*unsent_; }
-  SendTicket(SendTicket&& other) noexcept : unsent_(std::exchange(other.unsent_, nullptr)) {}
-  SendTicket& operator=(SendTicket&& other) noexcept {
-    std::swap(unsent_, other.unsent_);
-    return *this;
-  }
-  ~SendTicket() {
-    if (unsent_) --*unsent_;
-  }
-
- private:
-  size_t* unsent_ = nullptr;
-};
-
-// Whole segments, back to back. Nothing else is ever handed to a rail.
-struct Message {
-  Buffer buffer;
-  std::span<const uint8_t> bytes;
-  SendTicket ticket;
-};
 
 class Rail;
 
@@ -59,19 +34,20 @@ class Rail {
 
   const std::string& name() const { return name_; }
 
+  // For a peer that has no strand on this rail. The others' messages go through their channel.
   virtual void Send(int peer, Message message) = 0;
   // Moves transfers along and reports to the listener. True if anything happened.
   virtual bool Poll() = 0;
-  // Whether more for `peer` would only queue up here, when another rail might take it sooner.
-  virtual bool IsBackedUp(int peer) const = 0;
-  // Grows whenever anything comes from `peer`, be it only a piece of a message.
-  virtual uint64_t Arrivals(int peer) const = 0;
+  // For work that is due by the clock. It is called every few milliseconds.
+  virtual void Tick(double) {}
   // Adds the descriptors that become ready when there is something to poll, if the rail has any.
   virtual void ListDescriptors(std::vector<pollfd>&) const {}
   // Whether those descriptors tell of all that the rail waits for.
   virtual bool IsAwaitable() const { return false; }
   // While this is on, a descriptor need not become ready until a segment that has begun to arrive is whole.
   virtual void AwaitWholeSegments(bool) {}
+  // Whether other ranks still talk to each other through this one.
+  virtual bool IsRelaying() const { return false; }
 
   // Drops any connection to `peer`; the next send makes one to `address`.
   virtual void SetPeerAddress(int, std::span<const uint8_t>) {}

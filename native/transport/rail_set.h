@@ -2,24 +2,32 @@
 
 #include <memory>
 
-#include "trace.h"
-#include "transport/rail.h"
+#include <optional>
+
+#include "transport/channel/peering_services.h"
 
 namespace sealring {
 
-// All of a rank's rails, and the choice among them for each message.
+struct PathStatus;
+
+// All of a rank's rails, and the way to each peer: a channel with its strands, or else one rail that never breaks.
 class RailSet {
  public:
-  RailSet(int size, BufferPool& pool, Trace& trace);
-  ~RailSet() { pool_.OnSlab(nullptr); }
+  RailSet(uint32_t size, PeeringServices services);
+  ~RailSet();
 
-  size_t count() const { return rails_.size(); }
-  Rail& at(size_t index) const { return *rails_.at(index).rail; }
-  uint64_t sent_bytes(size_t index) const { return rails_.at(index).sent_bytes; }
+  size_t count() const { return shared_.rails.size(); }
+  Rail& at(size_t index) const { return *shared_.rails.at(index); }
+  uint64_t sent_bytes(size_t index) const;
+  // In the order of peers. A peer that has no channel is listed once something has been sent to it.
+  std::vector<PathStatus> Paths() const;
 
   size_t Add(std::unique_ptr<Rail> rail);
-  // `routes[peer]` lists the rails that carry frames to that peer, and `control[peer]` is the one for control messages.
-  // `polled` are those on which frames may arrive. Until this is called, the first rail serves for all.
+  // The peer's channel, which a rail makes by asking for it here, to add a strand.
+  Peering& PeeringWith(uint32_t peer);
+  // `routes[peer]` lists the rails that carry frames to that peer; its strands on other rails stand by. `control[peer]`
+  // is the rail for control messages. `polled` are those on which frames may arrive. Until this is called, the first
+  // rail serves for all.
   void SetRoutes(const std::vector<std::vector<uint32_t>>& routes, const std::vector<uint32_t>& control,
                  const std::vector<uint32_t>& polled);
   size_t IndexOf(const Rail& rail) const;
@@ -28,42 +36,45 @@ class RailSet {
   // Whether this rank has sent `peer` anything, or has a connection to it.
   bool HasReached(int peer) const { return routes_[peer].reached; }
   void MarkReached(int peer) { routes_[peer].reached = true; }
+  // Of the peer's channel.
+  uint64_t SignsOfLife(uint32_t peer) const;
+  bool IsConnecting() const;
+  // For a rank that is about to close: whether others still need it for their last words, for a while from the first
+  // time that it asks. Two ranks may each relay for the other, so it cannot wait for ever.
+  bool IsAwaitedAsRelay() const;
 
-  // Small messages go round-robin. Large ones go to whichever rail has room first, so a faster rail takes more.
   void Send(int peer, Message message);
-  // For control messages, which `sent_bytes` and the trace leave out: heartbeats would make them grow with time.
+  // For control messages, which `sent_bytes` and the trace leave out. If the rail is part of the peer's channel, any
+  // strand may carry the message.
   void SendOn(size_t index, int peer, Message message);
 
   bool PollFrames();
   bool PollAll();
+  // Does what is due by the clock: dialling, heartbeats and checks on the strands.
+  void Tick(double now);
   // Sleeps for this long, or until a socket that carries frames is ready, or `alarm` is readable.
   void Wait(double seconds, int alarm = -1);
   // Whether Wait() ends for anything that a rail of frames has to do.
   bool IsAwaitable() const;
 
  private:
-  struct Entry {
-    std::unique_ptr<Rail> rail;
-    uint64_t sent_bytes = 0;
-  };
   struct Route {
-    std::vector<uint32_t> rails{0};
+    std::unique_ptr<Peering> peering;
+    std::optional<uint32_t> rail = 0;  // For frames, unless they go through the channel.
     uint32_t control = 0;
     bool reached = false;
-    size_t turn = 0;
-    std::vector<Message> backlog;
+    uint64_t sent_bytes = 0;  // On `rail`.
   };
 
-  void SendFrame(size_t index, int peer, Message message);
-  bool Drain(int peer);
+  bool HasStrand(int peer, size_t rail) const;
+  bool PollChannels();
 
-  BufferPool& pool_;
-  Trace& trace_;
-  std::vector<Entry> rails_;
   std::vector<Route> routes_;
-  std::vector<uint32_t> polled_{0};
+  PeeringServices shared_;
+  std::vector<Peering*> peerings_;
   std::vector<pollfd> descriptors_;
-  std::vector<int> backlogged_;
+  double next_check_ = 0;
+  mutable std::optional<double> relays_until_;
 };
 
 }  // namespace sealring

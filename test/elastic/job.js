@@ -134,8 +134,8 @@ export class Job {
 }
 
 /** Every process of the job ends with `body`. */
-export async function withJob(hosts, env, body) {
-  const job = new Job(await startCluster(hosts), env);
+export async function withJob(hosts, env, body, links = {}) {
+  const job = new Job(await startCluster(hosts, links), env);
   try {
     return await body(job);
   } catch (error) {

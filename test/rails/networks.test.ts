@@ -6,12 +6,11 @@ import { describe, expect, it } from 'vitest';
 import { scratchFolder } from '../security/files.js';
 import { canEmulate, withCluster } from '../support/cluster.js';
 import { runRanks } from '../support/ranks.js';
+import { firewall } from './faults.js';
 import { newKeyFile } from './meeting.js';
 
 const RIGHT = { failures: [], bootstrap: 'rendezvous' };
-const firewall = (rules) =>
-  `nft 'add table inet t; add chain inet t c { type filter hook input priority 0; }; ${rules.map((rule) => `add rule inet t c ${rule};`).join(' ')}'`;
-const NO_CALLS = ['iifname rail0 tcp flags == syn drop'];
+const NO_CALLS = 'iifname rail0 tcp flags == syn drop';
 
 async function configure(cluster, scripts) {
   for (const [host, lines] of scripts.entries()) {
@@ -77,18 +76,26 @@ describe.skipIf(!canEmulate)('socket rails', () => {
       expect(await runJob(cluster, [0, 1, 1], 'n0:7300')).toMatchObject([...right, right[1]]);
     }));
 
-  it('need only one of two hosts to take calls, and name both hosts and the port if neither does', () =>
+  it('need only one of two hosts to take calls, and take a relay if neither does', () =>
     withCluster({ hosts: 3 }, async (cluster) => {
       const env = { SEALRING_PORT: 7300, SEALRING_START_TIMEOUT: 60 };
       await configure(cluster, [[], [firewall(NO_CALLS)]]);
       expect(await runJob(cluster, [0, 1, 2], 'n0:7300', env)).toMatchObject(Array(3).fill(RIGHT));
 
-      await configure(cluster, [[], [], [firewall(['ip saddr 10.77.0.2 tcp flags == syn reject with tcp reset'])]]);
-      await configure(cluster, [[], ['nft flush ruleset', firewall(['tcp flags == syn reject with tcp reset'])]]);
+      const refuse = firewall('tcp flags == syn reject with tcp reset');
+      await configure(cluster, [[], ['nft flush ruleset', refuse], [refuse]]);
+      const relayed = await runJob(cluster, [0, 1, 2, 2], 'n0:7300', env);
+      expect(relayed).toMatchObject(Array(4).fill(RIGHT));
+      expect(relayed.map(({ stderr }) => stderr.replace('running\n', '')).join('')).toBe(
+        'sealring: warning: n1 and n2 cannot reach each other, so n0 relays their sealed traffic\n',
+      );
+
+      // Only the rendezvous's port is open now.
+      await configure(cluster, [[firewall('tcp dport != 7200 tcp flags == syn reject with tcp reset')]]);
       const apart =
-        /rank [12] on n[12] and rank [12] on n[12] cannot reach each other .*port 7300 of 10.77.0.[23]: Connection refused/;
-      expect(await runJob(cluster, [0, 1, 2], 'n0:7300', env)).toMatchObject(
-        Array(3).fill({ code: 'ERR_CONFIG', message: expect.stringMatching(apart) }),
+        /rank \d on n\d and rank \d on n\d cannot reach each other .*port 7300 of 10.77.0.\d: Connection refused/;
+      expect(await runJob(cluster, [0, 1], 'n0:7200', env)).toMatchObject(
+        Array(2).fill({ code: 'ERR_CONFIG', message: expect.stringMatching(apart) }),
       );
     }));
 

@@ -74,7 +74,7 @@ describe('a rendezvous', () => {
       'ERR_CONFIG',
       `rank 1 on beta has size 2 and rank 0 on ${hostname()} has size 3`,
     ],
-    ['another protocol', { version: 1 }, 'ERR_AUTH', /rank 1 on beta speaks protocol 1 and rank 0 on .* 3/],
+    ['another protocol', { version: 1 }, 'ERR_AUTH', /rank 1 on beta speaks protocol 1 and rank 0 on .* 4/],
   ])('refuses %s on all ranks, and names the hosts', async (_, greeting, code, message) => {
     const { options, host, port } = newMeeting();
     const first = refusal(init({ ...options, rank: 0, size: 3 }));

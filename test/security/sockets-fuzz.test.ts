@@ -15,14 +15,40 @@ import { SEGMENT_BYTES, withNetwork } from './network.js';
 import { Random } from './random.js';
 
 const KEY = Buffer.alloc(32, 7);
-const PROBE = 0xff;
-const sign = (meaning: number, hello: Buffer) =>
-  createHmac('sha256', KEY).update(Uint8Array.of(meaning)).update(hello.subarray(0, 32)).digest();
+const [STRAND, PROBE] = [0, 2];
+const sign = (...parts: Uint8Array[]) => createHmac('sha256', KEY).update(Buffer.concat(parts)).digest();
+const words = (...values: number[]) => Buffer.from(Uint32Array.from(values).buffer);
 
 /** Rank 0's hello to rank 1, made as docs/security.md says. */
-function helloOn(path: number, random: Random): Buffer {
-  const hello = Buffer.concat([Buffer.from([0x53, 2, path, 0, 0, 0, 0, 0, 1, 0, 0, 0]), random.bytes(20)]);
-  return Buffer.concat([hello, sign(0, hello)]);
+function helloOf({
+  purpose = STRAND,
+  path = 0,
+  from = 0,
+  serial = 0,
+  detail = 0,
+  generation = 1,
+  received = 0,
+}): Buffer {
+  const fields = Buffer.concat([
+    Buffer.of(0x53, 3, purpose, path),
+    words(from, 1, serial, detail, generation, received, 0),
+  ]);
+  return Buffer.concat([fields, sign(Buffer.of(0), fields, Buffer.alloc(16))]);
+}
+
+function welcomeTo(hello: Buffer, closedThrough = 0): Buffer {
+  const fields = words(1, closedThrough, 0, 0);
+  return Buffer.concat([fields, sign(Buffer.of(1), hello.subarray(0, 32), fields)]);
+}
+
+/** Gives the engine, as rank 1, one path. Without `port`, only rank 0 can dial it. */
+function addSockets(engine, port?: number) {
+  const sockets = localCore().commands.makeSockets(KEY, 1, 2, '');
+  const rail = sockets.addRail(engine.handle, 'lo');
+  const path = { peer: 0, number: 0, address: port && '127.0.0.1', port, isStriped: false, hasLifeline: false };
+  sockets.addPath(engine.handle, rail, path);
+  engine.setRoutes([[rail], [rail]], [0, 0], [rail]);
+  return sockets;
 }
 
 async function call(port: number) {
@@ -42,20 +68,68 @@ async function answerTo(port: number, bytes: Buffer): Promise<Buffer> {
 it('a hello is answered once, and never if it is damaged', async () => {
   const random = new Random(11);
   const port = listen(0, '127.0.0.1', true);
-  const sockets = localCore().commands.makeSockets(KEY, 1, 2, '', 8);
+  const sockets = localCore().commands.makeSockets(KEY, 1, 2, '');
   try {
     for (let trial = 0; trial < 300; trial++) {
-      const hello = helloOn(PROBE, random);
+      const hello = helloOf({ purpose: PROBE, serial: trial, generation: random.below(2 ** 30) });
       const damaged = random.damage(hello);
       if (!damaged.subarray(0, 64).equals(hello))
         expect(await answerTo(port.number, damaged), `trial ${trial}`).toHaveLength(0);
-      expect(await answerTo(port.number, hello)).toEqual(sign(1, hello));
+      expect(await answerTo(port.number, hello)).toEqual(welcomeTo(hello));
       expect(await answerTo(port.number, hello), 'a replay').toHaveLength(0);
     }
   } finally {
     sockets.free();
     port.close();
   }
+});
+
+it('an authentic hello with any fields is welcomed only in a new generation, and a false count is an error', async () => {
+  const random = new Random(14);
+  const port = listen(0, '127.0.0.1', true);
+  await withNetwork(2, { heartbeatTimeout: 600 }, async (network) => {
+    const [, engine] = network.engines;
+    const sockets = addSockets(engine);
+    // The hello is not followed by a hang-up, which would say that rank 0 is gone.
+    const greet = async (hello: Buffer): Promise<Buffer> => {
+      const socket = await call(port.number);
+      const ticks = setInterval(() => engine.takePings(), 1);
+      const answer = await new Promise<Buffer>((resolve) =>
+        socket
+          .on('data', resolve)
+          .on('close', () => resolve(Buffer.alloc(0)))
+          .write(hello),
+      );
+      clearInterval(ticks);
+      socket.resetAndDestroy();
+      return answer.subarray(0, 48);
+    };
+    const wild = () => random.pick([8, 255, 2 ** 31, 2 ** 32 - 1]);
+    let [serial, newest, refusals] = [0, 0, 0];
+    while (serial < 300) {
+      const generation = Math.max(0, newest + random.below(7) - 3);
+      const odd = random.pick([
+        { purpose: 4 + random.below(252) },
+        { path: 1 + random.below(255) },
+        { from: wild() },
+        { detail: wild() },
+      ]);
+      expect(await greet(helloOf({ serial: serial++, generation, ...odd })), JSON.stringify(odd)).toHaveLength(0);
+      const hello = helloOf({ serial: serial++, generation });
+      const answer = await greet(hello);
+      if (generation > newest) expect(answer).toEqual(welcomeTo(hello, generation - 1));
+      else refusals++;
+      expect(answer.readUInt32LE()).toBe(Number(generation > newest));
+      newest = Math.max(newest, generation);
+    }
+    expect(refusals).toBeGreaterThan(20);
+    expect(engine.hasFailed()).toBe(false);
+    const waiting = network.transfer(1, Buffer.alloc(8)).catch(({ code }) => code);
+    await greet(helloOf({ serial, generation: newest + 1, received: 1 }));
+    expect(await waiting).toBe('ERR_INTEGRITY');
+    sockets.free();
+  });
+  port.close();
 });
 
 it('segments arrive whole however the stream is cut, and a damaged stream gives an error and no wrong byte', async () => {
@@ -66,10 +140,8 @@ it('segments arrive whole however the stream is cut, and a damaged stream gives 
     const segmentBytes = random.pick([SEGMENT_BYTES, 2 ** 17]);
     await withNetwork(2, { segmentBytes }, async (network) => {
       const [, engine] = network.engines;
-      const sockets = localCore().commands.makeSockets(KEY, 1, 2, '', 8);
-      const rail = sockets.addRail(engine.handle, 'lo');
-      sockets.addPath(engine.handle, rail, 0, 0, undefined, 0, false);
-      engine.setRoutes([[rail], [rail]], [0, 0], [rail]);
+      // That port has no rank 0, so a dial confirms at once that a hang-up was its end.
+      const sockets = addSockets(engine, port.number);
       const sent = Buffer.alloc(
         1 + random.below(4 * segmentBytes),
         random.bytes(251).map((byte) => byte | 1),
@@ -89,7 +161,7 @@ it('segments arrive whole however the stream is cut, and a damaged stream gives 
         ({ code }) => code,
       );
       const socket = await call(port.number);
-      socket.write(helloOn(0, random));
+      socket.write(helloOf({}));
       await once(socket, 'data');
       for (let at = 0; at < stream.length; await nextTurn()) {
         const end = at + random.pick([1, 47, 48, 49, 1 + random.below(2 * segmentBytes), 3 * segmentBytes]);

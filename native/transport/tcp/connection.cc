@@ -9,49 +9,52 @@ namespace {
 // short.
 constexpr size_t kFirstReadBytes = 65 << 10;
 
-bool IsControl(const Message& message) {
-  uint64_t lane;
-  std::memcpy(&lane, message.bytes.data() + offsetof(SegmentHeader, lane), sizeof lane);
-  return lane == 0;
-}
+iovec PieceOf(std::span<const uint8_t> bytes) { return {const_cast<uint8_t*>(bytes.data()), bytes.size()}; }
 
 }  // namespace
 
-void Connection::Break(std::string problem) {
-  if (problem_.empty()) problem_ = std::move(problem);
-  socket_ = {};
-  queue_.clear();
+void Connection::Close() {
+  Abort(socket_);
+  ending_.reset();
+  unwritten_ = {};
+  partial_ = {};
+  write_error_ = 0;
+  ahead_bytes_ = 0;
+  out_of_step_ = awaits_whole_segment_ = false;
 }
 
-void Connection::Send(Message message) {
-  if (socket_ && queue_.empty() && Write(message)) return;
-  if (!problem_.empty()) return;
-  // On a slow link, the news of a failure must not wait behind megabytes of frames.
-  const bool urgent = !queue_.empty() && IsControl(message);
-  queue_.insert(urgent ? std::find_if_not(queue_.begin() + 1, queue_.end(), IsControl) : queue_.end(),
-                std::move(message));
+void Connection::Write(Message message, Message report) {
+  unwritten_[0] = std::move(message);
+  unwritten_[1] = std::move(report);
+  Flush();
 }
 
-// True if the socket has taken the rest of the message. A connection that is broken shows as such when it is next
-// read, after what the peer said last.
-bool Connection::Write(const Message& message) {
-  const auto rest = message.bytes.subspan(written_);
-  const ssize_t count = send(socket_.get(), rest.data(), rest.size(), MSG_NOSIGNAL);
-  if (count > 0) written_ += static_cast<size_t>(count);
-  if (written_ < message.bytes.size()) return false;
-  written_ = 0;
-  return true;
-}
-
+// A connection that is broken shows as such when it is next read, after what the peer said last.
 bool Connection::Flush() {
-  const auto before = std::pair(queue_.size(), written_);
-  while (!queue_.empty() && Write(queue_.front())) queue_.pop_front();
-  return before != std::pair(queue_.size(), written_);
+  iovec pieces[] = {PieceOf(unwritten_[0].bytes), PieceOf(unwritten_[1].bytes)};
+  msghdr both{};
+  both.msg_iov = pieces;
+  both.msg_iovlen = 2;
+  const ssize_t count = pieces[1].iov_len == 0
+                            ? send(socket_.get(), pieces[0].iov_base, pieces[0].iov_len, MSG_NOSIGNAL)
+                            : sendmsg(socket_.get(), &both, MSG_NOSIGNAL);
+  if (count < 0) {
+    if (!WouldBlock() && write_error_ == 0) write_error_ = errno;
+    return false;
+  }
+  auto written = static_cast<size_t>(count);
+  for (Message& message : unwritten_) {
+    const size_t part = std::min(written, message.bytes.size());
+    written -= part;
+    message.bytes = message.bytes.subspan(part);
+    if (message.bytes.empty()) message = {};
+  }
+  return true;
 }
 
 bool Connection::Poll() {
   if (!socket_) return false;
-  const bool wrote = Flush();
+  const bool wrote = unwritten_bytes() > 0 && Flush();
   return (partial_ ? ReadRest() : ReadNew()) || wrote;
 }
 
@@ -63,7 +66,7 @@ void Connection::AwaitWholeSegment(bool on) {
 }
 
 size_t Connection::Read(std::span<uint8_t> first, std::span<uint8_t> second) {
-  iovec pieces[] = {{first.data(), first.size()}, {second.data(), second.size()}};
+  iovec pieces[] = {PieceOf(first), PieceOf(second)};
   msghdr message{};
   message.msg_iov = pieces;
   message.msg_iovlen = 2;
@@ -73,67 +76,63 @@ size_t Connection::Read(std::span<uint8_t> first, std::span<uint8_t> second) {
     received_bytes_ += static_cast<size_t>(count);
     return static_cast<size_t>(count);
   }
-  if (count == 0 || !WouldBlock())
-    Break(count == 0 || errno == ECONNRESET ? "its connection closed" : ErrorText(errno));
-  return 0;
-}
-
-// The length is not authenticated until the segment is opened, so it is bounded here. Zero if it is out of bounds.
-size_t Connection::LengthOf(const uint8_t* bytes) {
-  SegmentHeader header;
-  std::memcpy(&header, bytes, sizeof header);
-  const size_t length = kSegmentOverhead + header.payload_bytes;
-  if (header.version == kFrameVersion && length <= pool_.largest_message()) return length;
-  listener_.OnGarbage(rail_, peer_);
-  // There is no telling where the next segment starts. The socket stays open, to carry the news of the failure.
-  out_of_step_ = true;
+  if (count < 0 && WouldBlock()) return 0;
+  // The kernel reports an error once, and a write may have taken it. EPIPE is a reset that came after an orderly close.
+  const int error = write_error_ != 0 ? write_error_ : count < 0 ? errno : 0;
+  ending_ = error == EPIPE ? 0 : error;
   return 0;
 }
 
 bool Connection::ReadNew() {
   Buffer buffer = pool_.Take(pool_.largest_message());
   uint8_t* data = buffer.data();
-  const size_t room = std::min(kFirstReadBytes, pool_.largest_message()) - header_bytes_;
-  const size_t count = Read({data + header_bytes_, room}, {});
+  const size_t room = std::min(kFirstReadBytes, pool_.largest_message()) - ahead_bytes_;
+  const size_t count = Read({data + ahead_bytes_, room}, {});
   if (count == 0 || out_of_step_) return count > 0;
-  std::memcpy(data, header_.data(), header_bytes_);
-  const size_t end = std::exchange(header_bytes_, 0) + count;
-
-  size_t whole = 0, length = 0;
-  while (end - whole >= header_.size()) {
-    length = LengthOf(data + whole);
-    if (length == 0) return true;
-    if (whole + length > end) break;
-    whole += length;
-  }
-  const size_t rest = end - whole;
-  if (rest < header_.size()) {
-    std::memcpy(header_.data(), data + whole, header_bytes_ = rest);
-  } else {
-    partial_ = whole == 0 && length > kFirstReadBytes ? std::move(buffer) : pool_.Take(length);
-    if (buffer) std::memcpy(partial_.data(), data + whole, rest);
-    filled_ = rest;
-    length_ = length;
-  }
-  if (whole > 0) listener_.OnMessage(rail_, peer_, {{}, {data, whole}, {}});
+  std::memcpy(data, ahead_.data(), ahead_bytes_);
+  Deliver({data, std::exchange(ahead_bytes_, 0) + count}, std::move(buffer));
   return true;
 }
 
-// Asks for the next header too, so that the next segment can be read straight into a buffer of its own.
+// Asks for a little more, so that the next long segment can be read straight into a buffer of its own.
 bool Connection::ReadRest() {
-  const size_t count = Read({partial_.data() + filled_, length_ - filled_}, header_);
+  decltype(ahead_) beyond;
+  const size_t count = Read({partial_.data() + filled_, length_ - filled_}, beyond);
   filled_ += count;
   if (filled_ < length_) return count > 0;
-  header_bytes_ = filled_ - length_;
   const std::span<const uint8_t> bytes(partial_.data(), length_);
-  listener_.OnMessage(rail_, peer_, {std::move(partial_), bytes, {}});
-  if (header_bytes_ < header_.size()) return true;
-  header_bytes_ = 0;
-  length_ = LengthOf(header_.data());
-  if (length_ == 0) return true;
-  partial_ = pool_.Take(length_);
-  std::memcpy(partial_.data(), header_.data(), filled_ = header_.size());
+  peering_.Receive(strand_, {std::move(partial_), bytes, {}});
+  if (socket_) Deliver({beyond.data(), filled_ - length_}, {});
   return true;
+}
+
+// Lends the whole segments among `bytes`, and keeps the beginning of the next. `buffer` holds them, if there is one.
+void Connection::Deliver(std::span<const uint8_t> bytes, Buffer buffer) {
+  size_t whole = 0, length = 0;
+  while (bytes.size() - whole >= sizeof(SegmentHeader)) {
+    SegmentHeader header;
+    std::memcpy(&header, bytes.data() + whole, sizeof header);
+    // The length is not authenticated until the segment is opened, so it is bounded here.
+    length = kSegmentOverhead + header.payload_bytes;
+    if (header.version != kFrameVersion || length > pool_.largest_message()) {
+      // There is no telling where the next segment starts. The socket stays open, to carry the news of the failure.
+      out_of_step_ = true;
+      return peering_.OnGarbage(strand_);
+    }
+    if (whole + length > bytes.size()) break;
+    whole += length;
+  }
+  const auto rest = bytes.subspan(whole);
+  if (rest.size() < sizeof(SegmentHeader)) {
+    std::memcpy(ahead_.data(), rest.data(), ahead_bytes_ = rest.size());
+  } else {
+    const bool stays = buffer && whole == 0 && length > kFirstReadBytes;
+    partial_ = stays ? std::move(buffer) : pool_.Take(length);
+    if (!stays) std::memcpy(partial_.data(), rest.data(), rest.size());
+    filled_ = rest.size();
+    length_ = length;
+  }
+  if (whole > 0) peering_.Receive(strand_, {{}, bytes.first(whole), {}});
 }
 
 }  // namespace sealring

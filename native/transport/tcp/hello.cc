@@ -2,7 +2,6 @@
 
 #include <openssl/crypto.h>
 #include <openssl/hmac.h>
-#include <openssl/rand.h>
 
 #include <cstddef>
 #include <cstring>
@@ -18,17 +17,10 @@ HelloKey::HelloKey(std::span<const uint8_t> key) {
 
 HelloKey::~HelloKey() { OPENSSL_cleanse(key_.data(), key_.size()); }
 
-Hello HelloKey::Greet(uint32_t from, uint32_t to, uint8_t path, uint8_t stream) const {
-  Hello hello{.path = path, .stream = stream, .from = from, .to = to};
-  if (RAND_bytes(hello.nonce.data(), hello.nonce.size()) != 1)
-    throw Failure(Code::kConfig, "OpenSSL has no random bytes");
-  hello.mac = Sign(Meaning::kHello, hello);
-  return hello;
-}
-
-Mac HelloKey::Sign(Meaning meaning, const Hello& hello) const {
-  uint8_t message[1 + offsetof(Hello, mac)] = {static_cast<uint8_t>(meaning)};
+Mac HelloKey::Sign(const Hello& hello, const Answer* answer) const {
+  uint8_t message[1 + offsetof(Hello, mac) + offsetof(Answer, mac)] = {answer != nullptr};
   std::memcpy(message + 1, &hello, offsetof(Hello, mac));
+  if (answer) std::memcpy(message + 1 + offsetof(Hello, mac), answer, offsetof(Answer, mac));
   Mac mac;
   if (!HMAC(EVP_sha256(), key_.data(), key_.size(), message, sizeof message, mac.data(), nullptr)) {
     throw Failure(Code::kConfig, "OpenSSL could not run HMAC-SHA-256");
@@ -36,8 +28,8 @@ Mac HelloKey::Sign(Meaning meaning, const Hello& hello) const {
   return mac;
 }
 
-bool HelloKey::Verify(Meaning meaning, const Hello& hello, const Mac& mac) const {
-  return CRYPTO_memcmp(Sign(meaning, hello).data(), mac.data(), mac.size()) == 0;
+bool HelloKey::Verify(const Hello& hello, const Answer* answer) const {
+  return CRYPTO_memcmp(Sign(hello, answer).data(), (answer ? answer->mac : hello.mac).data(), sizeof(Mac)) == 0;
 }
 
 }  // namespace sealring

@@ -23,10 +23,13 @@ Inbox::Verdict Inbox::Offer(Caller& caller) {
   const Hello& hello = caller.hello;
   const std::lock_guard lock(mutex);
   for (Inbox* inbox : inboxes) {
-    if (hello.to != inbox->rank_ || !inbox->key_.Verify(HelloKey::Meaning::kHello, hello, hello.mac)) continue;
-    if (hello.from >= inbox->size_ || !inbox->seen_.insert(hello.mac).second) return Verdict::kReplayed;
-    if (hello.path == Hello::kProbe) {
-      inbox->Answer(caller, HelloKey::Meaning::kWelcome);
+    if (hello.to != inbox->rank_ || !inbox->key_.Verify(hello)) continue;
+    if (hello.from >= inbox->size_ || hello.purpose > Hello::Purpose::kRelay) return Verdict::kReplayed;
+    if (inbox->seen_[hello.from].Note(hello.serial) != ReplayWindow::Verdict::kFresh) return Verdict::kReplayed;
+    if (hello.purpose == Hello::Purpose::kProbe) {
+      inbox->Reply(caller, {});
+    } else if (hello.purpose == Hello::Purpose::kRelay) {
+      inbox->relay_.Take(std::move(caller));
     } else {
       inbox->callers_.push_back(std::move(caller));
       inbox->has_callers_ = true;
@@ -42,10 +45,9 @@ std::vector<Caller> Inbox::Take() {
   return std::exchange(callers_, {});
 }
 
-void Inbox::Answer(const Caller& caller, HelloKey::Meaning meaning) const {
-  const Mac answer = key_.Sign(meaning, caller.hello);
-  // A new socket has room for this. If the caller has gone, the next read says so.
-  send(caller.socket.get(), answer.data(), answer.size(), MSG_NOSIGNAL);
+void Inbox::Reply(const Caller& caller, Answer answer) const {
+  answer.mac = key_.Sign(caller.hello, &answer);
+  SendGreeting(caller.socket, &answer, sizeof answer, AnswerBytesFor(caller.hello));
 }
 
 }  // namespace sealring

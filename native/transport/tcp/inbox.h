@@ -2,20 +2,15 @@
 #pragma once
 
 #include <atomic>
+#include <map>
 #include <memory>
 #include <mutex>
-#include <set>
 #include <vector>
 
-#include "transport/tcp/hello.h"
-#include "transport/tcp/socket.h"
+#include "crypto/replay_window.h"
+#include "transport/tcp/relay.h"
 
 namespace sealring {
-
-struct Caller {
-  Descriptor socket;
-  Hello hello;
-};
 
 class Inbox {
  public:
@@ -31,14 +26,16 @@ class Inbox {
   const HelloKey& key() const { return key_; }
   bool has_callers() const { return has_callers_.load(std::memory_order_relaxed); }
   std::vector<Caller> Take();
-  void Answer(const Caller& caller, HelloKey::Meaning meaning) const;
+  void Reply(const Caller& caller, Answer answer) const;
+  Relay& relay() { return relay_; }
 
  private:
   const HelloKey key_;
   const uint32_t rank_, size_;
-  std::set<Mac> seen_;  // Only authentic hellos are noted, so a stranger cannot make it grow.
+  std::map<uint32_t, ReplayWindow> seen_;  // By rank. Only authentic hellos are noted, so a stranger cannot add one.
   std::vector<Caller> callers_;
   std::atomic<bool> has_callers_ = false;
+  Relay relay_;
 };
 
 }  // namespace sealring

@@ -139,11 +139,16 @@ void Listener::Hear(Waiting& waiting) {
       return;
     }
   }
-  const ssize_t count = recv(caller.socket.get(), bytes + waiting.received, sizeof(Hello) - waiting.received, 0);
+  const ssize_t count =
+      ReadGreeting(caller.socket, bytes, sizeof(Hello), sizeof(Hello) + caller.hello.padding(), waiting.received);
   if (count < 0 && WouldBlock()) return;
+  // Neither is a probe that is given up in the middle of its padding.
+  if (count <= 0 && waiting.received >= sizeof(Hello)) {
+    waiting = {};
+    return;
+  }
   if (count <= 0 || caller.hello.marker != Hello::kMarker) return TurnAway(waiting);
-  waiting.received += static_cast<size_t>(count);
-  if (waiting.received < sizeof(Hello)) return;
+  if (waiting.received < sizeof(Hello) + caller.hello.padding()) return;
   // A hello under an unknown key is not reported, as it is most likely a peer's call to a world that has just ended.
   if (caller.hello.version != Hello::kVersion || Inbox::Offer(caller) == Inbox::Verdict::kReplayed) TurnAway(waiting);
   waiting = {};

@@ -1,10 +1,13 @@
 #include "transport/tcp/socket.h"
 
+#include <linux/sockios.h>
 #include <linux/tcp.h>
 #include <netdb.h>
+#include <sys/ioctl.h>
 
 #include <cstring>
 #include <system_error>
+#include <vector>
 
 #include "failure.h"
 
@@ -60,13 +63,49 @@ bool SetCongestionControl(const Descriptor& socket, const std::string& name) {
 
 std::string ErrorText(int number) { return std::generic_category().message(number); }
 
+void Abort(Descriptor& socket) {
+  const linger at_once{.l_onoff = 1, .l_linger = 0};
+  if (socket) setsockopt(socket.get(), SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
+  socket = {};
+}
+
+bool SendGreeting(const Descriptor& socket, const void* bytes, size_t count, size_t total) {
+  std::vector<uint8_t> padded(total);
+  std::memcpy(padded.data(), bytes, count);
+  return send(socket.get(), padded.data(), total, MSG_NOSIGNAL) == static_cast<ssize_t>(total);
+}
+
+ssize_t ReadGreeting(const Descriptor& socket, void* bytes, size_t count, size_t total, size_t& received) {
+  uint8_t padding[16 << 10];
+  const ssize_t result = received < count
+                             ? recv(socket.get(), static_cast<uint8_t*>(bytes) + received, count - received, 0)
+                             : recv(socket.get(), padding, std::min(sizeof padding, total - received), 0);
+  if (result > 0) received += static_cast<size_t>(result);
+  return result;
+}
+
 Measurements Measure(const Descriptor& socket) {
   tcp_info info{};
   socklen_t length = sizeof info;
   getsockopt(socket.get(), IPPROTO_TCP, TCP_INFO, &info, &length);
   const auto seconds = [](uint64_t microseconds) { return static_cast<double>(microseconds) / 1e6; };
-  return {seconds(std::min(info.tcpi_min_rtt, info.tcpi_rtt)), seconds(info.tcpi_busy_time),
-          seconds(info.tcpi_rwnd_limited + info.tcpi_sndbuf_limited)};
+  return {.round_trip_seconds = seconds(std::min(info.tcpi_min_rtt, info.tcpi_rtt)),
+          .patience_seconds = seconds(info.tcpi_rtt + uint64_t{4} * info.tcpi_rttvar),
+          .busy_seconds = seconds(info.tcpi_busy_time),
+          .buffer_bound_seconds = seconds(info.tcpi_rwnd_limited + info.tcpi_sndbuf_limited),
+          .receiver_bound_seconds = seconds(info.tcpi_rwnd_limited),
+          .delivered_bytes = info.tcpi_bytes_acked,
+          .packet_bytes = info.tcpi_snd_mss,
+          .route_mtu = info.tcpi_pmtu,
+          .has_undelivered = info.tcpi_unacked > 0 || info.tcpi_notsent_bytes > 0,
+          .ignores_probes = info.tcpi_probes > 1 || info.tcpi_retransmits > 1,
+          .is_starting_slowly = info.tcpi_snd_cwnd < info.tcpi_snd_ssthresh};
+}
+
+size_t UndeliveredBytes(const Descriptor& socket) {
+  int bytes = 0;
+  ioctl(socket.get(), SIOCOUTQ, &bytes);
+  return static_cast<size_t>(bytes);
 }
 
 }  // namespace sealring

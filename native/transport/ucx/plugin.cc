@@ -8,11 +8,14 @@
 // - An active message's handler runs inside ucp_worker_progress, and must not call that. It may start transfers.
 // - With UCP_AM_FLAG_WHOLE_MSG the handler gets the whole message, to read until it returns, or else a rendezvous to
 //   fetch. Returning UCS_OK without fetching drops a rendezvous.
+// - Messages may arrive in any order, and a header must last as long as its message's buffer.
 // - With UCP_ERR_HANDLING_MODE_PEER every send completes even if the peer dies, and an endpoint may be closed by force.
 #include <ucp/api/ucp.h>
 
 #include <algorithm>
 #include <cstring>
+#include <deque>
+#include <map>
 #include <utility>
 
 #include "clock.h"
@@ -98,13 +101,17 @@ class UcxRail final : public PluggedRail {
     Peer& peer = peers_[rank];
     if (peer.endpoint == nullptr) Connect(peer);
     const ucp_request_param_t params = ParametersFor(*loan);
+    if (free_headers_.empty()) free_headers_.push_back(&headers_.emplace_back());
+    Header* header = free_headers_.back();
+    *header = {rank_, peer.sent++};
     void* request = peer.failure != UCS_OK ? nullptr
-                                           : ucp_am_send_nbx(peer.endpoint, kMessageId, &rank_, sizeof rank_,
+                                           : ucp_am_send_nbx(peer.endpoint, kMessageId, header, sizeof *header,
                                                              loan->data, loan->bytes, &params);
     if (UCS_PTR_IS_ERR(request)) Fail(peer, UCS_PTR_STATUS(request));
     if (!UCS_PTR_IS_PTR(request)) return core_.release(core_.core, loan);
     peer.unsent++;
-    sends_.push_back({request, rank, loan});
+    free_headers_.pop_back();
+    sends_.push_back({.request = request, .rank = rank, .loan = loan, .header = header});
   }
 
   bool Poll() override {
@@ -149,16 +156,24 @@ class UcxRail final : public PluggedRail {
  private:
   static constexpr unsigned kMessageId = 0;
 
+  struct Header {
+    int from = -1;
+    uint32_t number = 0;  // Counts the messages to one peer, as the core needs them in order.
+  };
   struct Peer {
     std::vector<uint8_t> address;
     ucp_ep_h endpoint = nullptr;
     ucs_status_t failure = UCS_OK;
     int unsent = 0;
+    uint32_t sent = 0, delivered = 0;
+    std::map<uint32_t, Loan*> early;
   };
   struct Pending {
     void* request;
     int rank;
     Loan* loan;
+    Header* header = nullptr;  // Of a send.
+    uint32_t number = 0;       // Of a fetch.
   };
 
   void Connect(Peer& peer) {
@@ -198,25 +213,53 @@ class UcxRail final : public PluggedRail {
   static ucs_status_t OnArrival(void* self, const void* header, size_t header_bytes, void* data, size_t bytes,
                                 const ucp_am_recv_param_t* params) {
     auto& rail = *static_cast<UcxRail*>(self);
-    int from = -1;
-    if (header_bytes == sizeof from) std::memcpy(&from, header, sizeof from);
-    if (!rail.closing_) rail.Receive(from, data, bytes, params->recv_attr & UCP_AM_RECV_ATTR_FLAG_RNDV);
+    Header said;
+    if (header_bytes == sizeof said) std::memcpy(&said, header, sizeof said);
+    if (!rail.closing_) rail.Receive(said, data, bytes, params->recv_attr & UCP_AM_RECV_ATTR_FLAG_RNDV);
     return UCS_OK;
   }
 
-  void Receive(int from, void* data, size_t bytes, bool rendezvous) {
+  void Receive(Header header, void* data, size_t bytes, bool rendezvous) {
+    const auto [from, number] = header;
     if (static_cast<size_t>(from) >= peers_.size() || bytes == 0 || bytes > core_.largest_message) {
       return core_.report_garbage(core_.core, from);
     }
-    if (!rendezvous) return core_.show(core_.core, from, static_cast<const uint8_t*>(data), bytes);
+    if (!rendezvous && number == peers_[from].delivered) {
+      core_.show(core_.core, from, static_cast<const uint8_t*>(data), bytes);
+      return DeliverFollowers(from);
+    }
     Loan* loan = core_.take(core_.core, bytes);
     if (!loan) return;
+    if (!rendezvous) {
+      std::memcpy(loan->data, data, bytes);
+      return DeliverInOrder(from, number, loan);
+    }
     ucp_request_param_t params = ParametersFor(*loan);
     params.op_attr_mask |= UCP_OP_ATTR_FLAG_NO_IMM_CMPL;
     void* request = ucp_am_recv_data_nbx(worker_.get(), data, loan->data, bytes, &params);
-    if (UCS_PTR_IS_PTR(request)) return fetches_.push_back({request, from, loan});
+    if (UCS_PTR_IS_PTR(request))
+      return fetches_.push_back({.request = request, .rank = from, .loan = loan, .number = number});
     core_.release(core_.core, loan);
     Fail(peers_[from], UCS_PTR_STATUS(request));
+  }
+
+  void DeliverInOrder(int from, uint32_t number, Loan* loan) {
+    Peer& peer = peers_[from];
+    if (number == peer.delivered) {
+      core_.deliver(core_.core, from, loan, loan->bytes);
+      return DeliverFollowers(from);
+    }
+    if (static_cast<int32_t>(number - peer.delivered) > 0 && peer.early.emplace(number, loan).second) return;
+    core_.release(core_.core, loan);
+    core_.report_garbage(core_.core, from);
+  }
+
+  // After a delivery: delivers the messages that had overtaken it.
+  void DeliverFollowers(int from) {
+    Peer& peer = peers_[from];
+    while (const auto next = peer.early.extract(++peer.delivered)) {
+      core_.deliver(core_.core, from, next.mapped(), next.mapped()->bytes);
+    }
   }
 
   // Frees the request of a transfer that has ended, and gives its status.
@@ -231,7 +274,7 @@ class UcxRail final : public PluggedRail {
   bool IsFetched(Pending& fetch) {
     const ucs_status_t status = Reap(fetch);
     if (status == UCS_OK) {
-      core_.deliver(core_.core, fetch.rank, fetch.loan, fetch.loan->bytes);
+      DeliverInOrder(fetch.rank, fetch.number, fetch.loan);
     } else if (status != UCS_INPROGRESS) {
       core_.release(core_.core, fetch.loan);
     }
@@ -241,6 +284,7 @@ class UcxRail final : public PluggedRail {
   bool IsSent(const Pending& send) {
     if (Reap(send) == UCS_INPROGRESS) return false;
     peers_[send.rank].unsent--;
+    free_headers_.push_back(send.header);
     core_.release(core_.core, send.loan);
     return true;
   }
@@ -256,6 +300,8 @@ class UcxRail final : public PluggedRail {
   const int rank_, depth_;
   std::vector<Peer> peers_;
   std::vector<Pending> fetches_, sends_;
+  std::deque<Header> headers_;
+  std::vector<Header*> free_headers_;
   bool closing_ = false;
   std::vector<int> failed_;
   std::vector<ucp_mem_h> registered_;

@@ -24,7 +24,7 @@ export interface CoreCommands {
   facts(): CoreFacts;
   makeEngine(settings: EngineSettings, jobKey: Uint8Array): EngineCommands;
   listen(address: string, port: number, quiet: boolean): NativeListener;
-  makeSockets(key: Uint8Array, rank: number, size: number, congestion: string, connectSeconds: number): NativeSockets;
+  makeSockets(key: Uint8Array, rank: number, size: number, congestion: string): NativeSockets;
   loadPlugin(path: string): CoreObject & { command(bytes: Uint8Array): Uint8Array };
   setVariable(name: string, value: string | undefined): void;
   /** For each of SIGTERM and SIGINT that has no handler. */

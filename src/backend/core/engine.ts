@@ -87,8 +87,38 @@ export type Decision = [name: string, record: string];
 /** `waited` is the seconds until a named call was decided. `handedOver` is set if JavaScript must run it. */
 export type Outcome = [ticket: number, error?: SealringError, waited?: number, handedOver?: Decision[]];
 
+/** How one way to a peer is doing. Counts are since the world began. */
+export interface PathStatus {
+  peer: number;
+  rail: number;
+  /** The rail's, and the relay's if there is one. */
+  name: string;
+  /** `unused` has had no need to connect. `standby` takes over if the others fail. */
+  state: 'unused' | 'up' | 'standby' | 'down';
+  /** Of frames, each counted once. */
+  sentBytes: number;
+  /** Of frames and control messages. */
+  receivedBytes: number;
+  resentBytes: number;
+  reconnections: number;
+  /** Kept for sending again. */
+  unacknowledgedBytes: number;
+  /** For this peer, on whichever path has room first, so all its paths give the same. */
+  waitingBytes: number;
+  /** What sharing goes by. It is 0 unless the peer has several paths. */
+  bytesPerSecond: number;
+  /** The time in which a socket had bytes to deliver, and the peer had room for them. */
+  busySeconds: number;
+  /** The shortest that a socket has seen. */
+  roundTripSeconds: number;
+  /** Why it is down. */
+  trouble: string;
+}
+
 export interface EngineCommands extends CoreObject {
   addPluginRail(name: string, rail: PluginRail): number;
+  /** Makes a plug-in's rail a part of the channel to `peer`, so that it can fail over. Both ends give the same `path`. */
+  addPluginStrand(rail: number, peer: number, path: number, isStriped: boolean): void;
   setPeerAddress(rail: number, peer: number, address: Uint8Array): void;
   /** `control` gives each peer's rail for control messages. `polled` are the rails on which frames may arrive. */
   setRoutes(railsByPeer: readonly (readonly number[])[], control: readonly number[], polled: readonly number[]): void;
@@ -164,6 +194,8 @@ export interface EngineCommands extends CoreObject {
 
   /** Collectives, sealed bytes, opened bytes, then each rail's sent bytes. */
   totals(): number[];
+  /** In the order of peers. MPI's rail is listed once it has carried frames, and gives only `sentBytes`. */
+  paths(): PathStatus[];
   /** Five doubles an event: activity, rail or ticket, bytes, and start and end in seconds of `process.hrtime`. */
   takeTrace(): Uint8Array;
   /** This rank will make no more calls. */

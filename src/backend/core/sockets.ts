@@ -14,26 +14,35 @@ export interface ProbeOutcome {
   problem: string;
   roundTripSeconds: number;
   localAddress: string;
+  /** The longest packet that this host would send there. */
+  routeMtu: number;
+}
+
+export interface NativePath {
+  peer: number;
+  /** The same at both ends. */
+  number: number;
+  /** Absent if only the peer can dial. */
+  address: string | undefined;
+  port: number;
+  /** The rank that listens there, if not the peer. */
+  relay?: number;
+  /** Set if the path drops longer packets. */
+  mtu?: number;
+  isStriped: boolean;
+  /** See native/transport/tcp/lifeline.h. */
+  hasLifeline: boolean;
 }
 
 /** One world's sockets. `engine` is the handle of its engine. */
 export interface NativeSockets extends CoreObject {
-  /** Starts a connection that only checks that the peer is there. Gives the probe's number. */
-  probe(peer: number, address: string, port: number): number;
+  /** Starts a connection that only checks that the peer is there, with packets of `mtu` if given. Gives the probe's number. */
+  probe(peer: number, address: string, port: number, mtu?: number): number;
   takeProbes(): ProbeOutcome[];
   dropProbes(): void;
   addRail(engine: number, name: string): number;
-  /** Both ends give a path the same number. With no address, only the peer can dial. */
-  addPath(
-    engine: number,
-    rail: number,
-    peer: number,
-    path: number,
-    address: string | undefined,
-    port: number,
-    striped: boolean,
-  ): void;
-  connect(engine: number, rail: number, peer: number): void;
+  addPath(engine: number, rail: number, path: NativePath): void;
+  connect(engine: number, rail: number, peer: number, path: number): void;
   /** Throws if a peer is lost. */
   isConnecting(engine: number, rail: number): boolean;
 }

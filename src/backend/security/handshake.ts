@@ -20,7 +20,7 @@ import { digestOf, type JobId } from './job.js';
 import type { Rounds } from './rounds.js';
 
 /** Covers the handshake, the rendezvous and the frames. Ranks of different versions refuse each other. */
-export const PROTOCOL_VERSION = 3;
+export const PROTOCOL_VERSION = 4;
 
 // A hello: version (2 bytes), cipher (1), whether there is a secret (1), host label (4), X25519 public key (32),
 // the job's digest (32).

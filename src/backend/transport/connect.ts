@@ -4,7 +4,7 @@ import { SealringError } from '../../common/errors.js';
 import { type Device, mtuOf } from '../links/devices.js';
 import { shareOutcome } from '../security/sealed-rounds.js';
 import { withoutSharedAddresses } from './pairing.js';
-import type { OpenRail, RailRequest, Reach } from './request.js';
+import type { Caution, OpenRail, RailRequest, Reach } from './request.js';
 import { SocketRails } from './tcp/connect.js';
 import { connectUcx } from './ucx/connect.js';
 import { wantedDevices } from './wanted-devices.js';
@@ -12,6 +12,8 @@ import { wantedDevices } from './wanted-devices.js';
 export interface Rails {
   /** The rails that carry this rank's frames. */
   readonly inUse: readonly OpenRail[];
+  /** Of the ways from this host to the others. Only a host's first rank has them. */
+  readonly cautions: readonly Caution[];
   /** The rest is the same on every rank. The most rails between two hosts: */
   readonly count: number;
   readonly rdma: boolean;
@@ -27,6 +29,7 @@ export interface Rails {
 
 export const NO_RAILS: Rails = {
   inUse: [],
+  cautions: [],
   count: 1,
   rdma: false,
   usesFallback: false,
@@ -80,7 +83,7 @@ async function connect(request: RailRequest, sockets: SocketRails): Promise<Rail
     const bound = indexes.map((list) => [list[topology.localRankOf[rank] % list.length]]);
     engine.setRoutes(
       settings.railPolicy === 'bind' ? bound : indexes,
-      bound.map(([index]) => fallback?.index ?? index),
+      bound.map(([index]) => index),
       inUse.map(({ index }) => index),
     );
     const isRdma = (peer: number): boolean => ucx[peer].rails.length > 0 && offers[rank].ucx.some(({ rdma }) => rdma);
@@ -88,15 +91,22 @@ async function connect(request: RailRequest, sockets: SocketRails): Promise<Rail
       count: Math.max(1, ...others.map((rails) => rails.length)),
       rdma: offers.every((_, peer) => peer === rank || isRdma(peer)),
       usesFallback,
-      mtus: tcpDevices[rank].flatMap(({ name, railName = name }) =>
-        inUse.some((rail) => rail.name === railName) ? (mtuOf(name) ?? []) : [],
-      ),
+      mtus: tcpDevices[rank]
+        .flatMap(({ name, railName = name }) =>
+          inUse.some((rail) => rail.name === railName) ? (mtuOf(name) ?? []) : [],
+        )
+        .concat(sockets.pathMtus),
     };
   });
-  await sockets.connectAtOnce((peer, rail) => chosen[peer].includes(rail));
+  const isFirst = (each: number): boolean => topology.localRankOf[each] === 0;
+  const cautions = tcp.map((reach, peer) => (isFirst(rank) && isFirst(peer) && reach.cautions) || []);
+  // Both ends have found the same, so the lower rank speaks for them.
+  for (const { text } of cautions.slice(rank).flat()) request.log.write('warn', text);
+  await sockets.connectAtOnce();
   const mtus = summaries.flatMap((summary) => summary.mtus);
   return {
     inUse,
+    cautions: cautions.flat(),
     count: Math.max(...summaries.map(({ count }) => count)),
     rdma: summaries.every(({ rdma }) => rdma),
     usesFallback: summaries.some(({ usesFallback }) => usesFallback),

@@ -30,12 +30,19 @@ export interface OpenRail {
   readonly index: number;
 }
 
+/** Something about a way that works, but that its user should know. */
+export interface Caution {
+  readonly text: string;
+  readonly remedy: string;
+}
+
 /** What one transport has found of the ways to one peer. Both ends find the same. */
 export interface Reach {
   /** This rank's rail for each way that works. */
   readonly rails: readonly OpenRail[];
   /** Why each of the others does not. */
   readonly problems: readonly string[];
+  readonly cautions?: readonly Caution[];
 }
 
 export const NO_REACH: Reach = { rails: [], problems: [] };

@@ -10,14 +10,15 @@ import type { OpenRail, RailRequest, Reach } from '../request.js';
 import { type Path, PathFinder, type Post } from './paths.js';
 import { Probes } from './probing.js';
 
-/** A rank that is still starting may be slow to answer, and the machine may be crowded. */
-const LEAST_CONNECT_SECONDS = 8;
+const parentOf = (rank: number): number => (rank - 1) >> 1;
 
 export class SocketRails {
   private port: Port | undefined;
   private sockets: NativeSockets | undefined;
   private readonly rails = new Map<string, OpenRail>();
   private paths: (readonly Path[])[] = [];
+  /** Its neighbours in a binary tree, so that the loss of any rank is noticed, and the ranks that relay for it. */
+  private watched = new Set<number>();
   /** The longest between two machines, and the same on every rank. */
   roundTripSeconds = 0;
 
@@ -28,14 +29,7 @@ export class SocketRails {
     const { jobKey, rank, topology, settings } = this.request;
     const key = deriveKey(jobKey, new Uint8Array(), 'sockets');
     try {
-      const connectSeconds = Math.max(LEAST_CONNECT_SECONDS, settings.heartbeatTimeout);
-      this.sockets = this.request.core.commands.makeSockets(
-        key,
-        rank,
-        topology.size,
-        settings.tcpCongestion ?? '',
-        connectSeconds,
-      );
+      this.sockets = this.request.core.commands.makeSockets(key, rank, topology.size, settings.tcpCongestion ?? '');
     } finally {
       key.fill(0);
     }
@@ -45,38 +39,47 @@ export class SocketRails {
 
   /** All ranks call this together. With `insist`, there is no other transport to fall back on. */
   async findPaths(posts: readonly (Post | undefined)[], insist: boolean): Promise<Reach[]> {
-    const { engine, settings } = this.request;
+    const { engine, rank, settings } = this.request;
     const probes = new Probes(this.request, this.sockets);
     const finder = new PathFinder(this.request, posts, probes);
     await finder.probe(insist);
     this.roundTripSeconds = probes.roundTripSeconds;
-    return posts.map((post, peer) => {
-      const { working, problems } = finder.pathsTo(peer);
-      this.paths[peer] = working;
-      const striped = working.length > 1 && settings.railPolicy === 'share';
-      const rails = working.map(({ rail: name, address }, number) => {
+    const found = posts.map((_, peer) => finder.pathsTo(peer));
+    this.paths = found.map(({ working }) => working);
+    const relays = this.paths.flat().flatMap(({ relay }) => relay ?? []);
+    this.watched = new Set([parentOf(rank), 2 * rank + 1, 2 * rank + 2, ...relays]);
+    return found.map(({ working, problems, cautions }, peer) => {
+      const isStriped = working.length > 1 && settings.railPolicy === 'share';
+      const rails = working.map(({ rail: name, address, relay, mtu }, number) => {
         const rail = this.railNamed(name);
-        this.sockets?.addPath(engine.handle, rail.index, peer, number, address, post?.port ?? 0, striped);
+        const port = posts[relay ?? peer]?.port ?? 0;
+        const hasLifeline = this.watched.has(peer) && relay === undefined;
+        const path = { peer, number, address, port, relay, mtu, isStriped, hasLifeline };
+        this.sockets?.addPath(engine.handle, rail.index, path);
         return rail;
       });
-      return { rails, problems };
+      return { rails, problems, cautions };
     });
   }
 
+  /** Of the paths that drop full packets. */
+  get pathMtus(): number[] {
+    return this.paths.flat().flatMap(({ mtu }) => mtu ?? []);
+  }
+
   /**
-   * Most connections are made when first needed. These are made now: the paths that only this end can dial, and the
-   * one to the rank's parent in a binary tree, whose heartbeats make sure that the loss of any rank is noticed.
+   * Most connections are made when first needed. These are made now: the paths that the peer cannot dial, and one to
+   * each rank that this one watches.
    */
-  async connectAtOnce(isUsed: (peer: number, rail: OpenRail) => boolean): Promise<void> {
+  async connectAtOnce(): Promise<void> {
     const { engine, rank } = this.request;
     const { sockets } = this;
     if (!sockets) return;
     for (const [peer, paths] of this.paths.entries()) {
-      for (const [number, { rail: name, address, peerCanDial }] of paths.entries()) {
-        const rail = this.railNamed(name);
-        const toParent = number === 0 && peer === (rank - 1) >> 1;
-        if (address && isUsed(peer, rail) && (toParent || !peerCanDial))
-          sockets.connect(engine.handle, rail.index, peer);
+      const watches = this.watched.has(peer) && parentOf(peer) !== rank;
+      for (const [number, { rail, address, peerCanDial }] of paths.entries()) {
+        if (address && ((watches && number === 0) || !peerCanDial))
+          sockets.connect(engine.handle, this.railNamed(rail).index, peer, number);
       }
     }
     while ([...this.rails.values()].some(({ index }) => sockets.isConnecting(engine.handle, index))) await sleep(1);

@@ -1,9 +1,10 @@
-/** Settles the paths between ranks: which addresses they use, and which end can dial. */
+/** Settles the paths between ranks: which addresses they use, which end can dial, and who relays if neither can. */
 
 import { addressOf, type Device } from '../../links/devices.js';
 import { addressToDial, pairDevices } from '../pairing.js';
-import type { RailRequest } from '../request.js';
-import type { Probes, Target } from './probing.js';
+import type { Caution, RailRequest } from '../request.js';
+import type { Target } from './dials.js';
+import type { Finding, Probes } from './probing.js';
 
 const PAIRED_SECONDS = 3;
 const LAST_RESORT_SECONDS = 10;
@@ -25,11 +26,16 @@ export interface Path {
   /** Absent if this end cannot dial. */
   readonly address: string | undefined;
   readonly peerCanDial: boolean;
+  /** The rank whose `address` that is, if not the peer's. */
+  readonly relay?: number;
+  /** Set if the path drops longer packets, which the route allows. */
+  readonly mtu?: number;
 }
 
 export interface Paths {
   readonly working: readonly Path[];
   readonly problems: readonly string[];
+  readonly cautions: readonly Caution[];
 }
 
 interface Candidate {
@@ -42,8 +48,14 @@ interface Candidate {
 
 const railOf = ({ name, railName }: Device): string => railName ?? name;
 
+function leastPathMtu(...findings: (Finding | undefined)[]): number | undefined {
+  const mtus = findings.flatMap((finding) => finding?.pathMtu ?? []);
+  return mtus.length > 0 ? Math.min(...mtus) : undefined;
+}
+
 export class PathFinder {
   private readonly ranksOfMachine = new Map<number, number[]>();
+  private insists = false;
 
   /** `posts` is by rank, and empty for a rank that uses no sockets. */
   constructor(
@@ -56,50 +68,107 @@ export class PathFinder {
     }
   }
 
-  /** Dials each pair of devices. With `insist`, ranks that this leaves apart then try every address that is known. */
+  /**
+   * Dials each pair of devices. With `insist`, ranks that this leaves apart then try every address that is known, and
+   * take a relay if that fails too.
+   */
   async probe(insist: boolean): Promise<void> {
     const { startTimeout } = this.request.settings;
+    this.insists = insist;
     if (this.ranksOfMachine.size < 2) return;
     const paired = (from: number, peer: number): string[] => this.candidates(from, peer).map(({ there }) => there);
     await this.probes.run(this.targets(paired), Math.min(PAIRED_SECONDS, startTimeout / 2));
     if (!insist) return;
-    const others = (from: number, peer: number): string[] =>
-      this.candidates(from, peer).some((candidate) => this.works(from, peer, candidate)) ? [] : this.everyAddress(peer);
-    await this.probes.run(this.targets(others), Math.min(LAST_RESORT_SECONDS, startTimeout / 2), true);
+    let seconds = PAIRED_SECONDS;
+    const others = this.targets((from, peer) => {
+      if (this.candidates(from, peer).some((candidate) => this.works(from, peer, candidate))) return [];
+      // Where a relay would do, the start is not held up for a second try.
+      if (this.relayBetween(from, peer) !== undefined)
+        return this.everyAddress(peer).filter((address) => !this.probes.find(from, peer, address));
+      seconds = LAST_RESORT_SECONDS;
+      return this.everyAddress(peer);
+    });
+    await this.probes.run(others, Math.min(seconds, startTimeout / 2), true);
   }
 
   pathsTo(peer: number): Paths {
-    const { rank, machines, hostNames } = this.request;
-    const [own, post] = [this.posts[rank], this.posts[peer]];
-    if (peer === rank || !own || !post) return { working: [], problems: [] };
-    const candidates = this.candidates(rank, peer);
-    if (machines[rank] === machines[peer]) {
+    const { rank, hostNames } = this.request;
+    const { working, problems } = this.directPaths(rank, peer);
+    const isApart = working.length === 0 && problems.length > 0;
+    const relay = isApart && this.insists ? this.relayBetween(rank, peer) : undefined;
+    if (relay === undefined)
+      return { working, problems, cautions: working.flatMap((path) => this.warnOfMtu(path, peer)) };
+
+    const [mine, theirs] = [this.legsTo(relay, rank), this.legsTo(relay, peer)];
+    const relayed = Array.from({ length: Math.max(mine.length, theirs.length) }, (_, index) => ({
+      ...mine[index % mine.length],
+      peerCanDial: false,
+      relay,
+    }));
+    const text = `${hostNames[rank]} and ${hostNames[peer]} cannot reach each other, so ${hostNames[relay]} relays their sealed traffic`;
+    const remedy = 'for a direct path, fix the ports with --port or SEALRING_PORT, and open them on one of the two';
+    return { working: relayed, problems: [], cautions: [{ text, remedy }] };
+  }
+
+  private directPaths(from: number, peer: number): Omit<Paths, 'cautions'> {
+    const { machines, hostNames } = this.request;
+    const [own, post] = [this.posts[from], this.posts[peer]];
+    if (peer === from || !own || !post) return { working: [], problems: [] };
+    const candidates = this.candidates(from, peer);
+    if (machines[from] === machines[peer]) {
       const rails = candidates.length > 0 ? candidates.map(({ mine }) => railOf(mine)) : ['lo'];
       return { working: rails.map((rail) => ({ rail, address: post.loopback, peerCanDial: true })), problems: [] };
     }
 
-    const failed = candidates.filter((candidate) => !this.works(rank, peer, candidate));
+    const failed = candidates.filter((candidate) => !this.works(from, peer, candidate));
     if (failed.length < candidates.length) {
       const working = candidates
         .filter((candidate) => !failed.includes(candidate))
         .map(({ mine, there, here }) => ({
           rail: railOf(mine),
-          address: this.reaches(rank, peer, there) ? there : undefined,
-          peerCanDial: this.reaches(peer, rank, here),
+          address: this.reaches(from, peer, there) ? there : undefined,
+          peerCanDial: this.reaches(peer, from, here),
+          mtu: leastPathMtu(this.probes.find(from, peer, there), this.probes.find(peer, from, here)),
         }));
       const problems = failed.map(
         ({ mine, theirs, there }) =>
-          `the rail ${railOf(mine)} did not connect to ${railOf(theirs)} of rank ${peer} on ${hostNames[peer]} (${this.attempt(rank, peer, there)})`,
+          `the rail ${railOf(mine)} did not connect to ${railOf(theirs)} of rank ${peer} on ${hostNames[peer]} (${this.attempt(from, peer, there)})`,
       );
       return { working, problems };
     }
 
-    const address = this.probes.findAll(rank, peer).find(({ problem }) => !problem)?.address;
-    const peerCanDial = this.probes.findAll(peer, rank).some(({ problem }) => !problem);
-    if (!address && !peerCanDial) return { working: [], problems: [this.explainGap(peer)] };
-    const source = address && this.probes.find(rank, peer, address)?.localAddress;
-    const device = own.allDevices.find(({ cidrs }) => cidrs.map(addressOf).includes(source ?? '')) ?? own.allDevices[0];
-    return { working: [{ rail: device ? railOf(device) : 'tcp', address, peerCanDial }], problems: [] };
+    const forth = this.probes.findAll(from, peer).find(({ problem }) => !problem);
+    const back = this.probes.findAll(peer, from).find(({ problem }) => !problem);
+    if (!forth && !back) return { working: [], problems: [this.explainGap(from, peer)] };
+    const source = forth?.localAddress ?? '';
+    const device = own.allDevices.find(({ cidrs }) => cidrs.map(addressOf).includes(source)) ?? own.allDevices[0];
+    const rail = device ? railOf(device) : 'tcp';
+    const path = { rail, address: forth?.address, peerCanDial: back !== undefined, mtu: leastPathMtu(forth, back) };
+    return { working: [path], problems: [] };
+  }
+
+  private legsTo(relay: number, from: number): Path[] {
+    return this.directPaths(from, relay).working.filter(({ address }) => address);
+  }
+
+  /** A rank that both can dial. Both ends find the same, and different pairs begin their search at different ranks. */
+  private relayBetween(a: number, b: number): number | undefined {
+    const { machines } = this.request;
+    const thirds = [...machines.keys()].filter((rank) => ![machines[a], machines[b]].includes(machines[rank]));
+    const first = (a + b) % thirds.length;
+    return [...thirds.slice(first), ...thirds.slice(0, first)].find((relay) =>
+      [a, b].every((end) => this.legsTo(relay, end).length > 0),
+    );
+  }
+
+  private warnOfMtu({ rail, mtu }: Path, peer: number): Caution[] {
+    if (mtu === undefined) return [];
+    const { rank, hostNames } = this.request;
+    const path = `the path from ${hostNames[rank]} to ${hostNames[peer]} on ${rail}`;
+    const text = `${path} has an MTU of ${mtu}, and drops longer packets without a word, so the job sends none longer`;
+    return [
+      { text, remedy: `raise the MTU of the switches and tunnels between them, or on both hosts set it to ${mtu}` },
+    ];
   }
 
   private candidates(from: number, peer: number): Candidate[] {
@@ -141,8 +210,8 @@ export class PathFinder {
     return `port ${this.posts[peer]?.port} of ${address}: ${this.probes.find(from, peer, address)?.problem}`;
   }
 
-  private explainGap(peer: number): string {
-    const { rank, hostNames } = this.request;
+  private explainGap(rank: number, peer: number): string {
+    const { hostNames } = this.request;
     const attempts = (from: number, to: number): string => {
       const tried = this.probes.findAll(from, to);
       const outcome =

@@ -1,17 +1,14 @@
 /** Finds out which addresses each machine can dial. Every rank ends up knowing the outcome for all machines. */
 
-import { setTimeout as sleep } from 'node:timers/promises';
-import { SealringError } from '../../../common/errors.js';
 import type { NativeSockets, ProbeOutcome } from '../../core/sockets.js';
 import type { RailRequest } from '../request.js';
+import { type Dial, Dials, isAnswered, type Target } from './dials.js';
+import { findPathMtu, LEAST_MTU } from './path-mtu.js';
 
-export interface Target {
-  readonly peer: number;
-  readonly address: string;
-  readonly port: number;
+export interface Finding extends Omit<ProbeOutcome, 'probe'>, Omit<Target, 'port'> {
+  /** Set if the path drops longer packets, which the route allows. */
+  pathMtu?: number;
 }
-
-type Finding = Omit<ProbeOutcome, 'probe'> & Omit<Target, 'port'>;
 
 export class Probes {
   private readonly findings = new Map<string, Finding[]>();
@@ -46,28 +43,28 @@ export class Probes {
   }
 
   private async dial(targets: readonly Target[], seconds: number, oneIsEnough: boolean): Promise<Finding[]> {
-    const { sockets } = this;
-    if (!sockets) return [];
-    const pending = new Map(targets.map((target) => [sockets.probe(target.peer, target.address, target.port), target]));
-    const found: Finding[] = [];
-    const answered = new Set<number>();
-    const isAwaited = ({ peer }: Target): boolean => !(oneIsEnough && answered.has(peer));
-    const started = performance.now();
-    for (let waited = 0; waited < 1000 * seconds && [...pending.values()].some(isAwaited); ) {
-      await sleep(Math.min(20, waited / 10));
-      waited = performance.now() - started;
-      if (this.request.bootstrap.abortFlag?.[0])
-        throw new SealringError('ERR_PEER_LOST', 'a rank was lost while the world was starting');
-      for (const { probe, ...finding } of sockets.takeProbes()) {
-        const target = pending.get(probe);
-        if (!target) continue;
-        pending.delete(probe);
-        if (!finding.problem) answered.add(target.peer);
-        found.push({ ...finding, peer: target.peer, address: target.address });
-      }
-    }
-    sockets.dropProbes();
-    const silence = { problem: `no answer within ${seconds} s`, roundTripSeconds: 0, localAddress: '' };
-    return [...found, ...Array.from(pending.values(), ({ peer, address }) => ({ ...silence, peer, address }))];
+    if (!this.sockets) return [];
+    const dials = new Dials(this.sockets, this.request.bootstrap);
+    const started = targets.map((target): [Target, Dial] => [target, dials.start(target)]);
+    await dials.until(() => {
+      const answered = new Set(started.filter(([, dial]) => oneIsEnough && isAnswered(dial)).map(([{ peer }]) => peer));
+      return started.every(([{ peer }, { outcome }]) => outcome || answered.has(peer));
+    }, seconds);
+    dials.drop();
+
+    const silence = { problem: `no answer within ${seconds} s`, roundTripSeconds: 0, localAddress: '', routeMtu: 0 };
+    // The ranks of one machine share its addresses, so one search serves for all their ports.
+    const searches = new Map<string, Promise<number>>();
+    const examine = async ([target, { outcome = silence }]: [Target, Dial]): Promise<Finding> => {
+      const { peer, address } = target;
+      const finding = { ...outcome, peer, address };
+      if (outcome.problem) return finding;
+      const search = searches.get(address) ?? findPathMtu(dials, target, outcome.routeMtu, outcome.roundTripSeconds);
+      searches.set(address, search);
+      const pathMtu = await search;
+      if (pathMtu === 0) return { ...finding, problem: `the path drops even packets of ${LEAST_MTU} bytes` };
+      return pathMtu < outcome.routeMtu ? { ...finding, pathMtu } : finding;
+    };
+    return Promise.all(started.map(examine)).finally(() => dials.drop());
   }
 }

@@ -94,8 +94,11 @@ export async function connectUcx(request: RailRequest, devices: readonly (readon
       here === there || (heard.has(wayName(here, mine.name, there)) && heard.has(wayName(there, theirs.name, here)));
     const broken = list.filter((way) => !works(way));
     for (const { mine } of broken) engine.setPeerAddress(mine.index, peer, new Uint8Array());
+    const rails = list.filter(works).map(({ mine }) => mine);
+    const isStriped = rails.length > 1 && request.settings.railPolicy === 'share';
+    for (const [path, { index }] of rails.entries()) engine.addPluginStrand(index, peer, path, isStriped);
     return {
-      rails: list.filter(works).map(({ mine }) => mine),
+      rails,
       problems: broken.map(
         ({ mine, theirs }) =>
           `the rail ${mine.name} did not connect to ${theirs.name} of rank ${peer} within ${CONNECT_SECONDS} s`,

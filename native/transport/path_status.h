@@ -1,0 +1,28 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+namespace sealring {
+
+class Channel;
+
+// How one way to a peer is doing. PathStatus in src/backend/core/engine.ts says what each number means.
+struct PathStatus {
+  enum class State { kUnused, kUp, kStandby, kDown };
+
+  uint32_t peer;
+  size_t rail;
+  std::string name;
+  State state = State::kUp;
+  uint64_t sent_bytes = 0, received_bytes = 0, resent_bytes = 0, reconnections = 0;
+  uint64_t unacknowledged_bytes = 0, waiting_bytes = 0;
+  double bytes_per_second = 0, busy_seconds = 0, round_trip_seconds = 0;
+  std::string trouble{};
+};
+
+// Adds one entry for each of the channel's paths.
+void ListPaths(uint32_t peer, const Channel& channel, std::vector<PathStatus>& paths);
+
+}  // namespace sealring
