@@ -87,6 +87,9 @@ int sealring_group(sealring_comm* comm, const int32_t* ranks, int32_t count, con
 int sealring_close(sealring_comm* comm);
 // Ends the communicator's calls and messages on all its ranks: pending and later ones fail with `status` and `message`.
 int sealring_fail(sealring_comm* comm, int status, const char* message);
+// Sets the seconds without progress after which this rank's calls and messages on the communicator fail. With 0, the
+// world's `timeout` option applies again.
+int sealring_set_timeout(sealring_comm* comm, double seconds);
 
 int32_t sealring_rank(const sealring_comm* comm);
 int32_t sealring_size(const sealring_comm* comm);
@@ -172,6 +175,10 @@ int sealring_call(sealring_comm* comm, const sealring_collective* call);
 // still for 20 ms, unless sealring_wait is called for it. A wait of any length above 0 wakes that thread if the call is
 // still pending.
 int sealring_begin(sealring_comm* comm, const sealring_collective* call, sealring_request** request);
+// As sealring_call, for a client that must look for signals now and then. After `seconds`, which must be above 0, it
+// returns SEALRING_PENDING, and only then is there a request.
+int sealring_call_within(sealring_comm* comm, const sealring_collective* call, double seconds,
+                         sealring_request** request);
 
 // Works on the request on this thread until it ends, or for at most `seconds`: 0 only tests, and INFINITY has no limit.
 // Gives SEALRING_PENDING or the call's outcome, as often as it is asked.

@@ -20,10 +20,15 @@ const std::string& CurrentCall(const Lane& lane) { return lane.RecipeOf(lane.cal
 
 }  // namespace
 
+double Watchdog::TimeoutOf(const Lane& lane) const {
+  const auto found = watches_.find(lane.id());
+  return found != watches_.end() && found->second.timeout > 0 ? found->second.timeout : settings_.timeout;
+}
+
 void Watchdog::Judge(const Lane& lane, double seconds, size_t& warnings,
                      const std::function<std::string()>& describe) const {
   seconds = std::min(seconds, last_running_ - running_since_);
-  if (seconds >= settings_.timeout) throw Failure(Code::kTimeout, describe());
+  if (seconds >= TimeoutOf(lane)) throw Failure(Code::kTimeout, describe());
   const auto due = static_cast<size_t>(std::clamp(seconds / settings_.stall_warning, 0.0, 1e18));
   if (due <= std::exchange(warnings, due) || settings_.quiet) return;
   const std::string names = lane.source() ? lane.source()->ListWaiting() : "";
@@ -50,7 +55,7 @@ bool Watchdog::Inspect(const Lane& lane, double now) {
     watch.activity = lane.activity();
     watch.call = lane.calls_begun();
     watch.since = now;
-    watch.next_probe = now + ProbeInterval() / 4;
+    watch.next_probe = now + ProbeInterval(lane) / 4;
     watch.answers.clear();
   }
   if (lane.dissenter() && !watch.dissent_since) watch.dissent_since = watch.next_probe = now;
@@ -60,11 +65,11 @@ bool Watchdog::Inspect(const Lane& lane, double now) {
   }
   Judge(lane, now - watch.since, watch.call_warnings, [&] { return Report(lane, watch, now); });
   if (now < watch.next_probe) return false;
-  watch.next_probe = now + ProbeInterval();
+  watch.next_probe = now + ProbeInterval(lane);
   // Asking the awaited rank finds any mismatch, since ranks in the same call cannot wait on each other in a circle.
   // Everyone is asked only in time for a report.
-  const double next_report = std::min(settings_.timeout, (watch.call_warnings + 1) * settings_.stall_warning);
-  Probe(lane, now + 2 * ProbeInterval() >= watch.since + next_report);
+  const double next_report = std::min(TimeoutOf(lane), (watch.call_warnings + 1) * settings_.stall_warning);
+  Probe(lane, now + 2 * ProbeInterval(lane) >= watch.since + next_report);
   return true;
 }
 
@@ -82,7 +87,7 @@ std::string Watchdog::Report(const Lane& lane, const Watch& watch, double now) c
   for (const uint32_t member : lane.membership().members) {
     if (member == services_.rank) continue;
     const auto answer = watch.answers.find(member);
-    if (answer == watch.answers.end() || now - answer->second.at > 3 * ProbeInterval()) {
+    if (answer == watch.answers.end() || now - answer->second.at > 3 * ProbeInterval(lane)) {
       silent.push_back(member);
     } else if (!answer->second.arrived) {
       late.push_back(member);

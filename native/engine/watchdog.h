@@ -38,6 +38,9 @@ class Watchdog {
 
   // The seconds between questions to a rank that is waited for.
   double ProbeInterval() const { return std::min({1.0, settings_.timeout / 4, settings_.stall_warning / 4}); }
+  double ProbeInterval(const Lane& lane) const { return std::min(ProbeInterval(), TimeoutOf(lane) / 4); }
+  // Gives a lane a time-out of its own. With 0 it has the world's again.
+  void SetTimeout(const Lane& lane, double seconds) { watches_[lane.id()].timeout = seconds; }
   // Warns once for each `stall_warning` in `seconds`, and throws at the timeout.
   void Judge(const Lane& lane, double seconds, size_t& warnings, const std::function<std::string()>& describe) const;
 
@@ -48,7 +51,7 @@ class Watchdog {
   };
   struct Watch {
     uint64_t activity = UINT64_MAX, call = 0;
-    double since = 0, next_probe = 0;
+    double timeout = 0, since = 0, next_probe = 0;
     size_t call_warnings = 0, wait_warnings = 0;
     std::optional<double> dissent_since;
     std::map<uint32_t, Answer> answers;
@@ -56,6 +59,7 @@ class Watchdog {
     std::optional<std::pair<uint64_t, std::string>> peeked;
   };
 
+  double TimeoutOf(const Lane& lane) const;
   void Probe(const Lane& lane, bool everyone);
   void AnswerProbe(const Lane& lane, uint32_t from, const ControlMessage& probe, bool leaving);
   std::string Report(const Lane& lane, const Watch& watch, double now) const;

@@ -17,7 +17,7 @@ void MailWatch::Inspect(double now, const Watchdog& watchdog, ControlChannel& co
   std::map<int32_t, const MessageCall*> oldest;
   mailbox_.pending().ForEach([&](const MessageCall& call) { oldest.try_emplace(FlowOf(call).peer, &call); });
   std::erase_if(waits_, [&](const auto& wait) { return !oldest.contains(wait.first); });
-  const double interval = watchdog.ProbeInterval();
+  const double interval = watchdog.ProbeInterval(mailbox_.lane());
   for (const auto& [peer, call] : oldest) {
     const Wait fresh{mailbox_.activity(peer), now, now + interval / 4};
     Wait& wait = waits_.try_emplace(peer, fresh).first->second;

@@ -1,10 +1,11 @@
 /** What a client's core may ask of its helper. Each public method is a request, and its result is the answer. */
 
-import type { Communicator } from '../backend/api.js';
+import type { Communicator, InitOptions } from '../backend/api.js';
 import type { LaneCommunicator } from '../backend/communicator.js';
 import type { Core } from '../backend/core/core.js';
 import { joinJob } from '../backend/init.js';
-import { resolveSettings } from '../backend/world/settings.js';
+import { defaultKeyPath, readJobSecret } from '../backend/security/key-file.js';
+import { resolveSettings, type Settings } from '../backend/world/settings.js';
 import { SealringError } from '../common/errors.js';
 import { ClientBootstrap, type Round } from './client-bootstrap.js';
 import { type CallKind, planCall, type ShelfEntry } from './client-calls.js';
@@ -40,6 +41,13 @@ function adoptSurroundings({ variables, folder }: Start): void {
   if (folder) process.chdir(folder);
 }
 
+/** Ranks of one host need no key, unless the client sets `needsKey` because strangers can write to its exchange. */
+function settingsOf({ needsKey, ...options }: InitOptions & { needsKey?: boolean }): Settings {
+  const settings = resolveSettings(options);
+  if (needsKey && settings.cipher !== 'none') readJobSecret(settings, 'a job that meets through a store').fill(0);
+  return needsKey ? { ...settings, keyFile: settings.keyFile ?? defaultKeyPath() } : settings;
+}
+
 export class Requests {
   readonly #communicators = new Map<number, LaneCommunicator>();
   readonly #starts = new Map<number, { bootstrap: ClientBootstrap; opened: Promise<Opened> }>();
@@ -50,7 +58,7 @@ export class Requests {
   async init(start: Start): Promise<Progress> {
     adoptSurroundings(start);
     if (this.core.facts.pid === 1) this.core.commands.endProcessOneOnSignals();
-    const settings = resolveSettings(JSON.parse(start.options));
+    const settings = settingsOf(JSON.parse(start.options));
     if (!start.seat) return this.#add(await joinJob(this.core, settings));
     const bootstrap = new ClientBootstrap(...start.seat);
     const round = bootstrap.nextRound();

@@ -49,12 +49,12 @@ void Collectives::RunNow(const sealring_collective& call) {
   if (prepared.failure) throw *prepared.failure;
 }
 
-sealring_request Collectives::Begin(const sealring_collective& call) {
+sealring_request Collectives::Begin(const sealring_collective& call, bool is_awaited) {
   if (has_deferred_ || LearnsCounts(call)) return latest_ = Defer(call);
   const auto prepared = std::make_shared<ClientCall>();
   Prepare(*prepared, call);
   const Recipe& recipe = *prepared->recipe;
-  engine_->driver().Begin(prepared, std::max(recipe.input_bytes, recipe.output_bytes) <= kShortCallBytes);
+  engine_->driver().Begin(prepared, is_awaited || std::max(recipe.input_bytes, recipe.output_bytes) <= kShortCallBytes);
   return latest_ = {engine_, prepared};
 }
 
@@ -65,6 +65,11 @@ void Collectives::Drain() {
 void Collectives::Fail(const Failure& failure) {
   const auto engine = engine_->Hold();
   engine->Fail(&engine->LaneFor(seat_.lane), failure);
+}
+
+void Collectives::SetTimeout(double seconds) {
+  const auto engine = engine_->Hold();
+  engine->watchdog().SetTimeout(engine->LaneFor(seat_.lane), seconds);
 }
 
 void Collectives::Prepare(ClientCall& prepared, const sealring_collective& call) {

@@ -35,10 +35,12 @@ class Collectives : public std::enable_shared_from_this<Collectives> {
       : engine_(std::move(engine)), seat_(seat), shelf_(helper, *engine_, seat.communicator) {}
 
   void Run(const sealring_collective& call);
-  sealring_request Begin(const sealring_collective& call);
+  // For a call that `is_awaited` at once, the progress thread is left asleep.
+  sealring_request Begin(const sealring_collective& call, bool is_awaited = false);
   // Returns when no call is pending.
   void Drain();
   void Fail(const Failure& failure);
+  void SetTimeout(double seconds);
 
  private:
   struct ClientCall : Call {

@@ -37,6 +37,14 @@ int sealring_fail(sealring_comm* comm, int status, const char* message) {
   });
 }
 
+int sealring_set_timeout(sealring_comm* comm, double seconds) {
+  return Guarded([&] {
+    Require(seconds >= 0, "a time-out must not be negative");
+    (*comm)->collectives().SetTimeout(seconds);
+    (*comm)->messages().SetTimeout(seconds);
+  });
+}
+
 int32_t sealring_rank(const sealring_comm* comm) { return (*comm)->rank(); }
 int32_t sealring_size(const sealring_comm* comm) { return (*comm)->size(); }
 
@@ -55,6 +63,16 @@ int sealring_call(sealring_comm* comm, const sealring_collective* call) {
 
 int sealring_begin(sealring_comm* comm, const sealring_collective* call, sealring_request** request) {
   return Guarded([&] { *request = new sealring_request((*comm)->collectives().Begin(*call)); });
+}
+
+int sealring_call_within(sealring_comm* comm, const sealring_collective* call, double seconds,
+                         sealring_request** request) {
+  return Guarded([&]() -> int {
+    sealring_request begun = (*comm)->collectives().Begin(*call, true);
+    if (begun.Wait(seconds)) return sealring_outcome(&begun);
+    *request = new sealring_request(std::move(begun));
+    return SEALRING_PENDING;
+  });
 }
 
 int sealring_outcome(const sealring_request* request) {

@@ -31,6 +31,7 @@ class Messages {
   // Returns when none of the client's calls is pending.
   void Drain() const;
   void Fail(const Failure& failure) const { engine_->Hold()->Fail(lane_, failure); }
+  void SetTimeout(double seconds) const { engine_->Hold()->watchdog().SetTimeout(*lane_, seconds); }
 
   static void Cancel(const sealring_request& request);
 
