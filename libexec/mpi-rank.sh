@@ -5,6 +5,10 @@
 linger=$1 folder=${0%/*}
 eval "set -- $2"
 rank=${OMPI_COMM_WORLD_RANK:-${PMI_RANK:-$PMIX_RANK}}
+# PyTorch scripts read these, as torchrun sets them.
+export RANK=$rank WORLD_SIZE=${OMPI_COMM_WORLD_SIZE:-$PMI_SIZE}
+export LOCAL_RANK=${OMPI_COMM_WORLD_LOCAL_RANK:-$MPI_LOCALRANKID}
+export LOCAL_WORLD_SIZE=${OMPI_COMM_WORLD_LOCAL_SIZE:-$MPI_LOCALNRANKS}
 # Open MPI puts its own folder first on the PATH, and another `node` may live there.
 PATH=${SEALRING_RANK_PATH:-$PATH}
 if [[ $SEALRING_RANK_CORES ]]; then

@@ -3,6 +3,7 @@ import { Argument, type Command } from 'commander';
 /** Each gives a path, after building what lies there if need be. */
 const PLACES: Record<string, () => Promise<string>> = {
   library: async () => (await import('../setup/addon-path.js')).locatePart('library'),
+  python: async () => (await import('../launch/programs.js')).PYTHON_FOLDER,
 };
 
 export function register(program: Command): void {

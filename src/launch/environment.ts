@@ -1,13 +1,13 @@
 /** The variables that ranks get under either launcher. */
-import { join, resolve } from 'node:path';
+import { delimiter, join, resolve } from 'node:path';
 import { quote, join as shellLine } from 'shlex';
 import { SealringError } from '../common/errors.js';
 import { coresOfEachRank } from './cores.js';
-import type { Environment } from './programs.js';
+import { type Environment, PYTHON_FOLDER } from './programs.js';
 import { hostNames, hostOfEachRank, type LaunchSpec } from './spec.js';
 
 const FORWARDED =
-  /^(SEALRING_|HOROVOD_|UCX_|MPIR_CVAR_|MALLOC_|OMP_)|^(PATH|LD_LIBRARY_PATH|NODE_(OPTIONS|PATH)|MPICC)$/;
+  /^(SEALRING_|HOROVOD_|UCX_|MPIR_CVAR_|MALLOC_|OMP_)|^(PATH|LD_LIBRARY_PATH|NODE_(OPTIONS|PATH)|PYTHONPATH|MPICC)$/;
 // Variables that look like secrets are not forwarded, because mpirun sends variables across the network in clear.
 const SECRET = /^(SEALRING|HOROVOD)_.*(SECRET|KEY$)/;
 // A launcher that is itself a rank of another job must not pass its own place on.
@@ -34,6 +34,7 @@ export function rankVariables(spec: LaunchSpec, env: Environment, jobFolder: str
   const variables: Environment = {
     SEALRING_KEY_FILE: ownKey ? resolve(spec.cwd ?? '.', ownKey) : join(jobFolder, 'key'),
     SEALRING_RESTARTS: String(restarts),
+    PYTHONPATH: env.PYTHONPATH ? `${env.PYTHONPATH}${delimiter}${PYTHON_FOLDER}` : PYTHON_FOLDER,
   };
   if (spec.port) variables.SEALRING_PORT = String(spec.port);
   if (spec.startTimeout) variables.SEALRING_START_TIMEOUT = String(spec.startTimeout);

@@ -26,6 +26,9 @@ export function packageFile(path: string): string {
   return fileURLToPath(new URL(`../../${path}`, import.meta.url));
 }
 
+/** The folder from which Python imports `sealring`. */
+export const PYTHON_FOLDER: string = packageFile('python');
+
 /** One of the scripts that ship with the package. */
 export function libexec(name: string): string {
   return packageFile(`libexec/${name}`);

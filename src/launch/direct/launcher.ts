@@ -28,6 +28,11 @@ function placeVariables(spec: LaunchSpec, env: Environment, rendezvous: string, 
       SEALRING_RANK: String(rank),
       SEALRING_SIZE: String(machines.length),
       SEALRING_LOCAL_RANK: String(localRank),
+      // PyTorch scripts read these, as torchrun sets them.
+      RANK: String(rank),
+      WORLD_SIZE: String(machines.length),
+      LOCAL_RANK: String(localRank),
+      LOCAL_WORLD_SIZE: String(machines.filter((each) => each === machine).length),
     };
   });
 }
