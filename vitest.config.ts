@@ -1,4 +1,5 @@
 import { defineConfig } from 'vitest/config';
+import { findTestPython } from './scripts/python-tools.js';
 
 // scripts/sanitize.js preloads a sanitizer into the workers this way.
 const workerEnv = JSON.parse(process.env.SEALRING_TEST_WORKER_ENV ?? '{}');
@@ -12,6 +13,9 @@ const files =
   process.env.SEALRING_TEST_PACE === 'slow'
     ? { include: [SLOW, 'test/release/commands.test.ts'] }
     : { include: ['test/**/*.test.ts'], exclude: [SLOW] };
+
+// Empty where there is none, and the tests that need PyTorch are then skipped.
+process.env.SEALRING_TEST_PYTHON = findTestPython() ?? '';
 
 export default defineConfig({
   test: { ...files, testTimeout: 120_000, hookTimeout: 120_000, maxWorkers: 2, env: workerEnv },

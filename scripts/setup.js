@@ -5,9 +5,11 @@ import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { installAdvice, installWithApt, missingNeeds } from '../src/setup/system-packages.js';
+import { findRuff, findTestPython, HOW_TO_GET_PYTORCH, installTool } from './python-tools.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const forTests = process.argv.includes('--test');
+const forLint = process.argv.includes('--lint');
 
 /** @param {string} line */
 function log(line) {
@@ -26,7 +28,7 @@ function installSystemPackages() {
   /** @type {import('../src/setup/system-packages.js').Need['level'][]} */
   const levels = ['build', 'optional'];
   if (forTests) levels.push('test');
-  if (process.argv.includes('--lint')) levels.push('lint');
+  if (forLint) levels.push('lint');
   const wanted = missingNeeds(levels);
   if (wanted.length === 0) return;
   installWithApt(wanted, log);
@@ -54,7 +56,22 @@ function installNpmPackages() {
   writeFileSync(stamp, hash);
 }
 
+/** Pyright reads PyTorch's types. So the lint cannot go without it, and CI never skips the tests that need it. */
+function installPythonTools() {
+  if (!process.env.SEALRING_TEST_PYTHON) installTool('pytorch', log);
+  if (forLint) installTool('ruff', log);
+  if (!findTestPython()) {
+    log(`${forLint ? 'the lint needs PyTorch' : 'the tests that need PyTorch are skipped'}: ${HOW_TO_GET_PYTORCH}`);
+    if (forLint) process.exit(1);
+  }
+  if (forLint && !findRuff()) {
+    log('the lint needs Ruff: install micromamba, or put `ruff` on the PATH');
+    process.exit(1);
+  }
+}
+
 installSystemPackages();
+if (forTests || forLint) installPythonTools();
 installNpmPackages();
 run(['node_modules/.bin/tsc', '--incremental', '--tsBuildInfoFile', 'dist/.tsbuildinfo']);
 run([process.execPath, 'dist/cli/main.js', 'setup', '--quiet']);

@@ -1,4 +1,4 @@
-"""PyTorch's side of pytorch.test.ts: `export CALL` runs the manual's call, and `load` takes the trained weights back."""
+"""PyTorch's side of pytorch.test.ts: `export CALL` runs the manual's call, and `load` takes the weights back."""
 
 import json
 import sys
