@@ -25,3 +25,6 @@ export const METHODS = ['lossless', 'fp16', 'bf16', 'int8', 'powersgd', 'local',
 export type Method = (typeof METHODS)[number];
 /** Every step of these costs the same, so a few steps tell the time of a whole run. */
 export const STEADY_METHODS = ['lossless', 'fp16', 'bf16', 'int8'] as const satisfies Method[];
+
+/** The rows of `bench torch`. */
+export const TORCH_ROWS = ['allreduce', 'collectives', 'linear', 'resnet50'] as const;

@@ -9,6 +9,7 @@ const groups = [
   await import('./train.js'),
   await import('./studies.js'),
   await import('./training-studies.js'),
+  await import('./torch.js'),
 ];
 
 export function register(program: Command): void {
