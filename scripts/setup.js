@@ -27,7 +27,7 @@ function run([program, ...args], env = {}) {
 function installSystemPackages() {
   /** @type {import('../src/setup/system-packages.js').Need['level'][]} */
   const levels = ['build', 'optional'];
-  if (forTests) levels.push('test');
+  if (forTests) levels.push('test', 'pack');
   if (forLint) levels.push('lint');
   const wanted = missingNeeds(levels);
   if (wanted.length === 0) return;

@@ -1,5 +1,6 @@
 #include "api/core.h"
 
+#include <openssl/crypto.h>
 #include <unistd.h>
 
 #include "api/engine_commands.h"
@@ -28,16 +29,20 @@ const Object::Methods& Core::methods() const {
       {"setVariable", Invoke<&Core::SetVariable>},
       {"endProcessOneOnSignals", Invoke<&Core::EndProcessOne>},
       {"write", Invoke<&Core::Write>},
+      {"useIpsecMb", Invoke<&Core::ChooseIpsecMb>},
       {"measureCipher", Invoke<&Core::MeasureCipher>},
   };
   return kMethods;
 }
 
-Value Core::Facts(const Arguments&) {
+// From the path of the bundled ipsec-mb.
+Value Core::Facts(const Arguments& arguments) {
   return Value::Record({
       {"pid", getpid()},
       {"parentPid", getppid()},
-      {"hasIpsecMb", HasIpsecMb()},
+      {"ipsecMbCopies", Value::ListOf(LoadIpsecMb(arguments[0].Text()))},
+      {"hasVectorAes", HasVectorAes()},
+      {"openSslVersion", OpenSSL_version_num()},
       {"vectorInstructions", kVectorNames[static_cast<int>(ActiveVectors())]},
       {"counterBytesPerRank", HostMemory::CounterBytes(1)},
   });
@@ -66,6 +71,8 @@ void Core::SetVariable(const Arguments& arguments) {
 }
 
 void Core::EndProcessOne(const Arguments&) { EndProcessOneOnSignals(); }
+
+void Core::ChooseIpsecMb(const Arguments& arguments) { UseIpsecMb(arguments[0].Index()); }
 
 // From (descriptor, text).
 void Core::Write(const Arguments& arguments) {

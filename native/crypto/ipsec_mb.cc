@@ -7,6 +7,7 @@
 #include <openssl/crypto.h>
 
 #include <algorithm>
+#include <atomic>
 #include <cstring>
 #include <numeric>
 #include <optional>
@@ -78,9 +79,7 @@ std::vector<std::string> InstructionSets() {
 #ifdef __x86_64__
   if (!__builtin_cpu_supports("aes") || !__builtin_cpu_supports("pclmul") || !__builtin_cpu_supports("sse4.2"))
     return {};
-  constexpr unsigned kVectorAes = bit_VAES | bit_VPCLMULQDQ;
-  unsigned eax, ebx, ecx, edx;
-  const bool vaes = __get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx) && (ecx & kVectorAes) == kVectorAes;
+  const bool vaes = HasVectorAes();
   const Vectors vectors = __builtin_cpu_supports("bmi2") ? ActiveVectors() : Vectors::kPortable;
   if (vaes && vectors >= Vectors::kAvx512) sets.push_back("vaes_avx512");
   if (vaes && vectors >= Vectors::kAvx2) sets.push_back("vaes_avx2");
@@ -129,39 +128,71 @@ std::optional<Functions> FindFunctions(void* library, Cipher cipher, const std::
   return complete && AgreesWithOpenSsl(found, cipher) ? std::optional(found) : std::nullopt;
 }
 
-struct Library {
+struct Copy {
+  std::string instruction_set;
   Functions aes128, aes256;
 };
 
-std::optional<Library> Load() {
-  const char* unwanted = std::getenv("SEALRING_WITHOUT");
-  if (unwanted && std::string_view(unwanted).find("ipsec-mb") != std::string_view::npos) return std::nullopt;
-  // A later major release might change these functions' arguments, so only known ones are opened.
-  for (const char* name : {"libIPSec_MB.so.2", "libIPSec_MB.so.1"}) {
-    void* library = dlopen(name, RTLD_NOW | RTLD_LOCAL);
-    if (!library) continue;
-    for (const std::string& set : InstructionSets()) {
-      const auto aes128 = FindFunctions(library, Cipher::kAes128Gcm, set);
-      const auto aes256 = FindFunctions(library, Cipher::kAes256Gcm, set);
-      if (aes128 && aes256) return Library{*aes128, *aes256};
-    }
-    dlclose(library);
+std::optional<Copy> Open(const std::string& name) {
+  void* library = dlopen(name.c_str(), RTLD_NOW | RTLD_LOCAL);
+  if (!library) return std::nullopt;
+  for (const std::string& set : InstructionSets()) {
+    const auto aes128 = FindFunctions(library, Cipher::kAes128Gcm, set);
+    const auto aes256 = FindFunctions(library, Cipher::kAes256Gcm, set);
+    if (aes128 && aes256) return Copy{set, *aes128, *aes256};
   }
+  dlclose(library);
   return std::nullopt;
 }
 
-const std::optional<Library>& Loaded() {
-  static const std::optional<Library> library = Load();
-  return library;
+std::vector<Copy> OpenAll(const std::string& bundled) {
+  const char* unwanted = std::getenv("SEALRING_WITHOUT");
+  if (unwanted && std::string_view(unwanted).find("ipsec-mb") != std::string_view::npos) return {};
+  // A later major release might change these functions' arguments, so only known ones are opened.
+  auto systems = Open("libIPSec_MB.so.2");
+  if (!systems) systems = Open("libIPSec_MB.so.1");
+  std::vector<Copy> copies;
+  for (const auto& copy : {systems, bundled.empty() ? std::nullopt : Open(bundled)}) {
+    if (copy) copies.push_back(*copy);
+  }
+  return copies;
 }
+
+// Never destroyed, as a rank may change its key while the process exits.
+const std::vector<Copy>& Copies(const std::string& bundled = {}) {
+  static const auto& copies = *new std::vector(OpenAll(bundled));
+  return copies;
+}
+
+std::atomic<size_t> copy_in_use = 0;
 
 }  // namespace
 
-bool HasIpsecMb() { return Loaded().has_value(); }
+std::vector<std::string> LoadIpsecMb(const std::string& bundled) {
+  std::vector<std::string> sets;
+  for (const Copy& copy : Copies(bundled)) sets.push_back(copy.instruction_set);
+  return sets;
+}
+
+void UseIpsecMb(size_t copy) {
+  Require(copy < Copies().size(), "there is no such copy of ipsec-mb");
+  copy_in_use = copy;
+}
 
 std::unique_ptr<Gcm> MakeIpsecMbGcm(Cipher cipher, const uint8_t* key) {
-  if (!HasIpsecMb()) throw Failure(Code::kConfig, "ipsec-mb is not installed, or this processor cannot run it");
-  return std::make_unique<IpsecMbGcm>(cipher == Cipher::kAes128Gcm ? Loaded()->aes128 : Loaded()->aes256, key);
+  if (Copies().empty()) throw Failure(Code::kConfig, "ipsec-mb is not installed, or this processor cannot run it");
+  const Copy& copy = Copies()[copy_in_use];
+  return std::make_unique<IpsecMbGcm>(cipher == Cipher::kAes128Gcm ? copy.aes128 : copy.aes256, key);
+}
+
+bool HasVectorAes() {
+#ifdef __x86_64__
+  constexpr unsigned kBoth = bit_VAES | bit_VPCLMULQDQ;
+  unsigned eax, ebx, ecx, edx;
+  return __get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx) && (ecx & kBoth) == kBoth;
+#else
+  return false;
+#endif
 }
 
 }  // namespace sealring

@@ -58,6 +58,7 @@ using Byte = unsigned char;
 // clang-format off
 PASS_ON(int, CRYPTO_memcmp, (const void* a, const void* b, size_t bytes), (a, b, bytes))
 PASS_ON(void, OPENSSL_cleanse, (void* start, size_t bytes), (start, bytes))
+PASS_ON(unsigned long, OpenSSL_version_num, (), ())
 PASS_ON(int, RAND_bytes, (Byte* to, int bytes), (to, bytes))
 PASS_ON(const EVP_MD*, EVP_sha256, (), ())
 PASS_ON(Byte*, HMAC, (const EVP_MD* hash, const void* key, int key_bytes, const Byte* text, size_t bytes, Byte* digest,

@@ -9,6 +9,7 @@ import { buildStepsOf, compilerName, ingredientsOf } from '../../dist/setup/addo
 import { BUNDLED, PREBUILT } from '../../dist/setup/prebuilt.js';
 import { sourcesDigest, variantOf } from '../../dist/setup/variant.js';
 import { PACKAGE_ROOT } from '../../dist/setup/workspace.js';
+import { bundleIpsecMb } from './ipsec-mb.js';
 import { glibcSymbols, isNewer, needsOf } from './symbols.js';
 
 const WANTED_GLIBC = '2.28';
@@ -60,13 +61,14 @@ try {
     link(binaries[index], objects, []);
     link(binaries[index], objects, writeStubs(binaries[index], scratch));
   }
+  binaries.push(...bundleIpsecMb(scratch));
 } finally {
   rmSync(scratch, { recursive: true });
 }
 
 const needs = binaries.map(needsOf);
 const libraries = needs.flatMap((each) => each.libraries);
-const { versions } = needs.reduce((a, b) => (isNewer(b.versions.GLIBC, a.versions.GLIBC) ? b : a));
+const { versions } = needs.reduce((a, b) => (isNewer(b.versions.GLIBC ?? '0', a.versions.GLIBC) ? b : a));
 const strangers = libraries.filter((name) => !ALWAYS_PRESENT.test(name));
 if (strangers.length > 0) throw new Error(`the core must not need ${strangers.join(', ')}`);
 const newer = binaries.flatMap(tooNew).map(({ name }) => name);

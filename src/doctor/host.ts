@@ -1,15 +1,15 @@
 /** What one host can find out about itself. */
 
 import { existsSync, readFileSync, statfsSync } from 'node:fs';
+import { localCore } from '../backend/core/binding.js';
+import { slowCipherOf } from '../backend/core/ciphers.js';
 import { type BuildInfo, buildInfo, measureCipher, readKeyFile } from '../backend/index.js';
 import { listDevices } from '../backend/links/index.js';
 import { defaultKeyPath } from '../backend/security/key-file.js';
 import { findMpi } from '../launch/mpi/find.js';
-import { ipsecMbPackage } from '../setup/system-packages.js';
 import { type Finding, failure, ok, problem, warning } from './findings.js';
 
 const MIB = 2 ** 20;
-const OPENSSL_USES_VAES = Number.parseInt(process.versions.node, 10) >= 24;
 const ARENA_LIMIT = '/proc/sys/kernel/shmmax';
 const AMPLE_SHARED_BYTES = 32 * MIB;
 const install = (apt: string, dnf: string): string =>
@@ -35,9 +35,9 @@ function examineCipher({ cipherLibraries }: BuildInfo): Finding {
     return `${library} ${(speed.sealBytesPerSecond / 1e9).toFixed(1)} GB/s`;
   });
   const text = `AES-256-GCM on one core: ${speeds.join(', ')}`;
-  if (cipherLibraries.includes('ipsec-mb') || process.arch !== 'x64' || OPENSSL_USES_VAES) return ok('cipher', text);
-  const cost = 'without ipsec-mb, sealing is slower on processors with VAES';
-  return warning('cipher', `${text}; ${cost}`, install(ipsecMbPackage(), 'intel-ipsec-mb'));
+  const slow = slowCipherOf(localCore().facts);
+  if (!slow) return ok('cipher', text);
+  return warning('cipher', `${text}; ${slow.problem}`, `${slow.remedy}, and leave it out of SEALRING_WITHOUT`);
 }
 
 function examineUcx({ ucx }: BuildInfo): Finding {

@@ -11,6 +11,9 @@ export const PREBUILT: string = join(PACKAGE_ROOT, 'prebuilt');
 /** The parts that are bundled, with their files. */
 export const BUNDLED: Partial<Record<Part, string>> = { core: 'core.node', library: 'libsealring.so' };
 
+/** ipsec-mb's fastest AES-GCM, which both parts load. */
+export const BUNDLED_IPSEC_MB: string = join(PREBUILT, 'ipsec-mb.so');
+
 /** What was bundled. It lies beside the binary, as `core.json`. */
 export interface PrebuiltFacts {
   arch: string;

@@ -9,7 +9,7 @@ export const NODE_HEADERS = join(process.execPath, '../../include/node');
 /**
  * @typedef {object} Need
  * @property {string} what
- * @property {'build' | 'optional' | 'test' | 'lint'} level
+ * @property {'build' | 'optional' | 'pack' | 'test' | 'lint'} level
  * @property {string[]} apt Packages on Debian and Ubuntu.
  * @property {string[]} dnf Packages on Fedora and RHEL, if there are any.
  * @property {(env?: NodeJS.ProcessEnv) => boolean} present
@@ -100,7 +100,7 @@ const NEEDS = [
     },
     dnf: ['intel-ipsec-mb'],
     present: () => process.arch !== 'x64' || succeeds('ldconfig -p | grep -q libIPSec_MB'),
-    without: "AES-GCM comes from Node's OpenSSL, which gives the same bytes, but more slowly before Node 24",
+    without: "AES-GCM comes from the tarball's own copy if there is one, and else from OpenSSL, which may be slower",
   },
   {
     what: 'iproute2',
@@ -117,6 +117,13 @@ const NEEDS = [
     dnf: [],
     present: () => existsSync('/usr/share/datasets/fashion-mnist'),
     without: '--data needs the path of a data set',
+  },
+  {
+    what: "ipsec-mb's static library",
+    level: 'pack',
+    apt: ['libipsec-mb-dev'],
+    dnf: [],
+    present: () => process.arch !== 'x64' || succeeds('test -f "$($CXX -print-file-name=libIPSec_MB.a)"'),
   },
   {
     what: 'MPICH',

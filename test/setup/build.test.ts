@@ -3,6 +3,7 @@ import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, symlinkSync,
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { isNewer, needsOf } from '../../scripts/prebuild/symbols.js';
+import { localCore } from '../../src/backend/core/binding.js';
 import { findProgram } from '../../src/launch/programs.js';
 import { scratchFolder } from '../launch/fixtures.js';
 import { canEmulate } from '../support/cluster.js';
@@ -21,6 +22,17 @@ function copyPackage(name: string): string {
   return copy;
 }
 
+const { hasVectorAes, vectorInstructions } = localCore().facts;
+/** Whether ipsec-mb would be much faster than Node's OpenSSL. */
+const OPENSSL_IS_SLOW = hasVectorAes && process.versions.openssl.startsWith('3.0.');
+
+/** The variables of a host that has no ipsec-mb of its own: the loader finds these empty files first. */
+function withoutSystemsIpsecMb(): NodeJS.ProcessEnv {
+  const hiding = mkdtempSync(join(folder, 'lib'));
+  for (const major of [1, 2]) writeFileSync(join(hiding, `libIPSec_MB.so.${major}`), '');
+  return { LD_LIBRARY_PATH: hiding };
+}
+
 const cli = (copy: string, line: string, env: NodeJS.ProcessEnv) =>
   runCommand([process.execPath, join(copy, 'dist/cli/main.js'), ...line.split(' ')], { cwd: copy, env });
 
@@ -33,7 +45,7 @@ describe('a package that has not been built, in a path with spaces', () => {
     // Not even root can make a folder where a file is, so this stands for a read-only package.
     writeFileSync(join(copy, 'build'), '');
     // The objects that the variants share need not be compiled again.
-    cpSync(join(ROOT, 'build/objects'), join(cache, 'sealring/objects'), { recursive: true });
+    cpSync(join(ROOT, 'build/objects'), join(cache, 'sealring/objects'), { recursive: true, dereference: true });
   });
 
   it('is built once by ranks that start together, in the cache, and works without UCX and ipsec-mb', async () => {
@@ -59,9 +71,7 @@ describe('a package that has not been built, in a path with spaces', () => {
 
     const doctor = await cli(copy, 'doctor', env);
     expect(doctor.stdout).toMatch(/UCX +(not in use|absent)/);
-    if (process.arch === 'x64' && Number.parseInt(process.versions.node, 10) < 24) {
-      expect(doctor.stdout).toMatch(/without ipsec-mb.*slower.*\n.*libipsec-mb1/);
-    }
+    if (OPENSSL_IS_SLOW) expect(doctor.stdout).toMatch(/vector AES.*slower.*\n.*libipsec-mb/);
 
     const core = join(cache, 'sealring', built[0]);
     for (const name of readdirSync(core)) writeFileSync(join(core, name), 'cut');
@@ -116,6 +126,22 @@ describe('a package with the bundled core', () => {
     expect(await cli(copy, 'setup --quiet --no-trainer', noCompiler)).toMatchObject({ exitCode: 0, stderr: '' });
     expect(readdirSync(join(copy, 'build'))).toEqual(['objects']);
   });
+
+  it.skipIf(!OPENSSL_IS_SLOW || vectorInstructions !== 'avx512')(
+    'brings the fast cipher along, where a clone warns once a host of the slow one',
+    async () => {
+      const options = { layout: '2+1', launcher: 'direct', env: withoutSystemsIpsecMb() } as const;
+      const packed = await runRanks<{ cipherLibraries: string[] }>(join(copy, 'test/ranks/setup-sum.js'), options);
+      expect(packed.reports).toMatchObject(new Array(3).fill({ exact: true }));
+      expect(packed.stderr).not.toContain('warning');
+      for (const { cipherLibraries } of packed.reports) expect(cipherLibraries).toContain('ipsec-mb');
+      expect(readFileSync(join(copy, 'prebuilt/ipsec-mb.LICENSE'), 'utf8')).toContain('Intel Corporation');
+
+      const clone = await runRanks('setup-sum.js', options);
+      expect(clone.reports).toMatchObject(new Array(3).fill({ exact: true, cipherLibraries: ['openssl'] }));
+      expect(clone.stderr.match(/warning: on .*vector AES.*install libipsec-mb/g)).toHaveLength(2);
+    },
+  );
 
   it("works with plug-ins, which use the host's libstdc++", async () => {
     const script = join(copy, 'test/ranks/setup-sum.js');

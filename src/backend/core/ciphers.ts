@@ -1,9 +1,13 @@
 /** Which libraries can run AES-GCM on this host, and how fast. */
 
+import { hostname } from 'node:os';
 import { SealringError } from '../../common/errors.js';
+import type { Log } from '../../common/log.js';
+import { ipsecMbPackage } from '../../setup/system-packages.js';
+import { variantOf } from '../../setup/variant.js';
 import type { Cipher } from '../api.js';
 import { localCore } from './binding.js';
-import type { Core } from './core.js';
+import type { Core, CoreFacts } from './core.js';
 import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary } from './engine.js';
 
 /** `vaes` is a released name. It is never listed, and stands for the fastest. */
@@ -55,17 +59,52 @@ function roundTripSpeed(core: Core, library: CipherLibrary): number {
 
 let ranked: readonly CipherLibrary[] | undefined;
 
-/** The libraries on this host, the fastest first. Where there are two, the first call takes a few milliseconds. */
+function rankLibraries(core: Core): CipherLibrary[] {
+  const copies = [...core.facts.ipsecMbCopies.keys()];
+  if (copies.length === 0) return ['openssl'];
+  const contenders = fastestFirst(['openssl' as const, ...copies], (contender) => {
+    if (contender === 'openssl') return roundTripSpeed(core, contender);
+    core.commands.useIpsecMb(contender);
+    return roundTripSpeed(core, 'ipsec-mb');
+  });
+  core.commands.useIpsecMb(contenders.filter((contender) => contender !== 'openssl')[0]);
+  return contenders[0] === 'openssl' ? ['openssl', 'ipsec-mb'] : ['ipsec-mb', 'openssl'];
+}
+
+/** The libraries on this host, the fastest first. Where there is a choice, the first call takes a few milliseconds. */
 export function cipherLibraries(core: Core): CipherLibrary[] {
-  ranked ??= core.facts.hasIpsecMb
-    ? fastestFirst(CIPHER_LIBRARIES, (library) => roundTripSpeed(core, library))
-    : ['openssl'];
+  ranked ??= rankLibraries(core);
   return [...ranked];
 }
 
 /** The library that was asked for, or else the fastest. Throws ERR_CONFIG if this host lacks it. */
 export function chooseCipherLibrary(core: Core, wanted: CipherLibrary | undefined): CipherLibrary {
-  if (wanted === undefined) return cipherLibraries(core)[0];
-  if (wanted === 'openssl' || core.facts.hasIpsecMb) return wanted;
+  if (wanted === 'openssl') return wanted;
+  const libraries = cipherLibraries(core);
+  if (wanted === undefined || libraries.includes(wanted)) return wanted ?? libraries[0];
   throw new SealringError('ERR_CONFIG', `SEALRING_CIPHER_LIBRARY is ${wanted}, which this host lacks`);
+}
+
+/** From this release on, OpenSSL uses vector AES, but only beside AVX-512. */
+const OPENSSL_3_1 = 0x3010_0000;
+
+/** If the processor has vector AES and no library here uses it, says so, and what would mend it. */
+export function slowCipherOf(facts: CoreFacts): { problem: string; remedy: string } | undefined {
+  const hasAvx512 = facts.vectorInstructions === 'avx512';
+  if (!facts.hasVectorAes || facts.ipsecMbCopies.some((set) => set.startsWith('vaes'))) return undefined;
+  if (hasAvx512 && facts.openSslVersion >= OPENSSL_3_1) return undefined;
+  return {
+    problem: "no cipher library here uses this processor's vector AES, so sealing is slower than it could be",
+    remedy: hasAvx512
+      ? `run \`sudo apt-get install ${ipsecMbPackage()}\` or \`sudo dnf install intel-ipsec-mb\``
+      : "install release 2 of Intel's ipsec-mb, such as Debian 13's libipsec-mb2",
+  };
+}
+
+/** A user who has chosen the library, or left one out, needs no advice. */
+export function warnOfSlowCipher(core: Core, choices: { cipher: Cipher; cipherLibrary?: string }, log: Log): void {
+  if (choices.cipher === 'none' || choices.cipherLibrary || variantOf().without.includes('ipsec-mb')) return;
+  // With an older ipsec-mb there may be no newer one to install, so only `doctor` mentions that.
+  const slow = core.facts.ipsecMbCopies.length === 0 && slowCipherOf(core.facts);
+  if (slow) log.write('warn', `on ${hostname()}, ${slow.problem}; ${slow.remedy}`);
 }

@@ -3,6 +3,7 @@
 import { SealringError } from '../../common/errors.js';
 import { locatePart } from '../../setup/addon-path.js';
 import { explainLoadFailure } from '../../setup/load-failure.js';
+import { BUNDLED_IPSEC_MB } from '../../setup/prebuilt.js';
 import type { Plugin } from '../../setup/variant.js';
 import { type CoreObject, connect } from './commands.js';
 import type { DirectCalls, EngineCommands, EngineSettings, NativeEngine } from './engine.js';
@@ -14,14 +15,18 @@ export interface CoreFacts {
   /** Of the process that the core lies in. */
   readonly pid: number;
   readonly parentPid: number;
-  readonly hasIpsecMb: boolean;
+  /** The instruction set of each copy of ipsec-mb that works here: the system's, and the bundled one. */
+  readonly ipsecMbCopies: readonly string[];
+  readonly hasVectorAes: boolean;
+  /** As OPENSSL_VERSION_NUMBER has it. */
+  readonly openSslVersion: number;
   readonly vectorInstructions: string;
   readonly counterBytesPerRank: number;
 }
 
 /** As native/api/core.cc has them. */
 export interface CoreCommands {
-  facts(): CoreFacts;
+  facts(bundledIpsecMb: string): CoreFacts;
   makeEngine(settings: EngineSettings, jobKey: Uint8Array): EngineCommands;
   listen(address: string, port: number, quiet: boolean): NativeListener;
   makeSockets(key: Uint8Array, rank: number, size: number, congestion: string): NativeSockets;
@@ -31,6 +36,8 @@ export interface CoreCommands {
   endProcessOneOnSignals(): void;
   /** Writes to a descriptor of the core's process. */
   write(descriptor: number, text: string): void;
+  /** Takes an index into `ipsecMbCopies`. */
+  useIpsecMb(copy: number): void;
   /** In bytes per second. */
   measureCipher(cipher: number, library: number, opening: boolean, bytes: number, seconds: number): number;
 }
@@ -49,7 +56,7 @@ export class Core {
     readonly commands: CoreCommands,
     private readonly access: DirectAccess,
   ) {
-    this.facts = commands.facts();
+    this.facts = commands.facts(BUNDLED_IPSEC_MB);
   }
 
   /** Whether it lies in this process. */

@@ -4,7 +4,7 @@ import { SealringError } from '../../common/errors.js';
 import { markJoined } from '../../common/join-mark.js';
 import { Log } from '../../common/log.js';
 import type { Group } from '../calls/recipes.js';
-import { chooseCipherLibrary } from '../core/ciphers.js';
+import { chooseCipherLibrary, warnOfSlowCipher } from '../core/ciphers.js';
 import type { Core } from '../core/core.js';
 import { CIPHER_LIBRARIES, CIPHERS } from '../core/engine.js';
 import { Dispatcher } from '../engine/dispatcher.js';
@@ -83,6 +83,7 @@ async function assemble(
   const cipherLibrary = chooseCipherLibrary(core, own.cipherLibrary);
   const terms = await agreeOnTerms(share, own, rank, machine, log);
   const { settings } = terms;
+  if (topology.hosts.length > 1 && topology.localRankOf[rank] === 0) warnOfSlowCipher(core, own, log);
   const dispatcher = new Dispatcher(
     core,
     {
