@@ -11,7 +11,7 @@ import { usableCoreCount } from '../common/cores.js';
 import { SealringError } from '../common/errors.js';
 import { canUsePlugin } from './addon-path.js';
 import { findPrebuilt } from './prebuilt.js';
-import { installAdvice, missingForPart, NODE_HEADERS } from './system-packages.js';
+import { canBuild, installAdvice, missingForPart, NODE_HEADERS } from './system-packages.js';
 import { binaryName, digestOf, NATIVE, nativeFiles, type Part, PLUGINS, type Variant, variantOf } from './variant.js';
 import { buildOnce, findBuilt, type Log } from './workspace.js';
 
@@ -192,7 +192,9 @@ export async function buildPart(part: Part, log?: Log): Promise<string> {
 
 /** Builds the core in both its forms, and each plug-in whose library is installed. Resolves to their paths. */
 export async function buildAllParts(log?: Log): Promise<Map<Part, string>> {
-  const parts: Part[] = ['core', 'library', ...PLUGINS.filter((plugin) => canUsePlugin(plugin))];
+  // An image that has dropped its compiler may have only Node's form, which is all that its scripts need.
+  const library = canBuild('core') ? ['library' as const] : [];
+  const parts: Part[] = ['core', ...library, ...PLUGINS.filter((plugin) => canUsePlugin(plugin))];
   const paths = new Map<Part, string>();
   for (const part of parts) paths.set(part, await buildPart(part, log));
   return paths;
