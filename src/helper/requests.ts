@@ -81,7 +81,7 @@ export class Requests {
 
   plan(communicator: number, kind: CallKind, longest: number): ShelfEntry {
     const { lanes, size } = this.#find(communicator);
-    return planCall(lanes.orderedRecipes, size, kind, longest);
+    return planCall(lanes.ordered.recipes, size, kind, longest);
   }
 
   async split(parent: number, [color, key]: [number, number]): Promise<Opened> {

@@ -4,7 +4,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import type { AllreduceOptions, TypedArray } from '../../src/backend/api.js';
 import { allreduce } from '../../src/backend/calls/collectives.js';
 import { nativeArithmetic } from '../../src/backend/calls/element-types.js';
-import { compilePlan, prepareRecipe, Recipes } from '../../src/backend/calls/recipes.js';
+import { compilePlan, lengthlessSettings, Recipes } from '../../src/backend/calls/recipes.js';
 import type { Transfer } from '../../src/backend/calls/transfer.js';
 import { localCore } from '../../src/backend/core/binding.js';
 import type { EngineSettings, NativeEngine } from '../../src/backend/core/engine.js';
@@ -110,12 +110,13 @@ export class Network {
     ];
     const { segmentBytes } = this;
     const length = data.length / blocks;
-    return prepareRecipe(engine, {
-      plan: compilePlan(engine, lane, rank === 0 ? sending : receiving, this.ranks),
+    const plan = compilePlan(engine, lane, rank === 0 ? sending : receiving, this.ranks);
+    const arithmetic = nativeArithmetic('uint8', undefined, 2, false);
+    return engine.prepare({
+      ...lengthlessSettings({ plan, segmentBytes, sharedSlots: 0, type: 'uint8', arithmetic }),
       extents: Float64Array.from(frame.blocks.flatMap((block) => [block * length, block * length, length])),
-      slicing: { sliceBytes: segmentBytes, slices: Math.max(1, Math.ceil(length / segmentBytes)), depth: 4 },
-      ...{ segmentBytes, sharedSlots: 0, type: 'uint8', description: `${data.length} bytes` },
-      arithmetic: nativeArithmetic('uint8', undefined, 2, false),
+      ...{ sliceElements: segmentBytes, slices: Math.max(1, Math.ceil(length / segmentBytes)), depth: 4 },
+      ...{ description: `${data.length} bytes`, record: '' },
     });
   }
 

@@ -7,11 +7,10 @@ import type { LengthlessSettings, NativeEngine } from '../core/engine.js';
 import { inputRegions, outputRegions, regionCount, regionsInInput } from '../planner/plan/blocks.js';
 import { encodePlan } from '../planner/plan/encode.js';
 import { INT8_SCALE_ELEMENTS, planFor, WIRE_SHARES } from '../planner/plan/narrowing.js';
-import { type Slicing, sliceLimits, type Windows } from '../planner/plan/slicing.js';
+import { sliceLimits, type Windows } from '../planner/plan/slicing.js';
 import type { Algorithm, Job, Plan, Shape } from '../planner/plan/steps.js';
 import type { Topology } from '../planner/plan/topology.js';
 import type { Selector } from '../planner/selection/index.js';
-import { REFUSAL } from './collectives.js';
 import {
   bytesOf,
   ELEMENT_TYPES,
@@ -49,24 +48,17 @@ export function compilePlan(
   return { handle: engine.compile(lane, words), blocks };
 }
 
-export interface RecipeParts {
+interface LengthlessParts {
   readonly plan: CompiledPlan;
-  readonly extents: Float64Array;
-  readonly slicing: Slicing;
   readonly segmentBytes: number;
   readonly sharedSlots: number;
   readonly type: ElementType;
   readonly arithmetic: NativeArithmetic;
-  readonly description: string;
-  /** As JSON. */
-  readonly record?: string;
   /** Whether `stats` counts its runs, as it does by default. */
   readonly counted?: boolean;
 }
 
-type LengthlessParts = Omit<RecipeParts, 'extents' | 'slicing' | 'description' | 'record'>;
-
-function lengthlessSettings(parts: LengthlessParts): LengthlessSettings {
+export function lengthlessSettings(parts: LengthlessParts): LengthlessSettings {
   const { plan, type, arithmetic, segmentBytes, sharedSlots, counted = true } = parts;
   return {
     ...arithmetic,
@@ -76,16 +68,6 @@ function lengthlessSettings(parts: LengthlessParts): LengthlessSettings {
     wire: ELEMENT_TYPES.indexOf(arithmetic.wire),
     op: NATIVE_OPS.indexOf(arithmetic.op),
   };
-}
-
-/** Hands a recipe to the engine, and gives its handle. */
-export function prepareRecipe(engine: NativeEngine, parts: RecipeParts): number {
-  const { slicing, arithmetic, extents, description, record = '' } = parts;
-  return engine.prepare({
-    ...lengthlessSettings(parts),
-    ...{ extents, description, record, slices: slicing.slices, depth: slicing.depth },
-    sliceElements: slicing.sliceBytes / bytesOf(arithmetic.working),
-  });
 }
 
 /** What was chosen for a call. */
@@ -114,7 +96,6 @@ function firstWhere(low: number, high: number, holds: (value: number) => boolean
 
 /** The recipes of one lane of a communicator. */
 export class Recipes {
-  readonly refusal = REFUSAL.spec;
   private readonly plans = new Map<string, CompiledPlan & Shape>();
   private readonly cache: RecipeCache<CallSpec>;
   private readonly blueprints: RecipeCache<Choice>;
@@ -131,6 +112,7 @@ export class Recipes {
     this.blueprints = new RecipeCache(sameChoice, (blueprint) => engine.release(blueprint));
   }
 
+  /** Changes whenever a recipe that `for` gave may have been freed. */
   get generation(): number {
     return this.cache.generation;
   }

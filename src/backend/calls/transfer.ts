@@ -18,11 +18,11 @@ type Ending<Result> = { readonly next?: undefined; readonly refusal?: Error } & 
 );
 
 /** One run of a plan, then either the call's result or a transfer that depends on this one's output. */
-export type Transfer<Result, Spec = CallSpec> = {
-  readonly spec: Spec;
+export type Transfer<Result> = {
+  readonly spec: CallSpec;
   readonly input: TypedArray;
   readonly output: TypedArray;
-} & (Ending<Result> | { readonly next: () => Transfer<Result, Spec> });
+} & (Ending<Result> | { readonly next: () => Transfer<Result> });
 
 /** The result of a call whose last transfer has run. */
 export function resultOf<Result>(ending: Ending<Result>): Result {

@@ -21,8 +21,6 @@ export class Dispatcher {
   observer: ((ticket: number, lane: bigint, spec: unknown) => void) | undefined;
   /** Work that only JavaScript can move on, so that a blocking call must keep giving it turns. */
   readonly chores = new Set<() => void>();
-  /** Plans that ran for the library's own ends, which `stats` leaves out. */
-  uncounted = 0;
   /** By ticket. Holding a transfer's arrays here keeps them from being collected while the engine uses them. */
   private readonly pending = new Map<number, { done: Done; arrays: unknown }>();
   private ticket = 0;

@@ -2,6 +2,8 @@
 
 import { SealringError } from '../../common/errors.js';
 import type { After, TypedArray } from '../api.js';
+import { REFUSAL } from '../calls/collectives.js';
+import type { Recipes } from '../calls/recipes.js';
 import type { CallSpec } from '../calls/spec.js';
 import { NOTHING, resultOf, type Transfer } from '../calls/transfer.js';
 import type { Prerequisite } from '../core/engine.js';
@@ -9,18 +11,9 @@ import { type Dispatcher, MOST_PENDING_CALLS } from './dispatcher.js';
 import { pinBoth, tryToPin } from './pin.js';
 import { prerequisitesOf } from './routines.js';
 
-export interface RecipeSource<Spec> {
-  /** The transfer that takes the place of a refused call. */
-  readonly refusal: Spec;
-  /** Changes whenever a recipe that `for` gave may have been freed. */
-  readonly generation: number;
-  for(spec: Spec): number;
-  release(): void;
-}
-
 /** A spec that remembers its recipe, so that a call which repeats it needs no look-up. */
-export interface Repeat<Spec = CallSpec> {
-  readonly spec: Spec;
+export interface Repeat {
+  readonly spec: CallSpec;
   recipe: number;
   generation: number;
 }
@@ -36,7 +29,7 @@ export interface Submission<Result> {
 
 const IGNORED: Submission<unknown> = { resolve() {}, reject() {} };
 
-export class Lane<Spec = CallSpec> {
+export class Lane {
   /** Transfers handed to the engine so far. Ranks that have made the same calls have the same count. */
   transfers = 0;
   /** Set while a call has transfers that the engine has not been given yet. */
@@ -49,11 +42,11 @@ export class Lane<Spec = CallSpec> {
   constructor(
     readonly id: bigint,
     private readonly dispatcher: Dispatcher,
-    readonly recipes: RecipeSource<Spec>,
+    readonly recipes: Recipes,
   ) {}
 
   /** Blocks until the call has ended. */
-  run<Result>(first: Transfer<Result, Spec>): Result {
+  run<Result>(first: Transfer<Result>): Result {
     if (this.dispatcher.chores.size > 0) return this.runAmongChores(first);
     let transfer = first;
     try {
@@ -69,7 +62,7 @@ export class Lane<Spec = CallSpec> {
   }
 
   /** `run` for a call of one transfer that was made before. It allocates nothing. */
-  runAgain<T extends TypedArray>(repeat: Repeat<Spec>, input: TypedArray, output: T): T {
+  runAgain<T extends TypedArray>(repeat: Repeat, input: TypedArray, output: T): T {
     const { dispatcher } = this;
     if (dispatcher.chores.size > 0 || dispatcher.observer !== undefined || !this.isFresh(repeat)) {
       return this.run({ spec: repeat.spec, input, output, result: output });
@@ -80,7 +73,7 @@ export class Lane<Spec = CallSpec> {
   }
 
   /** Throws at once, and takes no place in the order, if the call cannot be made. */
-  start<Result>(transfer: Transfer<Result, Spec>, after?: After): Promise<Result> {
+  start<Result>(transfer: Transfer<Result>, after?: After): Promise<Result> {
     if (this.unfinished >= MOST_PENDING_CALLS) {
       const message = `${MOST_PENDING_CALLS} calls are pending, which is the limit; await some first`;
       throw new SealringError('ERR_INPUT', message);
@@ -91,7 +84,7 @@ export class Lane<Spec = CallSpec> {
   }
 
   /** `start` for a call of one transfer that was made before. Undefined if it must take the usual way. */
-  startAgain<T extends TypedArray>(repeat: Repeat<Spec>, input: TypedArray, output: T): Promise<T> | undefined {
+  startAgain<T extends TypedArray>(repeat: Repeat, input: TypedArray, output: T): Promise<T> | undefined {
     const { dispatcher } = this;
     if (this.unfinished > 0 || !this.isFresh(repeat) || !tryToPin(input) || (output !== input && !tryToPin(output))) {
       return undefined;
@@ -109,7 +102,7 @@ export class Lane<Spec = CallSpec> {
   }
 
   /** `start` with callbacks, and without its limit. */
-  enqueue<Result>(transfer: Transfer<Result, Spec>, submission: Submission<Result>): void {
+  enqueue<Result>(transfer: Transfer<Result>, submission: Submission<Result>): void {
     this.unfinished++;
     if (this.blocked) this.backlog.push(() => this.submit(transfer, submission));
     else this.submit(transfer, submission);
@@ -119,7 +112,7 @@ export class Lane<Spec = CallSpec> {
    * Takes the place of a call whose arguments this rank has refused. If every rank refused it, the lane goes on.
    * If not, the others fail with `ERR_MISMATCH`, and never pair their call with this rank's next.
    */
-  skip(refusal: Spec = this.recipes.refusal): void {
+  skip(refusal: CallSpec = REFUSAL.spec): void {
     if (this.unfinished < 2 * MOST_PENDING_CALLS) {
       this.enqueue({ spec: refusal, input: NOTHING, output: NOTHING, result: undefined }, IGNORED);
     } else {
@@ -160,13 +153,13 @@ export class Lane<Spec = CallSpec> {
     else this.dispatcher.chores.delete(this.collect);
   }
 
-  private issueTicket(spec: Spec): number {
+  private issueTicket(spec: CallSpec): number {
     this.transfers++;
     return this.dispatcher.issueTicket(this.id, spec);
   }
 
   /** False if the recipe cannot be made. The usual way then reports why. */
-  private isFresh(repeat: Repeat<Spec>): boolean {
+  private isFresh(repeat: Repeat): boolean {
     if (repeat.generation === this.recipes.generation) return true;
     try {
       repeat.recipe = this.recipes.for(repeat.spec);
@@ -177,13 +170,13 @@ export class Lane<Spec = CallSpec> {
     return true;
   }
 
-  private runAmongChores<Result>(transfer: Transfer<Result, Spec>): Result {
+  private runAmongChores<Result>(transfer: Transfer<Result>): Result {
     return this.dispatcher.waitAmongChores((resolve, reject) =>
       this.enqueue(transfer, { blocking: true, resolve, reject }),
     );
   }
 
-  private submit<Result>(transfer: Transfer<Result, Spec>, submission: Submission<Result>): void {
+  private submit<Result>(transfer: Transfer<Result>, submission: Submission<Result>): void {
     const { dispatcher } = this;
     const { spec, input, output } = transfer;
     if (transfer.next) this.setBlocked(true);
@@ -203,7 +196,7 @@ export class Lane<Spec = CallSpec> {
     this.settle(transfer, submission, failure);
   }
 
-  private settleLater<Result>(ticket: number, transfer: Transfer<Result, Spec>, submission: Submission<Result>): void {
+  private settleLater<Result>(ticket: number, transfer: Transfer<Result>, submission: Submission<Result>): void {
     const done = (error?: SealringError): void => {
       this.settle(transfer, submission, error);
       this.drainBacklog();
@@ -211,7 +204,7 @@ export class Lane<Spec = CallSpec> {
     this.dispatcher.expect(ticket, done, [transfer, submission.prerequisites]);
   }
 
-  private settle<Result>(transfer: Transfer<Result, Spec>, submission: Submission<Result>, failure: unknown): void {
+  private settle<Result>(transfer: Transfer<Result>, submission: Submission<Result>, failure: unknown): void {
     // They belong to the first transfer alone: by the next, a gate's flag may have been reused.
     if (submission.prerequisites) submission.prerequisites = undefined;
     if (transfer.next) this.setBlocked(false);

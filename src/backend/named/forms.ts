@@ -2,11 +2,11 @@
 
 import { bytesOf } from '../calls/element-types.js';
 import { RecipeCache } from '../calls/recipe-cache.js';
+import type { Recipes } from '../calls/recipes.js';
 import { describeCall, recordOf } from '../calls/record.js';
 import { type CallSpec, hashOf, sameSpec } from '../calls/spec.js';
 import type { Transfer } from '../calls/transfer.js';
 import type { NativeEngine } from '../core/engine.js';
-import type { RecipeSource } from '../engine/lane.js';
 import type { Packer } from './packer.js';
 
 /**
@@ -49,7 +49,7 @@ export class Forms {
 
   constructor(
     private readonly engine: NativeEngine,
-    private readonly recipes: RecipeSource<CallSpec>,
+    private readonly recipes: Recipes,
     private readonly packer: Packer,
     private readonly ranks: number,
     private readonly fusionBytes: number,

@@ -64,7 +64,6 @@ export class Timeline {
     this.peers = Array.from({ length: file ? runtime.topology.size - 1 : 0 }, (_, index) => index + 1);
     this.firstMoments = this.peers.map((peer) => this.readClock(peer));
     if (!file) this.tellClock();
-    runtime.dispatcher.uncounted = runtime.engine.totals()[0];
     this.recorder = new Recorder(runtime);
   }
 

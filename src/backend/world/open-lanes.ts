@@ -13,7 +13,6 @@ import type { Runtime } from './runtime.js';
 const LANES = ['ordered', 'named'] as const;
 
 export type Lanes = Record<(typeof LANES)[number], Lane> & {
-  readonly orderedRecipes: Recipes;
   readonly mailbox: Mailbox;
   readonly sharedMemoryBytes: number;
   close(): void;
@@ -88,13 +87,14 @@ export async function openLanes(runtime: Runtime, group: Group, id: bigint, shar
       arena ? [roomForCall(runtime, arena, topology.hosts[host].length)] : [],
     );
     const windows = { ...runtime.pipeline, sharedBytes: Math.min(...rooms) };
-    const recipes = ids.map((lane) => new Recipes(engine, lane, group, windows, runtime.log));
-    const [ordered, named] = ids.map((lane, index) => new Lane(lane, runtime.dispatcher, recipes[index]));
+    const [ordered, named] = ids.map(
+      (lane) => new Lane(lane, runtime.dispatcher, new Recipes(engine, lane, group, windows, runtime.log)),
+    );
     const close = (): void => {
       for (const lane of [ordered, named, mailbox]) lane.close();
       uncount();
     };
-    return { ordered, named, orderedRecipes: recipes[0], mailbox, sharedMemoryBytes, close };
+    return { ordered, named, mailbox, sharedMemoryBytes, close };
   } catch (error) {
     uncount();
     for (const lane of [...ids, mailboxId]) engine.closeLane(lane);

@@ -28,10 +28,10 @@ export interface Runtime {
   readonly cluster: ClusterFacts;
 }
 
-export function readStats({ engine, dispatcher, rails }: Runtime): Stats {
+export function readStats({ engine, rails }: Runtime): Stats {
   const [collectives, sealedBytes, openedBytes, ...sent] = engine.totals();
   return {
-    collectives: collectives - dispatcher.uncounted,
+    collectives,
     sealedBytes,
     openedBytes,
     rails: rails.inUse.map(({ name, index }) => ({ name, sentBytes: sent[index] })),
