@@ -46,6 +46,14 @@ export type AllgatherAlgorithm =
   | 'mha-rd'
   | 'mha-ring';
 
+export type BroadcastAlgorithm = 'auto' | 'tree' | 'spread';
+export type ReduceAlgorithm = 'auto' | 'tree' | 'ml-rs';
+export type ReduceScatterAlgorithm = 'auto' | 'ml-rs' | 'ml-ring';
+export type AlltoallAlgorithm = 'auto' | 'pairwise' | 'by-host';
+
+/** The collectives that have more than one algorithm. */
+export type CollectiveWithChoice = 'allreduce' | 'allgather' | 'broadcast' | 'reduce' | 'reduceScatter' | 'alltoall';
+
 export type { InitOptions } from './options/index.js';
 
 /**
@@ -120,6 +128,18 @@ export interface Output<T> {
   out?: T;
 }
 
+export interface BroadcastOptions extends RootOptions {
+  algorithm?: BroadcastAlgorithm;
+}
+
+export interface ReduceOptions<T> extends ReductionOptions, RootOptions, Output<T> {
+  algorithm?: ReduceAlgorithm;
+}
+
+export interface ReduceScatterOptions<T> extends ReductionOptions, Output<T> {
+  algorithm?: ReduceScatterAlgorithm;
+}
+
 export interface Tagged {
   /** From 0, the default, to 2^31 - 1. A receive takes only messages with its tag. */
   tag?: number;
@@ -142,6 +162,7 @@ export interface Envelope {
 export interface AlltoallOptions {
   /** Elements for each rank. The default is equal parts. */
   splits?: ArrayLike<number>;
+  algorithm?: AlltoallAlgorithm;
 }
 
 export interface AlltoallResult<T> {
@@ -207,9 +228,9 @@ export interface SyncCollectives {
   /** `allgather`, blocking until it is done. */
   allgatherSync<T extends TypedArray>(data: T, options?: AllgatherOptions<T>): T;
   /** `broadcast`, blocking until it is done. */
-  broadcastSync<T extends TypedArray>(data: T, options?: RootOptions): T;
+  broadcastSync<T extends TypedArray>(data: T, options?: BroadcastOptions): T;
   /** `reduceScatter`, blocking until it is done. */
-  reduceScatterSync<T extends TypedArray>(data: T, options?: ReductionOptions & Output<T>): T;
+  reduceScatterSync<T extends TypedArray>(data: T, options?: ReduceScatterOptions<T>): T;
   /** `alltoall`, blocking until it is done. */
   alltoallSync<T extends TypedArray>(data: T, options?: AlltoallOptions & Output<T>): AlltoallResult<T>;
   /** `send`, blocking until it is done. */
@@ -238,15 +259,15 @@ export interface Communicator extends SyncCollectives {
   /** Joins the ranks' arrays in rank order. Their lengths may differ. */
   allgather<T extends TypedArray>(data: T, options?: AllgatherOptions<T> & Named): Promise<T>;
   /** Overwrites `data` with the root's. The default root is rank 0. */
-  broadcast<T extends TypedArray>(data: T, options?: RootOptions & Named): Promise<T>;
+  broadcast<T extends TypedArray>(data: T, options?: BroadcastOptions & Named): Promise<T>;
   /** Combines as `allreduce` does and gives each rank one part; the first `length % size` are one element longer. */
-  reduceScatter<T extends TypedArray>(data: T, options?: ReductionOptions & Output<T> & Named): Promise<T>;
+  reduceScatter<T extends TypedArray>(data: T, options?: ReduceScatterOptions<T> & Named): Promise<T>;
   /** Sends one part of `data` to each rank, and joins the parts that arrive in rank order. */
   alltoall<T extends TypedArray>(data: T, options?: AlltoallOptions & Output<T> & Named): Promise<AlltoallResult<T>>;
   /** Combines as `allreduce` does, but only on the root; other ranks' arrays are left alone. */
-  reduce<T extends TypedArray>(data: T, options?: ReductionOptions & RootOptions & Output<T> & Named): Promise<T>;
+  reduce<T extends TypedArray>(data: T, options?: ReduceOptions<T> & Named): Promise<T>;
   /** `reduce`, blocking until it is done. */
-  reduceSync<T extends TypedArray>(data: T, options?: ReductionOptions & RootOptions & Output<T>): T;
+  reduceSync<T extends TypedArray>(data: T, options?: ReduceOptions<T>): T;
   /** The root gets the ranks' arrays joined; the others get an empty array. */
   gather<T extends TypedArray>(data: T, options?: RootOptions & Output<T> & Named): Promise<T>;
   /** `gather`, blocking until it is done. */
@@ -312,12 +333,12 @@ export interface Communicator extends SyncCollectives {
   /** A `reduceScatter` of each array. */
   groupedReduceScatter<T extends TypedArray>(
     arrays: readonly T[],
-    options?: Grouped<ReductionOptions, readonly T[]> & Named,
+    options?: Grouped<ReduceScatterOptions<T>, readonly T[]> & Named,
   ): Promise<T[]>;
   /** `groupedReduceScatter`, blocking until it is done. */
   groupedReduceScatterSync<T extends TypedArray>(
     arrays: readonly T[],
-    options?: Grouped<ReductionOptions, readonly T[]>,
+    options?: Grouped<ReduceScatterOptions<T>, readonly T[]>,
   ): T[];
   /** Resolves to the rows that any rank has, once each and in ascending order. */
   sparseAllreduce<I extends IndexArray, V extends FloatArray>(
@@ -338,7 +359,7 @@ export interface Communicator extends SyncCollectives {
   group(ranks: ArrayLike<number>): Promise<Communicator>;
 
   /** The algorithm that `auto` takes for this many bytes per rank. */
-  algorithmFor(collective: 'allreduce' | 'allgather', bytes: number): string;
+  algorithmFor(collective: CollectiveWithChoice, bytes: number): string;
   /** Running totals for this rank, over the whole world. */
   stats(): Stats;
   /** Waits for pending calls, then frees this communicator and those made from it. Every rank must call it. */

@@ -7,6 +7,8 @@ import type {
   AllreduceOptions,
   AlltoallOptions,
   AlltoallResult,
+  BroadcastOptions,
+  CollectiveWithChoice,
   Communicator,
   Envelope,
   Grouped,
@@ -14,7 +16,8 @@ import type {
   Named,
   Output,
   ParameterArrays,
-  ReductionOptions,
+  ReduceOptions,
+  ReduceScatterOptions,
   RootOptions,
   Sparse,
   SparseOptions,
@@ -31,10 +34,10 @@ import { usesOf } from './calls/overlap.js';
 import { type HasPlaces, inPlace, PLACE_OF, type Place } from './calls/place.js';
 import type { Group } from './calls/recipes.js';
 import { sparseAllreduce } from './calls/sparse.js';
-import { NOTHING, type Transfer } from './calls/transfer.js';
+import { type Member, NOTHING, type Transfer } from './calls/transfer.js';
 import type { Lane, Repeat } from './engine/lane.js';
 import { pin } from './engine/pin.js';
-import { Repeats } from './engine/repeats.js';
+import { type RepeatOptions, Repeats } from './engine/repeats.js';
 import { Messages } from './messages/messages.js';
 import { arraysAmong, type Collective, callsOfGrouped, runGrouped, startGrouped } from './named/grouped-calls.js';
 import { Joiner } from './named/joiner.js';
@@ -42,12 +45,13 @@ import { checkName, NamedCalls } from './named/named-calls.js';
 import { type NamedCall, Negotiator } from './named/negotiator.js';
 import { Packer } from './named/packer.js';
 import { broadcastParameters } from './named/parameters.js';
+import { COLLECTIVES_WITH_CHOICE } from './planner/algorithms/index.js';
+import { evenParts } from './planner/plan/lengths.js';
 import { type Child, Splitter } from './split.js';
 import type { Timeline } from './timeline/timeline.js';
 import type { Lanes } from './world/open-lanes.js';
 import { type Runtime, readStats } from './world/runtime.js';
 
-type Reducing<T> = ReductionOptions & Output<T>;
 type Rooted<T> = RootOptions & Output<T>;
 
 type Placing = Named & { after?: After };
@@ -55,6 +59,11 @@ type Refusal = readonly [ErrorCode, string];
 
 const CLOSED: Refusal = ['ERR_CLOSED', 'this communicator is closed'];
 const JOINED: Refusal = ['ERR_INPUT', 'this rank has joined; await join() before the next call'];
+
+const inEqualParts = <T extends TypedArray>(data: T, ranks: number): AlltoallResult<T> => ({
+  data,
+  splits: evenParts(data.length, ranks),
+});
 
 export class LaneCommunicator implements Communicator, HasPlaces {
   readonly rank: number;
@@ -72,7 +81,14 @@ export class LaneCommunicator implements Communicator, HasPlaces {
   private readonly joiner: Joiner;
   private readonly splitter: Splitter;
   private readonly children = new Set<Promise<Communicator>>();
-  private readonly repeats = new Repeats();
+  private readonly repeats: Record<CollectiveWithChoice, Repeats> = {
+    allreduce: new Repeats(),
+    allgather: new Repeats(),
+    broadcast: new Repeats(),
+    reduce: new Repeats(),
+    reduceScatter: new Repeats(),
+    alltoall: new Repeats(),
+  };
   private readonly barrierRepeat = { spec: collectives.BARRIER.spec, recipe: 0, generation: -1 };
   /** The place of a call whose options cannot be read, so that its peers may have given a name or none. */
   private readonly unknownPlace: Place = {
@@ -137,58 +153,87 @@ export class LaneCommunicator implements Communicator, HasPlaces {
   }
 
   allreduce<T extends TypedArray>(data: T, options: AllreduceOptions<T> & Placing = NO_OPTIONS): Promise<T> {
-    const repeat = this.repeatOf(data, options);
-    const started = repeat && this.lanes.ordered.startAgain(repeat, data, options.out ?? data);
-    return started ?? this.start('allreduce', options, () => this.buildAllreduce(data, options), data);
+    return (
+      this.startAgain(this.repeats.allreduce, data, options) ??
+      this.startAnew('allreduce', collectives.allreduce<T>, data, options)
+    );
   }
 
   allreduceSync<T extends TypedArray>(data: T, options: AllreduceOptions<T> = NO_OPTIONS): T {
-    const repeat = this.repeatOf(data, options);
-    if (repeat !== undefined) return this.lanes.ordered.runAgain(repeat, data, options.out ?? data);
-    return this.run('allreduce', options, () => this.buildAllreduce(data, options));
+    return (
+      this.runAgain(this.repeats.allreduce, data, options) ??
+      this.runAnew('allreduce', collectives.allreduce<T>, data, options)
+    );
   }
 
   allgather<T extends TypedArray>(data: T, options: AllgatherOptions<T> & Named = NO_OPTIONS): Promise<T> {
-    return this.start('allgather', options, () => collectives.allgather(this, data, options), data);
+    return (
+      this.startAgain(this.repeats.allgather, data, options) ??
+      this.startAnew('allgather', collectives.allgather<T>, data, options)
+    );
   }
 
   allgatherSync<T extends TypedArray>(data: T, options: AllgatherOptions<T> = NO_OPTIONS): T {
-    return this.run('allgather', options, () => collectives.allgather(this, data, options));
+    return (
+      this.runAgain(this.repeats.allgather, data, options) ??
+      this.runAnew('allgather', collectives.allgather<T>, data, options)
+    );
   }
 
-  broadcast<T extends TypedArray>(data: T, options: RootOptions & Named = NO_OPTIONS): Promise<T> {
-    return this.start('broadcast', options, () => collectives.broadcast(this, data, options), data);
+  broadcast<T extends TypedArray>(data: T, options: BroadcastOptions & Named = NO_OPTIONS): Promise<T> {
+    return (
+      this.startAgain(this.repeats.broadcast, data, options) ??
+      this.startAnew('broadcast', collectives.broadcast<T>, data, options)
+    );
   }
 
-  broadcastSync<T extends TypedArray>(data: T, options: RootOptions = NO_OPTIONS): T {
-    return this.run('broadcast', options, () => collectives.broadcast(this, data, options));
+  broadcastSync<T extends TypedArray>(data: T, options: BroadcastOptions = NO_OPTIONS): T {
+    return (
+      this.runAgain(this.repeats.broadcast, data, options) ??
+      this.runAnew('broadcast', collectives.broadcast<T>, data, options)
+    );
   }
 
-  reduceScatter<T extends TypedArray>(data: T, options: Reducing<T> & Named = NO_OPTIONS): Promise<T> {
-    return this.start('reduceScatter', options, () => collectives.reduceScatter(this, data, options), data);
+  reduceScatter<T extends TypedArray>(data: T, options: ReduceScatterOptions<T> & Named = NO_OPTIONS): Promise<T> {
+    return (
+      this.startAgain(this.repeats.reduceScatter, data, options) ??
+      this.startAnew('reduceScatter', collectives.reduceScatter<T>, data, options)
+    );
   }
 
-  reduceScatterSync<T extends TypedArray>(data: T, options: Reducing<T> = NO_OPTIONS): T {
-    return this.run('reduceScatter', options, () => collectives.reduceScatter(this, data, options));
+  reduceScatterSync<T extends TypedArray>(data: T, options: ReduceScatterOptions<T> = NO_OPTIONS): T {
+    return (
+      this.runAgain(this.repeats.reduceScatter, data, options) ??
+      this.runAnew('reduceScatter', collectives.reduceScatter<T>, data, options)
+    );
+  }
+
+  reduce<T extends TypedArray>(data: T, options: ReduceOptions<T> & Named = NO_OPTIONS): Promise<T> {
+    return (
+      this.startAgain(this.repeats.reduce, data, options) ??
+      this.startAnew('reduce', collectives.reduce<T>, data, options)
+    );
+  }
+
+  reduceSync<T extends TypedArray>(data: T, options: ReduceOptions<T> = NO_OPTIONS): T {
+    return (
+      this.runAgain(this.repeats.reduce, data, options) ?? this.runAnew('reduce', collectives.reduce<T>, data, options)
+    );
   }
 
   alltoall<T extends TypedArray>(
     data: T,
     options: AlltoallOptions & Output<T> & Named = NO_OPTIONS,
   ): Promise<AlltoallResult<T>> {
-    return this.start('alltoall', options, () => collectives.alltoall(this, data, options), data);
+    return (
+      this.startAgain(this.repeats.alltoall, data, options)?.then((out) => inEqualParts(out, this.size)) ??
+      this.startAnew('alltoall', collectives.alltoall<T>, data, options)
+    );
   }
 
   alltoallSync<T extends TypedArray>(data: T, options: AlltoallOptions & Output<T> = NO_OPTIONS): AlltoallResult<T> {
-    return this.run('alltoall', options, () => collectives.alltoall(this, data, options));
-  }
-
-  reduce<T extends TypedArray>(data: T, options: Reducing<T> & RootOptions & Named = NO_OPTIONS): Promise<T> {
-    return this.start('reduce', options, () => collectives.reduce(this, data, options), data);
-  }
-
-  reduceSync<T extends TypedArray>(data: T, options: Reducing<T> & RootOptions = NO_OPTIONS): T {
-    return this.run('reduce', options, () => collectives.reduce(this, data, options));
+    const out = this.runAgain(this.repeats.alltoall, data, options);
+    return out ? inEqualParts(out, this.size) : this.runAnew('alltoall', collectives.alltoall<T>, data, options);
   }
 
   gather<T extends TypedArray>(data: T, options: Rooted<T> & Named = NO_OPTIONS): Promise<T> {
@@ -283,14 +328,14 @@ export class LaneCommunicator implements Communicator, HasPlaces {
 
   groupedReduceScatter<T extends TypedArray>(
     arrays: readonly T[],
-    options: Grouped<Reducing<T>, readonly T[]> & Named = NO_OPTIONS,
+    options: Grouped<ReduceScatterOptions<T>, readonly T[]> & Named = NO_OPTIONS,
   ): Promise<T[]> {
     return this.startGrouped('groupedReduceScatter', collectives.reduceScatter<T>, arrays, options);
   }
 
   groupedReduceScatterSync<T extends TypedArray>(
     arrays: readonly T[],
-    options: Grouped<Reducing<T>, readonly T[]> = NO_OPTIONS,
+    options: Grouped<ReduceScatterOptions<T>, readonly T[]> = NO_OPTIONS,
   ): T[] {
     return this.runGrouped('groupedReduceScatter', collectives.reduceScatter<T>, arrays, options);
   }
@@ -356,9 +401,11 @@ export class LaneCommunicator implements Communicator, HasPlaces {
     return this.adopt(this.splitter.group(ranks, label));
   }
 
-  algorithmFor(collective: 'allreduce' | 'allgather', bytes: number): string {
-    if (collective !== 'allreduce' && collective !== 'allgather') {
-      throw new RangeError(`collective must be allreduce or allgather, not ${String(collective)}`);
+  algorithmFor(collective: CollectiveWithChoice, bytes: number): string {
+    if (!COLLECTIVES_WITH_CHOICE.includes(collective)) {
+      throw new RangeError(
+        `collective must be one of ${COLLECTIVES_WITH_CHOICE.join(', ')}, not ${String(collective)}`,
+      );
     }
     if (!Number.isFinite(bytes) || bytes < 0) throw new RangeError(`bytes must be 0 or more, not ${String(bytes)}`);
     return this.members.selector.choose(collective, bytes).name;
@@ -408,13 +455,56 @@ export class LaneCommunicator implements Communicator, HasPlaces {
     OPTION_CHECKS[call](options, this.runtime.log);
   }
 
-  private repeatOf(data: TypedArray, options: AllreduceOptions<TypedArray> & Placing): Repeat | undefined {
+  private repeatOf(repeats: Repeats, data: TypedArray, options: RepeatOptions): Repeat | undefined {
     try {
-      return this.refusal === undefined ? this.repeats.find(data, options) : undefined;
+      return this.refusal === undefined ? repeats.find(data, options) : undefined;
     } catch {
       // The usual way meets the same error, and keeps the call's place.
       return undefined;
     }
+  }
+
+  /** The short path of a blocking call. Undefined if the call was not made before. */
+  private runAgain<T extends TypedArray>(repeats: Repeats, data: T, options: RepeatOptions & Output<T>): T | undefined {
+    const repeat = this.repeatOf(repeats, data, options);
+    return repeat && this.lanes.ordered.runAgain(repeat, data, options.out ?? data);
+  }
+
+  private startAgain<T extends TypedArray>(
+    repeats: Repeats,
+    data: T,
+    options: RepeatOptions & Output<T>,
+  ): Promise<T> | undefined {
+    const repeat = this.repeatOf(repeats, data, options);
+    return repeat && this.lanes.ordered.startAgain(repeat, data, options.out ?? data);
+  }
+
+  private runAnew<T extends TypedArray, Options extends RepeatOptions, Result>(
+    call: CollectiveWithChoice,
+    collective: (member: Member, data: T, options: Options) => Transfer<Result>,
+    data: T,
+    options: Options,
+  ): Result {
+    return this.run(call, options, () => this.noted(call, data, options, collective(this, data, options)));
+  }
+
+  private startAnew<T extends TypedArray, Options extends RepeatOptions, Result>(
+    call: CollectiveWithChoice,
+    collective: (member: Member, data: T, options: Options) => Transfer<Result>,
+    data: T,
+    options: Options,
+  ): Promise<Result> {
+    return this.start(call, options, () => this.noted(call, data, options, collective(this, data, options)), data);
+  }
+
+  private noted<Result>(
+    call: CollectiveWithChoice,
+    data: TypedArray,
+    options: RepeatOptions,
+    transfer: Transfer<Result>,
+  ): Transfer<Result> {
+    this.repeats[call].add(data, options, transfer);
+    return transfer;
   }
 
   /** The name by which an asynchronous call is matched. If it has none, its options have been checked. */
@@ -426,13 +516,6 @@ export class LaneCommunicator implements Communicator, HasPlaces {
       else checkName(name);
       return name;
     });
-  }
-
-  private buildAllreduce<T extends TypedArray>(data: T, options: AllreduceOptions<T> & Placing): Transfer<T> {
-    const transfer = collectives.allreduce(this, data, options);
-    const plain = !transfer.next && options.name === undefined && options.after === undefined;
-    if (plain) this.repeats.add(data, options, transfer.spec);
-    return transfer;
   }
 
   /** Makes a blocking call. `build` checks the arguments and gives the call's first transfer. */

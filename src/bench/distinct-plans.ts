@@ -3,11 +3,10 @@
  * noise.
  */
 
+import type { CollectiveWithChoice } from '../backend/index.js';
 import { ALGORITHMS, Topology } from '../backend/planner/index.js';
 import { layoutText } from './results/format.js';
 import { groupBy } from './statistics.js';
-
-type Collective = 'allreduce' | 'allgather';
 
 /** Beyond this many ranks, making every rank's plans would take longer than timing them twice. */
 const MOST_RANKS = 32;
@@ -16,7 +15,7 @@ const OFFLOAD_SHARES = [0, 0.5];
 
 /** The algorithms in sets that have the same plans on this layout, in the order given. */
 export function setsOfSamePlans(
-  collective: Collective,
+  collective: CollectiveWithChoice,
   names: readonly string[],
   hostOfRank: readonly number[],
 ): string[][] {
@@ -35,7 +34,7 @@ export function setsOfSamePlans(
 
 /** Leaves out each algorithm whose plans equal those of an earlier one, with a sentence that says so. */
 export function distinctAlgorithms(
-  collective: Collective,
+  collective: CollectiveWithChoice,
   names: readonly string[],
   { hostOfRank }: { hostOfRank: readonly number[] },
 ): { algorithms: string[]; notes: string[] } {

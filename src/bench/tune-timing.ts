@@ -1,12 +1,9 @@
 /** Times a collective's algorithms against each other on the running job. */
 
-import type { Communicator } from '../backend/index.js';
+import type { CollectiveWithChoice, Communicator } from '../backend/index.js';
 import { ALGORITHMS } from '../backend/planner/index.js';
 import { setsOfSamePlans } from './distinct-plans.js';
 import { runSweep } from './sweep/sweep.js';
-
-export const TUNED_COLLECTIVES = ['allreduce', 'allgather'] as const;
-export type TunedCollective = (typeof TUNED_COLLECTIVES)[number];
 
 export interface TuneOptions {
   readonly sizes: readonly number[];
@@ -24,15 +21,15 @@ const LARGEST_GATHERED_BYTES = 256 * 2 ** 20;
 /**
  * The sizes to time: rounded to whole floats, in rising order, and without those whose all-gather would be too large.
  */
-export function sizesFor(collective: TunedCollective, world: Communicator, sizes: readonly number[]): number[] {
+export function sizesFor(collective: CollectiveWithChoice, world: Communicator, sizes: readonly number[]): number[] {
   const floats = [...new Set(sizes.map((bytes) => Math.max(4, Math.ceil(bytes / 4) * 4)))].sort((a, b) => a - b);
-  return floats.filter((bytes) => collective === 'allreduce' || bytes * world.size <= LARGEST_GATHERED_BYTES);
+  return floats.filter((bytes) => collective !== 'allgather' || bytes * world.size <= LARGEST_GATHERED_BYTES);
 }
 
 /** Median µs by algorithm, timed in alternating rounds, and the same on every rank. */
 export async function timeAlgorithms(
   world: Communicator,
-  collective: TunedCollective,
+  collective: CollectiveWithChoice,
   algorithms: readonly string[],
   bytes: number,
   seconds: number,
@@ -58,7 +55,7 @@ export async function timeAlgorithms(
  */
 export async function raceAlgorithms(
   world: Communicator,
-  collective: TunedCollective,
+  collective: CollectiveWithChoice,
   bytes: number,
   seconds: number,
   guests: readonly string[] = [],

@@ -1,7 +1,9 @@
 /** Measures the running job for `sealring tune`, and checks `auto` against the fixed algorithms. */
 
-import { type Communicator, init } from '../backend/index.js';
+import { type CollectiveWithChoice, type Communicator, init } from '../backend/index.js';
 import {
+  ALGORITHMS,
+  COLLECTIVES_WITH_CHOICE,
   findAlgorithm,
   fitParameters,
   type Parameters,
@@ -16,14 +18,7 @@ import { coreSharing, ownCores } from '../common/cores.js';
 import { isRdmaRail } from './rail-names.js';
 import { sizeText } from './results/format.js';
 import { geometricMean, groupBy } from './statistics.js';
-import {
-  raceAlgorithms,
-  sizesFor,
-  TUNED_COLLECTIVES,
-  type TunedCollective,
-  type TuneOptions,
-  timeAlgorithms,
-} from './tune-timing.js';
+import { raceAlgorithms, sizesFor, type TuneOptions, timeAlgorithms } from './tune-timing.js';
 
 /** Below this, a message's start-up alone takes longer than the copy it would save. */
 const SMALLEST_OFFLOAD_BYTES = 64 * 1024;
@@ -53,12 +48,13 @@ async function tuneOffload(world: Communicator, options: TuneOptions): Promise<P
 /** Each size is timed with the offload that it will have. */
 async function tuneCollective(
   world: Communicator,
-  collective: TunedCollective,
+  collective: CollectiveWithChoice,
   selector: Selector,
   options: TuneOptions,
 ): Promise<Timing[]> {
   const timings: Timing[] = [];
-  const shareAt = (bytes: number): number => selector.offloadShare(bytes, collective);
+  const offloads = ALGORITHMS[collective].some((algorithm) => algorithm.offloads);
+  const shareAt = (bytes: number): number => (offloads ? selector.offloadShare(bytes, collective) : 0);
   for (const [share, sizes] of groupBy(sizesFor(collective, world, options.sizes), shareAt)) {
     await withOffload(share, async (offloading) => {
       for (const bytes of sizes) {
@@ -89,25 +85,25 @@ export async function tune(world: Communicator, options: TuneOptions): Promise<P
     offload: await tuneOffload(world, options),
   };
   const selector = new Selector(topology, { ...cluster, profile: draft });
-  const timings: Record<TunedCollective, Timing[]> = {
-    allreduce: await tuneCollective(world, 'allreduce', selector, options),
-    allgather: await tuneCollective(world, 'allgather', selector, options),
-  };
+  const timings = new Map<CollectiveWithChoice, Timing[]>();
+  for (const collective of COLLECTIVES_WITH_CHOICE) {
+    timings.set(collective, await tuneCollective(world, collective, selector, options));
+  }
   if (world.rank !== 0) return undefined;
 
-  const observations = TUNED_COLLECTIVES.flatMap((collective) =>
-    timings[collective].flatMap(({ bytes, microseconds }) =>
+  const observations = [...timings].flatMap(([collective, rows]) =>
+    rows.flatMap(({ bytes, microseconds }) =>
       Object.entries(microseconds).map(([name, time]) => ({
         microseconds: time,
         predict: (parameters: Parameters) => selector.predict(findAlgorithm(collective, name), bytes, parameters),
       })),
     ),
   );
-  return { ...draft, timings, parameters: fitParameters(draft.parameters, observations) };
+  return { ...draft, timings: Object.fromEntries(timings), parameters: fitParameters(draft.parameters, observations) };
 }
 
 export interface AutoCheck {
-  readonly collective: TunedCollective;
+  readonly collective: CollectiveWithChoice;
   readonly rows: { bytes: number; auto: string; autoUs: number; best: string; bestUs: number; ratio: number }[];
   readonly geometricMean: number;
   readonly worst: number;
@@ -120,7 +116,7 @@ export const winnerOf = (microseconds: Timing['microseconds']): [string, number]
 export async function checkAuto(
   world: Communicator,
   options: TuneOptions,
-  collectives: readonly TunedCollective[] = TUNED_COLLECTIVES,
+  collectives: readonly CollectiveWithChoice[] = COLLECTIVES_WITH_CHOICE,
 ): Promise<AutoCheck[]> {
   const checks: AutoCheck[] = [];
   for (const collective of collectives) {

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { init } from '../backend/index.js';
+import { type CollectiveWithChoice, init } from '../backend/index.js';
 import { defaultProfilePath, type Profile } from '../backend/planner/index.js';
 import { jsonKind } from '../bench/results/files.js';
 import { figure, sizeText } from '../bench/results/format.js';
@@ -17,7 +17,7 @@ export interface TuneFlags extends LaunchFlags {
   sizes: number[];
   seconds: number;
   check?: boolean;
-  collectives?: ('allreduce' | 'allgather')[];
+  collectives?: CollectiveWithChoice[];
   json?: boolean;
 }
 
@@ -55,7 +55,7 @@ function print(flags: TuneFlags, json: object, title: string, tables: Table[]): 
 }
 
 export async function runTune(flags: TuneFlags): Promise<void> {
-  if (flags.collectives && !flags.check) throw new TypeError('--collectives needs --check: a profile covers both');
+  if (flags.collectives && !flags.check) throw new TypeError('--collectives needs --check: a profile covers them all');
   const named = flags.profile ?? (process.env.SEALRING_PROFILE || undefined);
   const path = resolve(named ?? defaultProfilePath());
   const checkPath = (): void =>

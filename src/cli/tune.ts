@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { COLLECTIVES_WITH_CHOICE } from '../backend/planner/index.js';
 import { choice, decimal, list, sizesOption } from './arguments.js';
 import { addLaunchFlags } from './launch-flags.js';
 import type { TuneFlags } from './tune-report.js';
@@ -17,8 +18,8 @@ export function register(program: Command): void {
     .addOption(check)
     .option(
       '--collectives <names>',
-      'with --check: allreduce, allgather or both',
-      list(choice(['allreduce', 'allgather'])),
+      `with --check: some of ${COLLECTIVES_WITH_CHOICE.join(', ')}`,
+      list(choice(COLLECTIVES_WITH_CHOICE)),
     )
     .option('--json', 'print one JSON document');
   addLaunchFlags(command)

@@ -49,12 +49,16 @@ test.each([
   const { reports, stderr } = await runWith(layout, profiles);
   for (const [collective, name] of Object.entries(winners))
     expect(stderr).toContain(`chose ${name} for ${collective} `);
+  expect(stderr).toContain('broadcast takes auto: algorithm must be one of auto, tree, spread, not ring');
   const job = jobOf(new Topology(layout), 6);
   const broadcast = findAlgorithm('broadcast', winners.broadcast);
   reports.forEach(({ allreduce, sealed }, rank) => {
     expect(allreduce).toBe('sl-a');
     const counting = { length: 7 * 40_009, elementBytes: 4 };
     expect(sealed.broadcast).toBe(countPlan(broadcast.plan(job, rank), broadcast.shape(job), counting).se);
+    for (const named of ALGORITHMS.broadcast) {
+      expect(sealed[`broadcast ${named.name}`]).toBe(countPlan(named.plan(job, rank), named.shape(job), counting).se);
+    }
   });
 });
 
@@ -76,7 +80,8 @@ test('tune times every algorithm, and auto then takes the winners', async () => 
   const checked = await runCli([...command, '--check']);
   expect(checked.exitCode, checked.stderr).toBe(0);
   const { checks } = JSON.parse(checked.stdout);
-  for (const [index, collective] of (['allreduce', 'allgather'] as const).entries()) {
+  const collectives = ['allreduce', 'allgather', 'broadcast', 'reduce', 'reduceScatter', 'alltoall'] as const;
+  for (const [index, collective] of collectives.entries()) {
     expect(profile.timings[collective]).toHaveLength(2);
     profile.timings[collective]?.forEach(({ microseconds }, size) => {
       expect(Object.keys(microseconds)).toEqual(ALGORITHMS[collective].map(({ name }) => name));

@@ -1,4 +1,4 @@
-// Runs the collectives that take no `algorithm`, under the profile given for this rank, and reports what they gave.
+// Runs the collectives beside allreduce, under the profile given for this rank and by each algorithm's name.
 import { init } from 'sealring';
 import { rank, report } from './report.js';
 
@@ -36,6 +36,51 @@ for (const part of [0, 1, 40_009]) {
   await check('scatter', () => world.scatter(data, { root }), filled(part, root, rank * part));
   const exchanged = joined((from) => filled(part, from, rank * part));
   await check('alltoall', async () => (await world.alltoall(data)).data, exchanged);
+
+  // Each is made three times on other data, so that it takes the short path of repeated calls, blocking and not.
+  const again = async (call, algorithms, run, expected) => {
+    for (const algorithm of algorithms) {
+      for (const [turn, suffix] of ['', 'Sync', ''].entries()) {
+        const make = (array, options) => world[call + suffix](array, { ...options, algorithm });
+        await check(`${call} ${algorithm}`, () => run(make, filled(whole, rank, turn), turn), expected(turn));
+      }
+    }
+  };
+  const into = (length) => ({ out: new Int32Array(length) });
+  await again(
+    'broadcast',
+    ['ring', 'tree', 'spread'],
+    (make, mine) => make(mine, { root }),
+    (turn) => filled(whole, root, turn),
+  );
+  await again(
+    'reduce',
+    ['tree', 'ml-rs'],
+    (make, mine, turn) => make(mine, { root: turn > 1 ? 0 : root, op: 'sum' }),
+    (turn) => (rank === (turn > 1 ? 0 : root) ? summed(whole, turn) : filled(whole, rank, turn)),
+  );
+  await again(
+    'reduceScatter',
+    ['ml-rs', 'ml-ring'],
+    (make, mine) => make(mine, { op: 'sum', ...into(part) }),
+    (turn) => summed(part, rank * part + turn),
+  );
+  await again(
+    'allgather',
+    ['auto'],
+    (make, _, turn) => make(filled(part, rank, turn), into(whole)),
+    (turn) => joined((from) => filled(part, from, turn)),
+  );
+  await again(
+    'alltoall',
+    ['pairwise', 'by-host'],
+    async (make, mine) => {
+      const { data: received, splits } = await make(mine, into(whole));
+      if (splits.join() !== Array(size).fill(part).join()) wrong.push(`splits ${splits}`);
+      return received;
+    },
+    (turn) => joined((from) => filled(part, from, rank * part + turn)),
+  );
 }
 
 report({ wrong, sealed, allreduce: world.algorithmFor('allreduce', 4096) });

@@ -6,25 +6,20 @@ import type {
   AllreduceOptions,
   AlltoallOptions,
   AlltoallResult,
+  BroadcastOptions,
   Output,
-  ReductionOptions,
+  ReduceOptions,
+  ReduceScatterOptions,
   RootOptions,
   TypedArray,
 } from '../api.js';
-import { algorithmNames } from '../planner/algorithms/index.js';
 import { evenParts, totalOf } from '../planner/plan/lengths.js';
 import { adasum } from './adasum.js';
+import { algorithmOf } from './algorithm-option.js';
 import { apartFrom, arithmeticOf, checkOut, checkRank } from './arguments.js';
 import { elementTypeOf, newArrayLike } from './element-types.js';
 import { type CallSpec, type Purpose, uniform } from './spec.js';
 import { type Member, NOTHING, type Transfer } from './transfer.js';
-
-const NAMES = { allreduce: algorithmNames('allreduce'), allgather: algorithmNames('allgather') };
-
-function algorithmOf(collective: keyof typeof NAMES, name = 'auto'): string {
-  if (name === 'auto' || NAMES[collective].includes(name)) return name;
-  throw new RangeError(`algorithm must be one of ${NAMES[collective].join(', ')}, not ${String(name)}`);
-}
 
 /** Tells all ranks each rank's `lengths`, then goes on. */
 export function afterLengths<Result>(
@@ -78,18 +73,14 @@ export function allreduce<T extends TypedArray>(member: Member, data: T, options
 }
 
 /** One transfer, which writes only on the root. */
-export function reduce<T extends TypedArray>(
-  { rank, size }: Member,
-  data: T,
-  options: ReductionOptions & RootOptions & Output<T>,
-): Transfer<T> {
+export function reduce<T extends TypedArray>({ rank, size }: Member, data: T, options: ReduceOptions<T>): Transfer<T> {
   const type = elementTypeOf(data, 'data', options.dtype);
   const root = checkRank(options.root ?? 0, 'root', size);
   const spec: CallSpec = {
     collective: 'reduce',
     type,
     counts: data.length,
-    algorithm: 'auto',
+    algorithm: algorithmOf('reduce', options.algorithm),
     root,
     arithmetic: arithmeticOf(type, options),
   };
@@ -98,11 +89,12 @@ export function reduce<T extends TypedArray>(
 }
 
 /** One transfer, in place. */
-export function broadcast<T extends TypedArray>({ size }: Member, data: T, options: RootOptions): Transfer<T> {
+export function broadcast<T extends TypedArray>({ size }: Member, data: T, options: BroadcastOptions): Transfer<T> {
   const type = elementTypeOf(data, 'data');
+  const algorithm = algorithmOf('broadcast', options.algorithm);
   const root = checkRank(options.root ?? 0, 'root', size);
   return {
-    spec: { collective: 'broadcast', type, counts: data.length, algorithm: 'auto', root },
+    spec: { collective: 'broadcast', type, counts: data.length, algorithm, root },
     input: data,
     output: data,
     result: data,
@@ -173,7 +165,7 @@ export function scatter<T extends TypedArray>(member: Member, data: T, options: 
 export function reduceScatter<T extends TypedArray>(
   { rank, size }: Member,
   data: T,
-  options: ReductionOptions & Output<T>,
+  options: ReduceScatterOptions<T>,
 ): Transfer<T> {
   const type = elementTypeOf(data, 'data', options.dtype);
   const parts = evenParts(data.length, size);
@@ -182,7 +174,7 @@ export function reduceScatter<T extends TypedArray>(
     collective: 'reduceScatter',
     type,
     counts: uniform(parts),
-    algorithm: 'auto',
+    algorithm: algorithmOf('reduceScatter', options.algorithm),
     arithmetic: arithmeticOf(type, options),
   };
   return { spec, input: apartFrom(output, data), output, result: output };
@@ -214,12 +206,13 @@ export function alltoall<T extends TypedArray>(
 ): Transfer<AlltoallResult<T>> {
   const { rank, size } = member;
   const type = elementTypeOf(data, 'data');
+  const algorithm = algorithmOf('alltoall', options.algorithm);
   const mine = splitsOf(data.length, size, options.splits);
   const out = options.out === undefined ? undefined : checkOut(options.out, data);
   const exchange = (counts: number | number[]): Transfer<AlltoallResult<T>> => {
     const splits = mine.map((_, from) => (typeof counts === 'number' ? counts : counts[from * size + rank]));
     const { output, refusal } = outputFor(data, out, totalOf(splits));
-    const spec: CallSpec = { collective: 'alltoall', type, counts, algorithm: 'auto' };
+    const spec: CallSpec = { collective: 'alltoall', type, counts, algorithm };
     return { spec, input: apartFrom(output, data), output, result: { data: output, splits }, refusal };
   };
   if (options.splits === undefined && out?.length === data.length) return exchange(mine[0]);

@@ -3,7 +3,7 @@
  * This file lists what code outside the backend uses of it. None of it is public.
  */
 
-export { ALGORITHMS, algorithmNames, findAlgorithm } from './algorithms/index.js';
+export { ALGORITHMS, algorithmNames, COLLECTIVES_WITH_CHOICE, findAlgorithm } from './algorithms/index.js';
 export { regionsInInput } from './plan/blocks.js';
 export { countPlan, largestCounts, METRICS, type Metrics } from './plan/count.js';
 export { describeStep } from './plan/describe.js';

@@ -1,6 +1,16 @@
 /** What each benchmark calls, what it must produce, and how nccl-tests turns its time into bandwidth. */
 
-import type { AllgatherAlgorithm, AllreduceAlgorithm, Communicator, SyncCollectives } from '../../backend/index.js';
+import type {
+  AllgatherAlgorithm,
+  AllreduceAlgorithm,
+  AlltoallAlgorithm,
+  BroadcastAlgorithm,
+  CollectiveWithChoice,
+  Communicator,
+  ReduceAlgorithm,
+  ReduceScatterAlgorithm,
+  SyncCollectives,
+} from '../../backend/index.js';
 import { countWrong, type NarrowFormat, narrowed, periodOf, periodOfSum, roundingLimit } from './pattern.js';
 
 export interface Setting {
@@ -16,6 +26,8 @@ export interface Setting {
 }
 
 export interface Operation {
+  /** Whose algorithms it can take. */
+  collective?: CollectiveWithChoice;
   /** The length nearest to `elements` that the operation accepts. */
   inLength?(elements: number, ranks: number): number;
   outLength(elements: number, ranks: number): number;
@@ -42,6 +54,7 @@ function wrongInParts({ world, out }: Setting, variant: number, start: number): 
 }
 
 const allreduce: Operation = {
+  collective: 'allreduce',
   outLength: () => 0,
   busFactor: (ranks) => 2 * othersShare(ranks),
   call({ world, data, algorithm, compression }) {
@@ -65,6 +78,7 @@ export const awaitedAllreduce: Operation = {
 };
 
 const allgather: Operation = {
+  collective: 'allgather',
   outLength: (elements, ranks) => elements * ranks,
   sizeFactor: (ranks) => ranks,
   busFactor: othersShare,
@@ -76,33 +90,49 @@ const allgather: Operation = {
 };
 
 const broadcast: Operation = {
+  collective: 'broadcast',
   outLength: () => 0,
   busFactor: () => 1,
-  call({ world, data }) {
-    return () => world.broadcastSync(data);
+  call({ world, data, algorithm }) {
+    const options = { algorithm: algorithm as BroadcastAlgorithm | undefined };
+    return () => world.broadcastSync(data, options);
   },
   wrong: ({ data }, variant) => countWrong(data, periodOf(0, variant)),
+};
+
+/** For `tune` alone, as the plaintext baseline has no such call. */
+const reduce: Operation = {
+  collective: 'reduce',
+  outLength: () => 0,
+  busFactor: () => 1,
+  call({ world, data, algorithm }) {
+    const options = { op: 'sum', algorithm: algorithm as ReduceAlgorithm | undefined } as const;
+    return () => (world as Communicator).reduceSync(data, options);
+  },
+  wrong: ({ world, data }, variant) => (world.rank === 0 ? countWrong(data, periodOfSum(world.size, variant)) : 0),
 };
 
 const divisibleLength = (elements: number, ranks: number): number => Math.ceil(elements / ranks) * ranks;
 
 const reduceScatter: Operation = {
+  collective: 'reduceScatter',
   inLength: divisibleLength,
   outLength: (elements, ranks) => elements / ranks,
   busFactor: othersShare,
-  call({ world, data, out }) {
-    const options = { op: 'sum', out } as const;
+  call({ world, data, out, algorithm }) {
+    const options = { op: 'sum', out, algorithm: algorithm as ReduceScatterAlgorithm | undefined } as const;
     return () => world.reduceScatterSync(data, options);
   },
   wrong: ({ world, out }, variant) => countWrong(out, periodOfSum(world.size, variant), world.rank * out.length),
 };
 
 const alltoall: Operation = {
+  collective: 'alltoall',
   inLength: divisibleLength,
   outLength: (elements) => elements,
   busFactor: othersShare,
-  call({ world, data, out }) {
-    const options = { out };
+  call({ world, data, out, algorithm }) {
+    const options = { out, algorithm: algorithm as AlltoallAlgorithm | undefined };
     return () => world.alltoallSync(data, options);
   },
   wrong: (setting, variant) =>
@@ -128,3 +158,12 @@ const pingpong: Operation = {
 
 export const OPERATIONS = { allreduce, allgather, broadcast, 'reduce-scatter': reduceScatter, alltoall, pingpong };
 export type OperationName = keyof typeof OPERATIONS;
+
+export const OPERATION_OF: Record<CollectiveWithChoice, Operation> = {
+  allreduce,
+  allgather,
+  broadcast,
+  reduce,
+  reduceScatter,
+  alltoall,
+};

@@ -1,16 +1,16 @@
-import type { Communicator } from '../../backend/index.js';
+import type { CollectiveWithChoice, Communicator } from '../../backend/index.js';
 import type { Contender } from '../contenders.js';
 import { sizeText } from '../results/format.js';
 import type { SweepRow } from '../results/schema.js';
 import { median, quantile, rotated } from '../statistics.js';
-import { OPERATIONS, type OperationName } from './operations.js';
+import { OPERATION_OF, OPERATIONS, type Operation, type OperationName } from './operations.js';
 import { Trial } from './trial.js';
 
 const FLOAT_BYTES = 4;
 const MOST_CALLS = 2000;
 
 export interface SweepOptions {
-  collective: OperationName;
+  collective: OperationName | CollectiveWithChoice;
   /** Bytes that each rank hands in. They are rounded up to what the operation accepts. */
   sizes: readonly number[];
   /** Timed calls per size and contender. The default is as many as fit in `seconds`. */
@@ -37,10 +37,10 @@ function partnerOf(world: Communicator): number {
 
 function algorithmOf(
   { communicator, algorithm, compression }: Contender,
-  collective: OperationName,
+  { collective }: Operation,
   bytes: number,
 ): string {
-  if (!communicator || (collective !== 'allreduce' && collective !== 'allgather')) return '';
+  if (!communicator || !collective) return '';
   if (algorithm && algorithm !== 'auto') return algorithm;
   // `algorithmFor` speaks of lossless calls, and a compressed one may take another algorithm.
   return compression ? '' : communicator.algorithmFor(collective, bytes);
@@ -73,7 +73,7 @@ export async function runSweep(
   options: SweepOptions,
 ): Promise<SweepRow[]> {
   const { collective } = options;
-  const operation = OPERATIONS[collective];
+  const operation = { ...OPERATIONS, ...OPERATION_OF }[collective];
   if (collective === 'pingpong' && world.size < 2) throw new RangeError('pingpong needs two ranks: add -np 2');
   const lengths = new Set(
     options.sizes
@@ -103,7 +103,7 @@ export async function runSweep(
       rows.push({
         series: contender.series,
         baseline: !contender.communicator,
-        algorithm: algorithmOf(contender, collective, bytes),
+        algorithm: algorithmOf(contender, operation, bytes),
         cipher: contender.cipher,
         compression: contender.compression,
         rails: contender.rails,

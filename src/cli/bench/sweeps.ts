@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { algorithmNames } from '../../backend/planner/index.js';
 import type { SealingCipher } from '../../bench/cipher.js';
 import { sizeText } from '../../bench/results/format.js';
-import type { OperationName } from '../../bench/sweep/operations.js';
+import { OPERATIONS, type OperationName } from '../../bench/sweep/operations.js';
 import { NARROW_FORMATS } from '../../bench/sweep/pattern.js';
 import type { SweepOptions } from '../../bench/sweep/sweep.js';
 import { choice, decimal, integer, list, sizesOption } from '../arguments.js';
@@ -36,14 +36,14 @@ function registerSweep(bench: Command, collective: OperationName): void {
       list(choice(formats)),
     );
   }
-  const hasAlgorithms = collective === 'allreduce' || collective === 'allgather';
-  addComparisonFlags(command, hasAlgorithms ? algorithmNames(collective) : undefined);
+  const planned = OPERATIONS[collective].collective;
+  addComparisonFlags(command, planned && algorithmNames(planned));
   example(command, '-np 2 --emulate 2 --sizes 1M:64M --baseline').action((flags: ComparisonFlags & SweepOptions) =>
     compare(flags, async (world, contenders) => {
       const { runSweep } = await import('../../bench/sweep/sweep.js');
-      if (hasAlgorithms && world.rank === 0) {
+      if (planned && world.rank === 0) {
         const { setsOfSamePlans } = await import('../../bench/distinct-plans.js');
-        for (const set of setsOfSamePlans(collective, flags.algorithm ?? [], world.info.hostOf)) {
+        for (const set of setsOfSamePlans(planned, flags.algorithm ?? [], world.info.hostOf)) {
           if (set.length > 1) progress(`sealring: on this layout ${set.join(' and ')} are the same plan`);
         }
       }

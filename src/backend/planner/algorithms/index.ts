@@ -1,3 +1,4 @@
+import type { CollectiveWithChoice } from '../../api.js';
 import type { Algorithm, Collective } from '../plan/steps.js';
 import { cRd } from './allgather/c-rd.js';
 import { cRing } from './allgather/c-ring.js';
@@ -41,6 +42,10 @@ export const ALGORITHMS: Record<Collective, readonly Algorithm[]> = {
   scatter: [scatter],
   barrier: [barrier],
 };
+
+export const COLLECTIVES_WITH_CHOICE = (Object.keys(ALGORITHMS) as Collective[]).filter(
+  (collective): collective is CollectiveWithChoice => ALGORITHMS[collective].length > 1,
+);
 
 /**
  * The names that a caller may ask for: the algorithms, and `auto` and the families, among which a `Selector` chooses.
