@@ -7,6 +7,7 @@
 #include "reduce/int8.h"
 #include "reduce/low_rank.h"
 #include "reduce/orthonormalize.h"
+#include "reduce/weight_update.h"
 
 namespace sealring {
 namespace {
@@ -39,6 +40,25 @@ struct Factors {
   Floats matrix, p, q;
   LowRankShape shape;
 };
+
+template <class Rule>
+Rule RuleOf(std::span<const double> settings) {
+  Require(settings.size_bytes() == sizeof(Rule), "an optimizer's settings do not fit its state");
+  Rule rule;
+  std::memcpy(&rule, settings.data(), sizeof rule);
+  return rule;
+}
+
+void Update(const Arrays& arrays, std::span<const double> settings) {
+  const size_t count = arrays[0].size();
+  const auto at = [&](size_t index) {
+    Require(arrays[index].size() == count, "the gradient and the state must be as long as the weights");
+    return arrays[index].data();
+  };
+  if (arrays.all.size() == 2) return UpdateWeights(RuleOf<Descent>(settings), count, at(0), at(1));
+  if (arrays.all.size() == 3) return UpdateWeights(RuleOf<Momentum>(settings), count, at(0), at(1), at(2));
+  UpdateWeights(RuleOf<AdamW>(settings), count, at(0), at(1), at(2), at(3));
+}
 
 uint8_t* BytesOf(float* floats) { return reinterpret_cast<uint8_t*>(floats); }
 
@@ -86,6 +106,10 @@ int sealring_routine_run(const sealring_routine* routine) {
 }
 
 void sealring_routine_free(sealring_routine* routine) { delete routine; }
+
+int sealring_update_weights(const sealring_floats* arrays, size_t count, const double* settings, size_t setting_count) {
+  return Guarded([&] { Update({{arrays, count}}, {settings, setting_count}); });
+}
 
 int sealring_round_to_int8(float* values, float* remainder, size_t count) {
   return Guarded([&] {

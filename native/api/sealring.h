@@ -303,6 +303,10 @@ int sealring_routine_make(int kind, const sealring_floats* arrays, size_t count,
 int sealring_routine_run(const sealring_routine* routine);
 void sealring_routine_free(sealring_routine* routine);
 
+// One step of an optimizer. `arrays` are the weights, their gradient, and the state: none for plain descent, one array
+// for momentum and two for AdamW. `settings` are the fields of that rule in native/reduce/weight_update.h.
+int sealring_update_weights(const sealring_floats* arrays, size_t count, const double* settings, size_t setting_count);
+
 // What a transfer goes through before it begins: a routine, or else a gate, which opens when `*flag` equals `bits`.
 typedef struct {
   const sealring_routine* routine;

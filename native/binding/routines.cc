@@ -7,16 +7,21 @@
 namespace sealring {
 namespace {
 
-// From (kind, arrays, rank or nothing).
-Napi::Value MakeRoutine(Info info) {
-  const auto list = info[1].As<Napi::Array>();
+std::vector<sealring_floats> FloatArraysOf(Napi::Value value) {
+  const auto list = value.As<Napi::Array>();
   std::vector<sealring_floats> arrays;
   for (uint32_t i = 0; i < list.Length(); i++) {
     const auto bytes = BytesOf(list.Get(i));
-    Expect(info.Env(), list.Get(i).As<Napi::TypedArray>().TypedArrayType() == napi_float32_array,
+    Expect(value.Env(), list.Get(i).As<Napi::TypedArray>().TypedArrayType() == napi_float32_array,
            "expected a Float32Array");
     arrays.push_back({reinterpret_cast<float*>(bytes.data()), bytes.size() / sizeof(float)});
   }
+  return arrays;
+}
+
+// From (kind, arrays, rank or nothing).
+Napi::Value MakeRoutine(Info info) {
+  const auto arrays = FloatArraysOf(info[1]);
   const double rank = info[2].IsUndefined() ? 0 : NumberOf(info[2]);
   Expect(info.Env(), rank >= 0 && rank < 0x1p53 && std::trunc(rank) == rank, "a whole number is out of range");
   sealring_routine* routine = nullptr;
@@ -39,11 +44,19 @@ void RoundToInt8(Info info) {
   Check(info.Env(), sealring_round_to_int8(values.data(), remainder.data(), values.size()));
 }
 
+// From (arrays, settings).
+void UpdateWeights(Info info) {
+  const auto arrays = FloatArraysOf(info[0]);
+  const auto settings = ElementsOf<double>(info[1]);
+  Check(info.Env(), sealring_update_weights(arrays.data(), arrays.size(), settings.data(), settings.size()));
+}
+
 }  // namespace
 
 void ExportRoutines(Napi::Env env, Napi::Object exports) {
   exports.Set("makeRoutine", Napi::Function::New<MakeRoutine>(env));
   exports.Set("runRoutine", Napi::Function::New<RunRoutine>(env));
+  exports.Set("updateWeights", Napi::Function::New<UpdateWeights>(env));
   exports.Set("roundToInt8", Napi::Function::New<RoundToInt8>(env));
 }
 

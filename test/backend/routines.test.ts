@@ -1,13 +1,13 @@
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { routines } from '../../dist/index.js';
+import { routines, updateWeights } from '../../dist/index.js';
 
 const floats = (length: number) => new Float32Array(length);
 const noise = (length: number) => Float32Array.from({ length }, (_, i) => Math.sin(i * i + length));
 
 test('the routines give the same bits with every instruction set', () => {
   const program = `
-    const { routines } = await import(${JSON.stringify(new URL('../../dist/backend/index.js', import.meta.url))});
+    const { routines, updateWeights } = await import(${JSON.stringify(new URL('../../dist/backend/index.js', import.meta.url))});
     const noise = (length) => Float32Array.from({ length }, (_, i) => Math.sin(i * length));
     const [matrix, other, p, q] = [7 * 53, 7 * 53, 7 * 3, 53 * 3].map(noise);
     routines.orthonormalize(q, 3).run();
@@ -15,6 +15,10 @@ test('the routines give the same bits with every instruction set', () => {
     routines.multiplyTransposed(matrix, p, q, 3).run();
     routines.expand(other, p, q, 3).run();
     routines.subtract(matrix, p, q, 3).run();
+    const [rate, decay, means, variances] = [0.1, 0.01, noise(7 * 53), noise(7 * 53).map(Math.abs)];
+    updateWeights(matrix, other, { rule: 'descent', rate, decay });
+    updateWeights(matrix, other, { rule: 'momentum', velocities: means, momentum: 0.9, decay, ofGradient: 0.1, ofVelocity: 0.09 });
+    updateWeights(matrix, other, { rule: 'adamw', means, variances, beta1: 0.9, beta2: 0.999, rate, epsilon: 1e-8, kept: 0.99 });
     console.log([matrix, other, p, q].join());`;
   const [first, ...others] = ['portable', 'avx2', 'avx512'].map((SEALRING_VECTORS) => {
     const env = { ...process.env, SEALRING_VECTORS };
@@ -22,6 +26,12 @@ test('the routines give the same bits with every instruction set', () => {
   });
   expect(new Set(first.split(',')).size).toBeGreaterThan(900);
   expect(others).toEqual([first, first]);
+});
+
+test('an update of weights refuses arrays that do not fit them', () => {
+  const descent = { rule: 'descent', rate: 1, decay: 0 } as const;
+  expect(() => updateWeights(floats(3), floats(2), descent)).toThrow(/as long as the weights/);
+  expect(() => updateWeights(floats(3), new Float64Array(3) as never, descent)).toThrow(/Float32Array/);
 });
 
 test.each([

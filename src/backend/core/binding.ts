@@ -29,6 +29,7 @@ interface Binding {
   makeRoutine(kind: number, arrays: readonly unknown[], rank: unknown): RoutineHandle;
   runRoutine(routine: RoutineHandle): void;
   roundToInt8(values: Float32Array, remainder?: Float32Array): void;
+  updateWeights(arrays: readonly Float32Array[], settings: Float64Array): void;
   runPlaintext(
     plugin: number,
     world: number,

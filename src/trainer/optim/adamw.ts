@@ -1,3 +1,4 @@
+import { updateWeights } from '../../backend/index.js';
 import { checkRange, ParameterOptimizer } from './base.js';
 
 export interface AdamWOptions {
@@ -38,13 +39,6 @@ export class AdamW extends ParameterOptimizer {
     const rate = (learningRate * spreadBias) / (1 - beta1 ** steps);
     const epsilon = this.epsilon * spreadBias;
     const kept = 1 - learningRate * this.weightDecay;
-    for (let i = 0; i < weights.length; i++) {
-      const slope = gradient[i];
-      const mean = beta1 * means[i] + (1 - beta1) * slope;
-      const variance = beta2 * variances[i] + (1 - beta2) * slope * slope;
-      means[i] = mean;
-      variances[i] = variance;
-      weights[i] = kept * weights[i] - (rate * mean) / (Math.sqrt(variance) + epsilon);
-    }
+    updateWeights(weights, gradient, { rule: 'adamw', means, variances, beta1, beta2, rate, epsilon, kept });
   }
 }

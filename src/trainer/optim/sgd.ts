@@ -1,3 +1,4 @@
+import { updateWeights } from '../../backend/index.js';
 import { checkRange, ParameterOptimizer } from './base.js';
 
 export interface SgdOptions {
@@ -25,32 +26,11 @@ export class SGD extends ParameterOptimizer {
 
   protected update(name: string, weights: Float32Array, gradient: Float32Array): void {
     const { learningRate: rate, momentum, weightDecay: decay } = this;
-    if (momentum === 0) descend(weights, gradient, rate, decay);
+    if (momentum === 0) updateWeights(weights, gradient, { rule: 'descent', rate, decay });
     else {
       const [ofGradient, ofVelocity] = this.nesterov ? [rate, rate * momentum] : [0, rate];
-      accelerate(weights, gradient, this.slot('momentum', name), momentum, decay, ofGradient, ofVelocity);
+      const velocities = this.slot('momentum', name);
+      updateWeights(weights, gradient, { rule: 'momentum', velocities, momentum, decay, ofGradient, ofVelocity });
     }
-  }
-}
-
-function descend(weights: Float32Array, gradient: Float32Array, rate: number, decay: number): void {
-  for (let i = 0; i < weights.length; i++) weights[i] -= rate * (gradient[i] + decay * weights[i]);
-}
-
-function accelerate(
-  weights: Float32Array,
-  gradient: Float32Array,
-  velocities: Float32Array,
-  momentum: number,
-  decay: number,
-  ofGradient: number,
-  ofVelocity: number,
-): void {
-  for (let i = 0; i < weights.length; i++) {
-    const weight = weights[i];
-    const slope = gradient[i] + decay * weight;
-    const velocity = momentum * velocities[i] + slope;
-    velocities[i] = velocity;
-    weights[i] = weight - ofGradient * slope - ofVelocity * velocity;
   }
 }
