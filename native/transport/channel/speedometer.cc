@@ -44,7 +44,9 @@ void Speedometer::Sample(double now, size_t undelivered, bool is_held) {
 }
 
 void Speedometer::Publish(double now) {
-  const double memory = std::max(kLeastMemory, std::exp((std::exchange(measured_at_, now) - now) / kMemorySeconds));
+  // `exp` itself would need glibc 2.29, which is newer than the prebuilt core may ask for.
+  const double faded = 1 + std::expm1((std::exchange(measured_at_, now) - now) / kMemorySeconds);
+  const double memory = std::max(kLeastMemory, faded);
   history_ = {memory * history_.bytes + batch_.bytes, memory * history_.seconds + batch_.seconds};
   batch_ = {};
   rate_ = std::max(kLeastRate, history_.bytes / history_.seconds);
