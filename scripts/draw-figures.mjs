@@ -16,7 +16,7 @@ import { standaloneSvg } from './standalone-svg.js';
 
 const CHART_FILES = { ratios: 'ratios.svg', auto: 'auto.svg', 'time-to-accuracy': 'accuracy-time.svg' };
 /** Longer tables stay in the result files, and a chart shows them. */
-const SHORT_ROWS = 8;
+const SHORT_ROWS = 14;
 /** Columns that only the result files show. */
 const DETAILS =
   /^(Waiting|Memory of a rank|Cipher|Series|Call|Checksum drift|(ghost copy|checksum|refinement|balancing) \(s\))$/;

@@ -1,4 +1,4 @@
-// Times plaintext MPI, or a bare TCP transfer, by the method of src/bench/sweep/trial.ts.
+// Times MPI, or a bare TCP transfer, by the method of src/bench/sweep/trial.ts.
 //   mpi mpi|tcp COLLECTIVE:BYTES:CALLS:WARM_UP...
 // For each point, rank 0 prints "time INDEX MEDIAN_MICROSECONDS WRONG_ELEMENTS", and at the end "done".
 #include <errno.h>
@@ -43,11 +43,12 @@ static void write_data(float* data, size_t count, const float* period) {
   }
 }
 
-static long count_wrong(const float* data, size_t count, int first, int end, int variant) {
+// `start` is the position in the ranks' arrays from which `data` comes.
+static long count_wrong(const float* data, size_t count, int first, int end, int variant, size_t start) {
   float period[PERIOD];
   make_period(period, first, end, variant);
   long wrong = 0;
-  for (size_t i = 0; i < count; i++) wrong += data[i] != period[i % PERIOD];
+  for (size_t i = 0; i < count; i++) wrong += data[i] != period[(start + i) % PERIOD];
   return wrong;
 }
 
@@ -103,10 +104,80 @@ static int ascending(const void* a, const void* b) {
   return (*(const double*)a > *(const double*)b) - (*(const double*)a < *(const double*)b);
 }
 
-static void measure(int index, int gathers, size_t bytes, int calls, int warm_up) {
+static void print_time(int index, const double* sorted, int calls, long wrong) {
+  printf("time %d %.4f %ld\n", index, (sorted[(calls - 1) / 2] + sorted[calls / 2]) / 2, wrong);
+}
+
+// The first and the last rank send the array to and fro.
+static void bounce(float* data, float* back, size_t count) {
+  if (rank == 0) {
+    MPI_Send(data, count, MPI_FLOAT, ranks - 1, 0, MPI_COMM_WORLD);
+    MPI_Recv(back, count, MPI_FLOAT, ranks - 1, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
+  } else if (rank == ranks - 1) {
+    MPI_Recv(back, count, MPI_FLOAT, 0, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
+    MPI_Send(back, count, MPI_FLOAT, 0, 0, MPI_COMM_WORLD);
+  }
+}
+
+// Gives half of a round trip, as OSU's latency test does. No barrier comes between the trips.
+static void measure_pingpong(int index, size_t bytes, int calls, int warm_up) {
+  size_t count = bytes / sizeof(float);
+  float *data = allocate(bytes), *back = allocate(bytes), period[PERIOD];
+  double* times = allocate(sizeof(double) * calls);
+  make_period(period, 0, 1, 0);
+  write_data(data, count, period);
+  memset(back, 0xff, bytes);
+  MPI_Barrier(MPI_COMM_WORLD);
+  for (int call = -warm_up; call < calls; call++) {
+    double start = MPI_Wtime();
+    bounce(data, back, count);
+    if (call >= 0) times[call] = 0.5e6 * (MPI_Wtime() - start);
+  }
+  qsort(times, calls, sizeof(double), ascending);
+  if (rank == 0) print_time(index, times, calls, count_wrong(back, count, 0, 1, 0, 0));
+  free(times);
+  free(back);
+  free(data);
+}
+
+typedef enum { ALLREDUCE, ALLGATHER, BROADCAST, REDUCE_SCATTER, ALLTOALL, COLLECTIVES } Collective;
+static const char* const NAMES[COLLECTIVES] = {"allreduce", "allgather", "broadcast", "reduce-scatter", "alltoall"};
+
+static Collective collective_named(const char* name) {
+  Collective found = ALLREDUCE;
+  while (found < COLLECTIVES && strcmp(NAMES[found], name) != 0) found++;
+  require(found < COLLECTIVES, "time such a collective");
+  return found;
+}
+
+static int call_mpi(Collective collective, float* data, float* out, size_t count) {
+  const size_t part = count / ranks;
+  switch (collective) {
+    case ALLGATHER: return MPI_Allgather(data, count, MPI_FLOAT, out, count, MPI_FLOAT, MPI_COMM_WORLD);
+    case BROADCAST: return MPI_Bcast(data, count, MPI_FLOAT, 0, MPI_COMM_WORLD);
+    case REDUCE_SCATTER: return MPI_Reduce_scatter_block(data, out, part, MPI_FLOAT, MPI_SUM, MPI_COMM_WORLD);
+    case ALLTOALL: return MPI_Alltoall(data, part, MPI_FLOAT, out, part, MPI_FLOAT, MPI_COMM_WORLD);
+    default: return MPI_Allreduce(MPI_IN_PLACE, data, count, MPI_FLOAT, MPI_SUM, MPI_COMM_WORLD);
+  }
+}
+
+static long wrong_in_result(Collective collective, const float* data, const float* out, size_t count, int variant) {
+  if (collective == ALLREDUCE || collective == BROADCAST) {
+    return count_wrong(data, count, 0, collective == ALLREDUCE ? ranks : 1, variant, 0);
+  }
+  const size_t part = collective == ALLGATHER ? count : count / ranks,
+               start = collective == ALLGATHER ? 0 : rank * part;
+  if (collective == REDUCE_SCATTER) return count_wrong(out, part, 0, ranks, variant, start);
+  long wrong = 0;
+  for (int r = 0; r < ranks; r++) wrong += count_wrong(out + r * part, part, r, r + 1, variant, start);
+  return wrong;
+}
+
+static void measure(int index, Collective collective, size_t bytes, int calls, int warm_up) {
+  const int gathers = collective == ALLGATHER;
   size_t count = bytes / sizeof(float);
   float* data = allocate(bytes);
-  float* out = allocate(gathers ? bytes * ranks : 0);
+  float* out = allocate(gathers ? bytes * ranks : bytes);
   double* times = allocate(sizeof(double) * calls);
   float periods[2][PERIOD];
   for (int variant = 0; variant < 2; variant++) make_period(periods[variant], rank, rank + 1, variant);
@@ -116,22 +187,18 @@ static void measure(int index, int gathers, size_t bytes, int calls, int warm_up
     MPI_Barrier(MPI_COMM_WORLD);
     double start = MPI_Wtime();
     // Between two hosts, an allreduce must move the array once each way, and an all-gather every rank's part.
-    if (link_socket >= 0) transfer((char*)data, gathers ? bytes : bytes / (ranks / 2));
-    else if (gathers) MPI_Allgather(data, count, MPI_FLOAT, out, count, MPI_FLOAT, MPI_COMM_WORLD);
-    else MPI_Allreduce(MPI_IN_PLACE, data, count, MPI_FLOAT, MPI_SUM, MPI_COMM_WORLD);
+    if (link_socket >= 0)
+      transfer((char*)data, gathers ? bytes : bytes / (ranks / 2));
+    else
+      call_mpi(collective, data, out, count);
     if (call >= 0) times[call] = 1e6 * (MPI_Wtime() - start);
   }
   MPI_Allreduce(MPI_IN_PLACE, times, calls, MPI_DOUBLE, MPI_MAX, MPI_COMM_WORLD);
   qsort(times, calls, sizeof(double), ascending);
 
-  long wrong = 0;
-  int variant = (calls - 1) & 1;
-  if (link_socket < 0 && !gathers) wrong = count_wrong(data, count, 0, ranks, variant);
-  if (link_socket < 0 && gathers) {
-    for (int r = 0; r < ranks; r++) wrong += count_wrong(out + r * count, count, r, r + 1, variant);
-  }
+  long wrong = link_socket < 0 ? wrong_in_result(collective, data, out, count, (calls - 1) & 1) : 0;
   MPI_Allreduce(MPI_IN_PLACE, &wrong, 1, MPI_LONG, MPI_SUM, MPI_COMM_WORLD);
-  if (rank == 0) printf("time %d %.4f %ld\n", index, (times[(calls - 1) / 2] + times[calls / 2]) / 2, wrong);
+  if (rank == 0) print_time(index, times, calls, wrong);
   free(times);
   free(out);
   free(data);
@@ -146,8 +213,11 @@ int main(int argc, char** argv) {
     char collective[16];
     size_t bytes;
     int calls, warm_up;
-    require(sscanf(argv[i], "%15[a-z]:%zu:%d:%d", collective, &bytes, &calls, &warm_up) == 4, "read its arguments");
-    measure(i - 2, strcmp(collective, "allgather") == 0, bytes, calls, warm_up);
+    require(sscanf(argv[i], "%15[a-z-]:%zu:%d:%d", collective, &bytes, &calls, &warm_up) == 4, "read its arguments");
+    if (strcmp(collective, "pingpong") == 0)
+      measure_pingpong(i - 2, bytes, calls, warm_up);
+    else
+      measure(i - 2, collective_named(collective), bytes, calls, warm_up);
   }
   if (rank == 0) puts("done");
   fflush(stdout);

@@ -80,7 +80,7 @@ test('tune times every algorithm, and auto then takes the winners', async () => 
   const checked = await runCli([...command, '--check']);
   expect(checked.exitCode, checked.stderr).toBe(0);
   const { checks } = JSON.parse(checked.stdout);
-  const collectives = ['allreduce', 'allgather', 'broadcast', 'reduce', 'reduceScatter', 'alltoall'] as const;
+  const collectives = ['allreduce', 'allgather', 'broadcast', 'reduce', 'alltoall', 'reduceScatter'] as const;
   for (const [index, collective] of collectives.entries()) {
     expect(profile.timings[collective]).toHaveLength(2);
     profile.timings[collective]?.forEach(({ microseconds }, size) => {

@@ -17,8 +17,8 @@ const docs = join(root, 'docs');
 const results = join(docs, 'results');
 mkdirSync(results, { recursive: true });
 
-async function study(line: string) {
-  const args = ['bench', ...line.split(' '), '--json', '-o', `${line.split(' ')[0]}.json`];
+async function study(line: string, name = line.split(' ')[0]) {
+  const args = ['bench', ...line.split(' '), '--json', '-o', `${name}.json`];
   const { exitCode, stdout, stderr } = await runCli(args, { cwd: results, timeout: 110_000 });
   expect(exitCode, stderr).toBe(0);
   return JSON.parse(stdout);
@@ -41,6 +41,18 @@ describe.skipIf(!canEmulate)('on emulated hosts', { timeout: 120_000 }, () => {
       Sealring: expect.stringMatching(/^aes-256-gcm .* on (tcp:)?rail0/),
       'Open MPI': expect.stringContaining('--bind-to none'),
     });
+    expect(passed).toBe(true);
+  });
+
+  it('the ratios check the results of every other collective, ours and MPI’s', async () => {
+    const calls = ['allgather', 'reduce-scatter', 'alltoall'];
+    const rowNames = ['2x1-broadcast', ...calls.map((call) => `2x2-${call}`)];
+    const flags = '--sizes 1000004 --rounds 1 --congestion cubic --launchers direct --baselines openmpi --with none';
+    const { rows, passed } = await study(`ratios --rows ${rowNames} ${flags}`, 'others');
+    expect(rows.filter((row) => row.sealring > 0 && row.openmpi > 0).map((row) => row.collective)).toEqual([
+      'broadcast',
+      ...calls,
+    ]);
     expect(passed).toBe(true);
   });
 
@@ -99,7 +111,7 @@ describe.skipIf(!canEmulate)('on emulated hosts', { timeout: 120_000 }, () => {
     copyFileSync(join(ROOT, 'docs/benchmarks.md'), page);
     expect(await draw()).toMatchObject({ exitCode: 0 });
     const filled = readFileSync(page, 'utf8');
-    expect(filled).toMatch(/\| 2×1, unshaped \| 4 MiB \| \d.*\]\(ratios.svg\).*Seconds to 88 %.*## Method/s);
+    expect(filled).toMatch(/\| 2×1, unshaped \| allreduce, 4 MiB \| \d.*\]\(ratios.svg\).*Seconds to 88 %.*## Method/s);
     const dotsIn = (name: string) =>
       parseHTML(readFileSync(join(docs, name), 'utf8')).document.querySelectorAll('circle').length;
     expect([dotsIn('ratios.svg'), dotsIn('accuracy-time.svg')]).toEqual([1, 16]);

@@ -62,13 +62,13 @@ describe('the ratios', () => {
       who === 'sealring' ? ours(at.bytes) * (at.round === 2 ? 9 : 1) : peers(who, at),
     );
     const { tables } = await run(ratios({ rounds: 3 }));
-    expect(tables[1].rows).toEqual([['2×1, unshaped', '1 MiB to 64 MiB', '0.70']]);
+    expect(tables[1].rows).toEqual([['2×1, unshaped', 'allreduce, 1 MiB to 64 MiB', '0.70']]);
     expect(started.map(({ who }) => who).join(' ')).toBe(
       'sealring openmpi mpich openmpi mpich sealring mpich sealring openmpi',
     );
   });
 
-  it('have seven rows, by congestion control and launcher, each against a baseline on the same terms', async () => {
+  it('have a row for each layout and call, by congestion control and launcher, each against a baseline on the same terms', async () => {
     const started = fakeJobs(
       (who, at) => ({ sealring: 40, sealringMpi: 82 })[who] ?? peers(who, at) * (at.tcp === 'reno' ? 2 : 1),
     );
@@ -77,14 +77,19 @@ describe('the ratios', () => {
     );
     const both = ['0.40', '0.82', '0.20'];
     expect([tables[1].columns, ...tables[1].rows]).toEqual([
-      ['Hosts × ranks, link', 'Sizes', 'CUBIC, direct', 'CUBIC, mpi', 'RENO, direct'],
-      ['2×1, unshaped', '4 B to 512 B', ...both],
-      ['2×1, unshaped', '4 KiB to 64 KiB', ...both],
-      ['2×1, unshaped', '1 MiB to 64 MiB', ...both],
-      ['2×2, unshaped', '1 MiB to 64 MiB', ...both],
-      ['2×2, 10 Gbit/s', '1 MiB to 64 MiB', ...both],
-      ['1×2', '4 B to 512 B', '0.40', '0.82', '–'],
-      ['1×2', '4 KiB to 64 MiB', '0.40', '0.82', '–'],
+      ['Hosts × ranks, link', 'Calls', 'CUBIC, direct', 'CUBIC, mpi', 'RENO, direct'],
+      ['2×1, unshaped', 'allreduce, 4 B to 512 B', ...both],
+      ['2×1, unshaped', 'allreduce, 4 KiB to 64 KiB', ...both],
+      ['2×1, unshaped', 'allreduce, 1 MiB to 64 MiB', ...both],
+      ...['allgather', 'broadcast', 'alltoall'].map((call) => ['2×1, unshaped', `${call}, 1 MiB to 64 MiB`, ...both]),
+      ...['allreduce', 'allgather', 'reduce-scatter', 'alltoall'].map((call) => [
+        '2×2, unshaped',
+        `${call}, 1 MiB to 64 MiB`,
+        ...both,
+      ]),
+      ['2×2, 10 Gbit/s', 'allreduce, 1 MiB to 64 MiB', ...both],
+      ['1×2', 'allreduce, 4 B to 512 B', '0.40', '0.82', '–'],
+      ['1×2', 'allreduce, 4 KiB to 64 MiB', '0.40', '0.82', '–'],
     ]);
     const testbedsOf = (name: string) => started.filter(({ who }) => who === name).map(({ testbed }) => testbed);
     for (const who of ['openmpi', 'mpich']) expect(testbedsOf(who)).toEqual(testbedsOf('sealring'));
@@ -96,8 +101,8 @@ describe('the ratios', () => {
     const { tables, notes } = await run(ratios({ with: ['gloo', 'wireguard'], sizes: [KiB], rounds: 3 }));
     expect(notes).toEqual(['MPICH is left out: no such.', 'Plaintext Gloo is left out: no such.']);
     expect(tables.slice(1).map(({ rows }) => rows[0].slice(1))).toEqual([
-      ['1 KiB', '0.50'],
-      ['1 KiB', '0.050'],
+      ['allreduce, 1 KiB', '0.50'],
+      ['allreduce, 1 KiB', '0.050'],
     ]);
     expect(started.filter(({ who }) => who === 'wireguard')).toHaveLength(1);
   });

@@ -33,6 +33,8 @@ export interface Contestant {
   missing?(): string | undefined;
   /** Whether it means anything on this testbed. The default is true. */
   suits?(testbed: Testbed): boolean;
+  /** The calls that it is timed on. The default is all. */
+  collectives?: readonly Point['collective'][];
   /** Roughly how many times as long as MPI it takes here. One that is much slower makes fewer calls. */
   slowdown?(testbed: Testbed): number;
   /** It runs in only one round out of this many, because no headline figure depends on it. */
@@ -42,6 +44,7 @@ export interface Contestant {
 }
 
 const PROBE = [process.execPath, fileURLToPath(new URL('./probe.js', import.meta.url))];
+const PAPERS_CALLS = ['allreduce', 'allgather'] as const;
 const ONCE = Number.POSITIVE_INFINITY;
 const MPI_NAMES = { openmpi: 'Open MPI', mpich: 'MPICH' };
 
@@ -129,6 +132,7 @@ const contestants = {
     label: 'Open MPI through user-space WireGuard',
     missing: missingWireGuard,
     suits: hasNetwork,
+    collectives: PAPERS_CALLS,
     slowdown: () => 12,
     roundsApart: ONCE,
     start: peerInC('openmpi', 'wireguard'),
@@ -137,6 +141,7 @@ const contestants = {
     label: "The papers' encrypted baseline",
     missing: missingMpi(),
     suits: hasNetwork,
+    collectives: PAPERS_CALLS,
     roundsApart: 2,
     start(job) {
       const points = job.points.map((point) => ({ ...point, variant: papersBaseline(point) }));
@@ -146,6 +151,7 @@ const contestants = {
   gloo: {
     label: 'Plaintext Gloo',
     missing: () => (pythonPackage('torch') ? undefined : 'python3-torch is not installed'),
+    collectives: PAPERS_CALLS,
     slowdown: () => 4,
     roundsApart: ONCE,
     start: ({ runner, testbed, points }) => runPyTorch(runner, testbed, 'gloo.py', points.map(encodePoint)),
@@ -154,6 +160,7 @@ const contestants = {
     label: 'Bare TCP',
     missing: missingMpi('openmpi'),
     suits: (testbed) => ranksOfEachHost(testbed).length === 2,
+    collectives: PAPERS_CALLS,
     roundsApart: 2,
     start: peerInC('openmpi', 'tcp'),
   },

@@ -1,7 +1,17 @@
 /** The parts of the studies that can be chosen. They stand apart so that `--help` need not load the studies. */
 
 /** The rows of the headline table. */
-export const HEADLINE_ROWS = ['small', 'medium', 'large', '2x2', '2x2-10g', '1x2-small', '1x2'] as const;
+export const HEADLINE_ROWS = [
+  ...(['small', 'medium', 'large', '2x2', '2x2-10g', '1x2-small', '1x2'] as const),
+  ...([
+    '2x1-allgather',
+    '2x1-broadcast',
+    '2x1-alltoall',
+    '2x2-allgather',
+    '2x2-reduce-scatter',
+    '2x2-alltoall',
+  ] as const),
+] as const;
 /** These compare Sealring with itself. */
 export const OVERHEAD_ROWS = ['cipher-cost', 'awaited', 'huge', 'init'] as const;
 export const RATIO_ROWS = [...HEADLINE_ROWS, 'allgather', ...OVERHEAD_ROWS] as const;

@@ -2,12 +2,13 @@
 
 import { SealringError } from '../../backend/index.js';
 import { sizeText } from '../results/format.js';
+import type { OperationName } from '../sweep/operations.js';
 
 export const KiB = 2 ** 10;
 export const MiB = 2 ** 20;
 
 export interface Point {
-  collective: 'allreduce' | 'allgather';
+  collective: OperationName;
   bytes: number;
   calls: number;
   warmUp: number;

@@ -31,8 +31,10 @@ export const NOT_RUN = '–';
 const HOPELESS = 2;
 const SLOW = 4;
 
-const suited = ({ invited, testbed }: Race): ContestantName[] =>
-  invited.filter((who) => CONTESTANTS[who].suits?.(testbed) ?? true);
+const suited = (course: Race): ContestantName[] =>
+  course.invited.filter(
+    (who) => (CONTESTANTS[who].suits?.(course.testbed) ?? true) && entriesOf(who, course).length > 0,
+  );
 
 const runsIn = (who: ContestantName, round: number): boolean => round % (CONTESTANTS[who].roundsApart ?? 1) === 0;
 
@@ -41,11 +43,12 @@ const runsIn = (who: ContestantName, round: number): boolean => round % (CONTEST
  */
 function entriesOf(who: ContestantName, { points, variants, testbed }: Race) {
   const isSlow = (CONTESTANTS[who].slowdown?.(testbed) ?? 1) >= SLOW;
-  return points.flatMap((point, index) =>
-    who === 'sealring' && variants
+  return points.flatMap((point, index) => {
+    if (CONTESTANTS[who].collectives?.includes(point.collective) === false) return [];
+    return who === 'sealring' && variants
       ? variants.map((variant) => ({ index, name: variant, point: { ...point, variant } }))
-      : [{ index, name: who as string, point: isSlow ? withFewerCalls(point) : point }],
-  );
+      : [{ index, name: who as string, point: isSlow ? withFewerCalls(point) : point }];
+  });
 }
 
 /** Runs one job per contestant in each round, in rotating order. Gives each point's median over the rounds. */

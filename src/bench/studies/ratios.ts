@@ -6,6 +6,7 @@ import { sizeText } from '../results/format.js';
 import type { Table } from '../results/schema.js';
 import { type Column, tabulate } from '../results/tables.js';
 import { geometricMean, groupBy } from '../statistics.js';
+import { OPERATIONS } from '../sweep/operations.js';
 import { hasNetwork, namedTestbed, testbedText } from '../testbed.js';
 import { CONTESTANTS, type ContestantName } from './contestants.js';
 import { OVERHEAD_ROWS, type RatioExtra, type RatioRow, type TestbedName } from './names.js';
@@ -37,6 +38,12 @@ const allreduce = (testbed: TestbedName, from: number, to: number): Row => ({
   sizes: doubling(from, to),
 });
 
+const large = (testbed: TestbedName, collective: Row['collective']): Row => ({
+  testbed,
+  collective,
+  sizes: doubling(MiB, 64 * MiB),
+});
+
 const ROWS: Record<Exclude<RatioRow, (typeof OVERHEAD_ROWS)[number]>, Row> = {
   small: allreduce('2x1', 4, 512),
   medium: allreduce('2x1', 4 * KiB, 64 * KiB),
@@ -45,11 +52,17 @@ const ROWS: Record<Exclude<RatioRow, (typeof OVERHEAD_ROWS)[number]>, Row> = {
   '2x2-10g': allreduce('2x2-10g', MiB, 64 * MiB),
   '1x2-small': allreduce('1x2', 4, 512),
   '1x2': allreduce('1x2', 4 * KiB, 64 * MiB),
+  '2x1-allgather': large('2x1', 'allgather'),
+  '2x1-broadcast': large('2x1', 'broadcast'),
+  '2x1-alltoall': large('2x1', 'alltoall'),
+  '2x2-allgather': large('2x2', 'allgather'),
+  '2x2-reduce-scatter': large('2x2', 'reduce-scatter'),
+  '2x2-alltoall': large('2x2', 'alltoall'),
   allgather: { testbed: '2x2', collective: 'allgather', sizes: doubling(64 * KiB, 16 * MiB) },
 };
 
 /** Bytes of input that one job passes through each size. */
-const VOLUME = { allreduce: 64 * MiB, allgather: 16 * MiB };
+const volumeOf = (collective: Row['collective']): number => (collective === 'allgather' ? 16 : 64) * MiB;
 const UNDER_LAUNCHER = { direct: 'sealring', mpi: 'sealringMpi' } as const;
 
 export interface RatioOptions {
@@ -75,11 +88,16 @@ interface Measured {
   times: Times;
 }
 
+/** Rounds a size up to one that the ranks can share equally, where the call needs that. */
+function accepted({ collective, testbed }: Row, bytes: number): number {
+  return 4 * (OPERATIONS[collective].inLength?.(bytes / 4, namedTestbed(testbed).hostOfRank.length) ?? bytes / 4);
+}
+
 /** The rows of one testbed share their jobs. One host uses no TCP, so it runs under the first congestion control only. */
 function planRaces(options: RatioOptions): (Race & { congestion: CongestionControl; rowOfPoint: Row[] })[] {
   const chosen = Object.entries(ROWS)
     .filter(([name]) => options.rows.includes(name as RatioRow))
-    .map(([, row]) => ({ ...row, sizes: options.sizes ?? row.sizes }));
+    .map(([, row]) => ({ ...row, sizes: options.sizes?.map((bytes) => accepted(row, bytes)) ?? row.sizes }));
   // With sizes of the user's own, two rows of one testbed would be the same.
   const rows = [...groupBy(chosen, (row) => JSON.stringify(row)).values()].map(([first]) => first);
   const [ours, ...underOthers] = options.launchers.map((launcher) => UNDER_LAUNCHER[launcher]);
@@ -90,7 +108,7 @@ function planRaces(options: RatioOptions): (Race & { congestion: CongestionContr
         testbed: { ...namedTestbed(name), tcp: congestion, sharedCores: options.sharedCores },
         congestion,
         points: group.flatMap(({ collective, sizes }) =>
-          sizes.map((size) => pointAt(collective, size, VOLUME[collective])),
+          sizes.map((size) => pointAt(collective, size, volumeOf(collective))),
         ),
         rowOfPoint: group.flatMap((row) => row.sizes.map(() => row)),
         invited: [ours, ...options.baselines, ...(index === 0 ? [...underOthers, ...options.with] : [])],
@@ -101,10 +119,8 @@ function planRaces(options: RatioOptions): (Race & { congestion: CongestionContr
 
 const placeText = (row: Row): string => testbedText(namedTestbed(row.testbed));
 
-/** Names the call of a row. Allreduce is the usual one, and is not named. */
 function callText({ collective, sizes }: Row): string {
-  const range = [...new Set([Math.min(...sizes), Math.max(...sizes)])].map(sizeText).join(' to ');
-  return collective === 'allreduce' ? range : `${range}, ${collective}`;
+  return `${collective}, ${[...new Set([Math.min(...sizes), Math.max(...sizes)])].map(sizeText).join(' to ')}`;
 }
 
 function summaryTables(measured: readonly Measured[], options: RatioOptions): Table[] {
@@ -117,9 +133,9 @@ function summaryTables(measured: readonly Measured[], options: RatioOptions): Ta
       return ratioText(geometricMean(sizes.map(({ times }) => Number(times[who]) / Number(reference(times)))));
     },
   ];
-  const table = (title: string, columns: Column<Row>[]): Table[] =>
+  const table = (title: string, shown: readonly Row[], columns: Column<Row>[]): Table[] =>
     columns.length
-      ? [tabulate(title, rows, [['Hosts × ranks, link', placeText], ['Sizes', callText], ...columns])]
+      ? [tabulate(title, shown, [['Hosts × ranks, link', placeText], ['Calls', callText], ...columns])]
       : [];
   const ran = (who: ContestantName): boolean => measured.some(({ times }) => who in times);
 
@@ -133,9 +149,12 @@ function summaryTables(measured: readonly Measured[], options: RatioOptions): Ta
   const others = options.with
     .filter(ran)
     .map((who) => column(CONTESTANTS[who].label, congestions[0], ours, (times) => times[who]));
+  const withOthers = rows.filter((row) =>
+    measured.some((each) => each.row === row && options.with.some((who) => who in each.times)),
+  );
   return [
-    ...table('Allreduce: encrypted time over the faster plaintext MPI, by congestion control and launcher', headline),
-    ...table("Sealring's time over that of others", others),
+    ...table('Encrypted time over the faster plaintext MPI, by congestion control and launcher', rows, headline),
+    ...table("Sealring's time over that of others", withOthers, others),
   ];
 }
 
