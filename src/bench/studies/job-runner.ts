@@ -19,7 +19,7 @@ import { coresOfRanks, hasNetwork, placementOf, type Testbed, testbedLayout, tes
 /** Without these, MPI maps a fresh buffer in each large call and spends most of its time in page faults. */
 const ALLOCATOR = { MALLOC_MMAP_MAX_: '0', MALLOC_TRIM_THRESHOLD_: String(2 ** 32) };
 /** The user's variables that could change a figure. Those that name a file or hold a secret are not among them. */
-const TUNING_VARIABLE = /^(SEALRING|HOROVOD|UCX|OMPI_MCA|MPIR_CVAR)_(?!.*(SECRET|KEY|CACHE|TCP_CONGESTION))/;
+const TUNING_VARIABLE = /^(SEALRING|HOROVOD|UCX|OMPI_MCA|MPIR_CVAR)_(?!.*(SECRET|KEY|CACHE|TCP_CONGESTION|TEST_))/;
 
 const assignments = (variables: [string, unknown][]): string => variables.map((pair) => pair.join('=')).join(' ');
 
