@@ -7,6 +7,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { init, readKeyFile } from '../../src/backend/index.js';
 import { findJobAt, greetingOf, listen, PURPOSES } from '../../src/backend/links/index.js';
 import { acceptLinks, dialLink } from '../../src/backend/links/tls.js';
+import { PROTOCOL_VERSION } from '../../src/backend/security/handshake.js';
 import { withJobName } from '../../src/launch/job-name.js';
 import { newMeeting } from '../rails/meeting.js';
 import { canEmulate, withCluster } from '../support/cluster.js';
@@ -134,7 +135,7 @@ describe('a rank of protocol 2', () => {
       timeout: 30_000,
     });
     sendTo(link, { kind: 'greeting', version: 2, rank: 1, size: 2, host: 'beta', process: 'old' });
-    const text = expect.stringMatching(/^rank 1 on beta speaks protocol 2 and rank 0 on .* 3;/);
+    const text = expect.stringMatching(`^rank 1 on beta speaks protocol 2 and rank 0 on .* ${PROTOCOL_VERSION};`);
     const answer = await new Promise((resolve) => link.onMessage((bytes) => resolve(JSON.parse(bytes))));
     expect(answer).toEqual({ kind: 'failure', code: 'ERR_AUTH', text });
     expect(await first).toMatchObject({ code: 'ERR_AUTH', message: text });
@@ -150,7 +151,7 @@ describe('a rank of protocol 2', () => {
     });
     const dialling = { secret, purpose: PURPOSES.elastic, seconds: 30 };
     await expect(findJobAt({ hosts: [host], port }, dialling, greetingOf(1, 2, {}))).rejects.toThrow(
-      /speaks protocol 2 and this rank on .* 3/,
+      new RegExp(`speaks protocol 2 and this rank on .* ${PROTOCOL_VERSION}`),
     );
     stop();
     listener.close();
