@@ -1,15 +1,26 @@
 // Installs the last commit as a new user would, from its tarball and from its git URL, each into an empty folder
 // with a space in its name, and uses it there. The tarball's user has no compiler, no MPI and no install scripts.
-// It needs the npm registry and the system packages of `npm run setup`.
-//   npm run check:install [-- --quick] [--node 22] [--only tarball|git] [--tarball FILE]
-// --quick trains on a few generated images in place of an epoch of Fashion-MNIST. --tarball saves packing one.
+// The tarball, and a wheel made of it, also run the PyTorch example.
+// It needs the npm registry, and the system packages and PyTorch of `npm test`.
+//   npm run check:install [-- --quick] [--node 22] [--only tarball|wheel|git] [--tarball FILE]
+// --quick trains on a few images in place of an epoch of Fashion-MNIST. --tarball saves packing one.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { parseArgs } from 'node:util';
+import { findTestPython, HOW_TO_GET_PYTORCH } from './python-tools.js';
 
 const { values: flags } = parseArgs({
   options: {
@@ -19,14 +30,20 @@ const { values: flags } = parseArgs({
     tarball: { type: 'string' },
   },
 });
-assert.ok([undefined, 'tarball', 'git'].includes(flags.only), '--only takes tarball or git');
+assert.ok([undefined, 'tarball', 'wheel', 'git'].includes(flags.only), '--only takes tarball, wheel or git');
+const isWanted = (/** @type {string} */ source) => !flags.only || flags.only === source;
+const python = findTestPython();
+assert.ok(python || flags.only === 'git', `this needs PyTorch: ${HOW_TO_GET_PYTORCH}`);
 const repository = fileURLToPath(new URL('..', import.meta.url));
 const scratch = mkdtempSync(join(tmpdir(), 'sealring install '));
 
 // Nothing that `npm run` or a developer has set may help the install along.
 const env = Object.fromEntries(
   Object.entries(process.env).filter(
-    ([name]) => !/^(npm_(package|lifecycle|config_(local_prefix|allow))|SEALRING_|ONNXRUNTIME_|CXX$|MPICC$)/.test(name),
+    ([name]) =>
+      !/^(npm_(package|lifecycle|config_(local_prefix|allow))|SEALRING_|ONNXRUNTIME_|PYTHONPATH$|CXX$|MPICC$)/.test(
+        name,
+      ),
   ),
 );
 // A core that an earlier job left in the user's cache must not stand in for the bundled one.
@@ -87,7 +104,7 @@ function pack() {
   run(clone, 'npm', 'ci', '--ignore-scripts', '--no-audit', '--no-fund');
   const [{ filename, files }] = JSON.parse(run(clone, 'npm', 'pack', '--json', '--foreground-scripts=false'));
   const needed =
-    /^(dist\/.*\.(js|d\.ts)|native\/.*\.(cc|h)|libexec\/.*\.(sh|py|pl|c)|prebuilt\/core\.(node|json)|package\.json|README\.md|LICENSE)$/;
+    /^(dist\/.*\.(js|d\.ts)|native\/.*\.(cc|h)|libexec\/.*\.(sh|py|pl|c)|python\/.*(\.py|py\.typed)|prebuilt\/[^/]*|package\.json|README\.md|LICENSE)$/;
   const strays = files.filter((/** @type {{ path: string }} */ { path }) => !needed.test(path));
   assert.deepEqual(strays, [], 'the tarball holds files that no user needs');
   run(clone, 'npx', 'publint', '--strict');
@@ -119,18 +136,47 @@ function installAndUse(name, ...source) {
   return project;
 }
 
+/** @param {string} project @param {string[]} sealring @param {string} interpreter */
+function trainInPyTorch(project, sealring, interpreter) {
+  copyFileSync(join(repository, 'examples/pytorch_resnet.py'), join(project, 'train.py'));
+  const few = flags.quick ? ['--max-examples', '4096', '--batch-size', '32'] : [];
+  const output = run(project, ...sealring, 'run', '-np', '2', '--emulate', '2', interpreter, 'train.py', ...few);
+  const accuracy = Number(/test accuracy ([\d.]+) %/.exec(output)?.[1]);
+  assert.ok(accuracy >= (flags.quick ? 50 : 85), output);
+  console.log(`ok: the PyTorch example reached ${accuracy} %`);
+}
+
+/** @param {string} tarball */
+function installWheelAndUse(tarball) {
+  const project = join(scratch, 'from wheel');
+  const packing = ['scripts/pack-python.js', '--tarball', tarball, '--pack-destination', project];
+  const wheel = run(repository, 'node', ...packing).trim();
+  run(project, python, '-m', 'venv', '--system-site-packages', 'venv');
+  const [interpreter, sealring] = ['python', 'sealring'].map((name) => join(project, 'venv/bin', name));
+  run(project, interpreter, '-m', 'pip', 'install', '--no-index', wheel);
+  // Without our launcher, Python imports the copy that pip has installed.
+  const alone = 'import sealring.torch, torch.distributed as d; d.init_process_group("sealring"); d.barrier()';
+  run(project, interpreter, '-c', alone);
+  trainInPyTorch(project, [sealring], interpreter);
+  console.log('ok: installed from the wheel');
+}
+
 try {
   if (flags.node) {
     run(scratch, 'npm', 'install', '--prefix', 'node', `node-linux-${process.arch}@${flags.node}`);
     env.PATH = `${join(scratch, `node/node_modules/node-linux-${process.arch}/bin`)}:${env.PATH}`;
   }
-  if (flags.only !== 'tarball') installAndUse('git URL', `git+${pathToFileURL(repository)}`);
+  if (isWanted('git')) installAndUse('git URL', `git+${pathToFileURL(repository)}`);
   if (flags.only !== 'git') {
     const tarball = flags.tarball ? resolve(flags.tarball) : pack();
     env.PATH = pathWithoutTools();
-    const project = installAndUse('tarball', '--ignore-scripts', tarball);
-    assert.match(run(project, 'npx', 'sealring', 'run', '--check-build'), /\[ \] MPI\n/);
-    assert.ok(!existsSync(join(project, 'node_modules/sealring/build/objects')), 'something was compiled');
+    if (isWanted('wheel')) installWheelAndUse(tarball);
+    if (isWanted('tarball')) {
+      const project = installAndUse('tarball', '--ignore-scripts', tarball);
+      trainInPyTorch(project, ['npx', 'sealring'], python);
+      assert.match(run(project, 'npx', 'sealring', 'run', '--check-build'), /\[ \] MPI\n/);
+      assert.ok(!existsSync(join(project, 'node_modules/sealring/build/objects')), 'something was compiled');
+    }
   }
 } finally {
   rmSync(scratch, { recursive: true, force: true });

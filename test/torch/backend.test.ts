@@ -11,9 +11,9 @@ function expectPassed({ exitCode, stdout, stderr }: CommandResult, ranks: number
   expect(ranksThatPassed(stdout)).toBe(ranks);
 }
 
-describe.skipIf(!PYTHON || !canEmulate)('the PyTorch backend', () => {
+describe.skipIf(!PYTHON)('the PyTorch backend', () => {
   it("makes every call of torch.distributed on uneven hosts, under MPI's launcher", async () => {
-    const env = { GLOO_SOCKET_IFNAME: 'rail0' };
+    const env = { GLOO_SOCKET_IFNAME: canEmulate ? 'rail0' : 'lo' };
     expectPassed(await runScript('--launcher mpi --emulate 2+1 -x GLOO_SOCKET_IFNAME', script('calls.py'), { env }), 3);
   });
 
@@ -22,7 +22,7 @@ describe.skipIf(!PYTHON || !canEmulate)('the PyTorch backend', () => {
     expectPassed(await runScript('--launcher direct --emulate 2+1', script('training.py'), { env }), 3);
   });
 
-  it('shows nothing on the link, listens on one port, and raises tampering from the backward pass', async () => {
+  it.skipIf(!canEmulate)('shows nothing on the link, listens on one port, and raises tampering', async () => {
     expectPassed(await runScript('--launcher direct --emulate 2 --port 7410', script('link.py', folder)), 2);
   });
 });

@@ -26,6 +26,17 @@ describe.skipIf(!PYTHON)('a PyTorch script without sealring run', () => {
     }),
   );
 
+  it.skipIf(!canEmulate)("meets by Slurm's variables", () =>
+    withCluster({ hosts: 2 }, async (cluster) => {
+      const step = { SLURM_JOB_ID: '7', SLURM_STEP_ID: '0', SLURM_STEP_NUM_TASKS: '2', SLURM_STEP_NODELIST: 'n[0-1]' };
+      const tasks = [0, 1].map((host) =>
+        cluster.run(script('sum.py'), { host, env: { ...env, ...step, SLURM_PROCID: `${host}` }, timeout: 110_000 }),
+      );
+      for (const { stdout, stderr } of await Promise.all(tasks))
+        expect(stdout, stderr).toBe('sum 3 on 2 hosts\n'.repeat(2));
+    }),
+  );
+
   it('meets under plain mpirun', async () => {
     const allowances = {
       OMPI_ALLOW_RUN_AS_ROOT: '1',

@@ -336,7 +336,13 @@ def waiting_frees_the_gil_and_hears_ctrl_c():
 
 @check
 def forked_workers():
-    loader = torch.utils.data.DataLoader(range(4), num_workers=1, multiprocessing_context="fork")
+    def refuse_calls(_):
+        with fails("ERR_CLOSED"):
+            dist.barrier()
+
+    loader = torch.utils.data.DataLoader(
+        range(4), num_workers=1, multiprocessing_context="fork", worker_init_fn=refuse_calls
+    )
     for batch in loader:
         tensor = batch + rank
         dist.all_reduce(tensor)

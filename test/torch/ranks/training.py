@@ -85,6 +85,8 @@ def zero():
 
 @check
 def fsdp2_and_sharded_checkpoints():
+    if DEVICE.type == "cpu" and not hasattr(torch.cpu.Stream, "record_event"):
+        return print(f"FSDP2 of PyTorch {torch.__version__} needs a GPU, with any backend")
     mesh = dist.init_device_mesh(DEVICE.type, (size,))
 
     def sharded(seed):
@@ -197,5 +199,15 @@ def mismatch_in_backward():
         assert "ERR_MISMATCH" in str(error), error
 
 
+@check
+def lost_rank_in_backward():
+    """The last check, as rank 1 leaves."""
+    model = ddp()
+    loss = model(batch_of(rank, 0)).sum()
+    dist.barrier()
+    if rank != 1:
+        with fails("ERR_PEER_LOST", "rank 1"):
+            loss.backward()
+
+
 run_checks()
-dist.destroy_process_group()
