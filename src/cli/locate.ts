@@ -1,8 +1,10 @@
 import { Argument, type Command } from 'commander';
+import { logToStderr } from '../setup/workspace.js';
 
 /** Each gives a path, after building what lies there if need be. */
 const PLACES: Record<string, () => Promise<string>> = {
   library: async () => (await import('../setup/addon-path.js')).locatePart('library'),
+  mpi: async () => (await import('../setup/addon-build.js')).buildPart('preload', logToStderr),
   python: async () => (await import('../launch/programs.js')).PYTHON_FOLDER,
 };
 

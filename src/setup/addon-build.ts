@@ -1,18 +1,28 @@
 /** Compiles native/ with the C++ compiler alone: node-gyp would need Python, and a download of Node's headers. */
 
-import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
-import { promisify } from 'node:util';
+import { dirname, join, resolve } from 'node:path';
 import { split } from 'shlex';
 import { usableCoreCount } from '../common/cores.js';
 import { SealringError } from '../common/errors.js';
 import { canUsePlugin } from './addon-path.js';
 import { findPrebuilt } from './prebuilt.js';
+import { writePreloadSource } from './preload/source.js';
 import { canBuild, installAdvice, missingForPart, NODE_HEADERS } from './system-packages.js';
-import { binaryName, digestOf, NATIVE, nativeFiles, type Part, PLUGINS, type Variant, variantOf } from './variant.js';
+import { compilerName, runTool, ToolFailure } from './tools.js';
+import {
+  binaryName,
+  digestOf,
+  isForOneMpi,
+  NATIVE,
+  nativeFiles,
+  type Part,
+  PLUGINS,
+  type Variant,
+  variantOf,
+} from './variant.js';
 import { buildOnce, findBuilt, type Log } from './workspace.js';
 
 const COMPILE_FLAGS = [
@@ -37,6 +47,7 @@ export interface Ingredients {
 const TITLES: Record<Part, string> = {
   core: 'the native core',
   library: 'the native library',
+  preload: 'the preload library for MPI programs',
   mpi: 'the MPI plug-in',
   ucx: 'the UCX plug-in',
 };
@@ -45,26 +56,16 @@ const TITLES: Record<Part, string> = {
 const OWN_FOLDERS: Record<Part, string> = {
   core: 'binding/',
   library: 'api/client/',
+  preload: 'preload/',
   mpi: 'transport/mpi/',
   ucx: 'transport/ucx/',
 };
-
-class ToolFailure extends Error {}
-
-async function run(program: string, args: readonly string[]): Promise<string> {
-  try {
-    return (await promisify(execFile)(program, args, { cwd: NATIVE, maxBuffer: 2 ** 26 })).stdout;
-  } catch (cause) {
-    const { code, stderr } = cause as { code?: string; stderr?: string };
-    throw new ToolFailure(code === 'ENOENT' ? `${program} was not found` : `${program} failed:\n${stderr}`, { cause });
-  }
-}
 
 /** A source file with all of our headers that it includes. */
 function textOf(file: string, seen = new Set<string>()): string {
   if (seen.has(file)) return '';
   seen.add(file);
-  const text = readFileSync(join(NATIVE, file), 'utf8');
+  const text = readFileSync(resolve(NATIVE, file), 'utf8');
   return text + Array.from(text.matchAll(/^#include "(.+)"/gm), ([, header]) => textOf(header, seen)).join('');
 }
 
@@ -78,8 +79,8 @@ function sourcesOf(part: Part): string[] {
 async function libraryFlags(part: Part, { mpicc }: Variant): Promise<string[]> {
   // Nothing may be left for the host to define: a program that is not Node has no OpenSSL to lend.
   if (part === 'library') return ['-Wl,-z,defs'];
-  if (part !== 'mpi') return part === 'ucx' ? ['-lucp', '-lucs'] : [];
-  const flags = split(await run(mpicc, ['-show'])).slice(1);
+  if (!isForOneMpi(part)) return part === 'ucx' ? ['-lucp', '-lucs'] : [];
+  const flags = split(await runTool(mpicc, ['-show'])).slice(1);
   // Some wrappers, such as conda's, do not tell the loader where their library is. LD_LIBRARY_PATH still comes first.
   const folders = flags.flatMap((flag) => /^-L(\/.*)/.exec(flag)?.[1] ?? []);
   return [...flags, '-Wl,--enable-new-dtags', ...folders.flatMap((folder) => ['-Xlinker', `-rpath=${folder}`])];
@@ -96,7 +97,7 @@ function includeFlags(): string[] {
 async function produce(target: string, args: readonly string[]): Promise<void> {
   const partial = `${target}.${randomUUID()}`;
   mkdirSync(dirname(target), { recursive: true });
-  await run(compilerName(), [...args, '-o', partial]);
+  await runTool(compilerName(), [...args, '-o', partial]);
   renameSync(partial, target);
 }
 
@@ -108,18 +109,21 @@ interface BuildSteps {
   compile(workspace: string): Promise<string[]>;
 }
 
-export const compilerName = (): string => process.env.CXX || 'c++';
-
-export async function ingredientsOf(part: Part, variant: Variant): Promise<Ingredients> {
+export async function ingredientsOf(part: Part, variant: Variant, log?: Log): Promise<Ingredients> {
+  const libraries = await libraryFlags(part, variant);
+  if (part === 'preload') {
+    const sources = [await writePreloadSource(libraries)];
+    return { sources, exports: 'preload/exports.map', libraries: [await buildPart('library', log), ...libraries] };
+  }
   const exports = part === 'core' ? 'binding/exports.map' : 'api/exports.map';
-  return { sources: sourcesOf(part), exports, libraries: await libraryFlags(part, variant) };
+  return { sources: sourcesOf(part), exports, libraries };
 }
 
 export async function buildStepsOf(
   { sources, exports, libraries = [] }: Ingredients,
   variant: Variant,
 ): Promise<BuildSteps> {
-  const toolchain = await run(compilerName(), ['--version']);
+  const toolchain = await runTool(compilerName(), ['--version']);
   const sanitize = variant.sanitizers
     ? [`-fsanitize=${variant.sanitizers}`, '-fno-sanitize-recover=all', '-O1', '-g']
     : [];
@@ -170,17 +174,16 @@ export async function buildBinary(name: string, ingredients: Ingredients, announ
 }
 
 /** Builds the variant of `part` that the environment asks for, unless it is bundled or up to date. Resolves to its path. */
-export async function buildPart(part: Part, log?: Log): Promise<string> {
-  const variant = variantOf();
+export async function buildPart(part: Part, log?: Log, variant = variantOf()): Promise<string> {
   const { path, misfit } = findPrebuilt(part, variant);
   if (path) return path;
   try {
-    const line = `building ${TITLES[part]}${part === 'mpi' ? ` with ${variant.mpicc}` : ''} (once)`;
+    const line = `building ${TITLES[part]}${isForOneMpi(part) ? ` with ${variant.mpicc}` : ''} (once)`;
     const announce = (): void => log?.(misfit ? `${misfit}; ${line}` : line);
-    return await buildBinary(binaryName(part, variant), await ingredientsOf(part, variant), announce);
+    return await buildBinary(binaryName(part, variant), await ingredientsOf(part, variant, log), announce);
   } catch (cause) {
     if (!(cause instanceof ToolFailure)) throw cause;
-    const missing = missingForPart(part === 'library' ? 'core' : part);
+    const missing = missingForPart(part === 'library' ? 'core' : part === 'preload' ? 'mpi' : part);
     // An image may keep what was built and drop the compiler.
     const earlier = missing.length > 0 && findBuilt(binaryName(part, variant));
     if (earlier) return earlier;

@@ -10,11 +10,14 @@ export const NATIVE: string = join(PACKAGE_ROOT, 'native');
 
 /**
  * `core` is the core with Node's binding, and `library` is the core for other programs. Neither links a transport's
- * library. Each plug-in links one, and is built against the copy on this host.
+ * library. Each plug-in links one, and is built against the copy on this host. So is `preload`, which
+ * seals MPI programs through `library`.
  */
-export type Part = 'core' | 'library' | Plugin;
+export type Part = 'core' | 'library' | 'preload' | Plugin;
 export const PLUGINS = ['mpi', 'ucx'] as const;
 export type Plugin = (typeof PLUGINS)[number];
+
+export const isForOneMpi = (part: Part): boolean => part === 'mpi' || part === 'preload';
 
 const OPTIONAL_LIBRARIES: readonly string[] = ['ipsec-mb', ...PLUGINS];
 
@@ -58,6 +61,8 @@ export function sourcesDigest(): string {
 /** A part's path within a workspace. It depends on the sources, so a build of other sources is never loaded. */
 export function binaryName(part: Part, { mpicc, sanitizers }: Variant): string {
   const label = part === 'mpi' ? basename(mpicc).replace(/[^\w.-]/g, '_') : part;
-  const digest = digestOf(part === 'mpi' && mpicc, sanitizers, process.arch);
+  // The preload library holds the path of its helper, and several installations may share the user's cache.
+  const installation = part === 'preload' ? [PACKAGE_ROOT] : [];
+  const digest = digestOf(isForOneMpi(part) && mpicc, sanitizers, process.arch, ...installation);
   return `${label}-${digest.slice(0, 8)}/sealring-${sourcesDigest()}.${part === 'core' ? 'node' : 'so'}`;
 }
