@@ -28,13 +28,40 @@ export SEALRING_RECORDS=$records:$rank:$$
 # And here it leaves word that it has joined.
 export SEALRING_JOB_FOLDER=$folder
 
+# For --seal-mpi. The variables that MPI needs are spoilt, and only the preload library puts them right
+# (native/preload/job.cc). So a program that gets past the library, as a static binary does, cannot start MPI.
+preload() {
+  eval "set -- $SEALRING_RANK_PRELOAD"
+  local library=$1 name
+  unset SEALRING_RANK_PRELOAD
+  # A host that shares no folder with the launcher builds its own.
+  [[ -f $library ]] || library=$(node "$2" locate mpi) || return
+  # LD_PRELOAD cannot hold a path with a space or a colon.
+  ln -s "$library" "$folder/$$.so" || return
+  # A profiler goes first, so that it sees the program's calls.
+  export LD_PRELOAD=${LD_PRELOAD:+$LD_PRELOAD:}$folder/$$.so SEALRING_MPI_MARK=$folder/$$.sealed
+  for name in OMPI_MCA_pml PMI_FD PMI_PORT; do
+    [[ $name == OMPI* || ${!name} ]] || continue
+    export "SEALRING_HELD_$name=${!name}"
+    if [[ $name == PMI_FD ]]; then export PMI_FD=999999; else export "$name=sealring-is-not-loaded"; fi
+  done
+}
+
 stopped=0
 trap 'stopped=1' INT TERM HUP
 trap : USR1 USR2
 # The shell's own "Killed" would come before the launcher's message, which names the rank.
 exec 2>/dev/null
-(exec "$@" >&"$out" 2>&"$err" {out}>&- {err}>&-)
+(
+  exec >&"$out" 2>&"$err" {out}>&- {err}>&-
+  [[ -z $SEALRING_RANK_PRELOAD ]] || preload || exit
+  exec "$@"
+)
 status=$?
+if [[ $SEALRING_RANK_PRELOAD && ! -e $folder/$$.sealed ]] && ((status == 0 && !stopped)); then
+  echo 'sealring: this rank ended without starting MPI through the preload library' >&"$err"
+  status=1
+fi
 exec {out}>&- {err}>&-
 if ((stopped)); then record stopped; else record ended "$status"; fi
 

@@ -67,7 +67,7 @@ export function buildForRanks({ dryRun, env }: LaunchFlags = {}): void {
 
 type Extra = Pick<
   LaunchSpec,
-  'env' | 'tagOutput' | 'timestampOutput' | 'explainsItself' | 'expectsJoining' | 'onOutput'
+  'env' | 'tagOutput' | 'timestampOutput' | 'explainsItself' | 'expectsJoining' | 'sealsMpi' | 'onOutput'
 >;
 
 /** The job that the launch flags ask for. */
@@ -81,6 +81,7 @@ export function specOf(command: readonly string[], flags: LaunchFlags, extra: Ex
     timestampOutput: extra.timestampOutput,
     explainsItself: extra.explainsItself,
     expectsJoining: extra.expectsJoining,
+    sealsMpi: extra.sealsMpi,
     onOutput: extra.onOutput,
     outputFolder: flags.outputFilename,
     networkInterfaces: flags.networkInterfaces,

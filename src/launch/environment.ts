@@ -11,7 +11,7 @@ const FORWARDED =
 // Variables that look like secrets are not forwarded, because mpirun sends variables across the network in clear.
 const SECRET = /^(SEALRING|HOROVOD)_.*(SECRET|KEY$)/;
 // A launcher that is itself a rank of another job must not pass its own place on.
-const PLACE_IN_JOB = /^SEALRING_(RENDEZVOUS|RANK|SIZE|LOCAL_RANK|RANK_CORES|RECORDS|JOB_FOLDER)$/;
+const PLACE_IN_JOB = /^SEALRING_(RENDEZVOUS|RANK|SIZE|LOCAL_RANK|RANK_CORES|RANK_PRELOAD|RECORDS|JOB_FOLDER)$/;
 
 /** This process's environment with the job's own variables laid over it. */
 export function jobEnvironment(spec: LaunchSpec): Environment {

@@ -9,10 +9,14 @@ const PATIENCE_SECONDS = 10;
 const WAYS_TO_JOIN =
   'an MPI program needs `sealring run --seal-mpi`, a PyTorch script the "sealring" backend ' +
   '(`import sealring.torch`), and a Node script a call of `init`';
+const NEEDS_OF_PRELOAD =
+  'with --seal-mpi, every rank must call MPI_Init through the preload library, which a program cannot do ' +
+  'if it is linked statically, is setuid, or drops LD_PRELOAD';
 
 /** Nothing leaves a single host, so a job there counts on sealing only if it names a cipher. */
-function countsOnSealing({ placement, elastic }: LaunchSpec, env: Environment): boolean {
+function countsOnSealing({ placement, elastic, sealsMpi }: LaunchSpec, env: Environment): boolean {
   const cipher = env.SEALRING_CIPHER?.trim().toLowerCase();
+  if (sealsMpi) return true;
   if (cipher === 'none') return false;
   if (elastic?.discovery || elastic?.join || hostNames(placement).length > 1) return true;
   return Boolean(cipher) && hostOfEachRank(placement).length > 1;
@@ -39,7 +43,11 @@ export class JoinWatch {
   /** Call it once the agents have closed. A job that failed may never have come to `init`, and has its own message. */
   conclude(hasSucceeded: boolean): void {
     clearTimeout(this.#timer);
-    if (this.#state === 'waiting' && hasSucceeded) {
+    if (this.#spec.sealsMpi) {
+      // Without the library, MPI fails to start, and its own message does not say why.
+      const isUnexplained = this.#state === 'waiting' && !hasSucceeded && !this.#spec.signal?.aborted;
+      if (isUnexplained) say(this.#spec, `no rank has joined: ${NEEDS_OF_PRELOAD}`);
+    } else if (this.#state === 'waiting' && hasSucceeded) {
       say(this.#spec, `warning: no rank has joined, so nothing is sealed: ${WAYS_TO_JOIN}`);
     }
     this.#state = 'settled';
@@ -48,9 +56,10 @@ export class JoinWatch {
   #onOverdue(): void {
     if (this.#state !== 'waiting') return;
     this.#state = 'warned';
+    const advice = this.#spec.sealsMpi ? NEEDS_OF_PRELOAD : WAYS_TO_JOIN;
     say(
       this.#spec,
-      `warning: no rank has joined in the first ${PATIENCE_SECONDS} s, and nothing is sealed until one does: ${WAYS_TO_JOIN}`,
+      `warning: no rank has joined in the first ${PATIENCE_SECONDS} s, and nothing is sealed until one does: ${advice}`,
     );
   }
 

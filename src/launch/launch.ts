@@ -50,6 +50,11 @@ function checkOutputFiles({ outputFolder, placement, cwd = '.', command }: Launc
 }
 
 function chooseLauncher(spec: LaunchSpec, env: Environment): Launcher {
+  if (spec.sealsMpi) {
+    if (!spec.elastic && spec.launcher !== 'direct') return mpiLauncher(findMpi(env));
+    const other = spec.elastic ? 'be elastic' : 'use the direct launcher';
+    throw new SealringError('ERR_CONFIG', `an MPI program needs mpirun, so a job with --seal-mpi cannot ${other}`);
+  }
   if (spec.elastic && (spec.launcher === 'mpi' || spec.mpiArgs?.length)) {
     const reason = 'MPI ends a whole job when it loses one rank';
     throw new SealringError('ERR_CONFIG', `an elastic job needs the direct launcher, not mpirun: ${reason}`);

@@ -52,6 +52,8 @@ export interface LaunchSpec {
   explainsItself?: boolean;
   /** The command is the user's own, so the launcher warns if none of its ranks joins Sealring. */
   expectsJoining?: boolean;
+  /** The command is an MPI program, which runs with the preload library. */
+  sealsMpi?: boolean;
   /** Each rank also writes `rank.N/stdout` and `rank.N/stderr` here, on its own host. */
   outputFolder?: string;
   /** The only interfaces that the job may use. */

@@ -6,6 +6,8 @@ import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Writable } from 'node:stream';
 import { isatty } from 'node:tty';
+import { buildPart } from '../../setup/addon-build.js';
+import { variantOf } from '../../setup/variant.js';
 import type { HostAgent } from '../agent/host-agent.js';
 import { commandLine, jobEnvironment, showsWarnings } from '../environment.js';
 import { forwardInput } from '../input.js';
@@ -30,9 +32,9 @@ const LOST_RACE = /^.* plm:\w+: Warning: setpgid\(.* failed in parent .*\n/gm;
 const HYDRA_ERROR = /^\[(proxy:|mpiexec@)/;
 // Open MPI 5 aborts the ranks whose peer has gone, so they seem to fail first.
 const PEER_HAS_GONE = /An error occurred in Socket closed/;
-const UNPROTECTED =
-  "MPI sends this job's command line and variables in clear, and its ports ask for no key; " +
-  'on a network that you do not trust, add --launcher direct';
+const UNPROTECTED = "MPI sends this job's command line and variables in clear, and its ports ask for no key; ";
+const ADVICE = 'on a network that you do not trust, add --launcher direct';
+const ADVICE_FOR_MPI_PROGRAMS = "only the program's own data is sealed, so let a firewall guard those ports";
 
 function nameFolders(spec: LaunchSpec): { jobFolder: string; scratch: string } {
   const scratch = join(plainTemporaryFolder(), `sealring-mpi-${randomBytes(8).toString('hex')}`);
@@ -113,6 +115,7 @@ async function run(mpi: Mpi, hosts: JobHosts): Promise<Outcome> {
   // mpirun's own host has an agent even if it has no rank, to remove the scratch folder whatever happens.
   const own = names.find((name) => !remote.includes(name)) ?? 'localhost';
 
+  const preload = spec.sealsMpi ? await buildPart('preload', (line) => say(spec, line), variantOf(env)) : undefined;
   const { jobFolder, scratch } = nameFolders(spec);
   let supervisor: Supervisor | undefined;
   let status = 1;
@@ -124,10 +127,12 @@ async function run(mpi: Mpi, hosts: JobHosts): Promise<Outcome> {
       alsoRemove: name === own ? scratch : undefined,
     }));
     spec.signal?.throwIfAborted();
-    if (!cluster && remote.length > 0 && restarts === 0 && showsWarnings(env)) say(spec, UNPROTECTED);
+    if (!cluster && remote.length > 0 && restarts === 0 && showsWarnings(env)) {
+      say(spec, UNPROTECTED + (preload ? ADVICE_FOR_MPI_PROGRAMS : ADVICE));
+    }
     const network = surveyNetworks(agents.map((agent) => agent.report));
     const machines = names.map((name) => (agents.find((agent) => agent.name === name) ?? agents[0]).facts.machine);
-    const call = mpirunCall(mpi, { spec, env, restarts, jobFolder, scratch, network, machines });
+    const call = mpirunCall(mpi, { spec, env, restarts, jobFolder, scratch, network, machines, preload });
     for (const [name, text] of Object.entries(call.files)) writeFileSync(join(scratch, name), text, { mode: 0o700 });
     if (spec.verbose) say(spec, commandLine(call.variables, call.argv));
 
@@ -153,7 +158,8 @@ async function run(mpi: Mpi, hosts: JobHosts): Promise<Outcome> {
 export function mpiLauncher(mpi: Mpi): Launcher {
   return {
     describe(spec) {
-      const call = mpirunCall(mpi, { spec, env: jobEnvironment(spec), restarts: 0, ...nameFolders(spec) });
+      const preload = spec.sealsMpi ? '$(sealring locate mpi)' : undefined;
+      const call = mpirunCall(mpi, { spec, env: jobEnvironment(spec), restarts: 0, preload, ...nameFolders(spec) });
       return commandLine({ ...spec.env, ...call.variables }, call.argv);
     },
     run: (hosts) => run(mpi, hosts),

@@ -6,7 +6,7 @@ import { usableCoreCount } from '../../common/cores.js';
 import { coresOfEachRank } from '../cores.js';
 import { forwardedVariables, rankVariables } from '../environment.js';
 import type { NetworkSurvey } from '../interfaces.js';
-import type { Environment } from '../programs.js';
+import { type Environment, packageFile } from '../programs.js';
 import { DEFAULT_FAILURE_GRACE, hostNames, hostOfEachRank, type LaunchSpec, STOP_GRACE } from '../spec.js';
 import { isThisMachine, sshCommand } from '../ssh.js';
 import type { Mpi } from './find.js';
@@ -28,6 +28,8 @@ export interface MpiJob extends Pick<Circumstances, 'jobFolder' | 'scratch'> {
   network?: NetworkSurvey;
   /** For each host, a text that is equal for two names of one machine. */
   machines?: readonly string[];
+  /** The preload library's path, for a job that seals an MPI program. */
+  preload?: string;
 }
 
 export interface MpirunCall {
@@ -106,9 +108,10 @@ export function mpirunCall(mpi: Mpi, job: MpiJob): MpirunCall {
   const variables = {
     ...mpiSettings(mpi, circumstances, env, spec.mpiArgs),
     ...rankVariables(spec, env, jobFolder, job.restarts),
-    // These two are for mpi-rank.sh.
+    // These are for mpi-rank.sh.
     SEALRING_RANK_PATH: env.PATH,
     SEALRING_RANK_CORES: cores?.map((own) => own.join()).join(':'),
+    SEALRING_RANK_PRELOAD: job.preload && shellLine([job.preload, packageFile('dist/cli/main.js')]),
   };
   const forwarded = Object.keys(forwardedVariables(spec, { ...env, ...variables }));
 
