@@ -21,6 +21,9 @@ export const USUAL_PEERS = ['wireguard', 'papers', 'gloo'] as const;
 export const RATIO_EXTRAS = [...USUAL_PEERS, 'mpirun', 'openssl', 'tcp'] as const;
 export type RatioExtra = (typeof RATIO_EXTRAS)[number];
 
+/** What `bench seal-mpi` measures with our own MPI program. */
+export const SEAL_MPI_ROWS = ['medium', '2x2', '1x2-small', 'pingpong'] as const;
+
 /** The testbeds of the headline table. */
 export const TESTBEDS = {
   '2x1': { layout: '2x1' },

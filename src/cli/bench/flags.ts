@@ -4,7 +4,7 @@ import { type Command, Option } from 'commander';
 import type { Comparison } from '../../bench/contenders.js';
 
 import { CONGESTION_CONTROLS } from '../../launch/spec.js';
-import { choice, integer, list } from '../arguments.js';
+import { choice, integer, list, sizes } from '../arguments.js';
 import { addLaunchFlags, CIPHERS, type LaunchFlags } from '../launch-flags.js';
 
 export interface OutputFlags {
@@ -46,6 +46,13 @@ export function addComparisonFlags(command: Command, algorithms?: readonly strin
     .option('--baseline', "also run MPI's own collectives, in plaintext");
   return addLaunchFlags(addOutputFlags(command));
 }
+
+export function floats(bytes: number): number {
+  if (bytes > 0 && bytes % 4 === 0) return bytes;
+  throw new RangeError(`a size must hold a whole number of float32 elements, got ${bytes} bytes`);
+}
+
+export const floatSizes = (text: string): number[] => sizes(text).map(floats);
 
 export function roundsOption(fallback: number): Option {
   return new Option('--rounds <n>', 'jobs of each contestant, in alternation').argParser(integer(1)).default(fallback);

@@ -8,6 +8,7 @@ const groups = [
   await import('./miniamr.js'),
   await import('./train.js'),
   await import('./studies.js'),
+  await import('./seal-mpi.js'),
   await import('./training-studies.js'),
   await import('./torch.js'),
 ];

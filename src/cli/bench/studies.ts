@@ -12,15 +12,8 @@ import { NARROW_FORMATS } from '../../bench/sweep/pattern.js';
 import { CONGESTION_CONTROLS } from '../../launch/spec.js';
 import { decimal, integer, size, sizes, sizesOption } from '../arguments.js';
 import { SEALRING } from './course.js';
-import { addLinkFlags, congestionOption, namesOption, roundsOption } from './flags.js';
+import { addLinkFlags, congestionOption, floatSizes, floats, namesOption, roundsOption } from './flags.js';
 import { study } from './study.js';
-
-function floats(bytes: number): number {
-  if (bytes > 0 && bytes % 4 === 0) return bytes;
-  throw new RangeError(`a size must hold a whole number of float32 elements, got ${bytes} bytes`);
-}
-
-const floatSizes = (text: string): number[] => sizes(text).map(floats);
 
 const sizeOption = (fallback: string): Option =>
   new Option('--size <bytes>', "each rank's input")

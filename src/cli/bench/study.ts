@@ -53,12 +53,14 @@ export function study<Options>(
   command: Command,
   exampleLine: string,
   plan: (options: Options) => Promise<Study>,
+  { hasOneLauncher = false } = {},
 ): void {
-  if (!command.options.some((option) => option.long === '--launchers')) {
+  if (!hasOneLauncher && !command.options.some((option) => option.long === '--launchers')) {
     command.option('--launcher <name>', "Sealring's launcher: direct or mpi", choice(['direct', 'mpi']), 'direct');
   }
   command.option('--estimate', 'print how many seconds this would take, roughly, and start nothing');
-  example(addOutputFlags(command), exampleLine).action(async (flags: Options & StudyFlags) =>
-    run(command.name(), await plan(flags), flags),
-  );
+  example(addOutputFlags(command), exampleLine).action(async () => {
+    const flags = command.opts() as Options & StudyFlags;
+    await run(command.name(), await plan(flags), flags);
+  });
 }
