@@ -102,8 +102,14 @@ std::vector<Buffer> Array::Parts(int parts) const {
   std::vector<Buffer> buffers;
   buffers.reserve(parts);
   for (int part = 0; part < parts; part++) {
-    Buffer& buffer = buffers.emplace_back(Checked(address, CountOf(part), types ? types[part] : type));
-    buffer.address += (is_uneven ? displacements[part] : part * count) * (types ? 1 : buffer.type->extent);
+    if (types) {
+      // From MPI_BOTTOM, these displacements are whole addresses.
+      const uintptr_t start = reinterpret_cast<uintptr_t>(address) + (is_in_place() ? 0 : displacements[part]);
+      buffers.push_back(Checked(reinterpret_cast<const void*>(start), counts[part], types[part]));
+    } else {
+      Buffer& buffer = buffers.emplace_back(Checked(address, CountOf(part), type));
+      buffer.address += (is_uneven ? displacements[part] : part * count) * buffer.type->extent;
+    }
   }
   return buffers;
 }
