@@ -1,20 +1,23 @@
 /**
- * Keeps a link to every member, and to anyone else who calls. It knows peers by their id. The protocol decides whether
- * a peer is lost.
+ * Keeps a link to every member, and to anyone else who calls. It knows peers by their id, and reaches those with no
+ * link through a third. The protocol decides whether a peer is lost.
  */
 
 import { acceptLinks, answerEnquiry, greetingOf, type Link, type Port, PURPOSES } from '../../backend/links/index.js';
 import type { JobId } from '../../backend/security/job.js';
 import type { Contact, Member } from '../membership/messages.js';
 import { addressOf, askRendezvous, dialDelegate } from './addresses.js';
+import { Detours } from './detours.js';
 import type { DelegateData } from './orders.js';
-import { decode, sendOver, type Talk } from './wire.js';
+import { type DetourTalk, decode, sendOver, type Talk } from './wire.js';
 
 const REDIAL_MS = 200;
 /** A running job dials the rendezvous address this often, in case a rank has been started there again. */
 const RENDEZVOUS_REDIAL_MS = 1000;
 /** Of two members the one with the lower id dials. The other does so too after this long, as a NAT may be in the way. */
 const SECOND_DIALER_MS = 1000;
+/** A member that is reached through a third is dialled this often. */
+const DETOURED_REDIAL_MS = 1000;
 const CLOSING_MS = 500;
 
 export interface MeshEvents {
@@ -39,6 +42,7 @@ export class Mesh {
    */
   private readonly links = new Map<Link, { id?: string; heardAt: number }>();
   private readonly newestLinks = new Map<string, Link>();
+  private readonly detours = new Detours((id) => this.noteDetour(id));
   private readonly dialings = new Map<string, Dialing>();
   private readonly rendezvousDialing: Dialing = { dueAt: 0 };
   private time = 0;
@@ -68,14 +72,17 @@ export class Mesh {
     return this.rendezvousDialing.error;
   }
 
-  /** A message to a peer without a link is lost, which the protocol allows. */
+  /** A message to a peer with neither a link nor a detour is lost, which the protocol allows. */
   send(to: string, message: Talk): void {
     const link = this.newestLinks.get(to);
+    const detour = this.detours.to(to);
     if (link) sendOver(link, message);
+    else if (detour) sendOver(detour, { type: 'forward', to, message });
   }
 
+  /** To every member, and whoever else has a link. */
   sendToAll(message: Talk): void {
-    for (const link of this.newestLinks.values()) sendOver(link, message);
+    for (const id of new Set([...this.newestLinks.keys(), ...this.dialings.keys()])) this.send(id, message);
   }
 
   /** Lets `milliseconds` pass, and drops the links of peers that have been silent for `silence`. */
@@ -99,8 +106,12 @@ export class Mesh {
     for (const member of missing) {
       const delay = isMember && member.id < this.self.id ? SECOND_DIALER_MS : 0;
       const dialing = this.dialings.get(member.id) ?? { dueAt: this.time + delay };
+      const isNew = !this.dialings.has(member.id);
+      const hasDetour = this.detours.to(member.id) !== undefined;
       this.dialings.set(member.id, dialing);
-      this.dial(dialing, () => dialDelegate(addressOf(member), this.data.secret, this.job), REDIAL_MS);
+      if (isNew && hasDetour) this.events.connected(member.id);
+      const pause = hasDetour ? DETOURED_REDIAL_MS : REDIAL_MS;
+      this.dial(dialing, () => dialDelegate(addressOf(member), this.data.secret, this.job), pause);
     }
     const { id = '' } = this.rendezvousDialing;
     if (id === this.self.id || this.newestLinks.has(id)) return;
@@ -154,16 +165,45 @@ export class Mesh {
       if (message.type === 'bye') return this.drop(link);
       if (this.isClosed) return;
       if (message.type !== 'hello') {
-        this.events.receive(peer.id, message, link.remoteAddress);
+        this.receive(link, peer.id, message);
         if (!peer.id) this.drop(link);
         return;
       }
       if (dialing) dialing.id = message.id;
       if (message.id === this.self.id) return this.drop(link);
       peer.id = message.id;
-      this.newestLinks.set(peer.id, link);
-      this.events.connected(peer.id);
+      sendOver(link, { type: 'linked', ids: [...this.newestLinks.keys()] });
+      this.use(peer.id, link);
     });
+  }
+
+  private receive(link: Link, from: string | undefined, wire: Talk | DetourTalk): void {
+    if (wire.type === 'linked') {
+      for (const id of wire.ids) if (id !== this.self.id && id !== from) this.detours.add(id, link);
+    } else if (wire.type === 'unlinked') this.detours.remove(wire.id, link);
+    else if (wire.type === 'forwarded') this.events.receive(wire.from, wire.message, wire.seenAt);
+    else if (wire.type === 'forward') {
+      const onward = this.newestLinks.get(wire.to);
+      if (from && onward)
+        sendOver(onward, { type: 'forwarded', from, seenAt: link.remoteAddress, message: wire.message });
+    } else this.events.receive(from, wire, link.remoteAddress);
+  }
+
+  private use(id: string, link: Link): void {
+    this.newestLinks.set(id, link);
+    this.tellNeighbours({ type: 'linked', ids: [id] });
+    this.events.connected(id);
+  }
+
+  private tellNeighbours(news: DetourTalk): void {
+    for (const [link, { id }] of this.links) if (id) sendOver(link, news);
+  }
+
+  /** Only members are greeted over a detour, as strangers have nothing to say to each other. */
+  private noteDetour(id: string): void {
+    if (this.isClosed || this.newestLinks.has(id)) return;
+    if (!this.detours.to(id)) this.events.disconnected(id);
+    else if (this.dialings.has(id)) this.events.connected(id);
   }
 
   private drop(link: Link): void {
@@ -174,14 +214,15 @@ export class Mesh {
   private forget(link: Link): void {
     const id = this.links.get(link)?.id;
     this.links.delete(link);
+    this.detours.removeAll(link);
     if (!id || this.isClosed || this.newestLinks.get(id) !== link) return;
     const [other] = [...this.links].findLast(([, peer]) => peer.id === id) ?? [];
     if (other) {
-      this.newestLinks.set(id, other);
-      this.events.connected(id);
+      this.use(id, other);
     } else {
       this.newestLinks.delete(id);
-      this.events.disconnected(id);
+      this.tellNeighbours({ type: 'unlinked', id });
+      this.noteDetour(id);
     }
   }
 }

@@ -21,8 +21,15 @@ export interface CommitNews {
 
 export type Talk = Message | RoundPart | CommitNews;
 
+/** See detours.ts. Each side of a link tells the other of its own links, and passes messages on over them. */
+export type DetourTalk =
+  | { type: 'linked'; ids: string[] }
+  | { type: 'unlinked'; id: string }
+  | { type: 'forward'; to: string; message: Talk }
+  | { type: 'forwarded'; from: string; seenAt: string; message: Talk };
+
 /** Each side of a link begins with `hello`, and `bye` asks the other to close it. A witness sends only its `gone`. */
-export type Wire = Talk | { type: 'hello'; id: string } | { type: 'bye' };
+export type Wire = Talk | DetourTalk | { type: 'hello'; id: string } | { type: 'bye' };
 
 export const sendOver = (link: Link, message: Wire): void => link.send(Buffer.from(JSON.stringify(message)));
 
