@@ -211,6 +211,8 @@ export interface WorldInfo {
   hosts: readonly string[];
   hostOf: readonly number[];
   rails: readonly string[];
+  /** On a host's first rank: the relays, small MTUs and rails left out that `init` found on the ways to other hosts. */
+  cautions: readonly { text: string; remedy: string }[];
   railPolicy: RailPolicy;
   sharedMemoryBytes: number;
   fusionThreshold: number;

@@ -138,6 +138,7 @@ export class LaneCommunicator implements Communicator, HasPlaces {
       hosts: topology.hosts.map(([first]) => runtime.hostNames[runtime.topology.hostOf[worldRanks[first]]]),
       hostOf: topology.hostOf,
       rails: runtime.rails.inUse.map(({ name }) => name),
+      cautions: runtime.rails.cautions,
       sharedMemoryBytes: lanes.sharedMemoryBytes,
     };
     this.messageCalls = new Messages(lanes.mailbox, this, runtime.log);

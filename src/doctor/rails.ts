@@ -45,22 +45,25 @@ function stream(world: Communicator, from: number, to: number): number {
 
 /** Every rank calls this; the first rank of each host gets its host's findings. */
 export async function examineRails(world: Communicator): Promise<RailFindings> {
-  const { hosts, hostOf, rails } = world.info;
+  const { hosts, hostOf, rails, cautions } = world.info;
   if (hosts.length === 1) {
     return {
       findings: [ok('rails', 'one host; to measure rails, name the hosts, as in: sealring doctor -H alpha,beta')],
     };
   }
   const most = Math.max(...(await world.allgatherObject(rails.length)));
-  const result: RailFindings = { findings: [] };
+  const result: RailFindings = { findings: cautions.map(({ text, remedy }) => warning('paths', text, remedy)) };
   const remedy = 'compare `ip -brief address` on both hosts, and open the ports of --port on that network';
   for (let index = 0; index < most; index++) {
     const rail: string | undefined = rails[index];
     const topic = `rail ${rail}`;
     // A distinct time-out makes sure that every rank starts a new world, whatever its own rail is called.
-    const alone = await init({ rails: rail ?? 'auto', timeout: 60 + index }).catch((error: Error) => {
-      if (rail) result.findings.push(warning(topic, `cannot be measured alone: ${error.message}`, remedy));
-    });
+    // Its warnings would only repeat those of the first.
+    const alone = await init({ rails: rail ?? 'auto', timeout: 60 + index, logLevel: 'error' }).catch(
+      (error: Error) => {
+        if (rail) result.findings.push(warning(topic, `cannot be measured alone: ${error.message}`, remedy));
+      },
+    );
     if (!alone) continue;
     for (const host of hosts.keys()) {
       const next = (host + 1) % hosts.length;

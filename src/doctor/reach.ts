@@ -50,7 +50,7 @@ function openPorts({ name, ranks }: Host, port: number | undefined): string {
   return `${flag}on ${quote(name)} run \`sudo ufw allow ${range}/tcp\`, or open that in its firewall or security group`;
 }
 
-/** Each host dials all the others. One direction is enough for a rail. */
+/** Each host dials all the others. One direction is enough for a rail, and so is a third host that both reach. */
 async function examinePorts(job: JobHosts, hosts: (Host & { probe: Probe })[], port: number | undefined) {
   const allFacts = hosts.map(({ probe }) => probe.agent.facts);
   const targets = await Promise.all(
@@ -69,16 +69,21 @@ async function examinePorts(job: JobHosts, hosts: (Host & { probe: Probe })[], p
       return probe.dial(targets.map((target, to) => (isNear(to) ? { ...target, ports: [] } : target)));
     }),
   );
+  const relayBetween = (a: number, b: number): Host | undefined =>
+    hosts.find((_, third) =>
+      [a, b].every((end) => allFacts[end].machine !== allFacts[third].machine && !problems[end][third]),
+    );
   for (const [from, { findings }] of hosts.entries()) {
     for (const [to, peer] of hosts.entries()) {
       if (!problems[from][to]) continue;
       const text = `cannot reach ${peer.name} (${problems[from][to]})`;
       const oneWay = to === 0 ? 'the direct launcher needs that, as rank 0 is there' : 'it can dial this host instead';
-      findings.push(
-        problems[to][from]
-          ? problem('ports', `${text}, nor can it reach this host`, openPorts(peer, port))
-          : warning('ports', `${text}; ${oneWay}`, openPorts(peer, port)),
-      );
+      const apart = `${text}, nor can it reach this host`;
+      const relay = relayBetween(from, to);
+      const remedy = openPorts(peer, port);
+      if (!problems[to][from]) findings.push(warning('ports', `${text}; ${oneWay}`, remedy));
+      else if (relay) findings.push(warning('ports', `${apart}; ${relay.name} can relay between them`, remedy));
+      else findings.push(problem('ports', apart, remedy));
     }
     if (hosts.length > 1 && !findings.some(({ topic }) => topic === 'ports')) {
       findings.push(ok('ports', `reaches every other host on ${port ? `the ports from ${port}` : 'a random port'}`));

@@ -4,7 +4,7 @@ import { SealringError } from '../../common/errors.js';
 import { type Device, mtuOf } from '../links/devices.js';
 import { shareOutcome } from '../security/sealed-rounds.js';
 import { withoutSharedAddresses } from './pairing.js';
-import type { Caution, OpenRail, RailRequest, Reach } from './request.js';
+import { type Caution, NO_REACH, type OpenRail, type RailRequest, type Reach } from './request.js';
 import { SocketRails } from './tcp/connect.js';
 import { connectUcx } from './ucx/connect.js';
 import { wantedDevices } from './wanted-devices.js';
@@ -37,8 +37,10 @@ export const NO_RAILS: Rails = {
   close() {},
 };
 
-/** The rails to one peer; none if the bootstrap's rail has to carry its frames. */
-function chooseRails(request: RailRequest, peer: number, tcp: Reach, ucx: Reach): readonly OpenRail[] {
+const LEFT_OUT_REMEDY = "check that link's cable, address, MTU and firewall on both hosts";
+
+/** The rails to one peer; none if the bootstrap's rail has to carry its frames. Its problems are of those left out. */
+function chooseRails(request: RailRequest, peer: number, tcp: Reach, ucx: Reach): Reach {
   const { topology, rank, settings, bootstrap, hostNames, log } = request;
   const rails = settings.rails === 'auto' && ucx.rails.length > 0 ? ucx.rails : [...ucx.rails, ...tcp.rails];
   const problems = [...ucx.problems, ...(rails === ucx.rails ? [] : tcp.problems)];
@@ -52,7 +54,7 @@ function chooseRails(request: RailRequest, peer: number, tcp: Reach, ucx: Reach)
     const remedy = rails.length > 0 ? 'leaving it out' : `using ${bootstrap.library} instead`;
     if (topology.localRankOf[rank] + topology.localRankOf[peer] === 0) log.write('warn', `${problem}; ${remedy}`);
   }
-  return rails;
+  return { rails, problems };
 }
 
 async function connect(request: RailRequest, sockets: SocketRails): Promise<Rails> {
@@ -69,10 +71,11 @@ async function connect(request: RailRequest, sockets: SocketRails): Promise<Rail
   const tcp = await sockets.findPaths(posts, !offers.every(({ mayFallBack }) => mayFallBack));
   const ucx = await connectUcx(request, distinct(offers.map((offer) => offer.ucx)));
 
-  let chosen: (readonly OpenRail[])[] = [];
+  let choices: Reach[] = [];
   let inUse: OpenRail[] = [];
   const summaries = await shareOutcome(share, () => {
-    chosen = offers.map((_, peer) => (peer === rank ? [] : chooseRails(request, peer, tcp[peer], ucx[peer])));
+    choices = offers.map((_, peer) => (peer === rank ? NO_REACH : chooseRails(request, peer, tcp[peer], ucx[peer])));
+    const chosen = choices.map(({ rails }) => rails);
     const others = chosen.filter((_, peer) => peer !== rank);
     const usesFallback = others.some((rails) => rails.length === 0);
     inUse = [...new Set(others.flat())].sort((a, b) => a.index - b.index);
@@ -102,11 +105,12 @@ async function connect(request: RailRequest, sockets: SocketRails): Promise<Rail
   const cautions = tcp.map((reach, peer) => (isFirst(rank) && isFirst(peer) && reach.cautions) || []);
   // Both ends have found the same, so the lower rank speaks for them.
   for (const { text } of cautions.slice(rank).flat()) request.log.write('warn', text);
+  const leftOut = choices.flatMap(({ problems }, peer) => (isFirst(rank) && isFirst(peer) ? problems : []));
   await sockets.connectAtOnce();
   const mtus = summaries.flatMap((summary) => summary.mtus);
   return {
     inUse,
-    cautions: cautions.flat(),
+    cautions: [...cautions.flat(), ...leftOut.map((text) => ({ text, remedy: LEFT_OUT_REMEDY }))],
     count: Math.max(...summaries.map(({ count }) => count)),
     rdma: summaries.every(({ rdma }) => rdma),
     usesFallback: summaries.some(({ usesFallback }) => usesFallback),
