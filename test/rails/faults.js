@@ -14,6 +14,14 @@ export const RANK_PROGRAM = [
 export const firewall = (...rules) =>
   `nft 'add table inet t; add chain inet t c { type filter hook input priority 0; }; ${rules.map((rule) => `add rule inet t c ${rule};`).join(' ')}'`;
 
+/** A line of bash after which each rail in turn silently drops longer packets than these. */
+export const dropsLongerThan = (...lengths) =>
+  [
+    // Without this, a virtual cable would carry several packets as one.
+    ...lengths.map((_, rail) => `ip link set rail${rail} gso_max_segs 1`),
+    firewall(...lengths.map((bytes, rail) => `iifname rail${rail} meta length > ${bytes} drop`)),
+  ].join(' && ');
+
 const NO_FIREWALL = 'nft delete table inet t';
 
 /** What begins each fault on a host, and what ends it. `rail` may be `rail*`, except to unplug. */

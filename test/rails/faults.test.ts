@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import { canEmulate } from '../support/cluster.js';
-import { firewall, withFaultyJob } from './faults.js';
+import { dropsLongerThan, withFaultyJob } from './faults.js';
 
 const pathOf = (report, name: string) => report.paths.find((path) => path.name === name);
 const count = (text: string, pattern: RegExp) => text.split('\n').filter((line) => pattern.test(line)).length;
@@ -65,10 +65,7 @@ describe.skipIf(!canEmulate)('a job of fixed size', { timeout: 180_000 }, () => 
     ));
 
   it('finds the MTU of a path that drops full packets, and leaves out a rail that drops nearly all', () => {
-    // Without this, a virtual cable would carry several packets as one.
-    const singly = [0, 1, 2].map((rail) => `ip link set rail${rail} gso_max_segs 1`);
-    const limits = [1500, 1387, 400].map((bytes, rail) => `iifname rail${rail} meta length > ${bytes} drop`);
-    const setUp = () => [...singly, firewall(...limits)].join(' && ');
+    const setUp = () => dropsLongerThan(1500, 1387, 400);
     return withFaultyJob({ hosts: 2, rails: 3, rate: '200mbit', setUp }, async (faulty) => {
       for (const { paths } of await faulty.reports())
         expect(paths).toMatchObject(['rail0', 'rail1'].map((name) => ({ name, state: 'up', reconnections: 0 })));
