@@ -10,6 +10,7 @@
 //   fetch. Returning UCS_OK without fetching drops a rendezvous.
 // - Messages may arrive in any order, and a header must last as long as its message's buffer.
 // - With UCP_ERR_HANDLING_MODE_PEER every send completes even if the peer dies, and an endpoint may be closed by force.
+// - Destroying a worker cancels what is pending, and destroys the endpoints that are left.
 #include <ucp/api/ucp.h>
 
 #include <algorithm>
@@ -90,9 +91,11 @@ class UcxRail final : public PluggedRail {
 
   ~UcxRail() override {
     closing_ = true;
-    for (Peer& peer : peers_) Disconnect(peer);
-    for (Pending& fetch : fetches_) Finish(fetch.request);
-    for (Pending& send : sends_) Finish(send.request);
+    const double deadline = Now() + kClosingSeconds;
+    for (Peer& peer : peers_) Disconnect(peer, deadline);
+    for (const auto* transfers : {&fetches_, &sends_}) {
+      for (const Pending& each : *transfers) Finish(each.request, peers_[each.rank].has_connected ? deadline : 0);
+    }
     worker_.reset();
     for (ucp_mem_h memory : registered_) ucp_mem_unmap(context_.get(), memory);
   }
@@ -108,6 +111,7 @@ class UcxRail final : public PluggedRail {
                                            : ucp_am_send_nbx(peer.endpoint, kMessageId, header, sizeof *header,
                                                              loan->data, loan->bytes, &params);
     if (UCS_PTR_IS_ERR(request)) Fail(peer, UCS_PTR_STATUS(request));
+    peer.has_connected |= request == nullptr && peer.failure == UCS_OK;
     if (!UCS_PTR_IS_PTR(request)) return core_.release(core_.core, loan);
     peer.unsent++;
     free_headers_.pop_back();
@@ -138,7 +142,7 @@ class UcxRail final : public PluggedRail {
 
   void SetPeerAddress(int rank, std::span<const uint8_t> address) override {
     Peer& peer = peers_[rank];
-    Disconnect(peer);
+    Disconnect(peer, Now() + kClosingSeconds);
     peer.address.assign(address.begin(), address.end());
   }
 
@@ -155,6 +159,7 @@ class UcxRail final : public PluggedRail {
 
  private:
   static constexpr unsigned kMessageId = 0;
+  static constexpr double kClosingSeconds = 1;
 
   struct Header {
     int from = -1;
@@ -164,6 +169,7 @@ class UcxRail final : public PluggedRail {
     std::vector<uint8_t> address;
     ucp_ep_h endpoint = nullptr;
     ucs_status_t failure = UCS_OK;
+    bool has_connected = false;  // A send has completed.
     int unsent = 0;
     uint32_t sent = 0, delivered = 0;
     std::map<uint32_t, Loan*> early;
@@ -188,12 +194,15 @@ class UcxRail final : public PluggedRail {
     if (status != UCS_OK) Fail(peer, status);
   }
 
-  void Disconnect(Peer& peer) {
-    if (peer.endpoint == nullptr) return;
+  // UCX 1.13 aborts if an RDMA endpoint is closed while it still connects, so such a one is left to end with the
+  // worker.
+  void Disconnect(Peer& peer, double deadline) {
+    const ucp_ep_h endpoint = std::exchange(peer.endpoint, nullptr);
+    if (endpoint == nullptr || !peer.has_connected) return;
     ucp_request_param_t params{};
     params.op_attr_mask = UCP_OP_ATTR_FIELD_FLAGS;
     params.flags = UCP_EP_CLOSE_FLAG_FORCE;
-    Finish(ucp_ep_close_nbx(std::exchange(peer.endpoint, nullptr), &params));
+    Finish(ucp_ep_close_nbx(endpoint, &params), deadline);
   }
 
   // Only notes the failure: nothing may be thrown through UCX's frames.
@@ -282,16 +291,17 @@ class UcxRail final : public PluggedRail {
   }
 
   bool IsSent(const Pending& send) {
-    if (Reap(send) == UCS_INPROGRESS) return false;
+    const ucs_status_t status = Reap(send);
+    if (status == UCS_INPROGRESS) return false;
+    peers_[send.rank].has_connected |= status == UCS_OK;
     peers_[send.rank].unsent--;
     free_headers_.push_back(send.header);
     core_.release(core_.core, send.loan);
     return true;
   }
 
-  void Finish(void* request) {
+  void Finish(void* request, double deadline) {
     if (!UCS_PTR_IS_PTR(request)) return;
-    const double deadline = Now() + 1;
     while (ucp_request_check_status(request) == UCS_INPROGRESS && Now() < deadline) ucp_worker_progress(worker_.get());
     ucp_request_free(request);
   }

@@ -1,6 +1,6 @@
 /**
  * UCX's settings for one device. They go through the environment, because the names that `ucp_config_modify` takes for
- * a transport differ between releases, and so that a user's own variables win. UCX's defaults suit RDMA as they are.
+ * a transport differ between releases, and so that a user's own variables win.
  */
 
 import { readFileSync } from 'node:fs';
@@ -16,6 +16,10 @@ export interface RailUse {
 
 /** Room for a segment's header and tag, and for UCX's own. */
 const HEADROOM = 512;
+
+// For its keep-alives, UCX adds a datagram lane to an endpoint and connects over that. UCX 1.13 then aborts if the
+// endpoint ends before it has connected. The channel's reports do the keep-alives' work.
+const RDMA_SETTINGS = { UCX_KEEPALIVE_INTERVAL: 'inf' };
 
 function tcpSettings({ stripes, segmentBytes }: RailUse): Record<string, string> {
   return {
@@ -56,7 +60,7 @@ export function tameUcx(core: Core): void {
 }
 
 export function withUcxSettings<T>(core: Core, use: RailUse, open: () => T): T {
-  const added = Object.entries(use.rdma ? {} : tcpSettings(use)).filter(([name]) => !(name in process.env));
+  const added = Object.entries(use.rdma ? RDMA_SETTINGS : tcpSettings(use)).filter(([name]) => !(name in process.env));
   for (const [name, value] of added) core.setVariable(name, value);
   try {
     return open();
