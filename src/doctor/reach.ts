@@ -79,7 +79,8 @@ async function examinePorts(job: JobHosts, hosts: (Host & { probe: Probe })[], p
       const text = `cannot reach ${peer.name} (${problems[from][to]})`;
       const oneWay = to === 0 ? 'the direct launcher needs that, as rank 0 is there' : 'it can dial this host instead';
       const apart = `${text}, nor can it reach this host`;
-      const relay = relayBetween(from, to);
+      // Nothing relays the rendezvous, which is on the first host.
+      const relay = from > 0 && to > 0 && relayBetween(from, to);
       const remedy = openPorts(peer, port);
       if (!problems[to][from]) findings.push(warning('ports', `${text}; ${oneWay}`, remedy));
       else if (relay) findings.push(warning('ports', `${apart}; ${relay.name} can relay between them`, remedy));
