@@ -90,8 +90,15 @@ export async function connectUcx(request: RailRequest, devices: readonly (readon
 
   return ways.map((list, peer) => {
     const [here, there] = [topology.hostOf[rank], topology.hostOf[peer]];
+    // Nothing is pinged within a host. There, `auto` trusts a port that has reached another host.
+    const isTrusted = ({ name }: UcxRail): boolean =>
+      request.settings.rails !== 'auto' ||
+      topology.hosts.length === 1 ||
+      topology.hosts.some((_, host) => heard.has(wayName(here, name, host)));
     const works = ({ mine, theirs }: Way): boolean =>
-      here === there || (heard.has(wayName(here, mine.name, there)) && heard.has(wayName(there, theirs.name, here)));
+      here === there
+        ? isTrusted(mine) && isTrusted(theirs)
+        : heard.has(wayName(here, mine.name, there)) && heard.has(wayName(there, theirs.name, here));
     const broken = list.filter((way) => !works(way));
     for (const { mine } of broken) engine.setPeerAddress(mine.index, peer, new Uint8Array());
     const rails = list.filter(works).map(({ mine }) => mine);
