@@ -151,6 +151,18 @@ static void absolute_addresses(void) {
   MPI_Bcast(MPI_BOTTOM, 1, both, 2, MPI_COMM_WORLD);
   REQUIRE(whole == 2 && real == 2.5);
   MPI_Type_free(&both);
+
+  MPI_Comm ring;
+  int periodic = 1, received[2] = {-1, -1};
+  MPI_Aint sources[2], targets[2];
+  const MPI_Datatype ints[] = {MPI_INT, MPI_INT};
+  MPI_Cart_create(MPI_COMM_WORLD, 1, &size, &periodic, 0, &ring);
+  for (int side = 0; side < 2; side++) {
+    MPI_Get_address(&rank, &sources[side]);
+    MPI_Get_address(&received[side], &targets[side]);
+  }
+  MPI_Neighbor_alltoallw(MPI_BOTTOM, lengths, sources, ints, MPI_BOTTOM, lengths, targets, ints, ring);
+  REQUIRE(received[0] == previous && received[1] == next);
 }
 
 static int handled_class;
