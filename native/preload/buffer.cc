@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <climits>
 #include <cstring>
+#include <mutex>
 #include <string>
 
 #include "preload/errors.h"
@@ -11,16 +12,14 @@
 namespace sealring::preload {
 namespace {
 
-// MPICH's MPI_Pack and MPI_Unpack refuse MPI_BOTTOM. This describes the same memory from another address.
-Buffer AwayFromBottom(const Buffer& buffer) {
-  static char anchor;
-  const MPI_Aint back = -reinterpret_cast<MPI_Aint>(&anchor);
-  MPI_Datatype shifted;
-  CheckMpi(PMPI_Type_create_hindexed_block(1, buffer.count, &back, buffer.type->handle, &shifted));
-  CheckMpi(PMPI_Type_commit(&shifted));
-  const auto type = std::make_shared<Datatype>(shifted);
-  type->is_freed = true;
-  return {&anchor, 1, type};
+// MPICH's MPI_Pack and MPI_Unpack refuse MPI_BOTTOM, but a message from this rank to itself may use it.
+int CopyByMessage(const void* from, int from_count, MPI_Datatype from_type, void* to, int to_count,
+                  MPI_Datatype to_type) {
+  constexpr int kCopyTag = 1;
+  static std::mutex mutex;
+  const std::lock_guard lock(mutex);
+  return REAL(MPI_Sendrecv)(from, from_count, from_type, 0, kCopyTag, to, to_count, to_type, 0, kCopyTag, job.self,
+                            MPI_STATUS_IGNORE);
 }
 
 // MPI_Pack counts bytes in an int, so a long buffer goes in runs. `convert` gets each with its offset in packed bytes.
@@ -31,7 +30,7 @@ void InRuns(const Buffer& buffer, Convert convert) {
   for (MPI_Count first = 0; first < buffer.count; first += longest) {
     int position = 0;
     const Buffer run = buffer.Part(first, std::min(longest, buffer.count - first));
-    CheckMpi(convert(run.address ? run : AwayFromBottom(run), first * buffer.type->size, &position));
+    CheckMpi(convert(run, first * buffer.type->size, &position));
   }
 }
 
@@ -62,6 +61,8 @@ void Buffer::Pack(char* packed) const {
   if (bytes() == 0) return;
   if (type->is_dense) return void(std::memcpy(packed, address, bytes()));
   InRuns(*this, [&](const Buffer& run, size_t offset, int* position) {
+    if (!run.address)
+      return CopyByMessage(MPI_BOTTOM, run.count, type->handle, packed + offset, run.bytes(), MPI_PACKED);
     return PMPI_Pack(run.address, run.count, type->handle, packed + offset, run.bytes(), position, job.self);
   });
 }
@@ -71,6 +72,8 @@ void Buffer::Unpack(const char* packed, size_t bytes) const {
   if (type->is_dense) return void(std::memcpy(address, packed, bytes));
   const MPI_Count whole = bytes / type->size, rest = bytes % type->size;
   InRuns(Part(0, whole), [&](const Buffer& run, size_t offset, int* position) {
+    if (!run.address)
+      return CopyByMessage(packed + offset, run.bytes(), MPI_PACKED, MPI_BOTTOM, run.count, type->handle);
     return PMPI_Unpack(packed + offset, run.bytes(), position, run.address, run.count, type->handle, job.self);
   });
   if (rest == 0) return;
