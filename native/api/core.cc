@@ -30,6 +30,7 @@ const Object::Methods& Core::methods() const {
       {"endProcessOneOnSignals", Invoke<&Core::EndProcessOne>},
       {"write", Invoke<&Core::Write>},
       {"useIpsecMb", Invoke<&Core::ChooseIpsecMb>},
+      {"diagnose", Invoke<&Core::Diagnose>},
       {"measureCipher", Invoke<&Core::MeasureCipher>},
   };
   return kMethods;
@@ -73,6 +74,12 @@ void Core::SetVariable(const Arguments& arguments) {
 void Core::EndProcessOne(const Arguments&) { EndProcessOneOnSignals(); }
 
 void Core::ChooseIpsecMb(const Arguments& arguments) { UseIpsecMb(arguments[0].Index()); }
+
+// From (places, reports, patience).
+Value Core::Diagnose(const Arguments& arguments) {
+  const Places places = Places::Read(arguments[0]);
+  return sealring::Diagnose(places, arguments[1].List(), arguments[2].Number()).ToValue(places);
+}
 
 // From (descriptor, text).
 void Core::Write(const Arguments& arguments) {

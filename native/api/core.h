@@ -25,6 +25,7 @@ class Core : public ObjectTable {
   void EndProcessOne(const Arguments&);
   void Write(const Arguments& arguments);
   void ChooseIpsecMb(const Arguments& arguments);
+  Value Diagnose(const Arguments& arguments);
   // From (cipher, library, whether to open, bytes, seconds) to bytes per second, on one core under a throw-away key.
   double MeasureCipher(const Arguments& arguments);
 };

@@ -176,25 +176,24 @@ Value EngineObject::ReadTotals(const Arguments&) {
 }
 
 Value EngineObject::ReadPaths(const Arguments&) {
-  return Value::ListOf(Hold()->services().rails.Paths(), [](const PathStatus& path) {
-    constexpr const char* kStates[] = {"unused", "up", "standby", "down"};
-    return Value::Record({
-        {"peer", path.peer},
-        {"rail", path.rail},
-        {"name", path.name},
-        {"state", kStates[static_cast<int>(path.state)]},
-        {"sentBytes", path.sent_bytes},
-        {"receivedBytes", path.received_bytes},
-        {"resentBytes", path.resent_bytes},
-        {"reconnections", path.reconnections},
-        {"unacknowledgedBytes", path.unacknowledged_bytes},
-        {"waitingBytes", path.waiting_bytes},
-        {"bytesPerSecond", path.bytes_per_second},
-        {"busySeconds", path.busy_seconds},
-        {"roundTripSeconds", path.round_trip_seconds},
-        {"trouble", path.trouble},
-    });
-  });
+  return Value::ListOf(Hold()->services().rails.Paths(), [](const PathStatus& path) { return RecordOf(path, {}); });
+}
+
+void EngineObject::OpenCensus(const Arguments& arguments) {
+  Hold()->census().Open(Places::Read(arguments[0]), arguments[1].Text(), arguments[2].Text());
+}
+
+double EngineObject::BeginSurvey(const Arguments&) {
+  const auto engine = Hold();
+  const double now = Now();
+  engine->census().Ask(now, true);
+  return now;
+}
+
+Value EngineObject::Survey(const Arguments& arguments) {
+  const auto engine = Hold();
+  engine->Tick(Now());
+  return engine->census().Survey(arguments[0].Number(), Now()).value_or(Value());
 }
 
 Value EngineObject::TakeTrace(const Arguments&) {
@@ -241,6 +240,11 @@ const Object::Methods& EngineObject::methods() const {
       {"takeCopies", Invoke<&E::TakeCopies>},
       {"totals", Invoke<&E::ReadTotals>},
       {"paths", Invoke<&E::ReadPaths>},
+      {"report", Invoke<&E::ReadReport>},
+      {"openCensus", Invoke<&E::OpenCensus>},
+      {"openDesk", Invoke<&E::OpenDesk>},
+      {"beginSurvey", Invoke<&E::BeginSurvey>},
+      {"survey", Invoke<&E::Survey>},
       {"takeTrace", Invoke<&E::TakeTrace>},
       {"leave", Invoke<&E::Leave>},
       {"hasFailed", Invoke<&E::HasFailed>},

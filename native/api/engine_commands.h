@@ -63,6 +63,11 @@ class EngineObject final : public Object {
 
   Value ReadTotals(const Arguments&);
   Value ReadPaths(const Arguments&);
+  Value ReadReport(const Arguments&) { return Hold()->vitals().Report(false); }
+  void OpenCensus(const Arguments& arguments);
+  void OpenDesk(const Arguments& arguments) { Hold()->census().OpenDesk(arguments[0].Text()); }
+  double BeginSurvey(const Arguments&);
+  Value Survey(const Arguments& arguments);
   Value TakeTrace(const Arguments&);
   void Leave(const Arguments&) { Hold()->Leave(); }
   bool HasFailed(const Arguments&) { return Hold()->has_failed(); }

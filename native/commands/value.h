@@ -103,6 +103,12 @@ class Value {
   Value(const char* text) : Value(std::string_view(text)) {}
 
   static Value Bytes(std::span<const uint8_t> bytes) { return {ValueKind::kBytes, bytes.data(), bytes.size()}; }
+  // From what bytes() gave, as on another rank.
+  static Value Encoded(std::span<const uint8_t> bytes) {
+    Value value;
+    value.bytes_.assign(bytes.begin(), bytes.end());
+    return value;
+  }
   static Value List(std::initializer_list<Value> items) { return ListOf(items); }
   template <class Range, class Convert = std::identity>
   static Value ListOf(const Range& range, Convert convert = {}) {

@@ -9,6 +9,13 @@ namespace sealring {
 // Takes those calls of a lane that have no recipe, and may give the lane calls to run for them.
 class CallSource {
  public:
+  struct Wait {
+    std::string call;
+    double seconds;
+    std::vector<uint32_t> missing;  // The ranks of the communicator that have not done their part, if that is known.
+    bool is_message;
+  };
+
   virtual ~CallSource() = default;
 
   virtual void Accept(Call& call) = 0;
@@ -24,6 +31,8 @@ class CallSource {
   virtual std::string DescribeWaits(double) const { return ""; }
   // A clause to end a warning with. It is empty if no call waits.
   virtual std::string ListWaiting() const { return ""; }
+  // For a report: at most so many of the calls that wait, the oldest first.
+  virtual std::vector<Wait> Waits(size_t most) const = 0;
 };
 
 }  // namespace sealring

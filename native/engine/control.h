@@ -22,6 +22,8 @@ struct ControlMessage {
     kHeartbeat,
     kLeft,  // The sender and all ranks below it have left.
     kAllLeft,
+    kCensus,  // Asks for a report, which is brief if `lane` is 1. `call` numbers the question.
+    kReport,  // A piece of the answer. The upper half of `lane` is the count of pieces, and the lower its index.
     kCount
   };
 

@@ -31,11 +31,14 @@ Engine::Engine(const EngineSettings& settings, std::span<const uint8_t> job_key)
              {settings.rank, settings.heartbeat_timeout, settings.watch.quiet, keys_, pool_, trace_, *this}),
       services_{settings.rank, settings.size, keys_, pool_, rails_, trace_},
       control_(services_),
-      watchdog_(settings.watch, services_, control_),
+      vitals_(services_, lanes_),
+      census_(services_, control_, vitals_),
+      watchdog_(settings.watch, services_, control_, census_),
       heartbeats_(services_, control_),
       parting_(services_, control_, heartbeats_),
       timeout_(settings.watch.timeout),
-      heartbeat_timeout_(settings.heartbeat_timeout) {
+      heartbeat_timeout_(settings.heartbeat_timeout),
+      quiet_(settings.watch.quiet) {
   Require(settings.rank < settings.size && settings.size <= kFrameIdLimit, "the rank is out of range");
   EndProcessOneOnSignals();
 }
@@ -78,6 +81,7 @@ void Engine::SetCourier(std::unique_ptr<Courier> courier) {
 
 void Engine::Leave() {
   for (auto& [id, lane] : lanes_) lane.Close();
+  vitals_.NoteLeaving();
   if (!loss_) parting_.Leave();
 }
 
@@ -153,6 +157,9 @@ bool Engine::Tick(double now) {
     rails_.Tick(now);
     CheckHeartbeats(now);
     if (has_messages()) courier_->Inspect(now);
+    vitals_.Tick();
+    if (parting_.all_have_left()) census_.Close();
+    census_.Tick(now);
     return false;
   });
   for (Lane* lane : busy_) {
@@ -166,10 +173,22 @@ bool Engine::Tick(double now) {
   return polls > 0;
 }
 
+// The core says this, and at once, because a rank that hangs is ended by a signal and never sees the error. An elastic
+// job takes the loss of a rank in its stride.
+void Engine::TellLastCalls(const Failure& failure) {
+  const bool is_of_the_job = failure.code == Code::kTimeout || failure.code == Code::kPeerLost ||
+                             failure.code == Code::kMismatch || failure.code == Code::kIntegrity;
+  if (!is_of_the_job || quiet_ || abort_flag_ || std::exchange(has_told_last_calls_, true)) return;
+  const std::string calls = vitals_.LastCalls();
+  if (!calls.empty())
+    std::fprintf(stderr, "sealring: warning: last calls on rank %u: %s\n", services_.rank, calls.c_str());
+}
+
 void Engine::FailHere(Lane* lane, const Failure& failure) {
   has_failed_ = true;
+  TellLastCalls(failure);
   if (lane) return lane->Fail(failure);
-  if (!failure_) failure_ = failure;
+  if (!failure_) vitals_.NoteFailure(*(failure_ = failure));
   for (auto& [id, each] : lanes_) each.Fail(failure);
 }
 
@@ -243,6 +262,8 @@ void Engine::OnControl(const Rail& rail, const HeldSegment& held) {
     case Kind::kHeartbeat: return;
     case Kind::kEcho: return control_.Send(from, {Kind::kHeartbeat}, rails_.IndexOf(rail));
     case Kind::kPing: return pings_.push_back({from, static_cast<uint32_t>(message->call)});
+    case Kind::kCensus:
+    case Kind::kReport: return census_.Receive(from, *message);
     case Kind::kLeft:
     case Kind::kAllLeft:
     case Kind::kAcknowledgement: return parting_.Receive(from, message->kind);
@@ -299,6 +320,7 @@ void Engine::CheckHeartbeats(double now) {
   heartbeats_.Tick(now, patience, [this](size_t rail, uint32_t peer, double seconds) {
     // A missing acknowledgement is no proof of a loss, and other lanes may be able to go on.
     if (!parting_.Needs(peer) && parting_.StopAwaiting(peer)) return;
+    if (!has_failed_) census_.NoteSilence(peer);
     char silence[64];
     std::snprintf(silence, sizeof silence, "%g s", seconds);
     if (parting_.Needs(peer)) {

@@ -29,6 +29,8 @@ class Engine final : public RailListener {
 
   Services& services() { return services_; }
   Watchdog& watchdog() { return watchdog_; }
+  Census& census() { return census_; }
+  const Vitals& vitals() const { return vitals_; }
   Lane& LaneFor(uint64_t id);
   // The lane is freed some time later, so the caller must drop its pointers to it.
   void CloseLane(Lane& lane);
@@ -84,6 +86,7 @@ class Engine final : public RailListener {
   bool has_messages() const { return courier_ && courier_->is_busy(); }
   Lane& LaneNamedBy(HeldSegment& held);
   void FailHere(Lane* lane, const Failure& failure);
+  void TellLastCalls(const Failure& failure);
   void Announce(Lane* lane, const Failure& failure, bool to_all);
   void OnControl(const Rail& rail, const HeldSegment& held);
   void OnFailureNotice(uint32_t from, Lane* lane, const Failure& failure);
@@ -99,10 +102,13 @@ class Engine final : public RailListener {
   RailSet rails_;
   Services services_;
   ControlChannel control_;
+  Vitals vitals_;
+  Census census_;
   Watchdog watchdog_;
   Heartbeats heartbeats_;
   Parting parting_;
   const double timeout_, heartbeat_timeout_;
+  const bool quiet_;
 
   std::vector<Lane*> busy_;
   std::deque<Lane*> closed_;  // Oldest first.
@@ -112,7 +118,7 @@ class Engine final : public RailListener {
   std::optional<Failure> loss_;  // Set once any rank is known to be lost.
   double next_tick_ = 0;
   const int32_t* abort_flag_ = nullptr;
-  bool has_failed_ = false, has_given_up_ = false;
+  bool has_failed_ = false, has_given_up_ = false, has_told_last_calls_ = false;
 };
 
 }  // namespace sealring

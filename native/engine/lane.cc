@@ -79,11 +79,12 @@ void Lane::BeginCall() {
   context_ = {id_, first_, {recipe.signature, calls_begun_}, host, &unsent_, member_bits_};
   history_[calls_begun_++ % history_.size()] = first_->recipe;
   started_at_ = services_.trace.Start();
+  services_.clock.Begin(last_began_at_ = CoarseNow());
 }
 
 void Lane::EndCall(const std::optional<Failure>& failure) {
   Call& call = *std::exchange(first_, first_->next);
-  context_.call = nullptr;
+  if (std::exchange(context_.call, nullptr)) services_.clock.End();
   call.failure = failure;
   call.done = true;
   if (call.detached) services_.finished.push_back(&call);

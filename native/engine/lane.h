@@ -48,6 +48,8 @@ class Lane {
 
   uint64_t calls_begun() const { return calls_begun_; }
   uint64_t calls_completed() const { return calls_completed_; }
+  // On the coarse clock.
+  double last_began_at() const { return last_began_at_; }
   // The recipe of a recent call, by its number.
   const Recipe* RecipeOf(uint64_t call) const;
   // Grows whenever anything happens.
@@ -87,7 +89,7 @@ class Lane {
   std::array<std::shared_ptr<const Recipe>, 16> history_;
 
   CallContext context_;
-  double started_at_ = 0;
+  double started_at_ = 0, last_began_at_ = 0;
   uint64_t first_slice_ = 0, previous_first_slice_ = 0;  // The lane's numbers for this call's and the last's slice 0.
   size_t begun_ = 0, retired_ = 0;  // How many of this call's slices have begun, and how many have ended.
   size_t depth_ = 1;                // The most slices in flight.

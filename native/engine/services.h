@@ -2,6 +2,7 @@
 
 #include "crypto/keyring.h"
 #include "engine/call.h"
+#include "engine/call_clock.h"
 #include "trace.h"
 #include "transport/rail_set.h"
 
@@ -19,6 +20,7 @@ struct Services {
   RailSet& rails;
   Trace& trace;
   Totals totals{};
+  CallClock clock{};
   std::vector<Call*> finished{};  // Detached calls that have ended.
 };
 

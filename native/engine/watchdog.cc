@@ -28,11 +28,19 @@ double Watchdog::TimeoutOf(const Lane& lane) const {
 void Watchdog::Judge(const Lane& lane, double seconds, size_t& warnings,
                      const std::function<std::string()>& describe) const {
   seconds = std::min(seconds, last_running_ - running_since_);
-  if (seconds >= TimeoutOf(lane)) throw Failure(Code::kTimeout, describe());
+  const double timeout = TimeoutOf(lane), interval = ProbeInterval(lane);
+  if (seconds >= timeout) {
+    census_.LeaveForLauncher(census_.Explain(last_running_, interval));
+    throw Failure(Code::kTimeout, describe());
+  }
   const auto due = static_cast<size_t>(std::clamp(seconds / settings_.stall_warning, 0.0, 1e18));
+  const double next_report = std::min(timeout, static_cast<double>(due + 1) * settings_.stall_warning);
+  if (seconds + 2 * interval >= next_report) census_.Prepare(last_running_, interval);
   if (due <= std::exchange(warnings, due) || settings_.quiet) return;
   const std::string names = lane.source() ? lane.source()->ListWaiting() : "";
-  std::fprintf(stderr, "sealring: warning: stalled: %s%s\n", describe().c_str(), names.c_str());
+  const std::string verdict = census_.Explain(last_running_, interval);
+  std::fprintf(stderr, "sealring: warning: stalled: %s%s%s%s\n", describe().c_str(), names.c_str(),
+               verdict.empty() ? "" : "\n  verdict: ", verdict.c_str());
 }
 
 void Watchdog::NoteRunning(double now) {

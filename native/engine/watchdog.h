@@ -3,6 +3,7 @@
 #include <map>
 #include <set>
 
+#include "engine/census.h"
 #include "engine/control.h"
 #include "engine/lane.h"
 
@@ -19,8 +20,8 @@ struct WatchSettings {
 // a rank that has left, or the ranks that are missing. A call that moves costs it nothing.
 class Watchdog {
  public:
-  Watchdog(const WatchSettings& settings, Services& services, ControlChannel& control)
-      : settings_(settings), services_(services), control_(control) {}
+  Watchdog(const WatchSettings& settings, Services& services, ControlChannel& control, Census& census)
+      : settings_(settings), services_(services), control_(control), census_(census) {}
 
   // Both throw the Failure that ends the lane. Inspect says whether the lane has stood still for long enough to ask.
   bool Inspect(const Lane& lane, double now);
@@ -67,6 +68,7 @@ class Watchdog {
   const WatchSettings settings_;
   Services& services_;
   ControlChannel& control_;
+  Census& census_;
   std::map<uint64_t, Watch> watches_;
   double last_running_ = 0, running_since_ = 0;
 };

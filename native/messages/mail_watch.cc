@@ -36,6 +36,21 @@ void MailWatch::Inspect(double now, const Watchdog& watchdog, ControlChannel& co
   }
 }
 
+std::vector<CallSource::Wait> MailWatch::Waits(size_t most) const {
+  std::vector<CallSource::Wait> waits;
+  std::set<int32_t> listed;
+  mailbox_.pending().Find([&](const MessageCall& call) {
+    const int32_t peer = FlowOf(call).peer;
+    if (waits.size() == most || !listed.insert(peer).second) return waits.size() == most;
+    const auto watched = waits_.find(peer);
+    const bool stands_still = watched != waits_.end() && watched->second.activity == mailbox_.activity(peer);
+    waits.push_back({Describe(mailbox_, call), stands_still ? Now() - watched->second.since : 0, {}, true});
+    if (peer != kAny && call.wanted_bytes == 0) waits.back().missing.push_back(static_cast<uint32_t>(peer));
+    return false;
+  });
+  return waits;
+}
+
 // The question travels with the messages, so that its answer cannot overtake one.
 void MailWatch::Ask(int32_t peer, ControlChannel& control) {
   if (!unanswered_.try_emplace(peer, Now()).second) return;

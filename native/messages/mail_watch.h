@@ -17,6 +17,8 @@ class MailWatch {
   void Inspect(double now, const Watchdog& watchdog, ControlChannel& control);
   // `is_gone` says that the peer has closed its mailbox, and that all it sent has come.
   void NoteAnswer(int32_t peer, bool is_gone);
+  // The oldest call for each peer.
+  std::vector<CallSource::Wait> Waits(size_t most) const;
 
  private:
   struct Wait {

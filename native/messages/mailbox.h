@@ -39,6 +39,7 @@ class Mailbox final : public CallSource {
   static void Check(const MessageCall& call, size_t size);
   void Accept(Call& call) override;
   void Fail(const Failure& failure) override;
+  std::vector<Wait> Waits(size_t most) const override { return watch_.Waits(most); }
   // Does a probe's work without waiting. False if no such message is here.
   bool TryProbe(MessageCall& probe);
   // Ends a receive or a probe that has matched nothing.

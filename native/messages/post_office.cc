@@ -86,6 +86,7 @@ Mailbox* PostOffice::FindMailbox(uint64_t id, uint32_t sender) const {
 
 void PostOffice::Count(const MessageCall& call, int change) {
   pending_ += change;
+  change > 0 ? services_.clock.Begin() : services_.clock.End();
   awaiting_rails_ += call.needs_rails * change;
   awaiting_neighbours_ += call.needs_neighbours * change;
 }

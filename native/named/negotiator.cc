@@ -197,6 +197,13 @@ std::string Negotiator::DescribeWaits(double seconds) const {
          List(late, show, "; ", kMostNamesListed);
 }
 
+// While a round stands still the table is out of date, and the lane's own wait tells of the ranks that are missing.
+std::vector<CallSource::Wait> Negotiator::Waits(size_t most) const {
+  if (most == 0 || LongestWait() <= 0) return {};
+  const std::string& name = waiting_.front()->name;
+  return {{"the call named " + name, LongestWait(), table_.Missing(name), false}};
+}
+
 std::string Negotiator::ListWaiting() const {
   if (waiting_.empty()) return "";
   const auto name = [](const Request* request) { return request->name; };

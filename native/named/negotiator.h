@@ -39,6 +39,7 @@ class Negotiator final : public CallSource {
   // The calls that had waited at least `seconds` by then, each with the ranks that lack it.
   std::string DescribeWaits(double seconds) const override;
   std::string ListWaiting() const override;
+  std::vector<Wait> Waits(size_t most) const override;
 
  private:
   enum class Phase { kResting, kBallots, kNews, kRunning, kHandedOver };

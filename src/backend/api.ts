@@ -189,11 +189,81 @@ export interface SparseOptions {
 
 export type ParameterArrays = ReadonlyMap<string, TypedArray> | Readonly<Record<string, TypedArray>>;
 
-export interface Stats {
+/** How one way to a peer is doing. Counts are since the world began. */
+export interface PathStatus {
+  peer: number;
+  /** The index of the rail on this rank. */
+  rail: number;
+  /** The rail's, and the relay's if there is one. */
+  name: string;
+  /** `unused` has had no need to connect. `standby` takes over if the others fail. */
+  state: 'unused' | 'up' | 'standby' | 'down';
+  /** Of frames, each counted once. */
+  sentBytes: number;
+  /** Of frames and control messages. */
+  receivedBytes: number;
+  resentBytes: number;
+  reconnections: number;
+  /** Kept for sending again. */
+  unacknowledgedBytes: number;
+  /** For this peer, on whichever path has room first, so all its paths give the same. */
+  waitingBytes: number;
+  /** What sharing goes by. It is 0 unless the peer has several paths. */
+  bytesPerSecond: number;
+  /** The time in which a socket had bytes to deliver, and the peer had room for them. */
+  busySeconds: number;
+  /** The time in which more than two packets waited for the link. It is sampled 20 times a second. */
+  backedUpSeconds: number;
+  /** TCP's latest estimate of what the path can carry. */
+  deliveryBytesPerSecond: number;
+  /** The shortest that a socket has seen. */
+  roundTripSeconds: number;
+  /** Why it is down. */
+  trouble: string;
+}
+
+/** A call that is under way. */
+export interface Wait {
+  call: string;
+  /** Since it began. For a message, since anything moved. */
+  seconds: number;
+  /** The ranks of the world that it needs next. */
+  awaits: number[];
+  /** For a collective: the id of its queue, and its place there, counted from 1. */
+  lane?: string;
+  number?: number;
+}
+
+/** A call counts once for each of its transfers or messages. */
+export interface CallStats {
+  callsBegun: number;
+  callsEnded: number;
+  /** With at least one call under way. */
+  secondsInCalls: number;
+  secondsOutsideCalls: number;
+  waits: Wait[];
+}
+
+/** What has held the job back in the last few seconds. */
+export interface Verdict {
+  /**
+   * Ranks are `silent` if they do not answer, `absent` if others have waited for them in one call for seconds, and
+   * `computing` if they come late again and again. In a `circle`, all that are awaited wait themselves.
+   */
+  cause: 'none' | 'silent' | 'failed' | 'absent' | 'circle' | 'computing' | 'link';
+  text: string;
+  /** The ranks of the world that are to blame, the worst first. */
+  ranks: number[];
+  slowest: null | { kind: 'rank'; rank: number; host: string } | { kind: 'link'; host: string; rail: string };
+}
+
+export interface Stats extends CallStats {
   collectives: number;
   sealedBytes: number;
   openedBytes: number;
   rails: { name: string; sentBytes: number }[];
+  /** For each peer and rail that has been in use. */
+  paths: PathStatus[];
 }
 
 /** The settings that `init` chose. */
@@ -364,6 +434,8 @@ export interface Communicator extends SyncCollectives {
   algorithmFor(collective: CollectiveWithChoice, bytes: number): string;
   /** Running totals for this rank, over the whole world. */
   stats(): Stats;
+  /** Asks all ranks of the world, which need not call it. It blocks until they answer, for at most 1.5 s. */
+  diagnose(): Verdict;
   /** Waits for pending calls, then frees this communicator and those made from it. Every rank must call it. */
   close(): Promise<void>;
 }

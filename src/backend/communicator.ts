@@ -24,6 +24,7 @@ import type {
   Stats,
   Tagged,
   TypedArray,
+  Verdict,
   WorldInfo,
 } from './api.js';
 import { checkBlocking, NO_OPTIONS } from './calls/arguments.js';
@@ -51,6 +52,7 @@ import { type Child, Splitter } from './split.js';
 import type { Timeline } from './timeline/timeline.js';
 import type { Lanes } from './world/open-lanes.js';
 import { type Runtime, readStats } from './world/runtime.js';
+import { diagnose } from './world/status-post.js';
 
 type Rooted<T> = RootOptions & Output<T>;
 
@@ -414,6 +416,11 @@ export class LaneCommunicator implements Communicator, HasPlaces {
 
   stats(): Stats {
     return this.lastStats ?? readStats(this.runtime);
+  }
+
+  diagnose(): Verdict {
+    if (this.lastStats) throw new SealringError('ERR_CLOSED', 'this communicator is closed');
+    return diagnose(this.runtime);
   }
 
   close(): Promise<void> {

@@ -12,6 +12,7 @@ const commands = [
   await import('./plan.js'),
   await import('./simulate.js'),
   await import('./tune.js'),
+  await import('./status.js'),
   await import('./doctor.js'),
   await import('./keygen.js'),
   await import('./setup.js'),

@@ -5,6 +5,7 @@ import { type Communicator, init } from '../backend/index.js';
 import { failure, type HostFindings } from './findings.js';
 import { examineHost } from './host.js';
 import { examineRails } from './rails.js';
+import { pointOutSlowLinks } from './slow-links.js';
 import { examineTcp } from './tcp.js';
 import { compareVersions, ownVersions } from './versions.js';
 
@@ -23,7 +24,7 @@ export async function examine(): Promise<HostFindings[]> {
   const own = world.localRank === 0 ? examineHost() : [];
   const rails = await examineRails(world);
   const findings = [versions, ...own, ...examineTcp(rails.roundTripSeconds), ...rails.findings];
-  const all = await world.allgatherObject(world.localRank === 0 ? [{ host, findings }] : []);
+  const all = await world.allgatherObject(world.localRank === 0 ? [{ host, findings, speeds: rails.speeds }] : []);
   await world.close();
-  return world.rank === 0 ? all.flat() : [];
+  return world.rank === 0 ? pointOutSlowLinks(all.flat()) : [];
 }

@@ -2,6 +2,7 @@
 
 import { type Communicator, init } from '../backend/index.js';
 import { type Finding, ok, warning } from './findings.js';
+import type { Speed } from './slow-links.js';
 
 const MESSAGE_BYTES = 8 * 2 ** 20;
 const SECONDS = 0.25;
@@ -9,6 +10,7 @@ const ECHOES = 8;
 
 export interface RailFindings {
   readonly findings: Finding[];
+  readonly speeds: Speed[];
   /** The longest of this host's rails, if any was measured. */
   roundTripSeconds?: number;
 }
@@ -48,11 +50,15 @@ export async function examineRails(world: Communicator): Promise<RailFindings> {
   const { hosts, hostOf, rails, cautions } = world.info;
   if (hosts.length === 1) {
     return {
+      speeds: [],
       findings: [ok('rails', 'one host; to measure rails, name the hosts, as in: sealring doctor -H alpha,beta')],
     };
   }
   const most = Math.max(...(await world.allgatherObject(rails.length)));
-  const result: RailFindings = { findings: cautions.map(({ text, remedy }) => warning('paths', text, remedy)) };
+  const result: RailFindings = {
+    findings: cautions.map(({ text, remedy }) => warning('paths', text, remedy)),
+    speeds: [],
+  };
   const remedy = 'compare `ip -brief address` on both hosts, and open the ports of --port on that network';
   for (let index = 0; index < most; index++) {
     const rail: string | undefined = rails[index];
@@ -79,6 +85,7 @@ export async function examineRails(world: Communicator): Promise<RailFindings> {
         continue;
       }
       result.roundTripSeconds = Math.max(roundTrip, result.roundTripSeconds ?? 0);
+      result.speeds.push({ topic, to: hosts[next], bitsPerSecond: speed });
       const delay = `${(1000 * roundTrip).toFixed(2)} ms there and back`;
       const text = `${(speed / 1e9).toFixed(2)} Gbit/s to ${hosts[next]}, sealed; ${delay}`;
       result.findings.push(

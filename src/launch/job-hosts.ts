@@ -41,6 +41,8 @@ export class JobHosts {
   readonly env: Environment;
   readonly joinWatch: JoinWatch;
   readonly #secret: string | undefined;
+  /** The latest time-out that a rank has explained. `at` is a time of `performance.now`. */
+  timeOut: { verdict: string; at: number } | undefined;
   readonly #agents = new Set<HostAgent>();
   #drained: Promise<unknown> | undefined;
 
@@ -71,6 +73,9 @@ export class JobHosts {
       ...overrides,
     });
     this.#agents.add(agent);
+    agent.onTimeOut((verdict) => {
+      this.timeOut = { verdict, at: performance.now() };
+    });
     this.joinWatch.follow(agent);
     void agent.lost.then(() => this.#agents.delete(agent));
     if (!spec.onOutput) agent.onRankEvent(() => this.#keepPace(agent));

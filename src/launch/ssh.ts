@@ -6,19 +6,26 @@ import { promisify } from 'node:util';
 import { type Environment, findProgram } from './programs.js';
 import { DEFAULT_START_TIMEOUT, type LaunchSpec } from './spec.js';
 
-/** ssh with the job's options. It never prompts, and it checks host keys as the user has set it to. */
-export function sshCommand(
-  { placement, startTimeout = DEFAULT_START_TIMEOUT }: LaunchSpec,
-  env: Environment,
-): string[] {
+export interface SshOptions {
+  port?: number;
+  identityFile?: string;
+}
+
+/** ssh that never prompts, and that checks host keys as the user has set it to. */
+export function sshWith({ port, identityFile }: SshOptions, connectSeconds: number, env: Environment): string[] {
   // By its full path, because Open MPI puts its own folder first on the PATH.
   const ssh = findProgram('ssh', env.PATH) ?? 'ssh';
-  const command = [ssh, '-T', '-o', 'BatchMode=yes', '-o', `ConnectTimeout=${Math.ceil(startTimeout)}`];
+  const command = [ssh, '-T', '-o', 'BatchMode=yes', '-o', `ConnectTimeout=${Math.ceil(connectSeconds)}`];
   // ssh refuses a command for a host whose configuration has one, such as a terminal multiplexer.
   command.push('-o', 'ServerAliveInterval=15', '-o', 'RemoteCommand=none');
-  if (placement.kind === 'ssh' && placement.port) command.push('-p', String(placement.port));
-  if (placement.kind === 'ssh' && placement.identityFile) command.push('-i', resolve(placement.identityFile));
+  if (port) command.push('-p', String(port));
+  if (identityFile) command.push('-i', resolve(identityFile));
   return command;
+}
+
+/** ssh with the job's options. */
+export function sshCommand({ placement, startTimeout }: LaunchSpec, env: Environment): string[] {
+  return sshWith(placement.kind === 'ssh' ? placement : {}, startTimeout ?? DEFAULT_START_TIMEOUT, env);
 }
 
 /** The host of `bob@alpha` or `ssh://bob@alpha:2222`. */

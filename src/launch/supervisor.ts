@@ -13,6 +13,9 @@ import {
   STOP_GRACE,
 } from './spec.js';
 
+/** A script may catch a time-out and go on. One that is older than this did not end the job. */
+const TIME_OUT_MEMORY_MS = 30_000;
+
 export class Supervisor {
   readonly output: JobOutput;
   /** Resolves when a job that has failed or was interrupted should wait for its ranks no longer. */
@@ -29,6 +32,7 @@ export class Supervisor {
   #outcome: Outcome | undefined;
   /** The message that names the failure, until it has been printed. */
   #verdict: string | undefined;
+  #failedAt = Number.POSITIVE_INFINITY;
   #stopping = false;
   /** Set while a rank is known to have left early, but the news of which one is still on its way. */
   #awaitsLeaver = false;
@@ -102,6 +106,8 @@ export class Supervisor {
     this.#spec.signal?.removeEventListener('abort', this.#onAbort);
     this.output.finish();
     this.#sayVerdict();
+    const timeOut = this.#timeOut();
+    if (timeOut) this.output.say(`the job timed out: ${timeOut}`);
     return this.#outcome ?? { exitCode };
   }
 
@@ -122,8 +128,15 @@ export class Supervisor {
     if (this.#outcome && !(isCertain && this.#verdict && outcome.exitCode > 128)) return;
     if (!this.#outcome) this.#after(this.#spec.failureGrace ?? DEFAULT_FAILURE_GRACE, () => this.#stop());
     this.#outcome = outcome;
+    this.#failedAt = Math.min(this.#failedAt, performance.now());
     this.#verdict = verdict;
     if (isCertain && !this.#mayBeExplained()) this.#sayVerdict();
+  }
+
+  /** After a time-out the ranks that exit are those that waited, so their own verdict is told in place of ours. */
+  #timeOut(): string | undefined {
+    const { timeOut } = this.#hosts;
+    return timeOut && timeOut.at > this.#failedAt - TIME_OUT_MEMORY_MS ? timeOut.verdict : undefined;
   }
 
   #mayBeExplained(): boolean {
@@ -132,7 +145,7 @@ export class Supervisor {
 
   #sayVerdict(): void {
     const explained = this.#mayBeExplained() && this.output.complaints?.speakForJob(this.#outcome?.failedRank);
-    if (this.#verdict && !explained) this.output.say(this.#verdict);
+    if (this.#verdict && !explained && !this.#timeOut()) this.output.say(this.#verdict);
     this.#verdict = undefined;
   }
 

@@ -174,6 +174,8 @@ void Channel::Examine(Strand& strand, double now, double step) {
   const Carrier::Health health = strand.carrier.Inspect(now);
   strand.round_trip_seconds = health.round_trip_seconds;
   strand.busy_seconds += health.busy_seconds;
+  if (health.is_backed_up) strand.backed_up_seconds += step;
+  strand.delivery_bytes_per_second = health.delivery_bytes_per_second;
   if (std::exchange(strand.arrivals, health.arrivals) != health.arrivals) {
     strand.silence = strand.lone_silence = 0;
   } else {

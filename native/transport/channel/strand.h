@@ -25,7 +25,9 @@ class Carrier {
     bool is_stalled = false;  // What is sent no longer reaches the peer's host.
     uint64_t arrivals = 0;    // Grows with anything that comes, even a piece of a segment.
     double round_trip_seconds = 0;
-    double busy_seconds = 0;  // Since the last inspection: the time in which bytes waited for the link.
+    double busy_seconds = 0;    // Since the last inspection: the time in which bytes waited for the link.
+    bool is_backed_up = false;  // Data is waiting for the link at this moment.
+    double delivery_bytes_per_second = 0;
   };
 
   // Sends the two in this order, after all that came before. Either may be empty.
@@ -54,7 +56,7 @@ struct Strand {
 
   Ledger ledger{};
   Speedometer speed{};
-  double round_trip_seconds = 0, busy_seconds = 0;
+  double round_trip_seconds = 0, busy_seconds = 0, backed_up_seconds = 0, delivery_bytes_per_second = 0;
   uint64_t sent_bytes = 0, resent_bytes = 0, reconnections = 0;
   uint64_t next_report = 0;  // The least number that the peer's next report on this strand may have.
 

@@ -94,6 +94,7 @@ Measurements Measure(const Descriptor& socket) {
           .busy_seconds = seconds(info.tcpi_busy_time),
           .buffer_bound_seconds = seconds(info.tcpi_rwnd_limited + info.tcpi_sndbuf_limited),
           .receiver_bound_seconds = seconds(info.tcpi_rwnd_limited),
+          .delivery_bytes_per_second = static_cast<double>(info.tcpi_delivery_rate),
           .delivered_bytes = info.tcpi_bytes_acked,
           .packet_bytes = info.tcpi_snd_mss,
           .route_mtu = info.tcpi_pmtu,

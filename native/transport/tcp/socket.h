@@ -47,6 +47,7 @@ struct Measurements {
   double busy_seconds;            // With bytes waiting to be sent or acknowledged.
   double buffer_bound_seconds;    // Held up by the size of this socket's buffer or the peer's, and not by the network.
   double receiver_bound_seconds;  // The part of that which is the peer's.
+  double delivery_bytes_per_second;  // The latest estimate.
   uint64_t delivered_bytes;
   uint32_t packet_bytes;  // The payload of a full packet.
   uint32_t route_mtu;

@@ -166,8 +166,13 @@ Carrier::Health TcpCarrier::Inspect(double now) {
   if (is_stalled && !std::exchange(past_.has_stalled, true))
     stillborn_ = measured.delivered_bytes < measured.packet_bytes ? stillborn_ + 1 : 0;
   const auto link_bound = [](const Measurements& at) { return at.busy_seconds - at.receiver_bound_seconds; };
-  return {is_stalled, connection_.received_bytes(), measured.round_trip_seconds,
-          link_bound(measured) - link_bound(before)};
+  const double busy_seconds = link_bound(measured) - link_bound(before);
+  // A receiver may delay its acknowledgement of the last two packets.
+  const bool is_backed_up = measured.has_undelivered &&
+                            busy_seconds > measured.receiver_bound_seconds - before.receiver_bound_seconds &&
+                            UndeliveredBytes(connection_.socket()) > 2 * size_t{measured.packet_bytes};
+  return {is_stalled,   connection_.received_bytes(),      measured.round_trip_seconds, busy_seconds,
+          is_backed_up, measured.delivery_bytes_per_second};
 }
 
 // The kernel grows a connection's window to the bandwidth times the delay, but only up to the system's limit on socket

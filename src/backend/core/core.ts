@@ -7,6 +7,7 @@ import { BUNDLED_IPSEC_MB } from '../../setup/prebuilt.js';
 import type { Plugin } from '../../setup/variant.js';
 import { type CoreObject, connect } from './commands.js';
 import type { DirectCalls, EngineCommands, EngineSettings, NativeEngine } from './engine.js';
+import type { CoreVerdict, Places, RankReport } from './reports.js';
 import type { NativeListener, NativeSockets } from './sockets.js';
 
 export { canUsePlugin } from '../../setup/addon-path.js';
@@ -38,6 +39,8 @@ export interface CoreCommands {
   write(descriptor: number, text: string): void;
   /** Takes an index into `ipsecMbCopies`. */
   useIpsecMb(copy: number): void;
+  /** The verdict on these reports. A wait is a hang once it has lasted `patience` seconds. */
+  diagnose(places: Places, reports: readonly RankReport[], patience: number): CoreVerdict;
   /** In bytes per second. */
   measureCipher(cipher: number, library: number, opening: boolean, bytes: number, seconds: number): number;
 }

@@ -1,11 +1,12 @@
 /** An engine, as native/api/engine_commands.cc and native/binding/engine.cc offer it. Ranks are numbered as in the world. */
 
 import type { SealringError } from '../../common/errors.js';
-import type { TypedArray } from '../api.js';
+import type { PathStatus, TypedArray } from '../api.js';
 import { CIPHER_LIBRARIES, CIPHERS } from '../options/table.js';
 import type { Regions } from '../planner/plan/blocks.js';
 import type { SliceLimits } from '../planner/plan/slicing.js';
 import type { CoreObject } from './commands.js';
+import type { Answer, Places, Survey } from './reports.js';
 
 // Enumerations cross as indexes into these lists.
 export { CIPHER_LIBRARIES, CIPHERS };
@@ -86,34 +87,6 @@ export type Decision = [name: string, record: string];
 
 /** `waited` is the seconds until a named call was decided. `handedOver` is set if JavaScript must run it. */
 export type Outcome = [ticket: number, error?: SealringError, waited?: number, handedOver?: Decision[]];
-
-/** How one way to a peer is doing. Counts are since the world began. */
-export interface PathStatus {
-  peer: number;
-  rail: number;
-  /** The rail's, and the relay's if there is one. */
-  name: string;
-  /** `unused` has had no need to connect. `standby` takes over if the others fail. */
-  state: 'unused' | 'up' | 'standby' | 'down';
-  /** Of frames, each counted once. */
-  sentBytes: number;
-  /** Of frames and control messages. */
-  receivedBytes: number;
-  resentBytes: number;
-  reconnections: number;
-  /** Kept for sending again. */
-  unacknowledgedBytes: number;
-  /** For this peer, on whichever path has room first, so all its paths give the same. */
-  waitingBytes: number;
-  /** What sharing goes by. It is 0 unless the peer has several paths. */
-  bytesPerSecond: number;
-  /** The time in which a socket had bytes to deliver, and the peer had room for them. */
-  busySeconds: number;
-  /** The shortest that a socket has seen. */
-  roundTripSeconds: number;
-  /** Why it is down. */
-  trouble: string;
-}
 
 export interface EngineCommands extends CoreObject {
   addPluginRail(name: string, rail: PluginRail): number;
@@ -196,6 +169,14 @@ export interface EngineCommands extends CoreObject {
   totals(): number[];
   /** In the order of peers. MPI's rail is listed once it has carried frames, and gives only `sentBytes`. */
   paths(): PathStatus[];
+  report(): Answer;
+  /** From now on this rank may ask the others for their reports. The verdict on a time-out is left in `verdictFile`. */
+  openCensus(places: Places, card: string, verdictFile: string): void;
+  /** Listens for `sealring status` at this Unix socket. */
+  openDesk(path: string): void;
+  /** Asks all ranks. `survey` takes its result, and gives nothing until they have answered or have had their time. */
+  beginSurvey(): number;
+  survey(askedAt: number): Survey | undefined;
   /** Five doubles an event: activity, rail or ticket, bytes, and start and end in seconds of `process.hrtime`. */
   takeTrace(): Uint8Array;
   /** This rank will make no more calls. */

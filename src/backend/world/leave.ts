@@ -6,6 +6,7 @@ import { sleepSync } from '../../common/sleep.js';
 import type { Bootstrap } from '../transport/bootstrap.js';
 import { announceFailure } from '../transport/identity.js';
 import type { Runtime } from './runtime.js';
+import { openStatusPost } from './status-post.js';
 
 /** The engine gives up on a silent peer before this. */
 const MOST_MS_FOR_ACKNOWLEDGEMENTS = 5000;
@@ -53,8 +54,11 @@ export class Presence {
   private state: 'present' | 'waiting' | 'draining' | 'gone' = 'present';
   private failedBefore = false;
   private drainDeadline = 0;
+  private readonly closeStatusPost: () => void;
 
-  constructor(readonly runtime: Runtime) {}
+  constructor(readonly runtime: Runtime) {
+    this.closeStatusPost = openStatusPost(runtime);
+  }
 
   /** A script need not call `close`. */
   leaveAtExit(): void {
@@ -114,6 +118,7 @@ export class Presence {
     const { dispatcher, rails, bootstrap } = this.runtime;
     this.state = 'gone';
     leftAtExit.delete(this);
+    this.closeStatusPost();
     dispatcher.destroy();
     rails.close();
     bootstrap.close?.(ending);

@@ -13,6 +13,8 @@ import type { Settings } from './settings.js';
 /** What a world shares with the communicators that are split from it. */
 export interface Runtime {
   readonly rank: number;
+  /** The same on all its ranks, and no other world's. */
+  readonly worldName: string;
   readonly topology: Topology;
   readonly hostNames: readonly string[];
   /** This rank's, but with rank 0's value wherever ranks must agree. */
@@ -30,10 +32,13 @@ export interface Runtime {
 
 export function readStats({ engine, rails }: Runtime): Stats {
   const [collectives, sealedBytes, openedBytes, ...sent] = engine.totals();
+  const { callsBegun, callsEnded, secondsInCalls, secondsOutsideCalls, waits, paths } = engine.report();
   return {
     collectives,
     sealedBytes,
     openedBytes,
     rails: rails.inUse.map(({ name, index }) => ({ name, sentBytes: sent[index] })),
+    ...{ callsBegun, callsEnded, secondsInCalls, secondsOutsideCalls, waits },
+    paths: paths.map(({ recent: _, ...path }) => path),
   };
 }

@@ -12,7 +12,7 @@ import { machineName } from '../links/machine.js';
 import { largestSegment, pipelineFor } from '../planner/plan/pipeline.js';
 import { Topology } from '../planner/plan/topology.js';
 import { Selector } from '../planner/selection/index.js';
-import { type Agreement, shakeHands } from '../security/handshake.js';
+import { type Agreement, deriveKey, shakeHands } from '../security/handshake.js';
 import { readJobSecret } from '../security/key-file.js';
 import { Rounds } from '../security/rounds.js';
 import { SealedRounds, type Share } from '../security/sealed-rounds.js';
@@ -138,6 +138,7 @@ async function assemble(
     };
     const runtime: Runtime = {
       rank,
+      worldName: Buffer.from(deriveKey(jobKey, new Uint8Array(), 'public name')).toString('hex', 0, 6),
       topology,
       hostNames,
       settings,

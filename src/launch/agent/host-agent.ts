@@ -123,6 +123,11 @@ export class HostAgent {
     this.#replies.on('rank', listener);
   }
 
+  /** Calls `listener` with the verdict on each call of this host's ranks that times out. */
+  onTimeOut(listener: (verdict: string) => void): void {
+    this.#replies.on('timed-out', ({ verdict }) => listener(verdict));
+  }
+
   /** Starts one rank on this host. */
   startRank(command: RankCommand, { onOutput, onFailing, onElasticRecord }: RankHandlers): RankProcess {
     const { rank } = command;

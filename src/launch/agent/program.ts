@@ -29,6 +29,7 @@ const groups = new Set<number>();
 /** Each open pipe, with a function that passes on at once whatever it holds. */
 const pipes = new Map<Socket, () => void>();
 let joinCheck: NodeJS.Timeout | undefined = setInterval(lookForJoin, 250);
+let lastVerdicts = '';
 
 function send(reply: Reply): void {
   if (!process.stdout.write(`${JSON.stringify(reply)}\n`)) for (const pipe of pipes.keys()) pipe.pause();
@@ -82,6 +83,7 @@ function watch(rank: number, stem: string): () => void {
     unfinished = records.slice(records.lastIndexOf('\n') + 1);
     for (const [, text] of records.matchAll(ELASTIC_RECORD)) send({ type: 'elastic', rank, text });
     for (const [, type, status] of records.matchAll(RECORD)) {
+      lookForVerdict();
       if (type !== 'failing') for (const drain of drains) drain();
       // Under mpirun, a rank that has ended leaves a wrapper script that lingers. A signal must not wake that script.
       if (type !== 'failing') ranks.delete(rank);
@@ -137,6 +139,7 @@ function start({ rank, command, cwd, variables, takesInput }: RankCommand): void
   const input = child.stdin?.on('error', () => {}); // A rank need not read its input.
   remember(rank, { pid, input });
   child.on('exit', (code, signal) => {
+    lookForVerdict();
     drain();
     input?.destroy();
     ranks.delete(rank);
@@ -186,6 +189,15 @@ function lookForJoin(): void {
   send({ type: 'joined' });
 }
 
+/** The core adds a line to this file when a call times out. */
+function lookForVerdict(): void {
+  const verdicts = fs.existsSync(`${folder}/verdict`) ? fs.readFileSync(`${folder}/verdict`, 'utf8') : '';
+  if (verdicts.length > lastVerdicts.length && verdicts.endsWith('\n')) {
+    send({ type: 'timed-out', verdict: verdicts.slice(lastVerdicts.length).split('\n')[0] });
+    lastVerdicts = verdicts;
+  }
+}
+
 function killRanks(): void {
   for (const pid of groups) signalGroup(pid, 'SIGKILL');
 }
@@ -215,6 +227,7 @@ createInterface({ input: process.stdin })
     killRanks();
     process.stdout.write('', () => process.exit());
   });
+setInterval(lookForVerdict, 500);
 // A connection that has silently died is noticed only by writing to it.
 setInterval(() => send({ type: 'alive' }), 15_000);
 process.stdout.write(`\nfacts ${JSON.stringify(describeHost())}\nready\n`);

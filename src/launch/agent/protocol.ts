@@ -39,6 +39,11 @@ export type RankEvent =
   | { type: 'elastic'; rank: number; text: string }
   | { type: 'output'; rank: number; stream: Stream; bytes: string };
 
-/** `joined` comes once, when a rank of the host has begun to use Sealring. */
+/** `joined` comes once, when a rank of the host has begun to use Sealring. `timed-out` says what a rank's call waited for in vain. */
 export type Reply =
-  RankEvent | { type: 'joined' } | { type: 'port'; port: number } | { type: 'input-taken' } | { type: 'alive' };
+  | RankEvent
+  | { type: 'joined' }
+  | { type: 'timed-out'; verdict: string }
+  | { type: 'port'; port: number }
+  | { type: 'input-taken' }
+  | { type: 'alive' };
