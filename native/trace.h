@@ -1,6 +1,8 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
+#include <unordered_set>
 #include <utility>
 #include <vector>
 
@@ -8,14 +10,26 @@
 
 namespace sealring {
 
-// The order is that of ACTIVITIES in src/backend/native/addon.ts.
-enum class Activity { kCall, kCopy, kReduce, kSeal, kOpen, kSend };
+enum class Activity {
+  kCall,         // Its subject stands for its track, and its text is its description.
+  kFailedCall,   // The same.
+  kLongCall,     // The same, for one that has not ended yet.
+  kNegotiation,  // Its text is the call's name, as JSON.
+  kCopy,
+  kReduce,
+  kSeal,
+  kOpen,
+  kSend,  // Its subject is a rail.
+};
 
 // What the executor did and when, for the timeline.
 class Trace {
  public:
   struct Event {
-    double activity, subject, bytes, start, end;  // `subject` is a rail for kSend, and a ticket for kCall.
+    Activity activity;
+    uint64_t subject, bytes;
+    double start, end;
+    const std::string* text = nullptr;
   };
 
   class Span {
@@ -25,41 +39,46 @@ class Trace {
     ~Span() {
       if (trace_) trace_->Record(event_);
     }
-    void Add(size_t bytes) { event_.bytes += static_cast<double>(bytes); }
+    void Add(size_t bytes) { event_.bytes += bytes; }
 
    private:
     Trace* trace_;
     Event event_;
   };
 
-  explicit Trace(bool enabled) : enabled_(enabled) {}
+  void Enable() { is_enabled_ = true; }
+  bool is_enabled() const { return is_enabled_; }
+  bool is_full() const { return recorded_ == kMostEvents; }
 
   [[nodiscard]] Span Measure(Activity activity, size_t subject = 0, size_t bytes = 0) {
-    if (!enabled_) return {nullptr, {}};
-    return {this, Begin(activity, subject, bytes, Now())};
+    if (!is_enabled_) return {nullptr, {}};
+    return {this, {activity, subject, bytes, Now(), 0}};
   }
 
-  double Start() const { return enabled_ ? Now() : 0; }
-  void RecordSince(double start, Activity activity, size_t subject, size_t bytes) {
-    if (enabled_) Record(Begin(activity, subject, bytes, start));
+  // Zero unless it is enabled, and RecordSince() then does nothing.
+  double Start() const { return is_enabled_ ? Now() : 0; }
+  void RecordSince(double start, Activity activity, uint64_t subject, size_t bytes, const std::string& text) {
+    if (!is_enabled_ || start == 0) return;
+    const auto kept = texts_.size() < kMostTexts ? texts_.insert(text).first : texts_.find(text);
+    Record({activity, subject, bytes, start, 0, kept == texts_.end() ? nullptr : &*kept});
   }
 
   std::vector<Event> Take() { return std::exchange(events_, {}); }
 
  private:
-  static constexpr size_t kMostEvents = 1 << 20;  // Later ones are dropped until the next Take().
-
-  static Event Begin(Activity activity, size_t subject, size_t bytes, double start) {
-    return {static_cast<double>(activity), static_cast<double>(subject), static_cast<double>(bytes), start, start};
-  }
+  static constexpr size_t kMostEvents = 1 << 19, kMostTexts = 1 << 14;
 
   void Record(Event event) {
+    if (!is_enabled_) return;
     event.end = Now();
-    if (events_.size() < kMostEvents) events_.push_back(event);
+    events_.push_back(event);
+    is_enabled_ = ++recorded_ < kMostEvents;
   }
 
-  const bool enabled_;
+  bool is_enabled_ = false;
+  size_t recorded_ = 0;
   std::vector<Event> events_;
+  std::unordered_set<std::string> texts_;
 };
 
 }  // namespace sealring

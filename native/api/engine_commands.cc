@@ -20,7 +20,6 @@ EngineSettings SettingsOf(Argument settings) {
                get("keyLifetimeBytes").Count(), get("keyLifetimeSegments").Count()},
       .watch = {get("timeout").Number(), get("stallWarning").Number(), get("quiet").Flag()},
       .heartbeat_timeout = get("heartbeatTimeout").Number(),
-      .trace = get("trace").Flag(),
   };
 }
 
@@ -196,9 +195,15 @@ Value EngineObject::Survey(const Arguments& arguments) {
   return engine->census().Survey(arguments[0].Number(), Now()).value_or(Value());
 }
 
-Value EngineObject::TakeTrace(const Arguments&) {
-  const auto events = Hold()->services().trace.Take();
-  return Value::Bytes({reinterpret_cast<const uint8_t*>(events.data()), events.size() * sizeof(Trace::Event)});
+void EngineObject::OpenTimeline(const Arguments& arguments) {
+  const auto engine = Hold();
+  engine->timeline().emplace(engine->services(), engine->control(), arguments[0].Text(), arguments[1].Text());
+}
+
+size_t EngineObject::FlushTimeline(const Arguments&) {
+  const auto engine = Hold();
+  engine->Tick(Now());
+  return engine->timeline().value().Flush();
 }
 
 bool EngineObject::AfterTick(bool (Engine::*question)() const) {
@@ -245,7 +250,8 @@ const Object::Methods& EngineObject::methods() const {
       {"openDesk", Invoke<&E::OpenDesk>},
       {"beginSurvey", Invoke<&E::BeginSurvey>},
       {"survey", Invoke<&E::Survey>},
-      {"takeTrace", Invoke<&E::TakeTrace>},
+      {"openTimeline", Invoke<&E::OpenTimeline>},
+      {"flushTimeline", Invoke<&E::FlushTimeline>},
       {"leave", Invoke<&E::Leave>},
       {"hasFailed", Invoke<&E::HasFailed>},
       {"hasLeft", Invoke<&E::HasLeft>},

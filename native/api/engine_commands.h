@@ -68,7 +68,8 @@ class EngineObject final : public Object {
   void OpenDesk(const Arguments& arguments) { Hold()->census().OpenDesk(arguments[0].Text()); }
   double BeginSurvey(const Arguments&);
   Value Survey(const Arguments& arguments);
-  Value TakeTrace(const Arguments&);
+  void OpenTimeline(const Arguments& arguments);
+  size_t FlushTimeline(const Arguments&);
   void Leave(const Arguments&) { Hold()->Leave(); }
   bool HasFailed(const Arguments&) { return Hold()->has_failed(); }
   bool HasLeft(const Arguments&) { return AfterTick(&Engine::HasLeft); }

@@ -347,10 +347,8 @@ typedef struct {
   uint32_t ticket;
   int status;
   const char* message;
-  // For a request to the negotiator: the seconds until it was decided, and whether the caller must run the decided
-  // calls.
-  int is_named, is_handed_over;
-  double waited;
+  // For a request to the negotiator: whether the caller must run the decided calls.
+  int is_handed_over;
   const char* const* decisions;  // A name and a record for each.
   size_t decision_count;
 } sealring_finished;

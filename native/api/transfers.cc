@@ -130,8 +130,6 @@ int sealring_take_finished(sealring_engine* engine, void (*take)(void*, const se
         WriteEnvelope(static_cast<const MessageCall&>(*call), message.mapped());
       } else if (!call->recipe) {
         const auto& request = static_cast<const Request&>(*call);
-        finished.is_named = 1;
-        finished.waited = request.decided_at - request.submitted_at;
         finished.is_handed_over = request.handed_over.has_value();
         for (size_t i = 0; request.handed_over && i < request.handed_over->size(); i++) {
           decisions.push_back((*request.handed_over)[i].name.c_str());

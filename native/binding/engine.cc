@@ -24,7 +24,6 @@ Napi::Value OutcomeOf(Napi::Env env, const sealring_finished& finished) {
   auto outcome = Napi::Array::New(env);
   outcome.Set(0u, finished.ticket);
   if (finished.status < 0) outcome.Set(1u, ToError(env, finished.status, finished.message));
-  if (finished.is_named) outcome.Set(2u, finished.waited);
   if (!finished.is_handed_over) return outcome;
   auto decisions = Napi::Array::New(env);
   for (uint32_t i = 0; i < finished.decision_count; i++) {
@@ -32,7 +31,7 @@ Napi::Value OutcomeOf(Napi::Env env, const sealring_finished& finished) {
     for (const uint32_t part : {0u, 1u}) decision.Set(part, finished.decisions[2 * i + part]);
     decisions.Set(i, decision);
   }
-  outcome.Set(3u, decisions);
+  outcome.Set(2u, decisions);
   return outcome;
 }
 

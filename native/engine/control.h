@@ -22,8 +22,10 @@ struct ControlMessage {
     kHeartbeat,
     kLeft,  // The sender and all ranks below it have left.
     kAllLeft,
-    kCensus,  // Asks for a report, which is brief if `lane` is 1. `call` numbers the question.
-    kReport,  // A piece of the answer. The upper half of `lane` is the count of pieces, and the lower its index.
+    kCensus,       // Asks for a report, which is brief if `lane` is 1. `call` numbers the question.
+    kReport,       // A piece of the answer. The upper half of `lane` is the count of pieces, and the lower its index.
+    kEvents,       // For the timeline. `call` is the sender's clock.
+    kEventsTaken,  // `call` is that again, and `lane` is the timeline's clock.
     kCount
   };
 

@@ -26,7 +26,6 @@ bool ConcernsOneLane(Code code) { return code != Code::kIntegrity; }
 Engine::Engine(const EngineSettings& settings, std::span<const uint8_t> job_key)
     : keys_(settings.keys, job_key),
       pool_(settings.segment_bytes + kSegmentOverhead),
-      trace_(settings.trace),
       rails_(settings.size,
              {settings.rank, settings.heartbeat_timeout, settings.watch.quiet, keys_, pool_, trace_, *this}),
       services_{settings.rank, settings.size, keys_, pool_, rails_, trace_},
@@ -160,6 +159,7 @@ bool Engine::Tick(double now) {
     vitals_.Tick();
     if (parting_.all_have_left()) census_.Close();
     census_.Tick(now);
+    if (timeline_ && !parting_.all_have_left()) timeline_->Tick(now, busy_);
     return false;
   });
   for (Lane* lane : busy_) {
@@ -264,6 +264,10 @@ void Engine::OnControl(const Rail& rail, const HeldSegment& held) {
     case Kind::kPing: return pings_.push_back({from, static_cast<uint32_t>(message->call)});
     case Kind::kCensus:
     case Kind::kReport: return census_.Receive(from, *message);
+    case Kind::kEvents:
+    case Kind::kEventsTaken:
+      if (timeline_) timeline_->Receive(from, *message);
+      return;
     case Kind::kLeft:
     case Kind::kAllLeft:
     case Kind::kAcknowledgement: return parting_.Receive(from, message->kind);

@@ -5,6 +5,7 @@
 
 #include "engine/courier.h"
 #include "engine/parting.h"
+#include "engine/timeline.h"
 #include "engine/watchdog.h"
 
 namespace sealring {
@@ -15,7 +16,6 @@ struct EngineSettings {
   KeySettings keys;
   WatchSettings watch;
   double heartbeat_timeout = 8;
-  bool trace = false;
 };
 
 // One rank's lanes and rails. It never blocks, and has no thread: the Driver turns it.
@@ -31,6 +31,7 @@ class Engine final : public RailListener {
   Watchdog& watchdog() { return watchdog_; }
   Census& census() { return census_; }
   const Vitals& vitals() const { return vitals_; }
+  std::optional<Timeline>& timeline() { return timeline_; }
   Lane& LaneFor(uint64_t id);
   // The lane is freed some time later, so the caller must drop its pointers to it.
   void CloseLane(Lane& lane);
@@ -107,6 +108,7 @@ class Engine final : public RailListener {
   Watchdog watchdog_;
   Heartbeats heartbeats_;
   Parting parting_;
+  std::optional<Timeline> timeline_;
   const double timeout_, heartbeat_timeout_;
   const bool quiet_;
 

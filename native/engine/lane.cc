@@ -84,7 +84,11 @@ void Lane::BeginCall() {
 
 void Lane::EndCall(const std::optional<Failure>& failure) {
   Call& call = *std::exchange(first_, first_->next);
-  if (std::exchange(context_.call, nullptr)) services_.clock.End();
+  if (std::exchange(context_.call, nullptr)) {
+    services_.clock.End();
+    services_.trace.RecordSince(started_at_, failure ? Activity::kFailedCall : Activity::kCall, id_,
+                                call.recipe->input_bytes, call.recipe->description);
+  }
   call.failure = failure;
   call.done = true;
   if (call.detached) services_.finished.push_back(&call);
@@ -127,7 +131,6 @@ bool Lane::AdvanceCall() {
   begun_ = retired_ = 0;
   calls_completed_++;
   services_.totals.collectives += recipe.counted;
-  services_.trace.RecordSince(started_at_, Activity::kCall, first_->ticket, recipe.input_bytes);
   EndCall(std::nullopt);
   return true;
 }

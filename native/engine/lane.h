@@ -50,6 +50,8 @@ class Lane {
   uint64_t calls_completed() const { return calls_completed_; }
   // On the coarse clock.
   double last_began_at() const { return last_began_at_; }
+  // When the running call began, if there is a timeline.
+  double traced_since() const { return started_at_; }
   // The recipe of a recent call, by its number.
   const Recipe* RecipeOf(uint64_t call) const;
   // Grows whenever anything happens.

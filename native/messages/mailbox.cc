@@ -177,7 +177,12 @@ void Mailbox::End(MessageCall& call, std::optional<Failure> failure) {
   NoteActivity(FlowOf(call).peer);
   if (!failure && !call.cancelled && !call.is_probe()) {
     services.totals.collectives += call.type != kRefusal && call.tag < kFirstPrivateTag;
-    services.trace.RecordSince(call.started_at, Activity::kCall, call.ticket, call.bytes);
+  }
+  if (services.trace.is_enabled() && !call.cancelled && !call.is_probe() && call.type != kRefusal) {
+    // Each direction between two ranks has a track.
+    const uint64_t track = id() + 2 * static_cast<uint64_t>(FlowOf(call).peer + 1) + call.is_send();
+    services.trace.RecordSince(call.started_at, failure ? Activity::kFailedCall : Activity::kCall, track, call.bytes,
+                               Describe(*this, call));
   }
   call.failure = std::move(failure);
   call.done = true;

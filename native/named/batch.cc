@@ -8,7 +8,6 @@ namespace sealring {
 Call Batch::Pack(std::vector<uint8_t>& buffer) const {
   const Request& first = *requests.front();
   Call call;
-  call.ticket = first.ticket;
   call.input = first.input;
   call.output = first.output;
   call.recipe = first.form->recipe;

@@ -79,7 +79,6 @@ Call* Negotiator::Gather(const std::vector<uint8_t>& mine, std::vector<uint8_t>&
   call_.recipe = settings_.allgathers->RecipeFor(mine.size());
   call_.input = mine.data();
   call_.output = all.data();
-  call_.ticket = kRoundTicket;
   phase_ = phase;
   return &call_;
 }
@@ -117,8 +116,10 @@ Call* Negotiator::Conclude() {
   }
   const auto decide = [&](const std::string& name) -> Request* {
     const auto found = voted.extract(name);
-    if (found) found.mapped()->decided_at = now;
-    return found ? found.mapped() : nullptr;
+    if (!found) return nullptr;
+    found.mapped()->decided_at = now;
+    services_.trace.RecordSince(found.mapped()->submitted_at, Activity::kNegotiation, 0, 0, name);
+    return found.mapped();
   };
   std::vector<Request*> to_run;
   for (const NameTable::Entry* entry : ready) {

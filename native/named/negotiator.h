@@ -23,9 +23,6 @@ struct NegotiatorSettings {
 // and so does any call that a joined rank must answer: those are handed over, and the next round waits for them.
 class Negotiator final : public CallSource {
  public:
-  // Marks the transfers of a round in the trace. No call from JavaScript has this ticket.
-  static constexpr uint32_t kRoundTicket = 1 << 30;
-
   Negotiator(NegotiatorSettings settings, Services& services) : settings_(std::move(settings)), services_(services) {}
 
   // `call` is a Request.

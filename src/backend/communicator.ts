@@ -49,7 +49,6 @@ import { broadcastParameters } from './named/parameters.js';
 import { COLLECTIVES_WITH_CHOICE } from './planner/algorithms/index.js';
 import { evenParts } from './planner/plan/lengths.js';
 import { type Child, Splitter } from './split.js';
-import type { Timeline } from './timeline/timeline.js';
 import type { Lanes } from './world/open-lanes.js';
 import { type Runtime, readStats } from './world/runtime.js';
 import { diagnose } from './world/status-post.js';
@@ -111,7 +110,6 @@ export class LaneCommunicator implements Communicator, HasPlaces {
     private readonly members: Group,
     readonly lanes: Lanes,
     id: bigint,
-    private readonly timeline: Timeline | undefined,
     private readonly afterClose: () => Promise<void>,
   ) {
     const { rank, topology, worldRanks } = members;
@@ -145,7 +143,7 @@ export class LaneCommunicator implements Communicator, HasPlaces {
     };
     this.messageCalls = new Messages(lanes.mailbox, this, runtime.log);
     this.packer = new Packer(runtime.settings);
-    this.negotiator = new Negotiator(runtime, this, lanes.named, this.packer, timeline);
+    this.negotiator = new Negotiator(runtime, this, lanes.named, this.packer);
     this.named = new NamedCalls(this, this.negotiator);
     this.joiner = new Joiner(runtime, members, lanes.mailbox, lanes.ordered, this.negotiator);
     this.splitter = new Splitter(runtime, members, id, lanes.mailbox);
@@ -436,7 +434,7 @@ export class LaneCommunicator implements Communicator, HasPlaces {
   }
 
   /** Tells peers that still call that this rank is gone, without waiting for anything. */
-  closeLanes(): void {
+  private closeLanes(): void {
     for (const part of [this.lanes, this.negotiator]) part.close();
   }
 
@@ -452,7 +450,7 @@ export class LaneCommunicator implements Communicator, HasPlaces {
   private adopt(opened: Promise<Child>): Promise<Communicator> {
     const forget = async (): Promise<void> => void this.children.delete(child);
     const child: Promise<Communicator> = opened.then(
-      ({ group, lanes, id }) => new LaneCommunicator(this.runtime, group, lanes, id, this.timeline, forget),
+      ({ group, lanes, id }) => new LaneCommunicator(this.runtime, group, lanes, id, forget),
     );
     this.children.add(child);
     child.catch(forget);

@@ -28,14 +28,14 @@ async function assemble(core: Core, bootstrap: Bootstrap, settings: Settings): P
     await presence.leave();
     throw error;
   });
-  const world = new LaneCommunicator(runtime, group, lanes, WORLD_ID, timeline, async () => {
+  const world = new LaneCommunicator(runtime, group, lanes, WORLD_ID, async () => {
     try {
       await timeline?.close();
     } finally {
       await presence.leave();
     }
   });
-  timeline?.closeAtExit(() => world.closeLanes());
+  timeline?.closeAtExit();
   if (world.rank === 0) {
     const { hosts, cipher, cipherLibrary, rails } = world.info;
     const over = rails.length > 0 ? `, over ${rails.join(', ')}` : '';

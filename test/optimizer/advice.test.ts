@@ -8,7 +8,13 @@ async function adviceFor(shares: number[], options = {}, hosts = ['a', 'b'], ver
   const { Log } = await import('../../src/common/log.js');
   const { SlowLinkAdvice } = await import('../../src/optimizer/slow-link-advice.js');
   const write = vi.spyOn(Log.prototype, 'write').mockImplementation(() => {});
-  const ranks = shares.map((_, rank) => new SlowLinkAdvice({ rank, size: shares.length, info: { hosts, logLevel: 'warn' }, diagnose: () => verdict }, options));
+  const ranks = shares.map(
+    (_, rank) =>
+      new SlowLinkAdvice(
+        { rank, size: shares.length, info: { hosts, logLevel: 'warn' }, diagnose: () => verdict },
+        options,
+      ),
+  );
   for (let time = 0; time < 40; time++) {
     const votes = ranks.map(() => new Uint8Array(3));
     for (const [rank, advice] of ranks.entries()) advice.vote(votes[rank]);

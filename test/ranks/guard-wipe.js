@@ -30,7 +30,7 @@ function countCopies(pid = process.pid) {
 }
 
 const settings = {
-  ...{ rank: 0, size: 2, segmentBytes: 65_536, cipher: 2, cipherLibrary: Number(library), quiet: true, trace: false },
+  ...{ rank: 0, size: 2, segmentBytes: 65_536, cipher: 2, cipherLibrary: Number(library), quiet: true },
   ...{ keyLifetimeBytes: 2 ** 36, keyLifetimeSegments: 2 ** 32, timeout: 10, stallWarning: 10, heartbeatTimeout: 10 },
 };
 const jobKey = new Uint8Array(new ArrayBuffer(32));

@@ -44,7 +44,7 @@ export class Network {
   constructor(size: number, options: NetworkOptions = {}) {
     this.ranks = Array.from({ length: size }, (_, rank) => rank);
     const settings = {
-      ...{ size, segmentBytes: SEGMENT_BYTES, cipher: 2, cipherLibrary: 0, quiet: true, trace: false },
+      ...{ size, segmentBytes: SEGMENT_BYTES, cipher: 2, cipherLibrary: 0, quiet: true },
       ...{
         keyLifetimeBytes: 2 ** 36,
         keyLifetimeSegments: 2 ** 32,

@@ -41,7 +41,9 @@ it('shows a job in each format, knows it when frozen, and clears up after it', a
     expect(statSync(posts).mode & 0o777).toBe(0o700);
     const watching = startCommand([...SEALRING, 'status', '--watch'], options);
     expect(await status()).toMatch(/^job lonely: 1 rank on 1 host, for .*\nrank .*\n +0 .*\nverdict: no rank or link/);
-    expect(await status('lonely', '--prometheus')).toMatch(/^sealring_calls_ended_total\{job_name="lonely",.*\} [1-9]/m);
+    expect(await status('lonely', '--prometheus')).toMatch(
+      /^sealring_calls_ended_total\{job_name="lonely",.*\} [1-9]/m,
+    );
     expect(await runCli(['status', 'other'], options)).toMatchObject({
       exitCode: 1,
       stderr: 'sealring: no job of yours called other is running on this host\n',

@@ -63,7 +63,10 @@ describe('a slow link', () => {
 
   it('is told from the path that its acknowledgements hold up', () => {
     expect(judge(ring(0, 0, 0.8, 0)).text).toBe(text);
-    expect(judge(ring(0, 0.85, 0.8, 0))).toMatchObject({ text, slowest: { kind: 'link', host: 'gamma', rail: 'eth0' } });
+    expect(judge(ring(0, 0.85, 0.8, 0))).toMatchObject({
+      text,
+      slowest: { kind: 'link', host: 'gamma', rail: 'eth0' },
+    });
     expect(judge(ring(0, 0.8)).slowest).toMatchObject({ host: 'beta' });
   });
 
@@ -85,7 +88,10 @@ describe('a slow link', () => {
     const cut = path(1, 0, { state: 'down', waitingBytes: 1 });
     expect(judge([{ paths: [cut] }, {}]).text).toBe('rank 0 on alpha cannot reach rank 1 on beta over eth0');
     expect(judge([{ paths: [cut, path(1, 0, { name: 'eth1' })] }, {}]).cause).toBe('none');
-    expect(judge([{ paths: [path(1, 0)] }, { state: 'delayed' }]).slowest).toMatchObject({ kind: 'link', host: 'beta' });
+    expect(judge([{ paths: [path(1, 0)] }, { state: 'delayed' }]).slowest).toMatchObject({
+      kind: 'link',
+      host: 'beta',
+    });
   });
 });
 
@@ -122,7 +128,7 @@ describe('a hang', () => {
 });
 
 it('puts silence first, and keeps control characters out', () => {
-  expect(judge([{ computing: 0 }, { computing: 1 }, { state: 'silent' }], [0, 0, 1], ['a', 'é\x1b[2J\x9b\n']).text).toBe(
-    'rank 2 on é?[2J?? is silent: it is frozen or cut off',
-  );
+  expect(
+    judge([{ computing: 0 }, { computing: 1 }, { state: 'silent' }], [0, 0, 1], ['a', 'é\x1b[2J\x9b\n']).text,
+  ).toBe('rank 2 on é?[2J?? is silent: it is frozen or cut off');
 });

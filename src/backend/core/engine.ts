@@ -10,12 +10,9 @@ import type { Answer, Places, Survey } from './reports.js';
 
 // Enumerations cross as indexes into these lists.
 export { CIPHER_LIBRARIES, CIPHERS };
-export const ACTIVITIES = ['call', 'copy', 'reduce', 'seal', 'open', 'send'] as const;
 
 /** In the order of `Request::Kind` in native/named/request.h, which explains them. */
 export const REQUESTS = ['named', 'flush', 'voteJoined', 'answer', 'resume'] as const;
-/** `kRoundTicket` of native/named/negotiator.h. Other tickets are below it. */
-export const ROUND_TICKET = 2 ** 30;
 
 export type CipherLibrary = (typeof CIPHER_LIBRARIES)[number];
 
@@ -33,7 +30,6 @@ export interface EngineSettings {
   /** Whether this rank's machine has a core for each of its ranks. */
   hasOwnCore?: boolean;
   quiet: boolean;
-  trace: boolean;
 }
 
 /** What a recipe has whatever its lengths. */
@@ -85,8 +81,8 @@ export type Prerequisite = [flag: TypedArray, bits: number] | [routine: RoutineH
 /** A named call that all ranks have agreed on: its name and its record, both as JSON. */
 export type Decision = [name: string, record: string];
 
-/** `waited` is the seconds until a named call was decided. `handedOver` is set if JavaScript must run it. */
-export type Outcome = [ticket: number, error?: SealringError, waited?: number, handedOver?: Decision[]];
+/** `handedOver` is set if JavaScript must run a named call. */
+export type Outcome = [ticket: number, error?: SealringError, handedOver?: Decision[]];
 
 export interface EngineCommands extends CoreObject {
   addPluginRail(name: string, rail: PluginRail): number;
@@ -177,8 +173,10 @@ export interface EngineCommands extends CoreObject {
   /** Asks all ranks. `survey` takes its result, and gives nothing until they have answered or have had their time. */
   beginSurvey(): number;
   survey(askedAt: number): Survey | undefined;
-  /** Five doubles an event: activity, rail or ticket, bytes, and start and end in seconds of `process.hrtime`. */
-  takeTrace(): Uint8Array;
+  /** Begins to record. Only rank 0 opens `path`, and it must do so first. */
+  openTimeline(path: string, title: string): void;
+  /** Sends rank 0 the events so far. Gives 0 once it has them all. */
+  flushTimeline(): number;
   /** This rank will make no more calls. */
   leave(): void;
   /** Whether all ranks have left. Throws if a lost rank means that they never will. */

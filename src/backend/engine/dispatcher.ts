@@ -3,7 +3,7 @@
 import { ERROR_CODES, SealringError } from '../../common/errors.js';
 import { sleepSync } from '../../common/sleep.js';
 import type { Core } from '../core/core.js';
-import { type Decision, type EngineSettings, type NativeEngine, ROUND_TICKET } from '../core/engine.js';
+import type { Decision, EngineSettings, NativeEngine } from '../core/engine.js';
 
 export const MOST_PENDING_CALLS = 2 ** 18;
 
@@ -12,13 +12,12 @@ const SHORT_CALL_BYTES = 64 * 1024;
 const PATIENCE_SECONDS = 150e-6;
 /** Calls that end at once never give the event loop a turn, so every so often one takes the long way. */
 const MOST_IN_A_ROW = 512;
+const TICKETS = 2 ** 30;
 
-export type Done = (error?: SealringError, waited?: number, handedOver?: Decision[]) => void;
+export type Done = (error?: SealringError, handedOver?: Decision[]) => void;
 
 export class Dispatcher {
   readonly engine: NativeEngine;
-  /** Told of each transfer as it starts; the ticket marks its event in the engine's trace. */
-  observer: ((ticket: number, lane: bigint, spec: unknown) => void) | undefined;
   /** Work that only JavaScript can move on, so that a blocking call must keep giving it turns. */
   readonly chores = new Set<() => void>();
   /** By ticket. Holding a transfer's arrays here keeps them from being collected while the engine uses them. */
@@ -30,10 +29,9 @@ export class Dispatcher {
     this.engine = core.openEngine(settings, jobKey, () => this.collect());
   }
 
-  /** The number by which the engine reports on a transfer. Only one that has a `spec` shows in the timeline. */
-  issueTicket(lane: bigint, spec?: unknown): number {
-    this.ticket = (this.ticket + 1) % ROUND_TICKET;
-    if (this.observer !== undefined && spec !== undefined) this.observer(this.ticket, lane, spec);
+  /** The number by which the engine reports on a transfer. */
+  issueTicket(): number {
+    this.ticket = (this.ticket + 1) % TICKETS;
     return this.ticket;
   }
 
@@ -53,10 +51,10 @@ export class Dispatcher {
 
   /** Reports the transfers that have ended. The engine asks for this, and a blocked caller may do it sooner. */
   collect(): void {
-    for (const [ticket, error, waited, handedOver] of this.engine.takeFinished()) {
+    for (const [ticket, error, handedOver] of this.engine.takeFinished()) {
       const done = this.pending.get(ticket)?.done;
       this.pending.delete(ticket);
-      done?.(error, waited, handedOver);
+      done?.(error, handedOver);
     }
   }
 

@@ -52,7 +52,7 @@ export class Lane {
     try {
       for (; ; transfer = transfer.next()) {
         const { spec, input, output } = transfer;
-        this.dispatcher.engine.run(this.recipes.for(spec), input, output, this.issueTicket(spec));
+        this.dispatcher.engine.run(this.recipes.for(spec), input, output, this.issueTicket());
         if (!transfer.next) break;
       }
     } catch (error) {
@@ -64,7 +64,7 @@ export class Lane {
   /** `run` for a call of one transfer that was made before. It allocates nothing. */
   runAgain<T extends TypedArray>(repeat: Repeat, input: TypedArray, output: T): T {
     const { dispatcher } = this;
-    if (dispatcher.chores.size > 0 || dispatcher.observer !== undefined || !this.isFresh(repeat)) {
+    if (dispatcher.chores.size > 0 || !this.isFresh(repeat)) {
       return this.run({ spec: repeat.spec, input, output, result: output });
     }
     this.transfers++;
@@ -89,7 +89,7 @@ export class Lane {
     if (this.unfinished > 0 || !this.isFresh(repeat) || !tryToPin(input) || (output !== input && !tryToPin(output))) {
       return undefined;
     }
-    const ticket = this.issueTicket(repeat.spec);
+    const ticket = this.issueTicket();
     try {
       const patience = dispatcher.patienceFor(input.byteLength);
       if (dispatcher.engine.start(repeat.recipe, input, output, ticket, patience)) return Promise.resolve(output);
@@ -153,9 +153,9 @@ export class Lane {
     else this.dispatcher.chores.delete(this.collect);
   }
 
-  private issueTicket(spec: CallSpec): number {
+  private issueTicket(): number {
     this.transfers++;
-    return this.dispatcher.issueTicket(this.id, spec);
+    return this.dispatcher.issueTicket();
   }
 
   /** False if the recipe cannot be made. The usual way then reports why. */
@@ -185,7 +185,7 @@ export class Lane {
       if (!submission.blocking) pinBoth(transfer);
       const { prerequisites } = submission;
       const patience = prerequisites ? 0 : dispatcher.patienceFor(input.byteLength);
-      const ticket = this.issueTicket(spec);
+      const ticket = this.issueTicket();
       if (!dispatcher.engine.start(this.recipes.for(spec), input, output, ticket, patience, prerequisites)) {
         this.settleLater(ticket, transfer, submission);
         return;

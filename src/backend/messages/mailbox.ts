@@ -56,7 +56,7 @@ export class Mailbox {
   /** Blocks until the call has ended. */
   run(call: MessageCall): void {
     const { dispatcher } = this;
-    if (dispatcher.chores.size === 0) this.post(call, this.issueTicket(call), Number.POSITIVE_INFINITY);
+    if (dispatcher.chores.size === 0) this.post(call, dispatcher.issueTicket(), Number.POSITIVE_INFINITY);
     else dispatcher.waitAmongChores<void>((resolve, reject) => this.submit(call, resolve, reject));
   }
 
@@ -101,16 +101,9 @@ export class Mailbox {
     return engine.post(this.handle, data, ticket, patience, MESSAGE_CALLS[kind], peer, tag, type, envelope);
   }
 
-  /** The timeline gets a track for each direction between two ranks. */
-  private issueTicket({ kind, peer, type }: MessageCall): number {
-    const { dispatcher, id } = this;
-    if (dispatcher.observer === undefined || kind === 'probe' || type === REFUSAL) return dispatcher.issueTicket(id);
-    return dispatcher.issueTicket(id + BigInt(2 * peer + Number(kind === 'send')), { type: ELEMENT_TYPES[type] });
-  }
-
   private submit(call: MessageCall, resolve: () => void, reject: (error: unknown) => void): void {
     const { dispatcher } = this;
-    const ticket = this.issueTicket(call);
+    const ticket = dispatcher.issueTicket();
     const done = (error?: SealringError): void => {
       if (error) reject(error);
       else resolve();

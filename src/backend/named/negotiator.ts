@@ -10,7 +10,6 @@ import { type Decision, REQUESTS } from '../core/engine.js';
 import type { Done } from '../engine/dispatcher.js';
 import type { Lane } from '../engine/lane.js';
 import { pinBoth } from '../engine/pin.js';
-import type { Timeline } from '../timeline/timeline.js';
 import type { Runtime } from '../world/runtime.js';
 import { Forms, LARGEST_BATCH_BYTES } from './forms.js';
 import { neutralCall } from './neutral-call.js';
@@ -68,7 +67,6 @@ export class Negotiator {
     private readonly member: Member,
     private readonly lane: Lane,
     private readonly packer: Packer,
-    private readonly timeline: Timeline | undefined,
   ) {
     this.fusionBytes = Math.min(LARGEST_BATCH_BYTES, runtime.settings.fusionThreshold);
     this.forms = new Forms(runtime.engine, lane.recipes, packer, member.size, this.fusionBytes);
@@ -121,7 +119,7 @@ export class Negotiator {
     const asked = this.lane.peek() !== undefined && this.isIdle;
     if (this.duties > 0 || (!asked && this.count === 0)) return false;
     this.duties++;
-    this.command(asked ? 'answer' : 'voteJoined', 0, (_error, _waited, decisions) => {
+    this.command(asked ? 'answer' : 'voteJoined', 0, (_error, decisions) => {
       if (decisions) this.runHandedOver(decisions);
       this.endDuty();
     });
@@ -149,16 +147,14 @@ export class Negotiator {
   private begin(request: Request): void {
     const { key, transfer } = request;
     const { dispatcher, engine } = this.runtime;
-    const since = this.timeline && performance.now();
     try {
       const form = this.forms.formOf(transfer);
       const ladder = this.forms.enter(form);
       request.leave = () => this.forms.leave(ladder, form);
-      const ticket = dispatcher.issueTicket(this.lane.id, transfer.spec);
+      const ticket = dispatcher.issueTicket();
       const { input, output } = transfer;
       engine.submit(this.open(), 0, ticket, NO_HURRY, key, form.handle, ladder?.handle, input, output);
-      dispatcher.expect(ticket, (error, waited = 0, handedOver) => {
-        if (since && !error) this.timeline?.negotiated(JSON.parse(key), since, since + 1000 * waited);
+      dispatcher.expect(ticket, (error, handedOver) => {
         if (error) this.end(request, () => request.reject(error));
         else if (handedOver) this.runHandedOver(handedOver);
         else this.end(request, () => request.resolve(resultOf(transfer as Parameters<typeof resultOf>[0])));
@@ -209,7 +205,7 @@ export class Negotiator {
    */
   private command(kind: (typeof REQUESTS)[number], patience: number, done: Done): boolean {
     const { dispatcher, engine } = this.runtime;
-    const ticket = dispatcher.issueTicket(this.lane.id);
+    const ticket = dispatcher.issueTicket();
     try {
       if (!engine.submit(this.open(), REQUESTS.indexOf(kind), ticket, patience)) {
         dispatcher.expect(ticket, done);

@@ -96,7 +96,6 @@ async function assemble(
       keyLifetimeBytes: settings.keyLifetimeBytes,
       keyLifetimeSegments: 2 ** 32,
       quiet: !log.shows('warn'),
-      trace: settings.timeline !== undefined,
     },
     jobKey,
   );
