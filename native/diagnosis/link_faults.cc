@@ -9,11 +9,12 @@ namespace sealring {
 namespace {
 
 // A link is slow if data is backed up at it for this share of the time, and the others are this many times as fast.
-constexpr double kLeastBackedUp = 0.25, kSlowRatio = 3;
+constexpr double kLeastBackedUp = 1.0 / 3, kSlowRatio = 3;
 // A link that carries far less than the suspect has not shown what it can do.
 constexpr double kLeastTraffic = 1.0 / 8;
 // One slow path could be the fault of either end. It is laid to the sender.
 constexpr double kReceiverWeight = 0.9;
+// A shorter time has too few samples.
 constexpr double kLeastSeconds = 1;
 
 // Some paths, taken together.
@@ -22,10 +23,12 @@ struct Flow {
   std::map<uint32_t, double> backed_up_by_far_host;
 
   bool is_backed_up() const { return backed_up_share >= kLeastBackedUp; }
-  // While data is backed up, the link sets the pace. Otherwise the kernel's estimate has to serve.
+  // While data is backed up, the link sets the pace. If that is seldom, the kernel's estimate is the better one, unless
+  // a burst has flattered it.
   double speed() const {
-    return is_backed_up() ? bytes_per_second / backed_up_share
-                          : std::max(bytes_per_second / kLeastBackedUp, delivery_bytes_per_second);
+    const double while_backed_up = backed_up_share > 0 ? bytes_per_second / backed_up_share : INFINITY;
+    return std::min(while_backed_up,
+                    std::max(bytes_per_second / kLeastBackedUp, is_backed_up() ? 0 : delivery_bytes_per_second));
   }
 };
 
@@ -119,11 +122,13 @@ std::optional<Verdict> FindSlowLink(const Places& places, std::span<const Report
   };
   std::map<std::pair<uint32_t, std::string>, Suspect> suspects;
   const Flows sent = FlowsAt(Side::kSender, places, reports), received = FlowsAt(Side::kReceiver, places, reports);
+  const double seconds = std::ranges::max_element(reports, {}, &Report::recent_seconds)->recent_seconds;
   double fastest = 0;
   for (const auto& [link, flow] : sent) fastest = std::max(fastest, flow.speed());
   for (const Side side : {Side::kSender, Side::kReceiver}) {
     for (const auto& [link, flow] : side == Side::kSender ? sent : received) {
-      if (!flow.is_backed_up() || kSlowRatio * flow.speed() > fastest) continue;
+      if (!flow.is_backed_up() || flow.backed_up_share * seconds < kLeastSeconds || kSlowRatio * flow.speed() > fastest)
+        continue;
       const auto& [host, rail] = link;
       auto usual = UsualSpeed(FlowsAt(Side::kSender, places, reports, host), {host, rail}, flow);
       if (!usual && side == Side::kSender) usual = UsualSpeed(sent, {host, rail}, flow);

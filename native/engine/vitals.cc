@@ -44,7 +44,8 @@ void Vitals::Restart() {
 Vitals::Mark Vitals::TakeMark(double now) const {
   Mark mark{now, services_.clock.SecondsInCalls(now), services_.clock.ended()};
   for (const PathStatus& path : services_.rails.Paths())
-    mark.paths[{path.peer, path.name}] = {path.sent_bytes, path.received_bytes, path.backed_up_seconds};
+    mark.paths[{path.peer, path.name}] = {path.sent_bytes, path.received_bytes, path.backed_up_seconds,
+                                          path.busy_seconds};
   return mark;
 }
 
@@ -98,10 +99,12 @@ Value Vitals::Paths(bool is_brief) const {
     const PathMark before = found == marks_.front().paths.end() ? PathMark() : found->second;
     const bool is_idle = path.sent_bytes == before.sent_bytes && path.state != PathStatus::State::kDown;
     if (is_idle && (is_brief || path.state == PathStatus::State::kUnused)) continue;
-    records.push_back(
-        RecordOf(path, Value::Record({{"sentBytes", path.sent_bytes - before.sent_bytes},
-                                      {"receivedBytes", path.received_bytes - before.received_bytes},
-                                      {"backedUpSeconds", path.backed_up_seconds - before.backed_up_seconds}})));
+    // Samples cluster at the start of calls, which makes too much of short ones. The kernel's own count is a bound.
+    const double backed_up =
+        std::min(path.backed_up_seconds - before.backed_up_seconds, path.busy_seconds - before.busy_seconds);
+    records.push_back(RecordOf(path, Value::Record({{"sentBytes", path.sent_bytes - before.sent_bytes},
+                                                    {"receivedBytes", path.received_bytes - before.received_bytes},
+                                                    {"backedUpSeconds", backed_up}})));
   }
   return Value::ListOf(records);
 }

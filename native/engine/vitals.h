@@ -28,7 +28,7 @@ class Vitals {
  private:
   struct PathMark {
     uint64_t sent_bytes = 0, received_bytes = 0;
-    double backed_up_seconds = 0;
+    double backed_up_seconds = 0, busy_seconds = 0;
   };
   struct Mark {
     double at, seconds_in_calls;

@@ -50,7 +50,12 @@ describe('the timeline', () => {
 
   it.skipIf(!canSkew)('aligns clocks that are 1,000 s apart', async () => {
     const path = join(folder, 'skewed.json');
-    await runRanks('timeline.js', { layout: '2x1', launcher: 'direct', commandOfRank: { 1: [...SKEWED, ...SCRIPT] }, env: { SEALRING_TIMELINE: path } });
+    await runRanks('timeline.js', {
+      layout: '2x1',
+      launcher: 'direct',
+      commandOfRank: { 1: [...SKEWED, ...SCRIPT] },
+      env: { SEALRING_TIMELINE: path },
+    });
     const [first, second] = readEvents(path).filter(({ name, ph }) => name === 'conv1' && ph === 'e');
     expect(Math.abs(first.ts - second.ts)).toBeLessThan(2e6);
   });
@@ -70,7 +75,14 @@ describe('the timeline', () => {
     const { env, job, setFault, remove } = stage();
     const flags = ['-np', '3', '--timeline-filename', path, '--timeout', ending === 'SIGTERM' ? '600' : '2'];
     const running = startCommand([...SEALRING, 'run', '--launcher', 'direct', ...flags, ...job()], { env });
-    const ranksWith = (label: string) => [...new Set(readEvents(path).filter(({ name }) => name === label).map(({ pid }) => pid))].sort();
+    const ranksWith = (label: string) =>
+      [
+        ...new Set(
+          readEvents(path)
+            .filter(({ name }) => name === label)
+            .map(({ pid }) => pid),
+        ),
+      ].sort();
     const hung = `allreduce of float32 (${ending === 'SIGTERM' ? 'still waiting' : 'failed'})`;
     try {
       await running.waitFor(/running/);

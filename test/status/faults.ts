@@ -38,7 +38,7 @@ export async function tellFaultsApart(algorithm: string, ranksPerHost: number, l
     await running.waitFor(/running/);
     await sleep(2000);
     const healthy = await status('-H', 'n3');
-    expect(healthy).toMatchObject({ name: 'faulty', cause: 'none', slowest: null });
+    expect(healthy, JSON.stringify(healthy)).toMatchObject({ name: 'faulty', cause: 'none', slowest: null });
     expect(healthy.ranks.map(({ rank, host, state }) => [rank, host, state])).toEqual(
       Array.from({ length: size }, (_, rank) => [rank, `n${Math.floor(rank / ranksPerHost)}`, 'running']),
     );

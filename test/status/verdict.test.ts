@@ -80,6 +80,7 @@ describe('a slow link', () => {
 
   it('is not one of many alike, even beside a faster rail', () => {
     expect(judge(ring(0.8, 0.7, 0.8, 0.9)).text).toMatch(/^no rank or link stands out; .* at least 90 % of its time/);
+    expect(judge(ring(0.2, 0.25, 0.4, 0.2)).cause).toBe('none');
     const twoRails = [1, 0].map((peer) => ({ paths: [path(peer, 0.8), path(peer, 0, { name: 'eth1' })] }));
     expect(judge(twoRails).cause).toBe('none');
   });
