@@ -95,7 +95,7 @@ int32_t sealring_rank(const sealring_comm* comm);
 int32_t sealring_size(const sealring_comm* comm);
 // The same number for ranks that share a host, counted from 0.
 int32_t sealring_host_of(const sealring_comm* comm, int32_t rank);
-// Asks the helper for "info" or "stats", as in Node. The core owns the JSON, until this thread asks again.
+// Asks the helper for "info", "stats" or "verdict", as in Node. The core owns the JSON, until this thread asks again.
 int sealring_describe(sealring_comm* comm, const char* subject, const char** json);
 
 // These four are in the order of the lists in src/helper/client-calls.ts.

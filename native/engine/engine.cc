@@ -181,7 +181,8 @@ void Engine::TellLastCalls(const Failure& failure) {
   if (!is_of_the_job || quiet_ || abort_flag_ || std::exchange(has_told_last_calls_, true)) return;
   const std::string calls = vitals_.LastCalls();
   if (!calls.empty())
-    std::fprintf(stderr, "sealring: warning: last calls on rank %u: %s\n", services_.rank, calls.c_str());
+    std::fprintf(stderr, "sealring: warning: %s\n  last calls on rank %u: %s\n", failure.what(), services_.rank,
+                 calls.c_str());
 }
 
 void Engine::FailHere(Lane* lane, const Failure& failure) {

@@ -94,8 +94,9 @@ export class Requests {
 
   describe(communicator: number, subject: string): string {
     const found = this.#find(communicator);
+    if (subject === 'verdict') return JSON.stringify(found.diagnose());
     if (subject !== 'info' && subject !== 'stats')
-      throw new RangeError(`subject must be info or stats, not ${subject}`);
+      throw new RangeError(`subject must be info, stats or verdict, not ${subject}`);
     return JSON.stringify(subject === 'info' ? found.info : found.stats());
   }
 

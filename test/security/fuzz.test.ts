@@ -33,7 +33,7 @@ it('an authentic control message is acted on if well formed, and else refused', 
     await withNetwork(2, {}, async (network) => {
       const calls = [network.start(1, BARRIER)];
       const [kind, code] = [
-        random.pick([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 255]),
+        random.pick([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 255]),
         random.pick([0, 3, 5, 8, 8, 9, 255]),
       ];
       const length = random.pick([0, 1, 2, 2, 2, 40, 40, 40, 6146, 6147]);
@@ -43,7 +43,7 @@ it('an authentic control message is acted on if well formed, and else refused', 
       network.deliver([{ from: 0, to: 1, bytes: sealControl(0, 1, count, lane, call, payload) }]);
       network.engines[1].closeLane(LANE);
       const [error] = await Promise.allSettled(calls).then(([outcome]) => [(outcome as PromiseRejectedResult).reason]);
-      const malformed = length < 2 || length > 6146 || kind > 10 || code > 8 || (lane === 0n && kind > 1 && kind < 6);
+      const malformed = length < 2 || length > 6146 || kind > 14 || code > 8 || (lane === 0n && kind > 1 && kind < 6);
       expect(ERROR_CODES).toContain(error.code);
       expect(/is no control message/.test(error.message), `trial ${trial}`).toBe(malformed);
       codes.add(error.code);

@@ -54,6 +54,7 @@ export async function tellFaultsApart(algorithm: string, ranksPerHost: number, l
     const link = await until('link');
     expect(link.slowest).toEqual({ kind: 'link', host: 'n2', rail: 'rail0' });
     expect(link.verdict).toMatch(/^n2 sends at [\d.]+ Mbit\/s on rail0, the others at \d+/);
+    expect(await ask()).toMatch(/^ +\d +n2 +\d+ +\d+ % +[\d.]+ Mbit\/s +\d\d+ % /m);
     await shape('1gbit');
 
     setFault(`hung ${size - 1}`);

@@ -328,5 +328,10 @@ def info(group: dist.ProcessGroup | None = None) -> dict[str, Any]:
 
 
 def stats(group: dist.ProcessGroup | None = None) -> dict[str, Any]:
-    """This rank's counters, such as the bytes that it has sealed and opened."""
+    """This rank's counters, such as its bytes sealed, its time in calls, and its traffic with each peer."""
     return sealring_group(group).communicator.describe("stats")
+
+
+def diagnose(group: dist.ProcessGroup | None = None) -> dict[str, Any]:
+    """The verdict of `sealring status`: which rank or link holds the job back. Other ranks need not call it."""
+    return sealring_group(group).communicator.describe("verdict")

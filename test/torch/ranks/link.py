@@ -53,6 +53,8 @@ def is_pattern_seen(cipher):
     use_every_path()
     assert listening_ports() == {int(os.environ["SEALRING_PORT"])}, listening_ports()
     sent = torch.tensor(sum(rail["sentBytes"] for rail in sealring.torch.stats()["rails"]))
+    assert sealring.torch.stats()["callsEnded"] > 0
+    assert sealring.torch.diagnose()["cause"] not in ("silent", "failed")
     dist.all_reduce(sent)
     dist.destroy_process_group()
     if tcpdump:
