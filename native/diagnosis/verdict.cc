@@ -1,5 +1,7 @@
 #include "diagnosis/verdict.h"
 
+#include <algorithm>
+
 #include "diagnosis/reports.h"
 #include "diagnosis/words.h"
 
@@ -29,6 +31,8 @@ Verdict BlameNothing(std::span<const Report> reports) {
   double least = 1;
   for (const Report& report : reports) least = std::min(least, report.share_in_calls);
   const std::string text = "no rank or link stands out";
+  const auto is_idle = [](const Report& report) { return report.recent_calls == 0 && report.waits.empty(); };
+  if (std::ranges::all_of(reports, is_idle)) return {.text = text + "; no call has gone through Sealring lately"};
   if (least < kMostlyInCalls || reports.size() == 1) return {.text = text};
   return {.text = text + "; every rank spends at least " + Rounded(100 * least) + " % of its time in calls"};
 }

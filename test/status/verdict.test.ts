@@ -128,6 +128,10 @@ describe('a hang', () => {
   });
 });
 
+it('says so if it has seen no calls', () => {
+  expect(judge([{ calls: 0 }, { calls: 0 }]).text).toMatch(/no call has gone through Sealring lately$/);
+});
+
 it('puts silence first, and keeps control characters out', () => {
   expect(
     judge([{ computing: 0 }, { computing: 1 }, { state: 'silent' }], [0, 0, 1], ['a', 'é\x1b[2J\x9b\n']).text,
