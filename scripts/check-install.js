@@ -104,7 +104,7 @@ function pack() {
   run(clone, 'npm', 'ci', '--ignore-scripts', '--no-audit', '--no-fund');
   const [{ filename, files }] = JSON.parse(run(clone, 'npm', 'pack', '--json', '--foreground-scripts=false'));
   const needed =
-    /^(dist\/.*\.(js|d\.ts)|native\/.*\.(cc|h)|libexec\/.*\.(sh|py|pl|c)|python\/.*(\.py|py\.typed)|prebuilt\/[^/]*|package\.json|README\.md|LICENSE)$/;
+    /^(dist\/.*\.(js|d\.ts)|native\/.*\.(cc|h|map)|libexec\/.*\.(sh|py|pl|c)|python\/.*(\.py|py\.typed)|prebuilt\/[^/]*|package\.json|README\.md|LICENSE)$/;
   const strays = files.filter((/** @type {{ path: string }} */ { path }) => !needed.test(path));
   assert.deepEqual(strays, [], 'the tarball holds files that no user needs');
   run(clone, 'npx', 'publint', '--strict');

@@ -27,8 +27,8 @@ import { buildOnce, findBuilt, type Log } from './workspace.js';
 
 const COMPILE_FLAGS = [
   ...['-std=c++20', '-O3', '-fPIC', '-fvisibility=hidden', '-pthread', '-Wall', '-Wextra'],
-  // Every processor must round alike, so no fused multiply-add; and selects on floats must vectorise.
-  ...['-ffp-contract=off', '-fno-trapping-math'],
+  // Every processor must round alike, so no fused multiply-add; and selects and square roots must vectorise.
+  ...['-ffp-contract=off', '-fno-trapping-math', '-fno-math-errno'],
   // A worker that is being terminated takes no exception, and one thrown at it would abort the process.
   ...['-DNAPI_VERSION=8', '-DNAPI_CPP_EXCEPTIONS', '-DNODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS'],
 ];
