@@ -3,9 +3,9 @@
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { compilerName } from '../../dist/setup/addon-build.js';
 import { BUNDLED_IPSEC_MB, PREBUILT } from '../../dist/setup/prebuilt.js';
 import { installAdvice, installWithApt, missingNeeds } from '../../dist/setup/system-packages.js';
+import { compilerName } from '../../dist/setup/tools.js';
 
 const LICENCE = '/usr/share/doc/libipsec-mb-dev/copyright';
 /** The functions that native/crypto/ipsec_mb.cc looks up. */
