@@ -84,10 +84,13 @@ void Lane::BeginCall() {
 
 void Lane::EndCall(const std::optional<Failure>& failure) {
   Call& call = *std::exchange(first_, first_->next);
-  if (std::exchange(context_.call, nullptr)) {
-    services_.clock.End();
-    services_.trace.RecordSince(started_at_, failure ? Activity::kFailedCall : Activity::kCall, id_,
-                                call.recipe->input_bytes, call.recipe->description);
+  const bool has_begun = std::exchange(context_.call, nullptr);
+  if (has_begun) services_.clock.End();
+  // A rank may hear of a failure between two calls. Its timeline must still show which call that ended.
+  if (call.recipe) {
+    services_.trace.RecordSince(has_begun ? started_at_ : services_.trace.Start(),
+                                failure ? Activity::kFailedCall : Activity::kCall, id_, call.recipe->input_bytes,
+                                call.recipe->description);
   }
   call.failure = failure;
   call.done = true;
