@@ -10,7 +10,7 @@ describe('ordered collectives are exact', () => {
     for (const { count, failures, stats } of reports) {
       expect(failures).toEqual([]);
       expect(count).toBeGreaterThan(75);
-      expect(stats.sealedBytes > 0).toBe(layout !== '1x1');
+      expect(stats.sealedBytes > 0).toBe(!layout.startsWith('1x'));
     }
     if (layout !== '3+1+2') return;
     expect(reports.map(({ place }) => place.join())).toEqual([

@@ -17,7 +17,8 @@ it('a rank idles cheaply, keeps its shared memory private, may have children and
     expect(sums).toEqual([3, 3, 3]);
     expect(others).toEqual(Array(3).fill([1, 1]));
     expect(idle).toBeLessThan(0.01);
-    expect(files).toEqual([{ unlinked: true, mode: 0o600 }]);
+    // The arena, and the rings for messages.
+    expect(files).toEqual(Array(2).fill({ unlinked: true, mode: 0o600 }));
   }
 });
 
