@@ -74,7 +74,8 @@ std::optional<double> UsualSpeed(const Flows& others, const Verdict::Link& suspe
 
 std::string Megabits(double bytes_per_second) {
   const double megabits = 8e-6 * bytes_per_second;
-  const double unit = megabits < 100 ? 0.1 : std::pow(10, std::floor(std::log10(megabits)) - 1);
+  double unit = megabits < 100 ? 0.1 : 10;
+  while (megabits >= 100 && megabits / unit >= 100) unit *= 10;
   return Rounded(unit * std::round(megabits / unit));
 }
 
