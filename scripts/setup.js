@@ -75,4 +75,5 @@ if (forTests || forLint) installPythonTools();
 installNpmPackages();
 run(['node_modules/.bin/tsc', '--incremental', '--tsBuildInfoFile', 'dist/.tsbuildinfo']);
 run([process.execPath, 'dist/cli/main.js', 'setup', '--quiet']);
+run([process.execPath, 'scripts/fetch-ipsec-mb.js']);
 if (forTests) run([process.execPath, 'dist/cli/main.js', 'setup', '--quiet'], { MPICC: 'mpicc.mpich' });

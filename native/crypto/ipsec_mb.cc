@@ -25,7 +25,7 @@
 namespace sealring {
 namespace {
 
-// Release 1.3 needs 1,024 bytes for its gcm_key_data and 88 for its gcm_context_data.
+// Release 2.0 needs 1,264 bytes for its gcm_key_data and 88 for its gcm_context_data.
 struct State {
   alignas(64) uint8_t key[4096];
   alignas(64) uint8_t context[512];

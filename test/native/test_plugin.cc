@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "crypto/gcm.h"
+#include "crypto/ipsec_mb.h"
 #include "crypto/libcrypto.h"
 #include "transport/plugin_side.h"
 
@@ -114,7 +115,10 @@ class TestCommands final : public PluginTable {
     Require(key.size() == (cipher == Cipher::kAes128Gcm ? 16 : 32) && nonce.size() == kNonceBytes &&
                 tag.size() == kTagBytes,
             "the key, nonce or tag has the wrong length");
-    const auto gcm = MakeGcm(cipher, arguments[1].Choice(CipherLibrary::kIpsecMb), key.data());
+    const CipherLibrary library = arguments[1].Choice(CipherLibrary::kIpsecMb);
+    LoadIpsecMb(arguments[8].Text());
+    if (library == CipherLibrary::kIpsecMb) UseIpsecMb(arguments[9].Index());
+    const auto gcm = MakeGcm(cipher, library, key.data());
     gcm->Begin(opening ? Gcm::Direction::kOpen : Gcm::Direction::kSeal, nonce.data(), arguments[5].Bytes());
     gcm->Update(text.data(), text.data(), text.size());
     const bool is_right = !opening || gcm->CheckTag(tag.data());

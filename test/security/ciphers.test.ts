@@ -5,6 +5,7 @@ import { buildInfo } from '../../src/backend/build-info.js';
 import { localCore } from '../../src/backend/core/binding.js';
 import { fastestFirst } from '../../src/backend/core/ciphers.js';
 import { CIPHER_LIBRARIES, CIPHERS, type CipherLibrary } from '../../src/backend/core/engine.js';
+import { BUNDLED_IPSEC_MB } from '../../src/setup/prebuilt.js';
 import { runCommand } from '../support/command.js';
 import { TEST_PLUGIN } from '../support/test-plugin.js';
 import { isFrame, type Network, type NetworkOptions, withNetwork } from './network.js';
@@ -43,14 +44,20 @@ const KNOWN_ANSWERS = [
   [16, KEY + KEY, NONCE, ASSOCIATED, cut(TEXT), cut(SEALED_256), '76fc6ece0f4e1768cddf8853bb2d551b'],
 ] as const;
 
-describe.each(buildInfo().cipherLibraries)('%s', (library) => {
+const IMPLEMENTATIONS = [
+  ['openssl', '', 0],
+  ...localCore().facts.ipsecMbCopies.map((instructions, copy) => ['ipsec-mb', instructions, copy] as const),
+] as const;
+
+describe.each(IMPLEMENTATIONS)('%s %s', (library, _, copy) => {
   it.each(KNOWN_ANSWERS)('gives the known answer of test case %i', (_, ...hex) => {
     const [key, nonce, associated, plaintext, ciphertext, tag] = hex.map((text) => Buffer.from(text, 'hex'));
     const cipher = CIPHERS.indexOf(key.length === 16 ? 'aes-128-gcm' : 'aes-256-gcm');
     const run = (opening: boolean, text: Buffer, itsTag: Buffer): boolean => {
       const choices = [cipher, CIPHER_LIBRARIES.indexOf(library), opening];
+      const inputs = [key, nonce, associated, text, itsTag];
       const plugin = localCore().loadPlugin(TEST_PLUGIN);
-      const [isRight, changed, written] = plugin.runCipher(...choices, key, nonce, associated, text, itsTag);
+      const [isRight, changed, written] = plugin.runCipher(...choices, ...inputs, BUNDLED_IPSEC_MB, copy);
       text.set(changed);
       itsTag.set(written);
       return isRight;

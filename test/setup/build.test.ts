@@ -1,5 +1,15 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { isNewer, needsOf } from '../../scripts/prebuild/symbols.js';
@@ -101,6 +111,7 @@ describe('a package with the bundled core', () => {
     copy = copyPackage('packed');
     mkdirSync(join(copy, 'build'));
     symlinkSync(join(ROOT, 'build/objects'), join(copy, 'build/objects'));
+    symlinkSync(join(ROOT, '.tools'), join(copy, '.tools'));
     const packing = await runCommand([process.execPath, 'scripts/prebuild/index.js'], { cwd: copy, timeout: 110_000 });
     expect(packing.exitCode, packing.stderr).toBe(0);
     facts = JSON.parse(readFileSync(join(copy, 'prebuilt/core.json'), 'utf8'));
@@ -127,8 +138,9 @@ describe('a package with the bundled core', () => {
     expect(readdirSync(join(copy, 'build'))).toEqual(['objects']);
   });
 
-  it.skipIf(!OPENSSL_IS_SLOW || vectorInstructions !== 'avx512')(
-    'brings the fast cipher along, where a clone warns once a host of the slow one',
+  const hasRelease2 = existsSync(join(ROOT, '.tools/ipsec-mb'));
+  it.skipIf(!OPENSSL_IS_SLOW || (vectorInstructions !== 'avx512' && !hasRelease2))(
+    'brings the fast cipher along, and without it warns once a host of the slow one',
     async () => {
       const options = { layout: '2+1', launcher: 'direct', env: withoutSystemsIpsecMb() } as const;
       const packed = await runRanks<{ cipherLibraries: string[] }>(join(copy, 'test/ranks/setup-sum.js'), options);
@@ -137,9 +149,12 @@ describe('a package with the bundled core', () => {
       for (const { cipherLibraries } of packed.reports) expect(cipherLibraries).toContain('ipsec-mb');
       expect(readFileSync(join(copy, 'prebuilt/ipsec-mb.LICENSE'), 'utf8')).toContain('Intel Corporation');
 
-      const clone = await runRanks('setup-sum.js', options);
-      expect(clone.reports).toMatchObject(new Array(3).fill({ exact: true, cipherLibraries: ['openssl'] }));
-      expect(clone.stderr.match(/warning: on .*vector AES.*install libipsec-mb/g)).toHaveLength(2);
+      const bundled = join(copy, 'prebuilt/ipsec-mb.so');
+      renameSync(bundled, `${bundled}.hidden`);
+      const bare = await runRanks(join(copy, 'test/ranks/setup-sum.js'), options);
+      renameSync(`${bundled}.hidden`, bundled);
+      expect(bare.reports).toMatchObject(new Array(3).fill({ exact: true, cipherLibraries: ['openssl'] }));
+      expect(bare.stderr.match(/warning: on .*vector AES.*install libipsec-mb/g)).toHaveLength(2);
     },
   );
 

@@ -97,14 +97,13 @@ export function slowCipherOf(facts: CoreFacts): { problem: string; remedy: strin
     problem: "no cipher library here uses this processor's vector AES, so sealing is slower than it could be",
     remedy: hasAvx512
       ? `run \`sudo apt-get install ${ipsecMbPackage()}\` or \`sudo dnf install intel-ipsec-mb\``
-      : "install release 2 of Intel's ipsec-mb, such as Debian 13's libipsec-mb2",
+      : "install libipsec-mb2 from Debian 13, or Sealring's tarball or wheel, which hold that release",
   };
 }
 
 /** A user who has chosen the library, or left one out, needs no advice. */
 export function warnOfSlowCipher(core: Core, choices: { cipher: Cipher; cipherLibrary?: string }, log: Log): void {
   if (choices.cipher === 'none' || choices.cipherLibrary || variantOf().without.includes('ipsec-mb')) return;
-  // With an older ipsec-mb there may be no newer one to install, so only `doctor` mentions that.
-  const slow = core.facts.ipsecMbCopies.length === 0 && slowCipherOf(core.facts);
+  const slow = slowCipherOf(core.facts);
   if (slow) log.write('warn', `on ${hostname()}, ${slow.problem}; ${slow.remedy}`);
 }
