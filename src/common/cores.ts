@@ -23,10 +23,13 @@ export function allowedCores(): number[] {
   });
 }
 
-/** The size of a core's own cache, if Linux reports it. */
-export function coreCacheBytes(): number | undefined {
-  const path = '/sys/devices/system/cpu/cpu0/cache/index2/size';
-  return existsSync(path) ? 1024 * Number.parseInt(readFileSync(path, 'utf8'), 10) : undefined;
+/** Whether Linux reports under 1 MiB of cache for each core, and under 32 MiB behind that. */
+export function hasSmallCaches(): boolean {
+  const isUnder = (level: number, mebibytes: number): boolean => {
+    const path = `/sys/devices/system/cpu/cpu0/cache/index${level}/size`;
+    return existsSync(path) && Number.parseInt(readFileSync(path, 'utf8'), 10) < 1024 * mebibytes;
+  };
+  return isUnder(2, 1) && isUnder(3, 32);
 }
 
 /** A control group's limit on processor time. */

@@ -5,7 +5,7 @@
 
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { coreCacheBytes, coreSharing, ownCores } from '../../common/cores.js';
+import { coreSharing, hasSmallCaches, ownCores } from '../../common/cores.js';
 import type { Log } from '../../common/log.js';
 import { machineName } from '../links/machine.js';
 import { FROM_RANK_ZERO } from '../options/index.js';
@@ -29,7 +29,7 @@ export interface Terms {
   readonly machines: readonly number[];
   readonly machineRanks: number;
   readonly cores: number;
-  readonly cacheBytes: number | undefined;
+  readonly smallCaches: boolean;
   readonly profile: Profile | undefined;
 }
 
@@ -56,10 +56,10 @@ export async function agreeOnTerms(
     machineName: machineName(),
     common: Object.fromEntries(FROM_RANK_ZERO.map((name) => [name, own[name]])),
     cores: ownCores(),
-    cacheBytes: coreCacheBytes(),
+    smallCaches: hasSmallCaches(),
     profile: rank === 0 ? readProfile(own, log) : undefined,
   }));
-  const [{ common, profile, cacheBytes }] = all;
+  const [{ common, profile, smallCaches }] = all;
   // MPICH takes two names of one machine for two machines, whose common address would then look like a bridge's.
   const machineNames = all.map((entry) => all[entry.machine].machineName);
   return {
@@ -67,7 +67,7 @@ export async function agreeOnTerms(
     hostNames: all.map(({ hostName }) => hostName),
     machines: machineNames.map((name) => machineNames.indexOf(name)),
     ...coreSharing(all.map(({ cores }) => cores)),
-    cacheBytes,
+    smallCaches,
     profile,
   };
 }

@@ -127,7 +127,7 @@ async function assemble(
       rails: rails.count,
       usesFallback: rails.usesFallback,
       roundTripSeconds,
-      cacheBytes: terms.cacheBytes,
+      smallCaches: terms.smallCaches,
     });
     const pipeline = { ...usual, segmentBytes: settings.segmentBytes ?? usual.segmentBytes };
     const cluster = {

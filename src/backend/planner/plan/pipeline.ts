@@ -10,8 +10,7 @@ export interface Circumstances {
   /** Whether any frame between hosts goes by the bootstrap's own rail. */
   readonly usesFallback?: boolean;
   readonly roundTripSeconds?: number;
-  /** The size of one core's cache. */
-  readonly cacheBytes?: number;
+  readonly smallCaches?: boolean;
 }
 
 const KIB = 1024;
@@ -22,7 +21,7 @@ const KIB = 1024;
 const PACKET = 61 * KIB;
 /** With one rail the processor is the limit, so segments are as long as the cache allows, to save system calls. */
 const ONE_RAIL: Pipeline = { segmentBytes: 6 * PACKET, depth: 3 };
-/** Where a core's cache is under 1 MiB, those segments would push each other out of it. */
+/** Those segments would push each other out of small caches, such as a first-generation EPYC's. */
 const SMALL_CACHE: Pipeline = { segmentBytes: 2 * PACKET, depth: 6 };
 /** Enough in flight to keep the fastest rail busy while a slice waits on the slowest. */
 const STRIPED: Pipeline = { segmentBytes: 2 * PACKET, depth: 48 };
@@ -42,10 +41,16 @@ export function largestSegment({ segmentBytes }: { segmentBytes?: number }): num
   return Math.max(ONE_RAIL.segmentBytes, segmentBytes ?? 0);
 }
 
-export function pipelineFor({ hosts, rails, usesFallback, roundTripSeconds = 0, cacheBytes }: Circumstances): Pipeline {
+export function pipelineFor({
+  hosts,
+  rails,
+  usesFallback,
+  roundTripSeconds = 0,
+  smallCaches,
+}: Circumstances): Pipeline {
   if (hosts === 1) return ONE_HOST;
   if (usesFallback) return OVER_MPI;
   if (roundTripSeconds > LONG_ROUND_TRIP_SECONDS) return LONG_LINK;
   if (rails > 1) return STRIPED;
-  return cacheBytes && cacheBytes < KIB * KIB ? SMALL_CACHE : ONE_RAIL;
+  return smallCaches ? SMALL_CACHE : ONE_RAIL;
 }
