@@ -1,5 +1,7 @@
 #include "engine/slice.h"
 
+#include "reduce/streaming_copy.h"
+
 namespace sealring {
 
 constexpr size_t kMostPrefetchedBytes = 512;
@@ -102,6 +104,12 @@ bool Slice::Run(const Step& step) {
   return true;
 }
 
+// A call in place has just read the lines that it writes, so they are in the cache.
+bool Slice::FillsColdOutput(const Step& step) const {
+  return recipe_->output_bytes >= kLeastStreamedOutputBytes && step.to.space == Space::kOutput && !recipe_->staged &&
+         context_->call->input != context_->call->output;
+}
+
 void Slice::Combine(const Step& step) {
   auto span = services_.trace.Measure(step.kind == StepKind::kCopy ? Activity::kCopy : Activity::kReduce);
   for (const uint32_t block : step.items) {
@@ -115,6 +123,8 @@ void Slice::Combine(const Step& step) {
       recipe_->wire_format.Round(to, from, count);
     } else if (recipe_->converts_output && recipe_->plan->final_copy[block] == next_step_) {
       Store(block, from);
+    } else if (to != from && FillsColdOutput(step)) {
+      StreamingCopy(to, from, bytes);
     } else if (to != from) {
       std::memmove(to, from, bytes);
     }

@@ -61,6 +61,7 @@ class Slice {
   void Store(uint32_t block, const uint8_t* sum);
   void StoreRest();
   bool Run(const Step& step);
+  bool FillsColdOutput(const Step& step) const;
   void Combine(const Step& step);
   bool Wait(const Step& step) const;
   void PrefetchForNextStep() const;

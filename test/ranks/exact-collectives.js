@@ -34,6 +34,13 @@ for (const length of [0, 1, 1009, 1_200_007]) {
   await world.barrier();
 }
 
+// An output of over 8 MiB is written past the cache. This one begins and ends within a cache line.
+const share = Math.ceil(2 ** 21 / size) + 3;
+const fenced = new Float32Array(size * share + 2).fill(-1);
+world.allgatherSync(dataOf(rank, share), { out: fenced.subarray(1, -1) });
+const fence = Float32Array.of(-1);
+checks.equal('streamed allgather', fenced, joined([fence, ...ranks.map((peer) => dataOf(peer, share)), fence]));
+
 for (const length of [0, 1, 1009, 70_001]) {
   const mine = dataOf(rank, length);
   const all = joined(ranks.map((peer) => dataOf(peer, length)));
