@@ -49,6 +49,8 @@ std::string Rounded(double number) {
   return text;
 }
 
+std::string Waited(double seconds) { return Rounded(seconds < 1 ? seconds : std::round(seconds)) + " s"; }
+
 std::string Printable(const std::string& text) {
   std::string printable;
   for (size_t i = 0; i < text.size(); i++) {

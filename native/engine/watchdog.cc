@@ -1,9 +1,9 @@
 #include "engine/watchdog.h"
 
-#include <cmath>
 #include <cstdio>
 
 #include "clock.h"
+#include "diagnosis/words.h"
 #include "engine/listing.h"
 
 namespace sealring {
@@ -101,8 +101,8 @@ std::string Watchdog::Report(const Lane& lane, const Watch& watch, double now) c
       late.push_back(member);
     }
   }
-  std::string report = RankName(services_.rank) + " has waited " + std::to_string(std::lround(now - watch.since)) +
-                       " s in " + CurrentCall(lane);
+  std::string report =
+      RankName(services_.rank) + " has waited " + Waited(now - watch.since) + " in " + CurrentCall(lane);
   if (!late.empty()) report += "; missing, as the call was not made there: " + ListRanks(late);
   if (!silent.empty()) report += "; missing, and frozen or cut off: " + ListRanks(silent);
   if (!late.empty() || !silent.empty()) return report;

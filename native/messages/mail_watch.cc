@@ -1,7 +1,6 @@
 #include "messages/mail_watch.h"
 
-#include <cmath>
-
+#include "diagnosis/words.h"
 #include "messages/descriptions.h"
 #include "messages/peer.h"
 
@@ -86,8 +85,8 @@ void MailWatch::NoteAnswer(int32_t peer, bool is_gone) {
 }
 
 std::string MailWatch::Report(int32_t peer, const MessageCall& call, double seconds, double patience) const {
-  const std::string report = RankName(mailbox_.WorldRankOf(mailbox_.own_rank())) + " has waited " +
-                             std::to_string(std::lround(seconds)) + " s in " + Describe(mailbox_, call);
+  const std::string report = RankName(mailbox_.WorldRankOf(mailbox_.own_rank())) + " has waited " + Waited(seconds) +
+                             " in " + Describe(mailbox_, call);
   if (peer == kAny) return report + "; no rank has sent one";
   const auto asked = unanswered_.find(peer);
   const bool is_silent = asked != unanswered_.end() && Now() - asked->second > 2 * patience;

@@ -1,5 +1,6 @@
 #include "named/negotiator.h"
 
+#include "diagnosis/words.h"
 #include "engine/listing.h"
 
 namespace sealring {
@@ -194,7 +195,7 @@ std::string Negotiator::DescribeWaits(double seconds) const {
   const auto show = [&](const Request* request) {
     return request->name + ", missing on " + ListRanks(table_.Missing(request->name));
   };
-  return RankName(settings_.rank) + " has waited " + std::to_string(std::lround(LongestWait())) + " s for " +
+  return RankName(settings_.rank) + " has waited " + Waited(LongestWait()) + " for " +
          List(late, show, "; ", kMostNamesListed);
 }
 

@@ -41,7 +41,8 @@ export function wantedDevices({ settings: { rails }, machines, bootstrap }: Rail
     if (bootstrap.addRail) return { tcp: undefined, ucx: [] };
     throw new SealringError(
       'ERR_CONFIG',
-      'the rail mpi needs a job that MPI has started; use `sealring run --launcher mpi`, or the rails auto or tcp',
+      'the rail mpi needs a job that MPI has started, and cannot carry one under --seal-mpi; ' +
+        'use the rails auto or tcp, or start a script with `sealring run --launcher mpi`',
     );
   }
   const oneMachine = new Set(machines).size === 1;
