@@ -1,6 +1,6 @@
 #include "engine/slice.h"
 
-#include "reduce/streaming_copy.h"
+#include "reduce/copy.h"
 
 namespace sealring {
 
@@ -126,7 +126,7 @@ void Slice::Combine(const Step& step) {
     } else if (to != from && FillsColdOutput(step)) {
       StreamingCopy(to, from, bytes);
     } else if (to != from) {
-      std::memmove(to, from, bytes);
+      Copy(to, from, bytes);
     }
     span.Add(bytes);
   }

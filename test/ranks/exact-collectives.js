@@ -41,6 +41,14 @@ world.allgatherSync(dataOf(rank, share), { out: fenced.subarray(1, -1) });
 const fence = Float32Array.of(-1);
 checks.equal('streamed allgather', fenced, joined([fence, ...ranks.map((peer) => dataOf(peer, share)), fence]));
 
+// A rank's own part is copied by a loop of ours if it lands a few bytes further into its page.
+const page = 1024;
+const both = new Float32Array((size + 1) * page + 4).fill(-1);
+both.set(dataOf(rank, page));
+world.allgatherSync(both.subarray(0, page), { out: both.subarray(page + 3, -1) });
+const shifted = [dataOf(rank, page), [-1, -1, -1], ...ranks.map((peer) => dataOf(peer, page)), fence];
+checks.equal('shifted allgather', both, joined(shifted));
+
 for (const length of [0, 1, 1009, 70_001]) {
   const mine = dataOf(rank, length);
   const all = joined(ranks.map((peer) => dataOf(peer, length)));
