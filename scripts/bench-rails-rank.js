@@ -19,7 +19,8 @@ const seconds = JSON.parse(sizes).map((bytes) => {
   const data = new Float32Array(bytes / 4).fill(worlds[0].rank + 1);
   const options = { op: 'sum', out: new Float32Array(data.length) };
   const callsFor = (world, trial) => Math.ceil(STRETCH_SECONDS / timeCalls(world, data, options, trial));
-  const calls = worlds.map((world) => callsFor(world, callsFor(world, 1)));
+  // The first call plans, and the next thousands compile JavaScript, so the number of calls takes a while to settle.
+  const calls = worlds.map((world) => Array.from({ length: 4 }).reduce((trial) => callsFor(world, trial), 1));
   return Array.from({ length: Number(rounds) }, () =>
     worlds.map((world, index) => timeCalls(world, data, options, calls[index])),
   );
