@@ -59,7 +59,7 @@ bool Channel::Drain(Class kind) {
   // What waits to be sent again is outside the window, so it has to leave before anything new.
   while (!queue.empty() && (kind < kSmall || (backlog_[kResent].empty() && !IsWindowFull()))) {
     const size_t bytes = queue.front().bytes.size();
-    const Choice choice = ChooseStrand(usable_, bytes, kind == kControl ? SIZE_MAX : backlog_bytes_, turn_);
+    const Choice choice = ChooseStrand(usable_, bytes, kind == kControl ? SIZE_MAX : backlog_bytes_, turns_[kind]);
     if (!choice.strand) break;
     const bool takes_last = choice.is_slow && kind == kBulk && queue.back().bytes.size() <= bytes;
     Message message = takes_last ? queue.TakeBack() : queue.TakeFront();
@@ -143,7 +143,7 @@ void Channel::OnSegment(Strand& strand, size_t bytes) {
 
 void Channel::AcknowledgeIfDue() {
   if ((unreported_bytes_ < kLoneBytes && unreported_segments_ < kLoneSegments) || usable_.empty()) return;
-  Strand* quickest = ChooseStrand(usable_, 0, SIZE_MAX, turn_).strand;
+  Strand* quickest = ChooseStrand(usable_, 0, SIZE_MAX, turns_[kControl]).strand;
   OweReport(quickest ? *quickest : *usable_.front());
   SendReports();
 }

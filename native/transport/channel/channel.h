@@ -111,7 +111,9 @@ class Channel {
   Owner& owner_;
   std::vector<std::unique_ptr<Strand>> strands_;
   std::vector<Strand*> usable_;
-  size_t turn_ = 0;
+  // Each class takes its own turns. Two ranks that exchange frames then stay on the same strand, where each frame
+  // carries TCP's acknowledgement of the last.
+  std::array<size_t, kClasses> turns_{};
 
   std::array<Queue<Message>, kClasses> backlog_;
   size_t backlog_bytes_ = 0;
