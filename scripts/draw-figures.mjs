@@ -11,6 +11,7 @@ import { readResult } from '../dist/bench/results/files.js';
 import { counted } from '../dist/bench/results/format.js';
 import { markdownTable } from '../dist/bench/results/render.js';
 import { factsOf, tablesOf } from '../dist/bench/results/tables.js';
+import { groupBy } from '../dist/bench/statistics.js';
 import { writeOutput } from '../dist/common/output-file.js';
 import { standaloneSvg } from './standalone-svg.js';
 
@@ -44,17 +45,24 @@ function readResults() {
   return results;
 }
 
+/** Each machine, with the results that come from it and the peers that they ran. */
 function machineText(results) {
-  const machines = [...results.values()].map(({ environment: { cpu, cores, vectorInstructions, kernel, node } }) =>
+  const machineOf = ([
+    ,
+    {
+      environment: { cpu, cores, vectorInstructions, kernel, node },
+    },
+  ]) =>
     [cpu, counted(cores, 'core'), vectorInstructions, `Linux ${parseFloat(kernel)}`, `Node ${node.slice(1)}`].join(
       ', ',
-    ),
-  );
-  const peers = ['Open MPI', 'MPICH', 'PyTorch'].flatMap((name) => {
-    const term = [...results.values()].find(({ terms }) => terms?.[name])?.terms[name];
-    return term ? `${name} ${/\d+(\.\d+)+/.exec(term)?.[0]}` : [];
+    );
+  const rows = Array.from(groupBy(results, machineOf), ([machine, own]) => {
+    const peers = ['Open MPI', 'MPICH', 'PyTorch'].flatMap((peer) =>
+      own.flatMap(([, { terms }]) => (terms?.[peer] ? `${peer} ${/\d+(\.\d+)+/.exec(terms[peer])?.[0]}` : [])),
+    );
+    return [machine, [...new Set(peers)].join(', '), own.map(([name]) => name).join(', ')];
   });
-  return `Measured on: ${[...new Set(machines), peers.join(', ')].filter(Boolean).join('; ')}.`;
+  return markdownTable({ title: 'Where each figure was measured', columns: ['Machine', 'Peers', 'Results'], rows });
 }
 
 function withoutDetails({ title, columns, rows }) {

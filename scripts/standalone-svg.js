@@ -3,7 +3,9 @@ import { parseHTML } from 'linkedom';
 
 const SVG = 'http://www.w3.org/2000/svg';
 const WIDTH = 760;
-const HEADING_HEIGHT = 58;
+const TITLE_HEIGHT = 40;
+const LEGEND_COLUMNS = 3;
+const LEGEND_ROW_HEIGHT = 18;
 const PLOT_HEIGHT = 320;
 const INK = '#1c2430';
 
@@ -16,10 +18,12 @@ export function standaloneSvg({ title, legend, options }) {
     node.append(...children);
     return node;
   };
-  const keys = legend.flatMap(([name, colour], index) => [
-    element('tspan', { fill: colour, dx: index ? 18 : 0 }, '■ '),
-    element('tspan', {}, name),
-  ]);
+  const keys = legend.map(([name, colour], index) => {
+    const x = 12 + ((index % LEGEND_COLUMNS) * (WIDTH - 24)) / LEGEND_COLUMNS;
+    const y = TITLE_HEIGHT + 5 + Math.floor(index / LEGEND_COLUMNS) * LEGEND_ROW_HEIGHT;
+    return element('text', { x, y, 'font-size': 13 }, element('tspan', { fill: colour }, '■ '), name);
+  });
+  const headingHeight = TITLE_HEIGHT + Math.ceil(legend.length / LEGEND_COLUMNS) * LEGEND_ROW_HEIGHT;
   const drawing = plot({
     ...options,
     document,
@@ -28,7 +32,7 @@ export function standaloneSvg({ title, legend, options }) {
     marginTop: 28,
     style: { fontSize: '12px' },
   });
-  const height = HEADING_HEIGHT + PLOT_HEIGHT + 8;
+  const height = headingHeight + PLOT_HEIGHT + 8;
   const size = { width: WIDTH, height, viewBox: `0 0 ${WIDTH} ${height}` };
   const svg = element(
     'svg',
@@ -36,8 +40,8 @@ export function standaloneSvg({ title, legend, options }) {
     element('title', {}, title),
     element('rect', { width: WIDTH, height, fill: 'white' }),
     element('text', { x: 12, y: 24, 'font-size': 15, 'font-weight': 600 }, title),
-    element('text', { x: 12, y: 45, 'font-size': 13 }, ...keys),
-    element('g', { transform: `translate(0,${HEADING_HEIGHT})` }, drawing),
+    ...keys,
+    element('g', { transform: `translate(0,${headingHeight})` }, drawing),
   );
   return `${svg.outerHTML}\n`;
 }

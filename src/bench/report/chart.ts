@@ -11,7 +11,18 @@ export interface Chart {
   options: PlotOptions;
 }
 
-const COLOURS = ['#4269d0', '#e4572e', '#3ca951', '#a463f2', '#d99a00', '#17a2b8', '#ff8ab7', '#9c6b4e'];
+const COLOURS = [
+  '#4269d0',
+  '#e4572e',
+  '#3ca951',
+  '#a463f2',
+  '#d99a00',
+  '#17a2b8',
+  '#ff8ab7',
+  '#9c6b4e',
+  '#0b3d62',
+  '#a3b800',
+];
 const BASELINE_COLOUR = '#777777';
 
 /** Gives each series its colour. */

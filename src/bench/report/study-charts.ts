@@ -25,7 +25,7 @@ function ratiosCharts(rows: Rows): Chart[] {
     const points = timed
       .filter((row) => row.congestion === congestion)
       .map(({ layout, link, collective, bytes, sealring, sealringMpi, openmpi, mpich }) => ({
-        series: [layout, link, collective !== 'allreduce' && collective].filter(Boolean).join(', '),
+        series: [layout, link, collective].filter(Boolean).join(', '),
         x: Number(bytes),
         y: Number(sealring ?? sealringMpi) / Math.min(Number(openmpi ?? mpich), Number(mpich ?? openmpi)),
       }));
