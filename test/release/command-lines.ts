@@ -72,7 +72,11 @@ const USAGES: Record<string, Usage> = {
   'bench auto': study('--sizes 4 --seconds 0.001'),
   'bench mha': study('--layout 2x1 --sizes 1M --rate 100gbit --rounds 1'),
   'bench miniamr-growth': study('--layout 1x1 --cells 2 --variables 1'),
-  'bench ddp': study(`--model resnet18 ${ONE_STEP} --image-size 32 --rate 100gbit --rounds 1`, '--memory-formats'),
+  'bench ddp': {
+    ...study(`--model resnet18 ${ONE_STEP} --image-size 32 --rate 100gbit --rounds 1`, '--memory-formats'),
+    // Every release refuses fewer, as PyTorch's first steps are not compressed.
+    needs: { '--compression powersgd': '--num-warmup-batches 3' },
+  },
   'bench resnets': study('--models resnet8 --image-size 8 --layout 2x1 --rail-counts 1 --steps 1', '--algorithms'),
   'bench accuracy': study(`${ONE_EPOCH} --seeds 0`),
   'bench time-to-accuracy': study(`${ONE_EPOCH} --projected none --rate 10gbit --latency 1ms`),
