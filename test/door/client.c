@@ -53,6 +53,10 @@ static int count_sockets(void) {
   return sockets;
 }
 
+// A forked child lacks its parent's other threads, so LeakSanitizer would take all that they hold for leaks.
+static int is_child;
+int __lsan_is_turned_off(void) { return is_child; }
+
 int main(int argc, char** argv) {
   CHECK(argc == 2);
   const int inherited = count_sockets();
@@ -71,6 +75,7 @@ int main(int argc, char** argv) {
   CHECK(in_use > inherited);
   const pid_t child = fork();
   if (child == 0) {
+    is_child = 1;
     // Under MPI's launcher, the MPI library has sockets of its own.
     CHECK(getenv("PMIX_RANK") ? count_sockets() < in_use : count_sockets() == inherited);
     CHECK(sum(world, &one, 1) == SEALRING_ERR_CLOSED && one == 1);
