@@ -61,7 +61,8 @@ int main(int argc, char** argv) {
   CHECK(argc == 2);
   const int inherited = count_sockets();
   const sealring_options options = {.helper = argv[1]};
-  struct worker workers[2] = {{NULL, 0}, {NULL, 1}};
+  // It never closes these, as a program need not. They are static, so that they are no leak when the process exits.
+  static struct worker workers[2] = {{NULL, 0}, {NULL, 1}};
   CHECK(sealring_init(&options, &workers[0].comm) == SEALRING_OK);
   sealring_comm* world = workers[0].comm;
   CHECK(sealring_split(world, 0, -sealring_rank(world), &workers[1].comm) == SEALRING_OK);
