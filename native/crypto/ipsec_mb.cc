@@ -159,8 +159,8 @@ std::vector<Copy> OpenAll(const std::string& bundled) {
 }
 
 // Never destroyed, as a rank may change its key while the process exits.
-const std::vector<Copy>& Copies(const std::string& bundled = {}) {
-  static const auto& copies = *new std::vector(OpenAll(bundled));
+const std::vector<Copy>& Copies(std::string_view bundled = {}) {
+  static const auto& copies = *new std::vector(OpenAll(std::string(bundled)));
   return copies;
 }
 
