@@ -1,4 +1,4 @@
-"""link.py FOLDER: two emulated hosts, whose rank 0 records their link, and then changes a packet on it."""
+"""link.py FOLDER: two emulated hosts, whose rank 0 records their link. Each then changes a packet on it."""
 
 import os
 import socket
@@ -74,11 +74,11 @@ dist.init_process_group("sealring")
 model = torch.nn.parallel.DistributedDataParallel(torch.nn.Linear(500, 500))
 loss = model(torch.ones(500)).sum()
 dist.barrier()
-if rank == 0:
-    # Bytes 240 to 243 of the first long packet lie past every header, in a frame's payload.
-    rule = "oifname rail0 meta length > 4000 numgen inc mod 1000000 0 @th,1920,32 set 0x55555555"
-    script = f"table ip test {{ chain output {{ type filter hook output priority 0; {rule}; }}; }}"
-    subprocess.run(["nft", "-f", "-"], input=script.encode(), check=True)
+# Both directions are changed, because a rank that has received all it needs may finish its call.
+# Bytes 240 to 243 of the first long packet lie past every header, in a frame's payload.
+rule = "oifname rail0 meta length > 4000 numgen inc mod 1000000 0 @th,1920,32 set 0x55555555"
+script = f"table ip test {{ chain output {{ type filter hook output priority 0; {rule}; }}; }}"
+subprocess.run(["nft", "-f", "-"], input=script.encode(), check=True)
 with fails("ERR_INTEGRITY"):
     loss.backward()
 with fails("ERR_INTEGRITY"):
