@@ -82,19 +82,20 @@ describe.skipIf(!canEmulate)('the tutorial', () => {
   });
 });
 
-it.skipIf(!canEmulate)("the README's five lines run by its command, and average over all ranks", async () => {
+it.skipIf(!canEmulate)("the README's script runs by its command, and averages over all ranks", async () => {
   const around = `
-    const allExamples = [1, 2, 3, 4, 5, 6, 7, 8];
+    const examples = [1, 2, 3, 4, 5, 6, 7, 8];
     const weight = Float32Array.of(0);
     const myOptimizer = { parameters: { weight }, step: (gradients) => (weight[0] += gradients.get('weight')[0]) };
     const batchesOf = (examples) => examples;
     const gradientsOf = (example) => new Map([['weight', Float32Array.of(example)]]);`;
   const [script] = blocks('js', 'README.md');
   writeFileSync(join(cwd, 'readme.mjs'), `${around}\n${script}\nconsole.log('weight', weight[0]);`);
-  const command = blocks('sh', 'README.md')[1]
+  const command = blocks('sh', 'README.md')[0]
+    .split('\n')[0]
     .replace('alpha', 'n0')
     .replace('beta', 'n1')
-    .replace('train.js', 'readme.mjs');
+    .replace(/python train.py +# or node train.js/, 'node readme.mjs');
   const { stdout, stderr } = await withCluster({ hosts: 2 }, ({ run }) => run(command, options));
   expect(stdout.match(/weight .*/g), stderr).toEqual(Array(4).fill('weight 9'));
 });
