@@ -52,8 +52,10 @@ network.conv1 = nn.Conv2d(1, 64, kernel_size=7, stride=2, padding=3, bias=False)
 model = DistributedDataParallel(network.to(device))
 if options.int8:
     model.register_comm_hook(sealring.torch.Int8State(), sealring.torch.int8_hook)
-optimizer = torch.optim.SGD(model.parameters(), lr=0.1, momentum=0.9, weight_decay=5e-4, nesterov=True)
-schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, max_lr=0.1, total_steps=options.epochs * len(batches))
+# A smaller batch needs a lower rate, or the loss jumps about.
+rate = 0.1 * min(1, options.batch_size * size / 256)
+optimizer = torch.optim.SGD(model.parameters(), lr=rate, momentum=0.9, weight_decay=5e-4, nesterov=True)
+schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, max_lr=rate, total_steps=options.epochs * len(batches))
 
 for epoch in range(options.epochs):
     sampler.set_epoch(epoch)
