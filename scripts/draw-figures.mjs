@@ -45,18 +45,15 @@ function readResults() {
   return results;
 }
 
+function machineOf({ cpu, cores, vectorInstructions, kernel, node }) {
+  const software = [`Linux ${parseFloat(kernel)}`, `Node ${node.slice(1)}`];
+  return [cpu, counted(cores, 'core'), vectorInstructions, ...software].join(', ');
+}
+
 /** Each machine, with the results that come from it and the peers that they ran. */
 function machineText(results) {
-  const machineOf = ([
-    ,
-    {
-      environment: { cpu, cores, vectorInstructions, kernel, node },
-    },
-  ]) =>
-    [cpu, counted(cores, 'core'), vectorInstructions, `Linux ${parseFloat(kernel)}`, `Node ${node.slice(1)}`].join(
-      ', ',
-    );
-  const rows = Array.from(groupBy(results, machineOf), ([machine, own]) => {
+  const byMachine = groupBy(results, ([, { environment }]) => machineOf(environment));
+  const rows = Array.from(byMachine, ([machine, own]) => {
     const peers = ['Open MPI', 'MPICH', 'PyTorch'].flatMap((peer) =>
       own.flatMap(([, { terms }]) => (terms?.[peer] ? `${peer} ${/\d+(\.\d+)+/.exec(terms[peer])?.[0]}` : [])),
     );

@@ -74,6 +74,7 @@ std::optional<double> UsualSpeed(const Flows& others, const Verdict::Link& suspe
 
 std::string Megabits(double bytes_per_second) {
   const double megabits = 8e-6 * bytes_per_second;
+  // From 100 on, two digits are kept. `pow` would need glibc 2.29, which is newer than the prebuilt core may ask for.
   double unit = megabits < 100 ? 0.1 : 10;
   while (megabits >= 100 && megabits / unit >= 100) unit *= 10;
   return Rounded(unit * std::round(megabits / unit));
