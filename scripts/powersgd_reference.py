@@ -1,6 +1,7 @@
 """One rank of PyTorch's powerSGD_hook, for compare-powersgd.mjs. It reads JSON and prints every step's result."""
 
 import json
+import os
 import sys
 
 import torch
@@ -44,4 +45,7 @@ job = json.load(sys.stdin)
 torch.set_num_threads(1)
 dist.init_process_group("gloo", init_method="file://" + job["store"], rank=job["rank"], world_size=job["size"])
 json.dump([run(case) for case in job["cases"]], sys.stdout)
+sys.stdout.flush()
 dist.barrier()
+# Python's own exit aborts if a thread of Gloo is still freeing the tensor of an earlier call.
+os._exit(0)

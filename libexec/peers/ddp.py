@@ -82,4 +82,6 @@ images_per_iteration = args.batch_size * args.num_batches_per_iter
 iterations = [images_per_iteration / highest(run(args.num_batches_per_iter)) for _ in range(args.num_iters)]
 peak = highest(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
 if rank == 0:
-    print(json.dumps({"iterations": iterations, "peakMemoryBytes": peak}))
+    print(json.dumps({"iterations": iterations, "peakMemoryBytes": peak}), flush=True)
+# Python's own exit aborts if a thread of Gloo is still freeing the tensor of an earlier call.
+os._exit(0)

@@ -59,3 +59,5 @@ for index, point in enumerate(sys.argv[1:]):
     if dist.get_rank() == 0:
         print("time", index, median, wrong, flush=True)
 dist.barrier()
+# Python's own exit aborts if a thread of Gloo is still freeing the tensor of an earlier call.
+os._exit(0)

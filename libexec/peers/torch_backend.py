@@ -6,6 +6,7 @@ Every call starts after a barrier, and counts with the time of its slowest rank.
 
 import importlib
 import json
+import os
 import statistics
 import sys
 import time
@@ -99,3 +100,6 @@ for point in points:
         print(json.dumps(result), flush=True)
 dist.barrier()
 dist.destroy_process_group()
+if backend == "gloo":
+    # Python's own exit aborts if a thread of Gloo is still freeing the tensor of an earlier call.
+    os._exit(0)
