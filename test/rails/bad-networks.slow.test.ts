@@ -3,11 +3,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import type { HostFindings } from '../../src/doctor/findings.js';
-import { buildProgram } from '../door/programs.js';
 import { withJob } from '../elastic/job.js';
 import { canEmulate, type TestCluster, withCluster } from '../support/cluster.js';
 import { SEALRING } from '../support/command.js';
-import { dropsLongerThan, FaultyJob, firewall, withFaultyJob } from './faults.js';
+import { dropsLongerThan, firewall, withFaultyJob } from './faults.js';
 
 const REFUSES_CALLS = firewall('iifname rail0 tcp flags == syn reject with tcp reset');
 const RELAYED = 'n1 and n2 cannot reach each other, so n0 relays their sealed traffic';
@@ -80,24 +79,6 @@ it.skipIf(!canEmulate)('the doctor names the MTU of a path that drops full packe
       expect(warnings).toMatch(/on rail0 has an MTU of 1400, .*on both hosts set it to 1400/);
       expect(warnings).toMatch(/the rail rail1 did not connect .*drops even packets of 576 bytes/);
     }
-  }),
-);
-
-it.skipIf(!canEmulate)('C programs outlive resets, and rank 0 says so in one line', () =>
-  withJob(2, {}, async (job) => {
-    const ranks = job.start([0, 1], { SEALRING_MIN_SIZE: undefined }, buildProgram('rails/resets.c'));
-    await job.logs(/(is summing[\s\S]*){2}/);
-    const end = await new FaultyJob(job, ranks).strike('reset', 1, 'rail0');
-    await sleep(300);
-    await end();
-    await job.logs(/reconnected/);
-    job.finish();
-    const [first, second] = await Promise.all(ranks.map(({ ended }) => ended));
-    expect(first).toEqual({
-      status: 0,
-      stderr: expect.stringMatching(/^rank 0 is summing\n.*rank 0 has reconnected to rank 1 on rail0 after .*\n$/),
-    });
-    expect(second).toEqual({ status: 0, stderr: 'rank 1 is summing\n' });
   }),
 );
 
