@@ -17,6 +17,8 @@ constexpr int kMostPollsPerTick = 64;
 constexpr double kPatienceAfterFailure = 3;
 // Without a connection, nothing tells that a peer has heard the news from another rank and exited.
 constexpr double kPatienceWithoutConnection = 1.2;
+// A peer that exits with a notice unread resets its connection, which proves nothing, and its port then refuses dials.
+constexpr double kPatienceWhenRefused = 0.4;
 
 // A mismatch or a timeout concerns one lane; a network that tampers concerns all.
 bool ConcernsOneLane(Code code) { return code != Code::kIntegrity; }
@@ -208,6 +210,8 @@ void Engine::Announce(Lane* lane, const Failure& failure, bool to_all) {
                               failure.what()};
   const auto tell = [&](uint32_t peer) {
     if (to_all || rails_.HasReached(static_cast<int>(peer))) {
+      // An earlier failure may be the cause of this one, and a peer reports the first that it hears of.
+      TellUntold(peer);
       parting_.Notify(peer, notice);
     } else {
       untold_.try_emplace(peer, notice);
@@ -220,10 +224,15 @@ void Engine::Announce(Lane* lane, const Failure& failure, bool to_all) {
   }
 }
 
-// The news is passed on, since this rank may now exit, and a peer that saw that first would blame it.
+void Engine::TellUntold(uint32_t peer) {
+  if (const auto untold = untold_.extract(peer)) parting_.Notify(peer, untold.mapped());
+}
+
+// The news is passed on, since this rank may now exit, and a peer that saw that first would blame it. A rank that has
+// closed the lane passes it on too, or it would tell only of the exits that follow.
 void Engine::OnFailureNotice(uint32_t from, Lane* lane, const Failure& failure) {
   if (!lane && failure.code == Code::kPeerLost && !loss_) loss_ = failure;
-  const bool is_news = lane ? !lane->failure() : !failure_;
+  const bool is_news = lane ? lane->TakeNotice() : !failure_;
   FailHere(lane, failure);
   if (is_news) Announce(lane, failure, false);
   control_.Send(from, {ControlMessage::Kind::kAcknowledgement});
@@ -296,7 +305,7 @@ void Engine::OnConnected(const Rail& rail, int peer) {
   if (!rails_.Carries(rail, peer)) return;
   // A peer that has dialled this rank would blame it for closing, even if this rank never sent it anything.
   rails_.MarkReached(peer);
-  if (const auto untold = untold_.extract(peer)) parting_.Notify(peer, untold.mapped());
+  TellUntold(peer);
 }
 
 void Engine::OnPeerLost(const Rail& rail, int peer, const std::string& cause) {
@@ -319,8 +328,10 @@ void Engine::CheckHeartbeats(double now) {
     const double usual = connected ? heartbeat_timeout_ : INFINITY;
     if (!parting_.Awaits(peer)) return usual;
     if (!has_failed_) return std::min(usual, timeout_);
-    return std::min(
-        {usual, timeout_, connected || parting_.Needs(peer) ? kPatienceAfterFailure : kPatienceWithoutConnection});
+    const double unneeded = rails_.IsRefusedBy(peer) ? kPatienceWhenRefused
+                            : connected              ? kPatienceAfterFailure
+                                                     : kPatienceWithoutConnection;
+    return std::min({usual, timeout_, parting_.Needs(peer) ? kPatienceAfterFailure : unneeded});
   };
   heartbeats_.Tick(now, patience, [this](size_t rail, uint32_t peer, double seconds) {
     // A missing acknowledgement is no proof of a loss, and other lanes may be able to go on.

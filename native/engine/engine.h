@@ -89,6 +89,7 @@ class Engine final : public RailListener {
   void FailHere(Lane* lane, const Failure& failure);
   void TellLastCalls(const Failure& failure);
   void Announce(Lane* lane, const Failure& failure, bool to_all);
+  void TellUntold(uint32_t peer);
   void OnControl(const Rail& rail, const HeldSegment& held);
   void OnFailureNotice(uint32_t from, Lane* lane, const Failure& failure);
   void CheckHeartbeats(double now);

@@ -37,6 +37,10 @@ void Lane::Fail(const Failure& failure) {
   services_.keys.Forget(id_);
 }
 
+bool Lane::TakeNotice() {
+  return !std::exchange(has_taken_notice_, true) && (!failure_ || failure_->code == Code::kClosed);
+}
+
 void Lane::Enqueue(Call& call) {
   if (!call.recipe && !failure_) return source_->Accept(call);
   (first_ ? last_->next : first_) = &call;

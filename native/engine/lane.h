@@ -26,6 +26,9 @@ class Lane {
   // Later calls fail, and peers that wait for one are told so.
   void Close();
   void Fail(const Failure& failure);
+  // Notes that a peer has told of the lane's failure. True if that is news, as it is once on a lane that was only
+  // closed.
+  bool TakeNotice();
 
   void Enqueue(Call& call);
   void Accept(HeldSegment held);
@@ -79,7 +82,7 @@ class Lane {
   Services& services_;
   Membership membership_;
   uint64_t member_bits_ = 0;
-  bool closed_ = false;
+  bool closed_ = false, has_taken_notice_ = false;
   std::optional<Failure> failure_;
   std::optional<uint32_t> dissenter_;
   std::optional<uint32_t> straggler_;  // A neighbour that still uses the shared memory that the next slice needs.

@@ -70,6 +70,10 @@ bool RailSet::Carries(const Rail& rail, int peer) const {
 
 uint64_t RailSet::SignsOfLife(uint32_t peer) const { return routes_[peer].peering->signs_of_life(); }
 
+bool RailSet::IsRefusedBy(uint32_t peer) const {
+  return routes_[peer].peering && routes_[peer].peering->channel().is_refused();
+}
+
 bool RailSet::IsConnecting() const {
   return std::ranges::any_of(peerings_, [](Peering* peering) { return peering->channel().is_connecting(); });
 }

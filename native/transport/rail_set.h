@@ -38,6 +38,7 @@ class RailSet {
   void MarkReached(int peer) { routes_[peer].reached = true; }
   // Of the peer's channel.
   uint64_t SignsOfLife(uint32_t peer) const;
+  bool IsRefusedBy(uint32_t peer) const;
   bool IsConnecting() const;
   // For a rank that is about to close: whether others still need it for their last words, for a while from the first
   // time that it asks. Two ranks may each relay for the other, so it cannot wait for ever.

@@ -78,6 +78,8 @@ class Channel {
   // that its process is gone, and a refusal afterwards confirms it.
   void OnHangUp();
   void OnRefused();
+  // Whether no connection is open, and a dial has been refused since the last one was made.
+  bool is_refused() const;
 
  private:
   // In the order in which they are served.

@@ -79,6 +79,7 @@ void Channel::Open(Strand& strand, uint32_t generation) {
   strand.silence = strand.lone_silence = strand.since_report = 0;
   strand.is_wanted = is_active_ = true;
   since_hang_up_.reset();
+  was_refused_ = false;
   // A path may let a hello through and still drop full packets, so a strand that is not needed proves itself first.
   strand.is_on_trial = strand.owes_test_load = is_back && has_stand_in && !strand.is_extra();
   if (!strand.is_on_trial) ReturnToService(strand);
@@ -141,6 +142,10 @@ void Channel::OnHangUp() {
 void Channel::OnRefused() {
   was_refused_ = true;
   JudgePeer();
+}
+
+bool Channel::is_refused() const {
+  return was_refused_ && std::ranges::none_of(strands_, [](const auto& strand) { return strand->ledger.is_open(); });
 }
 
 bool Channel::IsHeard(const Strand& strand) const {
