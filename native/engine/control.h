@@ -17,7 +17,7 @@ struct ControlMessage {
     kNotYet,   // The three answers.
     kArrived,  // With the call's description.
     kGone,
-    kFailure,          // With a code and a message. For kControlLane, all lanes have failed.
+    kFailure,  // With a code, a message and the count of calls before it. For kControlLane, all lanes have failed.
     kAcknowledgement,  // Of kFailure or kAllLeft.
     kHeartbeat,
     kLeft,  // The sender and all ranks below it have left.

@@ -187,10 +187,10 @@ void Engine::TellLastCalls(const Failure& failure) {
                  calls.c_str());
 }
 
-void Engine::FailHere(Lane* lane, const Failure& failure) {
+void Engine::FailHere(Lane* lane, const Failure& failure, uint64_t after_calls) {
   has_failed_ = true;
   TellLastCalls(failure);
-  if (lane) return lane->Fail(failure);
+  if (lane) return lane->FailAfter(after_calls, failure);
   if (!failure_) vitals_.NoteFailure(*(failure_ = failure));
   for (auto& [id, each] : lanes_) each.Fail(failure);
 }
@@ -206,8 +206,8 @@ void Engine::Fail(Lane* lane, const Failure& failure) {
 // Tells the ranks that the failure concerns: all of them, or only those that this rank has talked to.
 void Engine::Announce(Lane* lane, const Failure& failure, bool to_all) {
   if (rails_.count() == 0) return;
-  const ControlMessage notice{ControlMessage::Kind::kFailure, failure.code, lane ? lane->id() : kControlLane, 0,
-                              failure.what()};
+  const ControlMessage notice{ControlMessage::Kind::kFailure, failure.code, lane ? lane->id() : kControlLane,
+                              lane ? lane->calls_before_failure() : 0, failure.what()};
   const auto tell = [&](uint32_t peer) {
     if (to_all || rails_.HasReached(static_cast<int>(peer))) {
       // An earlier failure may be the cause of this one, and a peer reports the first that it hears of.
@@ -230,10 +230,12 @@ void Engine::TellUntold(uint32_t peer) {
 
 // The news is passed on, since this rank may now exit, and a peer that saw that first would blame it. A rank that has
 // closed the lane passes it on too, or it would tell only of the exits that follow.
-void Engine::OnFailureNotice(uint32_t from, Lane* lane, const Failure& failure) {
+void Engine::OnFailureNotice(uint32_t from, Lane* lane, const ControlMessage& notice) {
+  const Failure failure(notice.code, notice.text);
   if (!lane && failure.code == Code::kPeerLost && !loss_) loss_ = failure;
   const bool is_news = lane ? lane->TakeNotice() : !failure_;
-  FailHere(lane, failure);
+  // After a mismatch the peers are still there, and have done their part in every earlier call.
+  FailHere(lane, failure, failure.code == Code::kMismatch ? notice.call : 0);
   if (is_news) Announce(lane, failure, false);
   control_.Send(from, {ControlMessage::Kind::kAcknowledgement});
 }
@@ -288,7 +290,7 @@ void Engine::OnControl(const Rail& rail, const HeldSegment& held) {
     return watchdog_.Receive(Lane(message->lane, services_), from, *message, parting_.is_leaving());
   }
   Lane* lane = message->lane == kControlLane ? nullptr : &LaneFor(message->lane);
-  if (message->kind == Kind::kFailure) return OnFailureNotice(from, lane, {message->code, message->text});
+  if (message->kind == Kind::kFailure) return OnFailureNotice(from, lane, *message);
   if (!lane) throw Tampering(held, "is no control message");
   Guard(lane, [&] {
     watchdog_.Receive(*lane, from, *message, parting_.is_leaving());

@@ -86,12 +86,12 @@ class Engine final : public RailListener {
   bool Guard(Lane* lane, Work work);
   bool has_messages() const { return courier_ && courier_->is_busy(); }
   Lane& LaneNamedBy(HeldSegment& held);
-  void FailHere(Lane* lane, const Failure& failure);
+  void FailHere(Lane* lane, const Failure& failure, uint64_t after_calls = 0);
   void TellLastCalls(const Failure& failure);
   void Announce(Lane* lane, const Failure& failure, bool to_all);
   void TellUntold(uint32_t peer);
   void OnControl(const Rail& rail, const HeldSegment& held);
-  void OnFailureNotice(uint32_t from, Lane* lane, const Failure& failure);
+  void OnFailureNotice(uint32_t from, Lane* lane, const ControlMessage& notice);
   void CheckHeartbeats(double now);
   void LosePeer(uint32_t peer, const Failure& failure);
 

@@ -29,12 +29,18 @@ void Lane::Close() {
 
 void Lane::Fail(const Failure& failure) {
   if (failure_) return;
-  failure_ = failure;
+  // The peers may exit because of the failure that is due, before this rank has had all that it needs from them.
+  failure_ = due_failure_ && failure.code == Code::kPeerLost ? *due_failure_ : failure;
   for (Slice& slice : slices_) slice.DropFrames();
   early_.Clear();
   while (first_) EndCall(failure_);
-  if (source_) source_->Fail(failure);
+  if (source_) source_->Fail(*failure_);
   services_.keys.Forget(id_);
+}
+
+void Lane::FailAfter(uint64_t calls, const Failure& failure) {
+  if (!is_running() || dissenter_ || calls_completed_ >= calls) return Fail(failure);
+  if (!due_failure_) due_failure_ = failure;
 }
 
 bool Lane::TakeNotice() {
@@ -139,6 +145,7 @@ bool Lane::AdvanceCall() {
   calls_completed_++;
   services_.totals.collectives += recipe.counted;
   EndCall(std::nullopt);
+  if (due_failure_) Fail(*due_failure_);
   return true;
 }
 

@@ -26,6 +26,9 @@ class Lane {
   // Later calls fail, and peers that wait for one are told so.
   void Close();
   void Fail(const Failure& failure);
+  // For a failure on a peer that had completed so many calls. If the running call is one of them, it is finished first,
+  // so that all ranks agree on the last call that succeeded.
+  void FailAfter(uint64_t calls, const Failure& failure);
   // Notes that a peer has told of the lane's failure. True if that is news, as it is once on a lane that was only
   // closed.
   bool TakeNotice();
@@ -51,6 +54,7 @@ class Lane {
 
   uint64_t calls_begun() const { return calls_begun_; }
   uint64_t calls_completed() const { return calls_completed_; }
+  uint64_t calls_before_failure() const { return calls_completed_ + (due_failure_ && !failure_); }
   // On the coarse clock.
   double last_began_at() const { return last_began_at_; }
   // When the running call began, if there is a timeline.
@@ -84,6 +88,7 @@ class Lane {
   uint64_t member_bits_ = 0;
   bool closed_ = false, has_taken_notice_ = false;
   std::optional<Failure> failure_;
+  std::optional<Failure> due_failure_;  // Takes effect when the running call has ended.
   std::optional<uint32_t> dissenter_;
   std::optional<uint32_t> straggler_;  // A neighbour that still uses the shared memory that the next slice needs.
   uint64_t activity_ = 0;

@@ -126,7 +126,7 @@ void Watchdog::AnswerProbe(const Lane& lane, uint32_t from, const ControlMessage
   // A call that was under way when this rank left will never end either.
   if ((leaving || lane.is_closed()) && probe.call >= lane.calls_completed()) answer.kind = Kind::kGone;
   if (lane.failure() && lane.failure()->code != Code::kClosed) {
-    answer = {Kind::kFailure, lane.failure()->code, lane.id(), 0, lane.failure()->what()};
+    answer = {Kind::kFailure, lane.failure()->code, lane.id(), lane.calls_before_failure(), lane.failure()->what()};
   }
   control_.Send(from, answer);
 }

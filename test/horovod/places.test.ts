@@ -61,6 +61,11 @@ describe('when step 2 fails on rank 1', () => {
   });
 });
 
+it('a rank that lags gets the result of the call before a mismatch', async () => {
+  const env = { SEALRING_HEARTBEAT_TIMEOUT: '30' };
+  expect(await reportsOf('laggard.js', { env })).toEqual(Array(3).fill([6, MISMATCH]));
+});
+
 it.each([
   ['1', ['committed', MISMATCH, MISMATCH]],
   ['0 1 2', ['committed', 'RangeError', 'committed']],
