@@ -103,13 +103,14 @@ void PostOffice::Accept(HeldSegment held) {
 }
 
 bool PostOffice::Advance() {
+  // First, so that the peers are told in this turn.
+  if (!held_.empty() && letters_.has_room()) {
+    for (Peer* peer : std::exchange(held_, {})) peer->Resume();
+  }
   bool moved = false;
   // By index, as a peer may be added meanwhile.
   for (size_t i = 0; i < active_.size(); i++) moved |= active_[i]->Advance();
   for (size_t i = 0; i < rings_.size(); i++) moved |= rings_[i]->Poll();
-  if (!held_.empty() && letters_.has_room()) {
-    for (Peer* peer : std::exchange(held_, {})) peer->Resume();
-  }
   has_unsent_ = false;
   std::erase_if(active_, [&](Peer* peer) {
     has_unsent_ |= peer->link().has_unsent();

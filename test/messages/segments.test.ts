@@ -135,19 +135,28 @@ it(
     withMailboxes(2, {}, async (network, call) => {
       const nothing = Buffer.alloc(0);
       const repeat = async (count: number, make: () => Promise<void>) => {
-        for (let done = 0; done < count; done += 256) await network.settle(Array.from({ length: 256 }, make));
-        network.recording.length = 0;
-        for (let turn = 0; turn < 2; turn++) network.deliver(network.take());
+        for (let left = count; left > 0; left -= 256) {
+          const outcomes = await network.settle(Array.from({ length: Math.min(left, 256) }, make));
+          expect(outcomes.filter(Boolean)).toEqual([]);
+          network.recording.length = 0;
+        }
+        // Gives rank 1 a turn, and carries what it then tells rank 0.
+        network.engines[1].takePings();
+        network.deliver(network.take());
       };
-      await repeat(2 ** 18 + 256, () => call(0, 'send', 1, nothing));
-      const held = call(0, 'send', 1, Buffer.from('held'), 1);
-      expect(await Promise.race([held, new Promise((resolve) => setTimeout(resolve, 50, 'waits'))])).toBe('waits');
-      const room = Buffer.alloc(4);
-      expect(await network.settle([held, call(1, 'receive', 0, room, 1)])).toEqual([undefined, undefined]);
-      expect(room.toString()).toBe('held');
-      await repeat(2 ** 17 + 512, () => call(1, 'receive', 0, nothing));
-      network.engines[1].takePings();
-      network.deliver(network.take());
+      const expectHeld = async () => {
+        const held = call(0, 'send', 1, Buffer.from('held'), 1);
+        expect(await Promise.race([held, new Promise((resolve) => setTimeout(resolve, 50, 'waits'))])).toBe('waits');
+        const room = Buffer.alloc(4);
+        expect(await network.settle([held, call(1, 'receive', 0, room, 1)])).toEqual([undefined, undefined]);
+        expect(room.toString()).toBe('held');
+      };
+      // Any send after the first that is over the limit would race with the word to hold back.
+      await repeat(2 ** 18 + 1, () => call(0, 'send', 1, nothing));
+      await expectHeld();
+      await repeat(2 ** 17, () => call(1, 'receive', 0, nothing));
+      await expectHeld();
+      await repeat(1, () => call(1, 'receive', 0, nothing));
       await call(0, 'send', 1, nothing);
     }),
   60_000,
