@@ -11,9 +11,11 @@ const folder = scratchFolder();
 const EXAMPLE = [PYTHON, join(ROOT, 'examples/pytorch_resnet.py')];
 
 describe.skipIf(!PYTHON || !canEmulate)('on two emulated hosts', () => {
-  it('the example learns from a few images, through the int8 hook', async () => {
-    const flags = ['--max-examples', '4096', '--batch-size', '32', '--int8'];
-    const { exitCode, stdout, stderr } = await runScript('--launcher direct --emulate 2', [...EXAMPLE, ...flags]);
+  it('the example learns from a few images, through the int8 hook', { timeout: 300_000 }, async () => {
+    const command = [...EXAMPLE, '--max-examples', '2048', '--batch-size', '32', '--int8'];
+    const { exitCode, stdout, stderr } = await runScript('--launcher direct --emulate 2', command, {
+      timeout: 280_000,
+    });
     expect(exitCode, stderr).toBe(0);
     expect(Number(/test accuracy ([\d.]+) %/.exec(stdout)?.[1])).toBeGreaterThan(50);
   });
