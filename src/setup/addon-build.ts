@@ -124,8 +124,9 @@ export async function buildStepsOf(
   variant: Variant,
 ): Promise<BuildSteps> {
   const toolchain = await runTool(compilerName(), ['--version']);
+  // A sanitizer's report needs only function names and line numbers, and -g1 compiles faster than -g.
   const sanitize = variant.sanitizers
-    ? [`-fsanitize=${variant.sanitizers}`, '-fno-sanitize-recover=all', '-O1', '-g']
+    ? [`-fsanitize=${variant.sanitizers}`, '-fno-sanitize-recover=all', '-O1', '-g1']
     : [];
   const flags = [
     ...COMPILE_FLAGS,
