@@ -25,7 +25,8 @@ describe.skipIf(!PYTHON || !canEmulate)('on two emulated hosts', () => {
     const cue = join(folder, 'kill');
     const killer = '[ $RANK = 1 ] && (until [ -e "$0" ]; do sleep 0.1; done; kill -9 $$) & exec "$@"';
     const command = [...SEALRING, 'run', '--emulate', '2', 'sh', '-c', killer, cue, ...EXAMPLE];
-    const job = startCommand(command, { timeout: 110_000 });
+    // A data loader that is killed leaves its temporary folder behind.
+    const job = startCommand(command, { env: { TMPDIR: folder }, timeout: 110_000 });
     await job.waitFor(/step 1 of/);
     const killedAt = performance.now();
     writeFileSync(cue, '');

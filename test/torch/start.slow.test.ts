@@ -11,8 +11,8 @@ const folder = scratchFolder();
 const [key, otherKey] = ['key', 'other key'].map((name) => join(folder, name));
 for (const file of [key, otherKey]) writeKeyFile(file);
 const PYTHONPATH = (await runCli(['locate', 'python'])).stdout.trim();
-// The user's own key must not stand in for a missing one.
-const env = { PYTHONPATH, XDG_CONFIG_HOME: folder, SEALRING_KEY_FILE: key };
+// The user's own key must not stand in for a missing one, and torchrun never removes its temporary folder.
+const env = { PYTHONPATH, XDG_CONFIG_HOME: folder, TMPDIR: folder, SEALRING_KEY_FILE: key };
 
 describe.skipIf(!PYTHON)('a PyTorch script without sealring run', () => {
   it.skipIf(!canEmulate)('meets through the store of torchrun, twice', () =>
