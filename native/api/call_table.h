@@ -40,9 +40,13 @@ class CallTable {
   Lane* LaneOf(uint32_t handle) const { return Find(handle).lane; }
   template <class T>
   const Shared<T>& Get(uint32_t handle) const {
-    const auto* value = std::get_if<Shared<T>>(&Find(handle).value);
-    Require(value != nullptr, "no such plan or recipe");
-    return *value;
+    return ValueOf<T>(Find(handle));
+  }
+  // Gives a call its recipe and that recipe's lane, with one look-up.
+  void SetRecipe(Call& call, uint32_t handle) const {
+    const Entry& entry = Find(handle);
+    call.lane = entry.lane;
+    call.recipe = ValueOf<Recipe>(entry);
   }
   // Null for the handle 0.
   template <class T>
@@ -62,6 +66,12 @@ class CallTable {
     const auto found = entries_.find(handle);
     Require(found != entries_.end(), "no such plan or recipe");
     return found->second;
+  }
+  template <class T>
+  static const Shared<T>& ValueOf(const Entry& entry) {
+    const auto* value = std::get_if<Shared<T>>(&entry.value);
+    Require(value != nullptr, "no such plan or recipe");
+    return *value;
   }
   RecipeSettings LengthlessSettings(Argument settings) const;
 

@@ -49,8 +49,7 @@ EngineObject::EngineObject(const Arguments& arguments, const ObjectTable& object
       driver_(settings_, arguments[1].Bytes(), HasOwnCore(arguments[0]), [this] { on_finished(); }) {}
 
 void EngineObject::FillCall(Call& call, const sealring_transfer& transfer) const {
-  call.lane = table_.LaneOf(transfer.recipe);
-  call.recipe = table_.Get<Recipe>(transfer.recipe);
+  table_.SetRecipe(call, transfer.recipe);
   SetArrays(call, transfer, call.recipe->input_bytes, call.recipe->output_bytes);
 }
 

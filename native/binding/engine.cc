@@ -7,9 +7,9 @@
 namespace sealring {
 namespace {
 
-sealring_transfer TransferOf(Napi::Value recipe, Napi::Value ticket, Napi::Value input, Napi::Value output) {
+sealring_transfer TransferOf(Napi::Value recipe, uint32_t ticket, Napi::Value input, Napi::Value output) {
   const auto from = BytesOf(input), to = input == output ? from : BytesOf(output);
-  return {IndexOf(recipe), IndexOf(ticket), from.data(), from.size(), to.data(), to.size()};
+  return {IndexOf(recipe), ticket, from.data(), from.size(), to.data(), to.size()};
 }
 
 sealring_prerequisite PrerequisiteOf(Napi::Value value) {
@@ -55,13 +55,14 @@ class EngineBinding {
     notifier_.Release();
   }
 
+  // Nothing reports on a blocking call later, so it needs no ticket.
   void Run(Info info) {
-    const sealring_transfer transfer = TransferOf(info[0], info[3], info[1], info[2]);
+    const sealring_transfer transfer = TransferOf(info[0], 0, info[1], info[2]);
     Check(env_, sealring_run(engine(), &transfer));
   }
 
   Napi::Value Start(Info info) {
-    const sealring_transfer transfer = TransferOf(info[0], info[3], info[1], info[2]);
+    const sealring_transfer transfer = TransferOf(info[0], IndexOf(info[3]), info[1], info[2]);
     std::vector<sealring_prerequisite> before;
     if (!info[5].IsUndefined()) {
       const auto list = info[5].As<Napi::Array>();
@@ -77,13 +78,13 @@ class EngineBinding {
     if (!info[4].IsUndefined()) {
       name = info[4].As<Napi::String>();
       named = {named.kind, name.c_str(), IndexOf(info[5]), info[6].IsUndefined() ? 0 : IndexOf(info[6])};
-      transfer = TransferOf(info[0], info[2], info[7], info[8]);
+      transfer = TransferOf(info[0], transfer.ticket, info[7], info[8]);
     }
     return HasEnded(sealring_submit(engine(), &transfer, NumberOf(info[3]), &named));
   }
 
   Napi::Value Post(Info info) {
-    const sealring_transfer transfer = TransferOf(info[0], info[2], info[1], info[1]);
+    const sealring_transfer transfer = TransferOf(info[0], IndexOf(info[2]), info[1], info[1]);
     sealring_posting posting{IndexOf(info[4]), IndexOf(info[7]), info[5].As<Napi::Number>().Int32Value(),
                              info[6].As<Napi::Number>().Int64Value(), nullptr};
     if (!info[8].IsUndefined()) {

@@ -67,6 +67,9 @@ using Routine = std::function<void()>;
 class Lane;
 
 struct Call {
+  // With the implicit constructor GCC clears the whole call by `rep stos`, which is a tenth of a short call's work.
+  Call() {}
+
   Lane* lane = nullptr;
   std::shared_ptr<const Recipe> recipe;
   const uint8_t* input = nullptr;

@@ -105,8 +105,8 @@ describe('plans and recipes', () => {
       expect(() => engine.prepare({ ...good, slices: 1 })).toThrow(/longer than its slices/);
       expect(() => engine.prepare({ ...good, segmentBytes: SEGMENT_BYTES + 16 })).toThrow(/too long/);
       const [data, result] = [dataOf(0, 300), new Float32Array(300)];
-      expect(() => engine.run(engine.prepare(good), data, result.subarray(1), 0)).toThrow(/shorter than/);
-      engine.run(engine.prepare(good), data, result, 0);
+      expect(() => engine.run(engine.prepare(good), data, result.subarray(1))).toThrow(/shorter than/);
+      engine.run(engine.prepare(good), data, result);
       expect(result).toEqual(data.map((value) => 3 * value));
 
       const vast = compile(
@@ -114,7 +114,7 @@ describe('plans and recipes', () => {
         [{ kind: 'copy', blocks, from: input, to: { ...scratch, base: 2 ** 23 } }],
         OTHER_LANE,
       );
-      expect(() => engine.run(engine.prepare(recipeOf(vast)), data, result, 0)).toThrow(/1 GiB of scratch/);
+      expect(() => engine.run(engine.prepare(recipeOf(vast)), data, result)).toThrow(/1 GiB of scratch/);
     }));
 
   it('that are damaged are refused, or stay within their arrays', async () => {
@@ -137,7 +137,7 @@ describe('plans and recipes', () => {
           for (let left = random.below(3); left > 0; left--)
             recipe[random.pick(numbers)] = random.pick([odd(), odd(), 0.5]);
           if (random.below(4) === 0) recipe.extents[random.below(9)] = random.pick([odd(), 301, 2 ** 53, Number.NaN]);
-          engine.run(engine.prepare(recipe), source, target, 0);
+          engine.run(engine.prepare(recipe), source, target);
           tally.ran++;
         } catch (error) {
           tally.refused++;

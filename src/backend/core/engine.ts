@@ -192,7 +192,7 @@ export interface EngineCommands extends CoreObject {
 
 /** The calls that carry arrays. In Node they go straight to C functions. */
 export interface DirectCalls {
-  run(recipe: number, input: TypedArray, output: TypedArray, ticket: number): void;
+  run(recipe: number, input: TypedArray, output: TypedArray): void;
   /** True if the call ended within `patience` seconds; otherwise `takeFinished` reports it. */
   start(
     recipe: number,

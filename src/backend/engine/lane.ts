@@ -52,7 +52,9 @@ export class Lane {
     try {
       for (; ; transfer = transfer.next()) {
         const { spec, input, output } = transfer;
-        this.dispatcher.engine.run(this.recipes.for(spec), input, output, this.issueTicket());
+        const recipe = this.recipes.for(spec);
+        this.transfers++;
+        this.dispatcher.engine.run(recipe, input, output);
         if (!transfer.next) break;
       }
     } catch (error) {
@@ -68,7 +70,7 @@ export class Lane {
       return this.run({ spec: repeat.spec, input, output, result: output });
     }
     this.transfers++;
-    dispatcher.engine.run(repeat.recipe, input, output, 0);
+    dispatcher.engine.run(repeat.recipe, input, output);
     return output;
   }
 
