@@ -1,25 +1,24 @@
-import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { canEmulate, withCluster } from '../support/cluster.js';
 import { runCli } from '../support/command.js';
+import { PYTHON } from '../torch/python.js';
 import { lines, scratchFolder } from './fixtures.js';
 
-const FIND_TORCH = 'import importlib.util, sys; sys.exit(not importlib.util.find_spec("torch"))';
-const python = ['/usr/bin/python3', 'python3'].find((name) => spawnSync(name, ['-c', FIND_TORCH]).status === 0);
-const key = join(scratchFolder(), 'key');
+const folder = scratchFolder();
+const key = join(folder, 'key');
+// torchrun never removes its temporary folder.
+const env = { SEALRING_KEY_FILE: key, TMPDIR: folder };
 
-it.skipIf(!canEmulate || !python)('runs under torchrun on two hosts', async () => {
+it.skipIf(!canEmulate || !PYTHON)('runs under torchrun on two hosts', async () => {
   expect((await runCli(['keygen', '-o', key])).exitCode).toBe(0);
   const jobs = await withCluster({ hosts: 2 }, (cluster) =>
     Promise.all(
       [0, 1].map((host) => {
         const place = `--nnodes 2 --nproc_per_node 2 --node_rank ${host} --master_addr n0 --master_port 29500`;
-        // PyTorch 1.13 on Python 3.11 cannot read its own defaults for these two flags, so they are spelled out.
-        const logs = `--redirects 0:1 --tee 0:1 --log_dir ${key}-logs-${host}`;
-        const line = `${python} -m torch.distributed.run --no_python ${place} ${logs}`;
-        const command = [...line.split(' '), process.execPath, 'test/ranks/launch-traffic.js'];
-        return cluster.run(command, { host, env: { SEALRING_KEY_FILE: key }, timeout: 110_000 });
+        const torchrun = [PYTHON, ...`-m torch.distributed.run --no_python ${place}`.split(' ')];
+        const command = [...torchrun, process.execPath, 'test/ranks/launch-traffic.js'];
+        return cluster.run(command, { host, env, timeout: 110_000 });
       }),
     ),
   );
