@@ -6,6 +6,8 @@ const workerEnv = JSON.parse(process.env.SEALRING_TEST_WORKER_ENV ?? '{}');
 
 // Node parses these certificates at every start, which can triple its start-up time. No test leaves this machine.
 delete process.env.NODE_EXTRA_CA_CERTS;
+// Some tests load ONNX Runtime themselves, and it would report to its maker.
+process.env.ORT_DISABLE_TELEMETRY = '1';
 
 // The released commands are in both tiers, and choose their lines by the same variable.
 const SLOW = 'test/**/*.slow.test.ts';

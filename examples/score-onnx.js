@@ -3,7 +3,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import ort from 'onnxruntime-node';
+
+// ONNX Runtime reports to its maker unless this is set before it loads.
+process.env.ORT_DISABLE_TELEMETRY ??= '1';
+const ort = await import('onnxruntime-node').then((module) => module.default);
 
 const [modelPath, folder = '/usr/share/datasets/fashion-mnist'] = process.argv.slice(2);
 const images = gunzipSync(readFileSync(join(folder, 't10k-images-idx3-ubyte.gz')));

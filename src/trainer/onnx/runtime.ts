@@ -63,6 +63,8 @@ export interface SessionOptions {
 }
 
 async function loadRuntime(): Promise<typeof Ort> {
+  // Since 1.29 the runtime reports on each model to its maker, unless this is set before it loads.
+  process.env.ORT_DISABLE_TELEMETRY ??= '1';
   return createRequire(import.meta.url)(await locateOnnxRuntime());
 }
 
